@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 // No SDK may look for a cloud metadata service.
@@ -6,10 +7,12 @@ const env = { AWS_EC2_METADATA_DISABLED: 'true', METADATA_SERVER_DETECTION: 'non
 // The timeouts only end a hang, so they leave room for a slow machine.
 export default defineConfig({
   test: {
+    globalSetup: 'test/support/build.mjs',
     projects: [
       {
         test: {
           name: 'unit',
+          maxWorkers: availableParallelism(),
           env,
           include: ['test/**/*.test.ts'],
           exclude: ['test/real/**'],

@@ -26,7 +26,7 @@ function readOptions() {
 
 function buildIfNeeded() {
   if (!existsSync(inProject('node_modules'))) throw new Error('run `npm install` first');
-  if (existsSync(inProject('dist/server/console/index.html'))) return;
+  if (existsSync(inProject('dist/console/index.html'))) return;
   console.log('Building litetap…');
   execFileSync(process.execPath, [inProject('scripts/build.mjs')], { stdio: 'inherit' });
 }

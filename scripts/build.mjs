@@ -1,6 +1,6 @@
 // Compiles src/ into dist/, then runs each bundling step in scripts/bundles/.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -14,3 +14,5 @@ execFileSync(process.execPath, [tsc], { stdio: 'inherit' });
 
 for (const step of readdirSync('scripts/bundles')) await import(`./bundles/${step}`);
 chmodSync('dist/cli/main.js', 0o755);
+// Tests compare this file's time with the sources' to tell a stale or unfinished build.
+writeFileSync('dist/.built', '');

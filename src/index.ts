@@ -1,37 +1,8 @@
-export type {
-  BackupOptions,
-  BackupPoint,
-  Change,
-  DiffOptions,
-  Fault,
-  Finding,
-  Gap,
-  GenerationInfo,
-  HistoryOptions,
-  HistoryPoint,
-  HistoryResult,
-  LevelInfo,
-  Progress,
-  ReplicaInfo,
-  RestoreOptions,
-  RestoreResult,
-  RowChange,
-  SchemaChange,
-  VerifyAllOptions,
-  VerifyOptions,
-  VerifyReport,
-} from './backup/api.js';
-export {
-  diff,
-  diffSql,
-  findPoint,
-  history,
-  info,
-  queryHistory,
-  restore,
-  verify,
-  verifyAll,
-} from './backup/index.js';
+export type * from './backup/api.js';
+export type * from './backup/diff/api.js';
+export * from './backup/diff/index.js';
+export * from './backup/index.js';
+export { type ErrorCode, LitetapError } from './base/errors.js';
 export type {
   Connection,
   Database,
@@ -63,7 +34,7 @@ export type {
   TransactionOptions,
   WaitOptions,
 } from './client/api.js';
-export { open } from './client/open.js';
+export { type RegisteredVfs, registerVfs, type VfsOptions } from './client/register-vfs.js';
 export { type Sql, sql } from './client/sql.js';
 export type {
   Directory,
@@ -74,8 +45,7 @@ export type {
   Outcome,
 } from './directory/api.js';
 export { listDatabases, openDirectory } from './directory/index.js';
-export { type ErrorCode, LitetapError } from './errors.js';
+export { open } from './platform/node/open.js';
 export { openStore, type StoreSettings } from './store/open-store.js';
 export type { RequestTrace, RetryOptions } from './store/reliable-store.js';
 export type { ListOptions, ReadOptions, Store, StoreObject } from './store/store.js';
-export { type RegisteredVfs, registerVfs, type VfsOptions } from './vfs/register.js';

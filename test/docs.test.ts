@@ -32,7 +32,7 @@ test('the README leads to every page', () => {
 });
 
 test('every error code is explained', () => {
-  const codes = [...read('src/errors.ts').matchAll(/^ {2}\| '(\w+)'/gm)].map(([, code]) => code);
+  const codes = [...read('src/base/errors.ts').matchAll(/^ {2}\| '(\w+)'/gm)].map(([, code]) => code);
   expect(codes).toContain('CLOSED');
   expect(codes.filter((code) => !read('docs/guarantees.md').includes(`\`${code}\``))).toEqual([]);
 });

@@ -9,7 +9,7 @@ test.each([
     `LitetapError diff diffSql findPoint history info listDatabases open openDirectory openStore queryHistory
      registerVfs restore sql verify verifyAll`,
   ],
-  ['vfs/index', 'LitetapError registerVfs'],
+  ['vfs', 'LitetapError registerVfs'],
   ['browser/index', 'LitetapError open sql'],
   ['adapters/kysely', 'LitetapDialect'],
   ['adapters/drizzle', 'drizzle'],
@@ -18,7 +18,7 @@ test.each([
 });
 
 test('every entry point has the same error class', async () => {
-  const [main, vfs, browser] = await Promise.all(['index', 'vfs/index', 'browser/index'].map(load));
+  const [main, vfs, browser] = await Promise.all(['index', 'vfs', 'browser/index'].map(load));
   const error = await main.open('nowhere://').catch((caught) => caught);
   for (const { LitetapError } of [main, vfs, browser]) expect(error).toBeInstanceOf(LitetapError);
 });

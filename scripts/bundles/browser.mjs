@@ -1,6 +1,8 @@
-// Makes the two files that litetap/browser finds by URL. The worker imports nothing, so a bundler may just copy it.
+// litetap/browser, and the two files that it finds by URL beside it.
+// The worker imports nothing, so a bundler may just copy it.
 import { copyFileSync, readFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
+import { sharedErrors } from '../shared-errors.mjs';
 
 const notices = [
   `wa-sqlite: ${readFileSync('node_modules/wa-sqlite/LICENSE', 'utf8')}`,
@@ -8,7 +10,7 @@ const notices = [
 ];
 
 await build({
-  entryPoints: ['src/browser/worker/main.ts'],
+  entryPoints: ['src/platform/browser/worker/main.ts'],
   outfile: 'dist/browser/litetap-worker.js',
   bundle: true,
   minify: true,
@@ -20,4 +22,16 @@ await build({
   logLevel: 'warning',
 });
 copyFileSync('node_modules/wa-sqlite/dist/wa-sqlite-async.wasm', 'dist/browser/litetap-sqlite.wasm');
-rmSync('dist/browser/worker', { recursive: true });
+rmSync('dist/platform/browser/worker', { recursive: true });
+
+await build({
+  entryPoints: ['src/platform/browser/index.ts'],
+  outdir: 'dist/browser',
+  bundle: true,
+  splitting: true,
+  packages: 'external',
+  format: 'esm',
+  target: 'es2022',
+  plugins: [sharedErrors],
+  logLevel: 'warning',
+});

@@ -2,8 +2,8 @@
 import { appendFileSync, copyFileSync, readFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
 
-const SOURCE = 'src/server/console';
-const TARGET = 'dist/server/console';
+const SOURCE = 'src/console';
+const TARGET = 'dist/console';
 
 /** The licences of the bundled packages, each text once under the packages that share it. */
 function notices(inputs) {

@@ -1,20 +1,8 @@
 // The library and the command line in a few files. Node takes as long to load them one module at a time as the
 // store takes for three round trips.
 import { writeFileSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { build } from 'esbuild';
-
-/** The other entry points are not bundled, and all must throw the same class. */
-const oneErrorClass = {
-  name: 'one-error-class',
-  setup(bundler) {
-    bundler.onResolve({ filter: /\/errors\.js$/ }, ({ resolveDir, path }) =>
-      resolve(resolveDir, path) === resolve('src/errors.js')
-        ? { path: '../errors.js', external: true }
-        : undefined,
-    );
-  },
-};
+import { sharedErrors } from '../shared-errors.mjs';
 
 await build({
   entryPoints: { index: 'src/index.ts', cli: 'src/cli/main.ts' },
@@ -26,7 +14,7 @@ await build({
   platform: 'node',
   format: 'esm',
   target: 'node20',
-  plugins: [oneErrorClass],
+  plugins: [sharedErrors],
   logLevel: 'warning',
 });
 writeFileSync('dist/index.js', "export * from './node/index.js';\n");

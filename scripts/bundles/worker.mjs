@@ -2,8 +2,8 @@
 import { build } from 'esbuild';
 
 await build({
-  entryPoints: ['src/client/worker/main.ts'],
-  outfile: 'dist/client/worker/main.js',
+  entryPoints: ['src/platform/node/worker/main.ts'],
+  outfile: 'dist/platform/node/worker/main.js',
   bundle: true,
   packages: 'external',
   platform: 'node',

@@ -9,8 +9,8 @@ import {
   SQLiteProxyTransaction,
   SQLiteRemoteSession,
 } from 'drizzle-orm/sqlite-proxy';
+import { LitetapError } from '../base/errors.js';
 import type { Database, Queryable, Transaction } from '../client/api.js';
-import { LitetapError } from '../errors.js';
 import { READ_ONLY_MESSAGE } from '../vfs/pragmas.js';
 
 type Session = SQLiteRemoteSession<Record<string, unknown>, TablesRelationalConfig>;

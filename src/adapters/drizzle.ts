@@ -7,8 +7,8 @@ import {
 } from 'drizzle-orm';
 import { SQLiteAsyncDialect } from 'drizzle-orm/sqlite-core';
 import { SqliteRemoteDatabase } from 'drizzle-orm/sqlite-proxy';
+import { LitetapError } from '../base/errors.js';
 import type { Database } from '../client/api.js';
-import { LitetapError } from '../errors.js';
 import { LitetapSession } from './drizzle-session.js';
 import { checkHandle } from './handle.js';
 

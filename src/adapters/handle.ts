@@ -1,5 +1,5 @@
+import { LitetapError } from '../base/errors.js';
 import type { Database } from '../client/api.js';
-import { LitetapError } from '../errors.js';
 
 /** A forgotten `await` would otherwise show only at the first query, as "all is not a function". */
 export function checkHandle(database: Database): Database {

@@ -1,7 +1,7 @@
 import type { CompiledQuery, DatabaseConnection, Driver, QueryResult, TransactionSettings } from 'kysely';
-import { ignore } from '../async.js';
+import { ignore } from '../base/async.js';
+import { LitetapError } from '../base/errors.js';
 import type { Database, Parameter, Queryable } from '../client/api.js';
-import { LitetapError } from '../errors.js';
 import { READ_ONLY_MESSAGE } from '../vfs/pragmas.js';
 import { checkHandle } from './handle.js';
 

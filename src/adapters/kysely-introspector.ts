@@ -8,7 +8,7 @@ import {
   sql,
   type TableMetadata,
 } from 'kysely';
-import { hasCode } from '../errors.js';
+import { hasCode } from '../base/errors.js';
 
 const BOOKKEEPING = /^(sqlite_|_litestream_(seq|lock)$)/;
 const KYSELY_TABLES = /^kysely_migration(_lock)?$/;

@@ -1,5 +1,5 @@
 // The public contract of the backup functions. docs/backups.md is its manual.
-import type { OpenOptions, Point, Position, Row, SqlValue } from '../client/api.js';
+import type { OpenOptions, Point, Position, Row } from '../client/api.js';
 
 export type { Position };
 
@@ -160,38 +160,3 @@ export interface RestoreOptions extends BackupOptions {
 export type RestoreResult =
   | ({ readonly restored: true; readonly path: string; readonly size: number } & BackupPoint)
   | { readonly restored: false; readonly path: string };
-
-export interface DiffOptions extends BackupOptions {
-  readonly from: Point;
-  /** Default: the latest. */
-  readonly to?: Point;
-  /** Only these tables and views, with their indexes and triggers. */
-  readonly tables?: readonly string[];
-  /** Swaps `from` and `to`. */
-  readonly reverse?: boolean;
-  /** As for queries: `'bigint'` keeps INTEGER and REAL apart. */
-  readonly integers?: 'auto' | 'bigint';
-}
-
-export interface SchemaChange {
-  readonly type: 'create' | 'drop' | 'alter';
-  readonly object: 'table' | 'index' | 'view' | 'trigger' | 'pragma';
-  readonly name: string;
-  /** The statement that defines it, on each side. */
-  readonly old: string | null;
-  readonly new: string | null;
-}
-
-export interface RowChange {
-  readonly type: 'insert' | 'update' | 'delete';
-  readonly table: string;
-  /** The primary key, or else the rowid. */
-  readonly key: Record<string, SqlValue>;
-  /** The whole row on each side, without generated columns. */
-  readonly old: Row | null;
-  readonly new: Row | null;
-  /** For an update: the columns of `new` that differ. */
-  readonly changed: string[];
-}
-
-export type Change = SchemaChange | RowChange;

@@ -1,21 +1,21 @@
-import { ignore, sleep } from '../async.js';
+import { ignore, sleep } from '../base/async.js';
+import { LitetapError, throwIfAborted } from '../base/errors.js';
+import { MAX_DELAY } from '../base/options.js';
+import { formatTime, LATEST, type Target } from '../base/point.js';
+import { formatTxid } from '../base/txid.js';
 import type { Database, OpenOptions } from '../client/api.js';
 import { Handle } from '../client/handle.js';
-import type { Lease } from '../client/lease.js';
-import { NODE } from '../client/node-platform.js';
-import { createReplica, type Source } from '../client/open-replica.js';
+import type { Lease } from '../client/pool/lease.js';
 import { Runtime } from '../client/runtime.js';
-import { LitetapError, throwIfAborted } from '../errors.js';
-import { formatTxid } from '../ltx/txid.js';
-import { type ListedFile, Lister } from '../replica/listing.js';
-import type { LtxFile } from '../replica/ltx-file.js';
-import { openPlan } from '../replica/open-plan.js';
-import { MAX_DELAY } from '../replica/options.js';
-import { plan } from '../replica/plan.js';
-import { formatTime, LATEST, type Target } from '../replica/point.js';
+import { type ListedFile, Lister } from '../formats/ltx/listing.js';
+import { plan } from '../formats/ltx/plan.js';
+import { createReplica, type Source } from '../platform/node/open-replica.js';
+import { NODE } from '../platform/node/platform.js';
+import type { LtxFile } from '../replica/files/ltx-file.js';
+import { openPlan } from '../replica/files/open-plan.js';
+import { filesAtTime, filesAtTxid } from '../replica/follow/time-travel.js';
 import type { Replica } from '../replica/replica.js';
 import type { Resources } from '../replica/resources.js';
-import { filesAtTime, filesAtTxid } from '../replica/time-travel.js';
 import { Timeline } from '../replica/timeline.js';
 import { View } from '../replica/view.js';
 import type { BackupOptions, Position } from './api.js';
@@ -101,7 +101,7 @@ export class Backup {
   }
 
   /** The LTX files, and whether Litestream 0.3 has written here too. Fails if there is neither. */
-  async survey(): Promise<{ listing: ListedFile[]; hasLegacy: boolean }> {
+  async pollFull(): Promise<{ listing: ListedFile[]; hasLegacy: boolean }> {
     const deadline = Date.now() + (this.options.wait ?? 0);
     for (;;) {
       const [listing, hasLegacy] = await Promise.all([this.#lister.all(), this.#lister.hasGenerations()]);
@@ -115,9 +115,9 @@ export class Backup {
 
   /** The LTX files, for a job that Litestream 0.3's format does not allow. */
   async list(job: string): Promise<ListedFile[]> {
-    const { listing, hasLegacy } = await this.survey();
+    const { listing, hasLegacy } = await this.pollFull();
     // Where 0.3 wrote last, the newest LTX state is not the newest state.
-    const legacy = hasLegacy && (await import('../legacy/index.js'));
+    const legacy = hasLegacy && (await import('../formats/v03/index.js'));
     const isSuperseded = legacy && (await legacy.findLegacy(this.replica, LATEST, { signal: this.signal }));
     if (listing.length > 0 && !isSuperseded) return listing;
     const advice = 'use query or restore with a time instead';

@@ -1,5 +1,5 @@
+import { hasCode, LitetapError } from '../base/errors.js';
 import type { Queryable, SqlValue } from '../client/api.js';
-import { hasCode, LitetapError } from '../errors.js';
 
 const STATEMENT = /^(?:\s|--[^\n]*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*(?:select|with|values|pragma)\b/i;
 

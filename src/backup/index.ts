@@ -1,10 +1,9 @@
 // Each function loads its implementation when it is first called, so that `import 'litetap'` stays quick.
-import type { Source } from '../client/open-replica.js';
+
 import type { Outcome } from '../directory/api.js';
+import type { Source } from '../platform/node/open-replica.js';
 import type {
   BackupOptions,
-  Change,
-  DiffOptions,
   Finding,
   HistoryOptions,
   HistoryPoint,
@@ -59,16 +58,6 @@ export async function* verifyAll(
   options: VerifyAllOptions = {},
 ): AsyncGenerator<Outcome<VerifyReport>, void> {
   yield* (await import('./verify/directory.js')).verifyAll(source, options);
-}
-
-/** What changed between two points: the schema, and then the rows of each table. */
-export async function* diff(source: Source, options: DiffOptions): AsyncGenerator<Change, void> {
-  yield* (await import('./diff/diff.js')).diff(source, options);
-}
-
-/** The statements, one at a time, that turn the state at `from` into the one at `to`. */
-export async function* diffSql(source: Source, options: DiffOptions): AsyncGenerator<string, void> {
-  yield* (await import('./diff/diff.js')).diffSql(source, options);
 }
 
 /** Writes the database to the file `output`: whole and checked, or not at all. */

@@ -1,10 +1,10 @@
-import type { Source } from '../client/open-replica.js';
-import { hasCode } from '../errors.js';
-import type { Header } from '../ltx/header.js';
-import { formatTxid } from '../ltx/txid.js';
-import type { ListedFile } from '../replica/listing.js';
-import { newestTxid } from '../replica/plan.js';
-import { replanning } from '../replica/tracker.js';
+import { hasCode } from '../base/errors.js';
+import { formatTxid } from '../base/txid.js';
+import type { Header } from '../formats/ltx/header.js';
+import type { ListedFile } from '../formats/ltx/listing.js';
+import { newestTxid } from '../formats/ltx/plan.js';
+import type { Source } from '../platform/node/open-replica.js';
+import { replanning } from '../replica/follow/poll-runner.js';
 import type { BackupOptions, LevelInfo, ReplicaInfo } from './api.js';
 import { Backup, positionOf } from './backup.js';
 import { bytesIn, gapsOf, stepsOf } from './points.js';
@@ -12,9 +12,9 @@ import { bytesIn, gapsOf, stepsOf } from './points.js';
 export function info(source: Source, options: BackupOptions): Promise<ReplicaInfo> {
   return Backup.run(source, options, (backup) =>
     replanning(async () => {
-      const { listing, hasLegacy } = await backup.survey();
+      const { listing, hasLegacy } = await backup.pollFull();
       const found = await describe(backup, listing);
-      return hasLegacy ? (await import('../legacy/info.js')).withGenerations(backup, found) : found;
+      return hasLegacy ? (await import('../formats/v03/info.js')).withGenerations(backup, found) : found;
     }),
   );
 }

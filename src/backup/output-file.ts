@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { type FileHandle, link, mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { ignore } from '../async.js';
-import { LitetapError, messageOf } from '../errors.js';
+import { ignore } from '../base/async.js';
+import { LitetapError, messageOf } from '../base/errors.js';
 import { fieldOf } from '../store/failures.js';
 
 /** SQLite would apply any of these to the new file, and so damage it. */

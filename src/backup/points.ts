@@ -1,7 +1,7 @@
 // What a listing allows: pure functions of file names.
-import { formatTxid } from '../ltx/txid.js';
-import type { ListedFile } from '../replica/listing.js';
-import { compareTxids, plan } from '../replica/plan.js';
+import { formatTxid } from '../base/txid.js';
+import type { ListedFile } from '../formats/ltx/listing.js';
+import { compareTxids, plan } from '../formats/ltx/plan.js';
 import type { Gap } from './api.js';
 
 /** For each state that can be reached, oldest first, the narrowest file that leads to it from the one before. */

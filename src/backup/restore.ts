@@ -1,13 +1,13 @@
 import { dirname, resolve } from 'node:path';
-import { ignore } from '../async.js';
-import type { Source } from '../client/open-replica.js';
-import { hasCode, LitetapError, throwIfAborted } from '../errors.js';
-import { corrupt } from '../ltx/errors.js';
-import type { ListedFile } from '../replica/listing.js';
-import type { LtxFile } from '../replica/ltx-file.js';
-import { plan } from '../replica/plan.js';
-import { parsePoint, type Target } from '../replica/point.js';
-import { replanning } from '../replica/tracker.js';
+import { ignore } from '../base/async.js';
+import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
+import { parsePoint, type Target } from '../base/point.js';
+import { corrupt } from '../formats/ltx/errors.js';
+import type { ListedFile } from '../formats/ltx/listing.js';
+import { plan } from '../formats/ltx/plan.js';
+import type { Source } from '../platform/node/open-replica.js';
+import type { LtxFile } from '../replica/files/ltx-file.js';
+import { replanning } from '../replica/follow/poll-runner.js';
 import type { View } from '../replica/view.js';
 import type { BackupPoint, RestoreOptions, RestoreResult } from './api.js';
 import { Backup, positionOf } from './backup.js';
@@ -54,10 +54,10 @@ export async function restore(
   };
   const attempt = async (backup: Backup) => {
     const { replica, signal } = backup;
-    const { listing, hasLegacy } = await backup.survey();
+    const { listing, hasLegacy } = await backup.pollFull();
     const legacy =
       hasLegacy &&
-      (await (await import('../legacy/index.js')).findLegacy(replica, target, { ...options, signal }));
+      (await (await import('../formats/v03/index.js')).findLegacy(replica, target, { ...options, signal }));
     if (legacy) return produce(backup, (file) => legacy.restore(file, dirname(path), options.onProgress));
     return avoidingDamage(backup, listing, target, (view, damaged) =>
       produce(backup, async (file) => {

@@ -1,16 +1,16 @@
 // Reads LTX files from end to end, which is the only way to check their checksums.
-import { ignore, mapConcurrently } from '../async.js';
-import { LitetapError } from '../errors.js';
-import { MAX_INDEX_BYTES } from '../limits.js';
-import { Checksum, formatChecksum } from '../ltx/checksum.js';
-import { corrupt, inFile } from '../ltx/errors.js';
-import { END_MARKER_SIZE, FOOTER_SIZE, type Footer, parseFooter } from '../ltx/footer.js';
-import { decodeFrame } from '../ltx/frame.js';
-import { HEADER_SIZE, type Header, parseHeader } from '../ltx/header.js';
-import { lowerBound, type PageIndex, parsePageIndex } from '../ltx/page-index.js';
-import { formatTxid } from '../ltx/txid.js';
-import type { ListedFile } from '../replica/listing.js';
-import type { ByteSource } from '../replica/ltx-file.js';
+import { ignore, mapConcurrently } from '../base/async.js';
+import { LitetapError } from '../base/errors.js';
+import { MAX_INDEX_BYTES } from '../base/limits.js';
+import { formatTxid } from '../base/txid.js';
+import { Checksum, formatChecksum } from '../formats/ltx/checksum.js';
+import { corrupt, inFile } from '../formats/ltx/errors.js';
+import { END_MARKER_SIZE, FOOTER_SIZE, type Footer, parseFooter } from '../formats/ltx/footer.js';
+import { decodeFrame } from '../formats/ltx/frame.js';
+import { HEADER_SIZE, type Header, parseHeader } from '../formats/ltx/header.js';
+import type { ListedFile } from '../formats/ltx/listing.js';
+import { lowerBound, type PageIndex, parsePageIndex } from '../formats/ltx/page-index.js';
+import type { ByteSource } from '../replica/files/ltx-file.js';
 
 const MIB = 2 ** 20;
 const RANGE_BYTES = MIB;

@@ -1,8 +1,8 @@
-import { ignore, sleep, untilAborted } from '../async.js';
+import { ignore, sleep, untilAborted } from '../base/async.js';
+import { LitetapError } from '../base/errors.js';
 import type { OpenOptions } from '../client/api.js';
 import { anyDatabase } from '../directory/discover.js';
 import { type Directory, type DirectoryOptions, openDirectory } from '../directory/index.js';
-import { LitetapError } from '../errors.js';
 import { openStore } from '../store/open-store.js';
 import type { ResolvedReplica } from './replica.js';
 import { note } from './report.js';

@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
 
 const controller = new AbortController();
 let isListening = false;

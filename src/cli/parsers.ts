@@ -1,7 +1,7 @@
 // Parsers for the values of flags, to pass to commander.
 import { InvalidArgumentError } from 'commander';
-import { MAX_DELAY } from '../replica/options.js';
-import { parseDuration } from '../replica/parse-time.js';
+import { MAX_DELAY } from '../base/options.js';
+import { parseDuration } from '../base/parse-time.js';
 
 const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(?:i?b)?|b)?$/i;
 

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
-import { hasCode } from '../errors.js';
+import { hasCode } from '../base/errors.js';
 import { interruption } from './interrupt.js';
 import { escapeLines } from './output/escape.js';
 import { OUTPUT_CLOSED, watchOutput } from './output/stdout.js';

@@ -1,10 +1,10 @@
 // The argument and flags that say which replica to read, and how.
 import { type Command, Option } from 'commander';
+import { hasCode, LitetapError } from '../base/errors.js';
+import { parseTxid } from '../base/point.js';
+import { formatTxid } from '../base/txid.js';
 import type { Database, OpenOptions } from '../client/api.js';
 import { readTextFile } from '../config/text.js';
-import { hasCode, LitetapError } from '../errors.js';
-import { formatTxid } from '../ltx/txid.js';
-import { parseTxid } from '../replica/point.js';
 import { collect, count, duration, readDuration, size } from './parsers.js';
 import { warn } from './report.js';
 
@@ -138,7 +138,7 @@ export async function withDatabase<T>(
     return new LitetapError('INVALID_ARGUMENT', `that is a directory of databases: ${advice}`);
   };
   if (isDirectory) throw refuseDirectory();
-  const { open } = await import('../client/open.js');
+  const { open } = await import('../platform/node/open.js');
   const db = await open(source, options).catch(async (error: unknown) => {
     if (!hasCode(error, 'REPLICA_EMPTY')) throw error;
     const { looksLikeDirectory } = await import('./directory.js');

@@ -1,6 +1,6 @@
 // Everything here goes to stderr, so that stdout holds only results.
-import { messageOf } from '../errors.js';
-import { environment } from '../log.js';
+import { messageOf } from '../base/errors.js';
+import { environment } from '../base/log.js';
 import { escapeLine } from './output/escape.js';
 
 const LONGEST_MESSAGE = 2000;

@@ -1,8 +1,8 @@
 // The public contract of `open()`. docs/api.md is its manual.
-import type { LitetapError } from '../errors.js';
-import type { Logger } from '../log.js';
+import type { LitetapError } from '../base/errors.js';
+import type { Logger } from '../base/log.js';
+import type { Point } from '../base/point.js';
 import type { HealthState, ReplicaEvents, ReplicaOptions, ReplicaStats } from '../replica/options.js';
-import type { Point } from '../replica/point.js';
 import type { Status } from '../replica/timeline.js';
 import type { StoreSettings } from '../store/open-store.js';
 import type { Sql } from './sql.js';

@@ -1,8 +1,8 @@
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
+import type { Bindings } from '../engine/protocol.js';
+import { splitStatements } from '../sqlite/statements.js';
 import type { Parameters, SqlValue } from './api.js';
-import type { Bindings } from './protocol.js';
 import { Sql } from './sql.js';
-import { splitStatements } from './statements.js';
 
 const LONGEST_SQL = 16 * 2 ** 20;
 

@@ -1,8 +1,8 @@
-import { untilAborted } from '../async.js';
-import { hasCode, LitetapError, throwIfAborted } from '../errors.js';
-import { numberOption } from '../replica/options.js';
+import { untilAborted } from '../base/async.js';
+import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
+import { numberOption } from '../base/options.js';
 import type { Connection, Transaction, TransactionOptions } from './api.js';
-import { type Context, Lease } from './lease.js';
+import { type Context, Lease } from './pool/lease.js';
 import { Queries } from './queries.js';
 
 /** No `BEGIN` is needed: every statement is sent with the same view. */

@@ -1,5 +1,5 @@
-import { ignore } from '../async.js';
-import { LitetapError, throwIfAborted } from '../errors.js';
+import { ignore } from '../base/async.js';
+import { LitetapError, throwIfAborted } from '../base/errors.js';
 import { Timeline } from '../replica/timeline.js';
 import { pendingPages } from '../vfs/session.js';
 import type {
@@ -19,8 +19,8 @@ import type {
   WaitOptions,
 } from './api.js';
 import { DedicatedConnection, runTransaction } from './dedicated.js';
-import type { Context, Lease } from './lease.js';
 import { LiveResults } from './live.js';
+import type { Context, Lease } from './pool/lease.js';
 import { Queries } from './queries.js';
 import type { Runtime } from './runtime.js';
 import type { Sql } from './sql.js';

@@ -1,6 +1,6 @@
-import { ignore, onAbort, sleep, untilAborted } from '../async.js';
-import { hasCode, LitetapError } from '../errors.js';
-import { numberOption } from '../replica/options.js';
+import { ignore, onAbort, sleep, untilAborted } from '../base/async.js';
+import { hasCode, LitetapError } from '../base/errors.js';
+import { numberOption } from '../base/options.js';
 import type { Database, LiveOptions, LiveQuery, Parameters, Result, SqlValue } from './api.js';
 import { toStatement } from './bindings.js';
 import { appendRows } from './rows.js';

@@ -1,4 +1,4 @@
-import { parsePoint } from '../replica/point.js';
+import { parsePoint } from '../base/point.js';
 import type { Replica } from '../replica/replica.js';
 import { Timeline } from '../replica/timeline.js';
 import type { Database, OpenOptions } from './api.js';

@@ -1,8 +1,8 @@
-import type { Notice, Reply, Report, Request, WorkerSettings } from './protocol.js';
-import type { SharedMemory } from './shared-memory.js';
+import type { Notice, Reply, Report, Request, WorkerSettings } from '../engine/protocol.js';
+import type { SharedMemory } from '../engine/shared-memory.js';
 
 /** The way to one worker. */
-export interface Line {
+export interface WorkerPort {
   /** Where pages are put for it. */
   readonly memory: SharedMemory;
   post(message: Request | Notice): void;
@@ -15,7 +15,7 @@ export interface Line {
   terminate(): Promise<unknown>;
 }
 
-export interface LineEvents {
+export interface WorkerPortEvents {
   report(report: Report): void;
   failed(message: string, cause?: unknown): void;
 }
@@ -24,6 +24,6 @@ export interface LineEvents {
 export interface Platform {
   /** The default for the most workers. */
   readonly workers: number;
-  startWorker(settings: WorkerSettings, events: LineEvents): Line;
+  startWorker(settings: WorkerSettings, events: WorkerPortEvents): WorkerPort;
   yieldToLoop(): Promise<void>;
 }

@@ -1,10 +1,10 @@
-import { hasCode, LitetapError } from '../errors.js';
-import { numberOption } from '../replica/options.js';
+import { hasCode, LitetapError } from '../base/errors.js';
+import { numberOption } from '../base/options.js';
+import type { Statement } from '../engine/protocol.js';
 import type { Description, Parameters, Queryable, QueryOptions, Result, Row, RowIterator } from './api.js';
 import { toStatement } from './bindings.js';
-import { Execution } from './execution.js';
-import { type Context, Lease } from './lease.js';
-import type { Statement } from './protocol.js';
+import { Execution } from './pool/execution.js';
+import { type Context, Lease } from './pool/lease.js';
 import { RowStream, type Started } from './row-stream.js';
 import { appendRows } from './rows.js';
 import type { Sql } from './sql.js';

@@ -1,7 +1,7 @@
-import { ignore } from '../async.js';
-import type { LitetapError } from '../errors.js';
+import { ignore } from '../base/async.js';
+import type { LitetapError } from '../base/errors.js';
 import type { QueryOptions, Result, RowIterator } from './api.js';
-import type { Batch, Execution } from './execution.js';
+import type { Batch, Execution } from './pool/execution.js';
 import { appendRows } from './rows.js';
 
 export interface Started {

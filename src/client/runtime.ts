@@ -1,11 +1,11 @@
-import { LitetapError } from '../errors.js';
-import { numberOption } from '../replica/options.js';
+import { LitetapError } from '../base/errors.js';
+import { numberOption } from '../base/options.js';
 import { Resources } from '../replica/resources.js';
 import type { OpenOptions } from './api.js';
-import type { Lease } from './lease.js';
-import { Links } from './link.js';
 import type { Platform } from './platform.js';
-import { Pool } from './pool.js';
+import type { Lease } from './pool/lease.js';
+import { Pool } from './pool/pool.js';
+import { IdleConnections } from './pool/remote-connection.js';
 
 const MIB = 2 ** 20;
 /** An iterator or transaction this idle is taken for abandoned, but only once its place is needed. */
@@ -16,7 +16,7 @@ export class Runtime {
   readonly platform: Platform;
   readonly resources: Resources;
   readonly pool: Pool;
-  readonly links: Links;
+  readonly links: IdleConnections;
   readonly resultBytes: number;
   readonly #mostHeld: number;
   readonly #held = new Set<Lease>();
@@ -28,7 +28,7 @@ export class Runtime {
     this.resources = new Resources(options);
     this.resultBytes = numberOption('limits.resultBytes', limits.resultBytes, 512 * MIB, 1);
     this.#mostHeld = numberOption('limits.connections', limits.connections, 256, 1);
-    this.links = new Links(Math.min(this.resources.cache.size, workerMemory / 4));
+    this.links = new IdleConnections(Math.min(this.resources.cache.size, workerMemory / 4));
     this.pool = new Pool(platform, {
       workerMemory,
       workers: numberOption('workers', options.workers, platform.workers, 1),

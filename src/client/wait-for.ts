@@ -1,8 +1,8 @@
-import { onAbort } from '../async.js';
-import { abortError, hasCode, LitetapError, throwIfAborted } from '../errors.js';
-import { formatTxid } from '../ltx/txid.js';
-import { MAX_DELAY, numberOption } from '../replica/options.js';
-import { parseTxid } from '../replica/point.js';
+import { onAbort } from '../base/async.js';
+import { abortError, hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
+import { MAX_DELAY, numberOption } from '../base/options.js';
+import { parseTxid } from '../base/point.js';
+import { formatTxid } from '../base/txid.js';
 import type { Timeline } from '../replica/timeline.js';
 import type { WaitOptions } from './api.js';
 

@@ -1,6 +1,6 @@
 // Finds a database's replica in a litestream.yml.
 import { basename, isAbsolute, join, relative, sep } from 'node:path';
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
 import type { StoreSettings } from '../store/settings.js';
 import { schemeOf } from '../store/store-url.js';
 import { absolutePath, ReplicaSection } from './replica-section.js';

@@ -12,7 +12,7 @@ import {
   parseAllDocuments,
   type YAMLMap,
 } from 'yaml';
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
 import type { Expansion } from './variables.js';
 
 /** The parser's own messages quote the file, which holds secrets. */

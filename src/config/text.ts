@@ -1,6 +1,6 @@
 // The one decoder for files that people write: configuration and SQL.
 import { createReadStream } from 'node:fs';
-import { LitetapError, messageOf } from '../errors.js';
+import { LitetapError, messageOf } from '../base/errors.js';
 import { fieldOf } from '../store/failures.js';
 import { expandHome } from '../store/local-files.js';
 

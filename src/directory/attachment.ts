@@ -1,9 +1,9 @@
-import { untilAborted } from '../async.js';
+import { untilAborted } from '../base/async.js';
+import { hasCode, LitetapError, throwIfAborted, toLitetapError } from '../base/errors.js';
+import { MAX_DELAY } from '../base/options.js';
+import { parseTxid, type Target } from '../base/point.js';
 import type { Database, Stats, Status, WaitOptions } from '../client/api.js';
 import { Handle } from '../client/handle.js';
-import { hasCode, LitetapError, throwIfAborted, toLitetapError } from '../errors.js';
-import { MAX_DELAY } from '../replica/options.js';
-import { parseTxid, type Target } from '../replica/point.js';
 import { Timeline } from '../replica/timeline.js';
 import type { Guest, Tenant } from './tenant.js';
 import type { Tenants } from './tenants.js';

@@ -1,6 +1,6 @@
-import { mapConcurrently } from '../async.js';
-import { LitetapError } from '../errors.js';
-import { MAX_LISTED_FILES } from '../limits.js';
+import { mapConcurrently } from '../base/async.js';
+import { LitetapError } from '../base/errors.js';
+import { MAX_LISTED_FILES } from '../base/limits.js';
 import { ReliableStore, type ReliableStoreOptions } from '../store/reliable-store.js';
 import type { Store, StoreObject } from '../store/store.js';
 

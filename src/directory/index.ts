@@ -1,8 +1,8 @@
-import { NODE } from '../client/node-platform.js';
-import { type Source, storeOf } from '../client/open-replica.js';
+import { throwIfAborted } from '../base/errors.js';
+import { parsePoint } from '../base/point.js';
 import { Runtime } from '../client/runtime.js';
-import { throwIfAborted } from '../errors.js';
-import { parsePoint } from '../replica/point.js';
+import { type Source, storeOf } from '../platform/node/open-replica.js';
+import { NODE } from '../platform/node/platform.js';
 import type { Directory, DirectoryOptions, ListDatabasesOptions } from './api.js';
 import { Discovery } from './discover.js';
 import { mapDatabases } from './map-databases.js';

@@ -1,4 +1,4 @@
-import { ignore } from '../async.js';
+import { ignore } from '../base/async.js';
 import type { Database, Result, RowIterator } from '../client/api.js';
 
 /** Rows whose database is looked up at the first `next()`, since it may have been closed by then. */

@@ -1,6 +1,6 @@
-import { untilAborted } from '../async.js';
-import { throwIfAborted } from '../errors.js';
-import { numberOption } from '../replica/options.js';
+import { untilAborted } from '../base/async.js';
+import { throwIfAborted } from '../base/errors.js';
+import { numberOption } from '../base/options.js';
 import type { MapOptions, Outcome } from './api.js';
 
 const DEFAULT_CONCURRENCY = 8;

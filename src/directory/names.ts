@@ -1,4 +1,4 @@
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
 import { staysInside } from '../store/folder-tree.js';
 
 /** No object store takes a longer key. */

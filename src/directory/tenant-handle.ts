@@ -1,4 +1,6 @@
-import { ignore, sleep } from '../async.js';
+import { ignore, sleep } from '../base/async.js';
+import { numberOption } from '../base/options.js';
+import { parsePoint, type Target } from '../base/point.js';
 import type {
   Connection,
   Database,
@@ -20,8 +22,6 @@ import type {
 } from '../client/api.js';
 import { LiveResults } from '../client/live.js';
 import type { Sql } from '../client/sql.js';
-import { numberOption } from '../replica/options.js';
-import { parsePoint, type Target } from '../replica/point.js';
 import { Attachment, type Memory } from './attachment.js';
 import { LateRows } from './late-rows.js';
 import type { Tenants } from './tenants.js';

@@ -1,8 +1,9 @@
-import { ignore } from '../async.js';
-import { createReplica } from '../client/open-replica.js';
+import { ignore } from '../base/async.js';
+import { LitetapError, throwIfAborted } from '../base/errors.js';
+import { MAX_DELAY, numberOption } from '../base/options.js';
 import type { Runtime } from '../client/runtime.js';
-import { LitetapError, throwIfAborted } from '../errors.js';
-import { MAX_DELAY, numberOption, type ReplicaStats } from '../replica/options.js';
+import { createReplica } from '../platform/node/open-replica.js';
+import type { ReplicaStats } from '../replica/options.js';
 import { prefixedStore } from '../store/prefixed-store.js';
 import type { Store } from '../store/store.js';
 import type { DirectoryOptions } from './api.js';

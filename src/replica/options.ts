@@ -1,5 +1,4 @@
-import { LitetapError } from '../errors.js';
-import type { Logger } from '../log.js';
+import type { Logger } from '../base/log.js';
 import type { RequestTrace, RetryOptions } from '../store/reliable-store.js';
 
 export interface ReplicaOptions {
@@ -63,16 +62,4 @@ export interface ReplicaStats {
   readonly requestErrors: number;
   /** Percent of the newest state that is in the disk cache; 0 without `hydrate`. */
   readonly hydration: number;
-}
-
-/** The longest delay that timers take. */
-export const MAX_DELAY = 2 ** 31 - 1;
-
-/** An optional numeric setting, checked. */
-export function numberOption(name: string, value: number | undefined, fallback: number, min = 0): number {
-  if (value === undefined) return fallback;
-  if (typeof value !== 'number' || !(value >= min)) {
-    throw new LitetapError('INVALID_ARGUMENT', `${name} must be a number of at least ${min}, not ${value}`);
-  }
-  return value;
 }

@@ -1,11 +1,11 @@
+import type { Target } from '../base/point.js';
+import { type ListedFile, Lister } from '../formats/ltx/listing.js';
+import { plan } from '../formats/ltx/plan.js';
 import { ReliableStore } from '../store/reliable-store.js';
 import type { Store } from '../store/store.js';
-import { FileOpener } from './file-opener.js';
-import type { FrameBuffer } from './frame-buffer.js';
-import { type ListedFile, Lister } from './listing.js';
-import { openPlan } from './open-plan.js';
-import { plan } from './plan.js';
-import type { Target } from './point.js';
+import { FileOpener } from './files/file-opener.js';
+import { openPlan } from './files/open-plan.js';
+import type { FrameBuffer } from './pages/frame-buffer.js';
 import { View } from './view.js';
 
 /** What the replica's LTX files have to offer for a target, against which the other format is weighed. */

@@ -1,27 +1,28 @@
 import { LRUCache } from 'lru-cache';
-import { ignore, sleep, untilAborted } from '../async.js';
-import { LitetapError, throwIfAborted } from '../errors.js';
-import { createLog, type Log } from '../log.js';
-import { formatTxid } from '../ltx/txid.js';
+import { ignore, sleep, untilAborted } from '../base/async.js';
+import { LitetapError, throwIfAborted } from '../base/errors.js';
+import { createLog, type Log } from '../base/log.js';
+import { numberOption } from '../base/options.js';
+import type { Target } from '../base/point.js';
+import { formatTxid } from '../base/txid.js';
+import { identity, type ListedFile, Lister } from '../formats/ltx/listing.js';
 import { ReliableStore } from '../store/reliable-store.js';
 import type { Store } from '../store/store.js';
-import { FileOpener } from './file-opener.js';
-import { Follower, type Survey } from './follower.js';
-import { newDemand } from './frame-buffer.js';
-import type { Health } from './health.js';
-import { identity, type ListedFile, Lister } from './listing.js';
-import type { ByteSource } from './ltx-file.js';
-import { numberOption, type ReplicaEvents, type ReplicaOptions, type ReplicaStats } from './options.js';
-import { Pacer } from './pacer.js';
-import { PageReader, type Substitutes } from './page-reader.js';
-import type { Target } from './point.js';
-import { TreeMap } from './read-ahead/tree-map.js';
+import { FileOpener } from './files/file-opener.js';
+import type { ByteSource } from './files/ltx-file.js';
+import { Follower, type Survey } from './follow/follower.js';
+import type { Health } from './follow/health.js';
+import { Pacer } from './follow/pacer.js';
+import { PollRunner, replanning } from './follow/poll-runner.js';
+import { Recovery } from './follow/recovery.js';
+import { filesAtTime, filesAtTxid } from './follow/time-travel.js';
+import type { ReplicaEvents, ReplicaOptions, ReplicaStats } from './options.js';
+import { newDemand } from './pages/frame-buffer.js';
+import { PageReader, type Substitutes } from './pages/page-reader.js';
+import { TreeMap } from './pages/read-ahead/tree-map.js';
 import { describeRival, type Rebuilder, viewOfRebuilt } from './rebuilt.js';
-import { Recovery } from './recovery.js';
 import { Resources } from './resources.js';
-import { filesAtTime, filesAtTxid } from './time-travel.js';
 import type { Timeline } from './timeline.js';
-import { replanning, Tracker } from './tracker.js';
 import { View } from './view.js';
 
 const MOST_PAGES_TAKEN_ALONG = 1024;
@@ -56,7 +57,7 @@ export class Replica {
   hydration = { percent: 0, folder: '' };
   readonly #lister: Lister;
   readonly #follower: Follower;
-  readonly #tracker: Tracker;
+  readonly #tracker: PollRunner;
   readonly #maxLag: number;
   readonly #wait: number;
   readonly #closing = new AbortController();
@@ -83,16 +84,16 @@ export class Replica {
     this.pacer = new Pacer(polls, options, () => this.poll());
     this.#lister = new Lister(this.store);
     this.#follower = new Follower(this.#lister, this.opener);
-    this.#tracker = new Tracker(this.#follower, this.log, {
+    this.#tracker = new PollRunner(this.#follower, this.log, {
       started: () => this.pacer.polled(),
       advanced: (before, after) => this.#takeAlong(before, after),
     });
-    const survey = () => this.#survey();
+    const pollFull = () => this.#pollFull();
     const recovery = new Recovery({
       opener: this.opener,
       pages: this.pages,
       follower: this.#follower,
-      survey,
+      pollFull,
     });
   }
 
@@ -201,15 +202,15 @@ export class Replica {
   }
 
   /** A full listing, which also brings the head up to date if we are following. */
-  async #survey(): Promise<Survey> {
-    if (this.#follower.head) return this.#tracker.survey();
+  async #pollFull(): Promise<Survey> {
+    if (this.#follower.head) return this.#tracker.pollFull();
     return { listing: await this.#follower.list(), problem: undefined, history: undefined };
   }
 
   async #find(target: Target): Promise<View> {
     const listedAt = Date.now();
-    const [survey, rebuilder] = await Promise.all([this.#survey(), this.#findRebuilder()]);
-    const { listing } = survey;
+    const [pollFull, rebuilder] = await Promise.all([this.#pollFull(), this.#findRebuilder()]);
+    const { listing } = pollFull;
     const rebuilt = await rebuilder?.rebuild(
       target,
       await describeRival(this.opener, listing, target),
@@ -225,13 +226,13 @@ export class Replica {
       ? filesAtTxid(this.opener, listing, target.txid)
       : filesAtTime(this.opener, listing, target.time));
     const key = files.map((file) => identity(file.object)).join();
-    const view = this.#pastViews.get(key) ?? new View(files, survey.history ?? { restarts: this.restarts });
+    const view = this.#pastViews.get(key) ?? new View(files, pollFull.history ?? { restarts: this.restarts });
     this.#pastViews.set(key, view);
     return view;
   }
 
   async #startFollowing(listing: readonly ListedFile[], listedAt: number): Promise<View> {
-    const { problem } = await this.#tracker.survey(this.head ? undefined : { listing, listedAt });
+    const { problem } = await this.#tracker.pollFull(this.head ? undefined : { listing, listedAt });
     if (!this.head) throw problem;
     throwIfAborted(this.closed);
     this.resources.polls.add(this.pacer);

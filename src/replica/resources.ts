@@ -1,7 +1,8 @@
-import { FrameBuffer } from './frame-buffer.js';
-import { numberOption, type ReplicaOptions } from './options.js';
-import { PageCache } from './page-cache.js';
-import { PollTimer } from './poll-timer.js';
+import { numberOption } from '../base/options.js';
+import { PollTimer } from './follow/poll-timer.js';
+import type { ReplicaOptions } from './options.js';
+import { FrameBuffer } from './pages/frame-buffer.js';
+import { PageCache } from './pages/page-cache.js';
 
 /** The memory, requests and timer that any number of replicas can share. */
 export class Resources {

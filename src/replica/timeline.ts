@@ -1,9 +1,9 @@
-import { type LitetapError, throwIfAborted } from '../errors.js';
-import { formatTxid } from '../ltx/txid.js';
+import { type LitetapError, throwIfAborted } from '../base/errors.js';
+import { formatTime, type Point, parsePoint, type Target } from '../base/point.js';
+import { formatTxid } from '../base/txid.js';
+import { callListener } from './follow/poll-runner.js';
 import type { HealthState, ReplicaEvents } from './options.js';
-import { formatTime, type Point, parsePoint, type Target } from './point.js';
 import type { Replica } from './replica.js';
-import { callListener } from './tracker.js';
 import type { View } from './view.js';
 
 export interface Status {

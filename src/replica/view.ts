@@ -1,5 +1,5 @@
-import { corrupt } from '../ltx/errors.js';
-import type { LtxFile } from './ltx-file.js';
+import { corrupt } from '../formats/ltx/errors.js';
+import type { LtxFile } from './files/ltx-file.js';
 import { PageMap } from './page-map.js';
 
 /** A number for each page: `base` for those up to `baseCount`, unless `above` has another. */

@@ -1,16 +1,16 @@
 // The routes, and what every request passes through.
 import { Hono } from 'hono';
-import { messageOf, throwIfAborted } from '../errors.js';
-import { ASSETS, answerAsset } from './assets.js';
+import { messageOf, throwIfAborted } from '../base/errors.js';
 import { type Env, type Exchange, reply } from './exchange.js';
 import { HttpError, quote, toHttpError } from './failures.js';
 import { Guard } from './guard.js';
-import { answerMetrics, answerReady, answerStatus } from './health.js';
-import { historyRoute } from './history.js';
 import { errorJson } from './libsql/protocol.js';
 import { answerCursor, answerPipeline } from './libsql/routes.js';
-import { answerLive } from './live.js';
-import { answerQuery } from './query.js';
+import { ASSETS, answerAsset } from './routes/assets.js';
+import { answerMetrics, answerReady, answerStatus } from './routes/health.js';
+import { historyRoute } from './routes/history.js';
+import { answerLive } from './routes/live.js';
+import { answerQuery } from './routes/query.js';
 import type { Services } from './services.js';
 
 type Answer = (c: Exchange, services: Services) => Response | Promise<Response>;

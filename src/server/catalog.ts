@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import { sleep } from '../async.js';
+import { sleep } from '../base/async.js';
+import { hasCode } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { numberOption } from '../base/options.js';
 import type { Database, OpenOptions, Stats } from '../client/api.js';
-import { open } from '../client/open.js';
 import { type Directory, listDatabases, openDirectory } from '../directory/index.js';
-import { hasCode } from '../errors.js';
-import type { Log } from '../log.js';
-import { numberOption } from '../replica/options.js';
+import { open } from '../platform/node/open.js';
 import { prefixedStore } from '../store/prefixed-store.js';
 import { ReliableStore } from '../store/reliable-store.js';
 import type { Store } from '../store/store.js';

@@ -1,8 +1,8 @@
 import { BlockList, isIP } from 'node:net';
+import { LitetapError } from '../base/errors.js';
+import { environment } from '../base/log.js';
+import { MAX_DELAY, numberOption } from '../base/options.js';
 import type { DirectoryOptions } from '../directory/api.js';
-import { LitetapError } from '../errors.js';
-import { environment } from '../log.js';
-import { MAX_DELAY, numberOption } from '../replica/options.js';
 
 const MIB = 2 ** 20;
 

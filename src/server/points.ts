@@ -1,10 +1,10 @@
 // Which state of a database a request reads.
 import { LRUCache } from 'lru-cache';
-import { untilAborted } from '../async.js';
+import { untilAborted } from '../base/async.js';
+import { hasCode, LitetapError } from '../base/errors.js';
+import { parsePoint, parseTxid } from '../base/point.js';
+import { formatTxid } from '../base/txid.js';
 import type { Database } from '../client/api.js';
-import { hasCode, LitetapError } from '../errors.js';
-import { formatTxid } from '../ltx/txid.js';
-import { parsePoint, parseTxid } from '../replica/point.js';
 import { invalid } from './failures.js';
 
 /** The only ways for SQL to move its handle. A view or trigger may not use them. */

@@ -1,4 +1,4 @@
-import type { Log } from '../log.js';
+import type { Log } from '../base/log.js';
 import type { Catalog } from './catalog.js';
 import type { Streams } from './libsql/streams.js';
 import type { Metrics } from './metrics.js';

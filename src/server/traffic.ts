@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
 import type { Exchange } from './exchange.js';
 import type { Settings } from './options.js';
 

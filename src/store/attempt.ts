@@ -1,5 +1,5 @@
-import { onAbort } from '../async.js';
-import { abortError, throwIfAborted } from '../errors.js';
+import { onAbort } from '../base/async.js';
+import { abortError, throwIfAborted } from '../base/errors.js';
 
 /** One try at a call to a store. It ends when cancelled or stalled, whether or not the store takes notice. */
 export class Attempt {

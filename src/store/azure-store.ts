@@ -1,6 +1,6 @@
 import { AnonymousCredential, BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-blob';
-import { LitetapError, messageOf } from '../errors.js';
-import { environment } from '../log.js';
+import { LitetapError, messageOf } from '../base/errors.js';
+import { environment } from '../base/log.js';
 import { foldersInside, objectsInside } from './bucket-keys.js';
 import { connectionFailure, fieldOf, httpFailure, noBucket } from './failures.js';
 import { endpointBase, parseEndpoint } from './http/endpoint.js';

@@ -1,4 +1,4 @@
-import { LitetapError, messageOf } from '../errors.js';
+import { LitetapError, messageOf } from '../base/errors.js';
 
 export function fileMissing(url: string, key: string, cause?: unknown): LitetapError {
   return new LitetapError('FILE_MISSING', `${key} is no longer in ${url}`, { cause });

@@ -1,5 +1,5 @@
-import { ignore } from '../async.js';
-import { LitetapError, throwIfAborted } from '../errors.js';
+import { ignore } from '../base/async.js';
+import { LitetapError, throwIfAborted } from '../base/errors.js';
 import type { ListOptions, StoreObject } from './store.js';
 
 export interface FolderContents {

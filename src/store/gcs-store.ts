@@ -1,6 +1,6 @@
-import { untilAborted } from '../async.js';
-import { LitetapError, messageOf } from '../errors.js';
-import { environment } from '../log.js';
+import { untilAborted } from '../base/async.js';
+import { LitetapError, messageOf } from '../base/errors.js';
+import { environment } from '../base/log.js';
 import { foldersInside, objectsInside } from './bucket-keys.js';
 import { fieldOf, httpFailure, noBucket } from './failures.js';
 import { endpointBase, parseEndpoint } from './http/endpoint.js';

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
 import { fieldOf } from './failures.js';
 import type { StoreSettings } from './settings.js';
 

@@ -1,4 +1,4 @@
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
 import { objectsInside } from './bucket-keys.js';
 import type { Store } from './store.js';
 import { keyRoot } from './store-url.js';

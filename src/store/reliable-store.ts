@@ -1,5 +1,5 @@
-import { ignore, onAbort, sleep } from '../async.js';
-import { abortError, LitetapError, messageOf } from '../errors.js';
+import { ignore, onAbort, sleep } from '../base/async.js';
+import { abortError, LitetapError, messageOf } from '../base/errors.js';
 import { Attempt } from './attempt.js';
 import { foldersInside } from './bucket-keys.js';
 import type { ListOptions, ReadOptions, Store, StoreObject } from './store.js';

@@ -1,5 +1,5 @@
-import { ignore, untilAborted } from '../async.js';
-import { LitetapError } from '../errors.js';
+import { ignore, untilAborted } from '../base/async.js';
+import { LitetapError } from '../base/errors.js';
 
 /** Opens a connection that lasts until `lifetime` is aborted, and aborts it if the connection is lost. */
 export type Connect<T> = (lifetime: AbortController) => Promise<T>;

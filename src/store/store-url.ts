@@ -1,4 +1,4 @@
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
 
 /** A replica URL, taken apart as Litestream takes it apart. */
 export interface StoreUrl {

@@ -1,6 +1,6 @@
 import { AuthType, createClient, parseXML, prepareFileFromProps, type Response } from 'webdav';
-import { ignore } from '../async.js';
-import { LitetapError } from '../errors.js';
+import { ignore } from '../base/async.js';
+import { LitetapError } from '../base/errors.js';
 import { connectionFailure, fieldOf, fileMissing, httpFailure } from './failures.js';
 import { type FolderContents, listFolders, listTree, type ReadFolder, staysInside } from './folder-tree.js';
 import { parseEndpoint } from './http/endpoint.js';

@@ -1,4 +1,4 @@
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
 import { READ_ONLY_MESSAGE } from './pragmas.js';
 import { CORRUPT, NOMEM, NOTADB, READONLY, TOOBIG } from './wa-sqlite.js';
 

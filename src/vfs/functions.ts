@@ -1,4 +1,4 @@
-import { messageOf } from '../errors.js';
+import { messageOf } from '../base/errors.js';
 import { andThen, attempt, type Eventually } from './backend.js';
 import { travel } from './pragmas.js';
 import type { ReplicaFile } from './replica-file.js';

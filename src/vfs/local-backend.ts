@@ -1,5 +1,5 @@
-import { ignore } from '../async.js';
-import { ReadAhead } from '../replica/read-ahead/read-ahead.js';
+import { ignore } from '../base/async.js';
+import { ReadAhead } from '../replica/pages/read-ahead/read-ahead.js';
 import type { Timeline } from '../replica/timeline.js';
 import type { Backend, Eventually, Fact, ViewInfo } from './backend.js';
 import { infoOf, Session } from './session.js';

@@ -1,5 +1,5 @@
-import { LitetapError } from '../errors.js';
-import { parseDuration } from '../replica/parse-time.js';
+import { LitetapError } from '../base/errors.js';
+import { parseDuration } from '../base/parse-time.js';
 import { andThen, type Eventually, FACTS } from './backend.js';
 import type { ReplicaFile } from './replica-file.js';
 import { inTransactionError } from './session.js';

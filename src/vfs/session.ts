@@ -1,4 +1,4 @@
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
 import type { Replica } from '../replica/replica.js';
 import type { Moment, Timeline } from '../replica/timeline.js';
 import type { View } from '../replica/view.js';

@@ -1,4 +1,4 @@
-import { LitetapError } from '../errors.js';
+import { LitetapError } from '../base/errors.js';
 
 /** Where SQLite keeps a temp table or a large sort. */
 export interface TempStorage {

@@ -1,5 +1,5 @@
-import { type LitetapError, toLitetapError } from '../errors.js';
-import { dataView } from '../ltx/header.js';
+import { type LitetapError, toLitetapError } from '../base/errors.js';
+import { dataView } from '../formats/ltx/header.js';
 import { andThen, attempt, type Backend, type Eventually } from './backend.js';
 import { fromSqlite } from './explain.js';
 import { addFunctions } from './functions.js';

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { diff, history, restore } from '../../src/index.js';
 import { scratchFolder } from '../cli/support.js';
-import { oldFixture } from '../legacy/support.js';
+import { oldFixture } from '../formats/v03/support.js';
 import { failure } from '../support/reader.js';
 import { all, recorder, replicaOf, sha256Of, txid } from './support.js';
 

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { parseLink } from '../../src/server/console/link.js';
+import { parseLink } from '../../src/console/link.js';
 import { startDemo } from './process.js';
 
 const folderOf = (replicaUrl: string) => new URL('.', replicaUrl);

@@ -1,7 +1,7 @@
 // What reading and following cost, in requests and bytes.
 import { beforeAll, describe, expect, test } from 'vitest';
 import { encodeLtx, ltxKey } from '../../demo/ltx-writer.mjs';
-import { sleep } from '../../src/async.js';
+import { sleep } from '../../src/base/async.js';
 import { MemoryStore } from '../support/memory-store.js';
 import { insertRows, openReader, retag, scalar, stateOf, TaggedReplica } from '../support/reader.js';
 import { hexTxid, ReplicaBuilder } from '../support/replica-builder.js';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { hasCode } from '../../src/errors.js';
+import { hasCode } from '../../src/base/errors.js';
 import { fixture } from '../support/fixtures.mjs';
 import { MemoryStore } from '../support/memory-store.js';
 import { seed } from '../support/mutations.js';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { sleep } from '../../src/async.js';
+import { sleep } from '../../src/base/async.js';
 import {
   failure,
   insertRows,

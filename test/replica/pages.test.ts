@@ -1,7 +1,7 @@
 // Which bytes each page of a view has. These pages only say who wrote them; SQLite never sees them.
 import { createHash } from 'node:crypto';
 import { expect, onTestFinished, test } from 'vitest';
-import { LATEST, type Target } from '../../src/replica/point.js';
+import { LATEST, type Target } from '../../src/base/point.js';
 import { Replica } from '../../src/replica/replica.js';
 import { FIXTURES, fixture } from '../support/fixtures.mjs';
 import { MemoryStore } from '../support/memory-store.js';

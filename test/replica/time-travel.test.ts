@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { sleep } from '../../src/async.js';
+import { sleep } from '../../src/base/async.js';
 import { failure, openReader, retag, scalar, stateOf, TaggedReplica } from '../support/reader.js';
 import { hexTxid, ReplicaBuilder } from '../support/replica-builder.js';
 

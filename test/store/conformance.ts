@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { mkdir, rm, stat, utimes, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { mapConcurrently } from '../../src/async.js';
+import { mapConcurrently } from '../../src/base/async.js';
 import { ReliableStore } from '../../src/store/reliable-store.js';
 import type { Store, StoreObject } from '../../src/store/store.js';
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { inspect, promisify } from 'node:util';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { LitetapError } from '../../src/errors.js';
+import { LitetapError } from '../../src/base/errors.js';
 import { openStore } from '../../src/store/open-store.js';
 import { parseStoreUrl } from '../../src/store/store-url.js';
 import { reliable } from './conformance.js';

@@ -1,7 +1,7 @@
 import { getEventListeners } from 'node:events';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { sleep } from '../../src/async.js';
-import { LitetapError } from '../../src/errors.js';
+import { sleep } from '../../src/base/async.js';
+import { LitetapError } from '../../src/base/errors.js';
 import {
   ReliableStore,
   type ReliableStoreOptions,

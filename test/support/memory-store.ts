@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { mkdir, readdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { untilAborted } from '../../src/async.js';
-import { type ErrorCode, LitetapError } from '../../src/errors.js';
+import { untilAborted } from '../../src/base/async.js';
+import { type ErrorCode, LitetapError } from '../../src/base/errors.js';
 import type { ListOptions, ReadOptions, Store, StoreObject } from '../../src/store/store.js';
 
 export interface StoreRequest {

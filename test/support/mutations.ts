@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { LitetapError } from '../../src/errors.js';
+import { LitetapError } from '../../src/base/errors.js';
 
 /** Repeatable by default; set LITETAP_SEED to explore. */
 export const seed = Number(process.env.LITETAP_SEED ?? 20250309);

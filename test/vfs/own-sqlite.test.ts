@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { expect, onTestFinished, test } from 'vitest';
 import * as SQLite from 'wa-sqlite';
 import { openStore } from '../../src/index.js';
-import { registerVfs } from '../../src/vfs/index.js';
+import { registerVfs } from '../../src/vfs.js';
 import { fixture } from '../support/fixtures.mjs';
 import { failure, MANUAL, retag, TAGS, TaggedReplica } from '../support/reader.js';
 

@@ -1,8 +1,8 @@
-import type { FileOpener } from '../../replica/file-opener.js';
-import type { ListedFile } from '../../replica/listing.js';
-import type { LtxFile } from '../../replica/ltx-file.js';
-import { openPlan } from '../../replica/open-plan.js';
-import { plan } from '../../replica/plan.js';
+import type { ListedFile } from '../../formats/ltx/listing.js';
+import { plan } from '../../formats/ltx/plan.js';
+import type { FileOpener } from '../../replica/files/file-opener.js';
+import type { LtxFile } from '../../replica/files/ltx-file.js';
+import { openPlan } from '../../replica/files/open-plan.js';
 import type { View } from '../../replica/view.js';
 
 /** Fewer pages than this are quicker to compare than to rule out. */

@@ -1,9 +1,9 @@
-import { mapConcurrently } from '../../async.js';
-import { LitetapError } from '../../errors.js';
-import { parsePoint, type Target } from '../../replica/point.js';
-import { replanning } from '../../replica/tracker.js';
-import type { DiffOptions } from '../api.js';
+import { mapConcurrently } from '../../base/async.js';
+import { LitetapError } from '../../base/errors.js';
+import { parsePoint, type Target } from '../../base/point.js';
+import { replanning } from '../../replica/follow/poll-runner.js';
 import type { Backup } from '../backup.js';
+import type { DiffOptions } from './api.js';
 import { changedPages, type PageSet } from './changed-pages.js';
 import { findHiddenChanges, type Sides } from './overflow.js';
 import { type Mapping, mapColumns, type Pair, pairObjects, type Schemas } from './pairing.js';

@@ -1,10 +1,10 @@
 import type { Row } from '../../client/api.js';
-import type { Source } from '../../client/open-replica.js';
-import type { Change, DiffOptions, RowChange, SchemaChange } from '../api.js';
+import type { Source } from '../../platform/node/open-replica.js';
+import type { Value } from '../../sqlite/record.js';
 import { Backup } from '../backup.js';
+import type { Change, DiffOptions, RowChange, SchemaChange } from './api.js';
 import { Comparison, type TableDiff } from './comparison.js';
 import { isRedefined } from './pairing.js';
-import type { Value } from './record.js';
 import { hiddenRowid } from './row-sql.js';
 import type { Located, RowDifference, StoredRow } from './rows.js';
 import { Script } from './script.js';

@@ -1,5 +1,5 @@
 // Values as SQL that gives back exactly those values, in old versions of SQLite too.
-import { Text, type Value } from './record.js';
+import { Text, type Value } from '../../sqlite/record.js';
 import { decodeText, type Encoding, encodeText, sameBytes } from './values.js';
 
 /** Shells and terminals alter or obey these. Tabs and line feeds are safe. */

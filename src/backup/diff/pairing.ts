@@ -1,6 +1,6 @@
 // Which object and column on one side is which on the other.
-import { LitetapError } from '../../errors.js';
-import { foldName, quoteName } from '../identifiers.js';
+import { LitetapError } from '../../base/errors.js';
+import { foldName, quoteName } from '../../sqlite/quoting.js';
 import { isVirtual, type Schema, type SchemaObject, type Table } from './schema.js';
 
 /** At least one is there. */

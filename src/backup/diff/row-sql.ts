@@ -1,5 +1,5 @@
-import { LitetapError } from '../../errors.js';
-import { foldName, quoteName } from '../identifiers.js';
+import { LitetapError } from '../../base/errors.js';
+import { foldName, quoteName } from '../../sqlite/quoting.js';
 import type { TableDiff } from './comparison.js';
 import { literal } from './literals.js';
 import type { RowDifference, StoredRow } from './rows.js';

@@ -1,7 +1,14 @@
-import { LitetapError } from '../../errors.js';
-import { quoteName } from '../identifiers.js';
+import { LitetapError } from '../../base/errors.js';
+import { quoteName } from '../../sqlite/quoting.js';
+import {
+  decodeRecord,
+  INDEX_INTERIOR,
+  INDEX_LEAF,
+  malformed,
+  TABLE_LEAF,
+  type Value,
+} from '../../sqlite/record.js';
 import type { Mapping, Pair } from './pairing.js';
-import { decodeRecord, INDEX_INTERIOR, INDEX_LEAF, malformed, TABLE_LEAF, type Value } from './record.js';
 import type { Table } from './schema.js';
 import { type Side, type Slots, WHOLE_PAGE } from './side.js';
 import { collationOf, compareValues, isIdentical, sameBytes } from './values.js';

@@ -1,7 +1,7 @@
+import { hasCode } from '../../base/errors.js';
 import type { Connection } from '../../client/api.js';
-import { hasCode } from '../../errors.js';
-import { contentOption, foldName, moduleOf, quoteName } from '../identifiers.js';
-import type { Value } from './record.js';
+import { contentOption, foldName, moduleOf, quoteName } from '../../sqlite/quoting.js';
+import type { Value } from '../../sqlite/record.js';
 import { type Encoding, encodeText } from './values.js';
 
 const FULL_TEXT = /^fts[345]$/;

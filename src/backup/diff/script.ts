@@ -1,6 +1,6 @@
-import type { Log } from '../../log.js';
+import type { Log } from '../../base/log.js';
+import { foldName, quoteName, terminated } from '../../sqlite/quoting.js';
 import { positionOf } from '../backup.js';
-import { foldName, quoteName, terminated } from '../identifiers.js';
 import type { Comparison, TableDiff } from './comparison.js';
 import { literal, textLiteral } from './literals.js';
 import { isRedefined, type Pair } from './pairing.js';

@@ -1,8 +1,8 @@
-import { dataView } from '../../ltx/header.js';
-import { type Demand, newDemand } from '../../replica/frame-buffer.js';
-import type { PageReader } from '../../replica/page-reader.js';
+import { dataView } from '../../formats/ltx/header.js';
+import { type Demand, newDemand } from '../../replica/pages/frame-buffer.js';
+import type { PageReader } from '../../replica/pages/page-reader.js';
 import type { View } from '../../replica/view.js';
-import { type Cell, INDEX_INTERIOR, malformed, Node } from './record.js';
+import { type Cell, INDEX_INTERIOR, malformed, Node } from '../../sqlite/record.js';
 import type { Encoding } from './values.js';
 
 const WINDOW_BYTES = 4 * 2 ** 20;

@@ -1,9 +1,9 @@
-import { NODE } from '../../client/node-platform.js';
-import { type Source, storeOf } from '../../client/open-replica.js';
+import { LitetapError } from '../../base/errors.js';
 import { Runtime } from '../../client/runtime.js';
 import type { Outcome } from '../../directory/api.js';
 import { listDatabases, mapDatabases } from '../../directory/index.js';
-import { LitetapError } from '../../errors.js';
+import { type Source, storeOf } from '../../platform/node/open-replica.js';
+import { NODE } from '../../platform/node/platform.js';
 import { prefixedStore } from '../../store/prefixed-store.js';
 import type { VerifyAllOptions, VerifyReport } from '../api.js';
 import { targetOf, verify } from './verify.js';

@@ -1,6 +1,6 @@
-import { hasCode } from '../../errors.js';
-import { identity, type ListedFile, SNAPSHOT_LEVEL } from '../../replica/listing.js';
-import { plan } from '../../replica/plan.js';
+import { hasCode } from '../../base/errors.js';
+import { identity, type ListedFile, SNAPSHOT_LEVEL } from '../../formats/ltx/listing.js';
+import { plan } from '../../formats/ltx/plan.js';
 import type { View } from '../../replica/view.js';
 import type { Fault } from '../api.js';
 import type { Backup } from '../backup.js';

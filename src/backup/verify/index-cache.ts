@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { PageCache } from '../../replica/page-cache.js';
+import { PageCache } from '../../replica/pages/page-cache.js';
 import { Resources } from '../../replica/resources.js';
 
 /** Of index pages, and by default as much again of others. SQLite's own cache makes better use of memory. */

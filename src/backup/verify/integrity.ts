@@ -1,8 +1,8 @@
+import { hasCode } from '../../base/errors.js';
 import type { Connection, Database } from '../../client/api.js';
-import { hasCode } from '../../errors.js';
 import type { View } from '../../replica/view.js';
+import { moduleOf, quoteName } from '../../sqlite/quoting.js';
 import type { Fault } from '../api.js';
-import { moduleOf, quoteName } from '../identifiers.js';
 
 export interface Integrity {
   readonly faults: Fault[];

@@ -1,10 +1,10 @@
-import type { Source } from '../../client/open-replica.js';
+import { hasCode, LitetapError, messageOf } from '../../base/errors.js';
+import { numberOption } from '../../base/options.js';
+import { formatTime, parsePoint, type Target } from '../../base/point.js';
 import type { Runtime } from '../../client/runtime.js';
-import { hasCode, LitetapError, messageOf } from '../../errors.js';
-import { identity, type ListedFile } from '../../replica/listing.js';
-import { numberOption } from '../../replica/options.js';
-import { formatTime, parsePoint, type Target } from '../../replica/point.js';
-import { filesUpTo } from '../../replica/time-travel.js';
+import { identity, type ListedFile } from '../../formats/ltx/listing.js';
+import type { Source } from '../../platform/node/open-replica.js';
+import { filesUpTo } from '../../replica/follow/time-travel.js';
 import type { View } from '../../replica/view.js';
 import type { Fault, VerifyOptions, VerifyReport } from '../api.js';
 import { Backup, positionOf } from '../backup.js';
@@ -65,10 +65,10 @@ class Verification {
     for (let relistings = 0; ; relistings++) {
       try {
         this.#listedAt = Date.now();
-        const { listing, hasLegacy } = await this.#backup.survey();
+        const { listing, hasLegacy } = await this.#backup.pollFull();
         const examine = () => this.#examine(listing, relistings < MOST_RELISTINGS);
         if (!hasLegacy) return await examine();
-        const { verifyEitherFormat } = await import('../../legacy/report.js');
+        const { verifyEitherFormat } = await import('../../formats/v03/report.js');
         return await verifyEitherFormat(this.#backup, this.#target, this.#options, {
           ltx: examine,
           ltxStaleness: () => this.#staleness(listing),
@@ -128,7 +128,7 @@ class Verification {
 
   /** One listing can catch a compaction or an upload half way, so a fault must still be there in the next. */
   async #confirm(before: readonly ListedFile[]): Promise<void> {
-    const { listing } = await this.#backup.survey();
+    const { listing } = await this.#backup.pollFull();
     const summary = (files: readonly ListedFile[]) => {
       const intact = new Set(this.#files.intact(files));
       const damaged = files.filter((file) => !intact.has(file)).map(identity);

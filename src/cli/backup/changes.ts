@@ -1,4 +1,4 @@
-import type { Change, RowChange } from '../../backup/api.js';
+import type { Change, RowChange } from '../../backup/diff/api.js';
 import type { Row } from '../../client/api.js';
 import { type Cell, literal } from '../output/cells.js';
 import { jsonValue } from '../output/json.js';

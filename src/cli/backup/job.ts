@@ -1,10 +1,10 @@
 // What the backup commands share.
 import { type Command, Option } from 'commander';
-import { ignore } from '../../async.js';
 import type { BackupOptions, BackupPoint } from '../../backup/api.js';
+import { ignore } from '../../base/async.js';
+import { LitetapError } from '../../base/errors.js';
+import { environment } from '../../base/log.js';
 import type { Point } from '../../client/api.js';
-import { LitetapError } from '../../errors.js';
-import { environment } from '../../log.js';
 import { interruptSignal } from '../interrupt.js';
 import { escapeLine } from '../output/escape.js';
 import { write } from '../output/stdout.js';

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import type { DiffOptions } from '../../backup/api.js';
-import { diff, diffSql } from '../../backup/index.js';
+import type { DiffOptions } from '../../backup/diff/api.js';
+import { diff, diffSql } from '../../backup/diff/index.js';
 import { CHANGE_COLUMNS, changeAsCells, changeAsJson } from '../backup/changes.js';
 import { Job } from '../backup/job.js';
 import { printJsonItems, printTable } from '../backup/lists.js';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { throwIfAborted } from '../../errors.js';
+import { throwIfAborted } from '../../base/errors.js';
 import { interruptSignal } from '../interrupt.js';
 import type { Cell } from '../output/cells.js';
 import { escapeLine } from '../output/escape.js';

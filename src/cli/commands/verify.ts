@@ -2,7 +2,7 @@ import { setFlagsFromString } from 'node:v8';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { VerifyOptions, VerifyReport } from '../../backup/api.js';
 import { verify, verifyAll } from '../../backup/index.js';
-import { hasCode, LitetapError } from '../../errors.js';
+import { hasCode, LitetapError } from '../../base/errors.js';
 import { addReportFormat, describePoint, Job, type ReportFlags } from '../backup/job.js';
 import { printJsonItems } from '../backup/lists.js';
 import { printJson } from '../output/stdout.js';

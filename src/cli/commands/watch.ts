@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { ignore } from '../../async.js';
+import { ignore } from '../../base/async.js';
+import { LitetapError, throwIfAborted } from '../../base/errors.js';
 import type { SqlValue, StatementTrace } from '../../client/api.js';
-import { LitetapError, throwIfAborted } from '../../errors.js';
 import { interruption, interruptSignal } from '../interrupt.js';
 import { addFormatOptions, type FormatFlags } from '../output/formats.js';
 import { duration } from '../parsers.js';

@@ -1,5 +1,5 @@
-import { ignore } from '../../async.js';
-import { LitetapError } from '../../errors.js';
+import { ignore } from '../../base/async.js';
+import { LitetapError } from '../../base/errors.js';
 import { interrupt } from '../interrupt.js';
 import { escapeJson } from './escape.js';
 

@@ -1,5 +1,5 @@
+import { LitetapError } from '../../base/errors.js';
 import type { Connection, Database } from '../../client/api.js';
-import { LitetapError } from '../../errors.js';
 import { escapeLine, escapeLines } from '../output/escape.js';
 import { FORMATS } from '../output/formats.js';
 import { write } from '../output/stdout.js';

@@ -1,7 +1,7 @@
 import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { environment } from '../../log.js';
+import { environment } from '../../base/log.js';
 
 export const HISTORY_SIZE = 1000;
 /** Queries can hold private data. */

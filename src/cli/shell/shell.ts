@@ -1,6 +1,6 @@
+import { hasCode } from '../../base/errors.js';
 import type { Database } from '../../client/api.js';
-import { splitStatements } from '../../client/statements.js';
-import { hasCode } from '../../errors.js';
+import { splitStatements } from '../../sqlite/statements.js';
 import { OUTPUT_CLOSED } from '../output/stdout.js';
 import { note, printError, warn } from '../report.js';
 import { type PrintFlags, printStatement } from '../sql/run.js';

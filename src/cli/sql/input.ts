@@ -1,10 +1,10 @@
 // The SQL that a command is given: as an argument, in a file or on stdin.
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
+import { LitetapError } from '../../base/errors.js';
 import type { Parameters, QueryOptions } from '../../client/api.js';
-import { splitStatements } from '../../client/statements.js';
 import { readText, readTextFile } from '../../config/text.js';
-import { LitetapError } from '../../errors.js';
+import { splitStatements } from '../../sqlite/statements.js';
 import { schemeOf } from '../../store/store-url.js';
 import { collect, duration } from '../parsers.js';
 import { parseParams } from './params.js';

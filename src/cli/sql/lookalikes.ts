@@ -1,5 +1,5 @@
 // SQL pasted from a web page or a word processor has characters that SQLite takes for letters.
-import { hasCode, LitetapError, messageOf } from '../../errors.js';
+import { hasCode, LitetapError, messageOf } from '../../base/errors.js';
 
 const QUOTES_AND_COMMENTS = /'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]|--.*|\/\*[\s\S]*?\*\//g;
 const LOOKALIKE = /([\u00a0\u2000-\u200b\u202f\u3000])|[\u2018\u2019\u201c\u201d]/;

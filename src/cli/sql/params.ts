@@ -1,5 +1,5 @@
+import { LitetapError } from '../../base/errors.js';
 import type { Parameters, SqlValue } from '../../client/api.js';
-import { LitetapError } from '../../errors.js';
 
 const NAMED = /^[:@$]?([\p{L}\p{N}_]+)=(.*)$/su;
 

@@ -1,7 +1,8 @@
 // `query --all`
+
+import { LitetapError, throwIfAborted } from '../../base/errors.js';
 import type { Database, RowIterator, SqlValue } from '../../client/api.js';
 import { type Directory, mapDatabases } from '../../directory/index.js';
-import { LitetapError, throwIfAborted } from '../../errors.js';
 import { withDirectory } from '../directory.js';
 import { RowPrinter } from '../output/formats.js';
 import { plural } from '../output/units.js';

@@ -1,5 +1,5 @@
+import { LitetapError } from '../../base/errors.js';
 import type { Database, Parameters, Queryable, QueryOptions, Result, SqlValue } from '../../client/api.js';
-import { LitetapError } from '../../errors.js';
 import { type FormatFlags, printRows } from '../output/formats.js';
 import { write } from '../output/stdout.js';
 import { formatBytes, plural } from '../output/units.js';

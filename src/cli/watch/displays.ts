@@ -1,5 +1,5 @@
+import { LitetapError } from '../../base/errors.js';
 import type { Result, SqlValue } from '../../client/api.js';
-import { LitetapError } from '../../errors.js';
 import { escapeLine } from '../output/escape.js';
 import { type FormatFlags, printRows, RowPrinter } from '../output/formats.js';
 import { jsonObjects } from '../output/json.js';

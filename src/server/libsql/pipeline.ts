@@ -1,6 +1,6 @@
 import { setImmediate as yieldToLoop } from 'node:timers/promises';
-import { splitStatements } from '../../client/statements.js';
-import { LitetapError, throwIfAborted } from '../../errors.js';
+import { LitetapError, throwIfAborted } from '../../base/errors.js';
+import { splitStatements } from '../../sqlite/statements.js';
 import { HttpError, invalid, quote } from '../failures.js';
 import type { Settings } from '../options.js';
 import { isRecord } from '../values.js';

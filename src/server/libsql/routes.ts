@@ -1,4 +1,4 @@
-import { throwIfAborted } from '../../errors.js';
+import { throwIfAborted } from '../../base/errors.js';
 import { type Exchange, lifetime, MIN_TXID_HEADER, readJson, reply, TXID_HEADER } from '../exchange.js';
 import { invalid } from '../failures.js';
 import { catchUp, parseMinTxid } from '../points.js';

@@ -1,5 +1,5 @@
+import { hasCode, LitetapError } from '../../base/errors.js';
 import type { Connection, Database, Parameters, QueryOptions, Result, SqlValue } from '../../client/api.js';
-import { hasCode, LitetapError } from '../../errors.js';
 import { invalid } from '../failures.js';
 import type { Message } from './protocol.js';
 

@@ -1,5 +1,5 @@
-import { ignore } from '../../async.js';
-import { LitetapError, throwIfAborted } from '../../errors.js';
+import { ignore } from '../../base/async.js';
+import { LitetapError, throwIfAborted } from '../../base/errors.js';
 import { connectionFailure, fieldOf } from '../failures.js';
 import type { HttpReply, HttpRequest, Transport } from './transport.js';
 

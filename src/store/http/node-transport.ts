@@ -1,5 +1,5 @@
 import type { Agent, ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
-import { abortError, LitetapError } from '../../errors.js';
+import { abortError, LitetapError } from '../../base/errors.js';
 import { connectionFailure } from '../failures.js';
 import { readTlsFiles } from '../local-files.js';
 import type { StoreSettings } from '../settings.js';

@@ -1,4 +1,4 @@
-import { LitetapError } from '../../errors.js';
+import { LitetapError } from '../../base/errors.js';
 import { fileChanged } from '../failures.js';
 import type { ReadOptions, StoreObject } from '../store.js';
 import type { HttpReply } from './transport.js';

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { ignore } from '../../async.js';
+import { ignore } from '../../base/async.js';
 import type { HttpReply } from './transport.js';
 
 interface ReplyHead {

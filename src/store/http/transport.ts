@@ -1,4 +1,4 @@
-import { LitetapError } from '../../errors.js';
+import { LitetapError } from '../../base/errors.js';
 
 export interface HttpRequest {
   /** Scheme, host and port. */

@@ -1,5 +1,5 @@
 import type { JetStreamManager } from '@nats-io/jetstream';
-import { ignore } from '../../async.js';
+import { ignore } from '../../base/async.js';
 import type { StoreObject } from '../store.js';
 import { scan } from './scan.js';
 

@@ -1,6 +1,6 @@
 import type { JetStreamManager } from '@nats-io/jetstream';
 import { LRUCache } from 'lru-cache';
-import { throwIfAborted } from '../../errors.js';
+import { throwIfAborted } from '../../base/errors.js';
 import { Pace } from '../pace.js';
 import type { ReadOptions, StoreObject } from '../store.js';
 import type { Catalogue } from './catalogue.js';

@@ -7,8 +7,8 @@ import {
   type NodeConnectionOptions,
   nkeyAuthenticator,
 } from '@nats-io/transport-node';
-import { ignore } from '../../async.js';
-import { LitetapError } from '../../errors.js';
+import { ignore } from '../../base/async.js';
+import { LitetapError } from '../../base/errors.js';
 import { readSettingFile, readTlsFiles } from '../local-files.js';
 import type { StoreSettings } from '../settings.js';
 import type { Connect } from '../shared-connection.js';

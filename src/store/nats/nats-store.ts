@@ -1,5 +1,5 @@
 import { JetStreamApiCodes, type JetStreamManager } from '@nats-io/jetstream';
-import { LitetapError, messageOf, throwIfAborted } from '../../errors.js';
+import { LitetapError, messageOf, throwIfAborted } from '../../base/errors.js';
 import { foldersInside, objectsInside } from '../bucket-keys.js';
 import { connectionFailure, fieldOf, fileChanged, fileMissing, noBucket } from '../failures.js';
 import type { StoreSettings } from '../settings.js';

@@ -1,6 +1,6 @@
 import { AckPolicy, DeliverPolicy, type JetStreamManager, type JsMsg } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
-import { ignore } from '../../async.js';
+import { ignore } from '../../base/async.js';
 
 export interface Scan {
   readonly stream: string;

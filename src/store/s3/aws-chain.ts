@@ -1,6 +1,6 @@
 import { S3Client } from '@aws-sdk/client-s3';
-import { LitetapError, messageOf } from '../../errors.js';
-import { environment } from '../../log.js';
+import { LitetapError, messageOf } from '../../base/errors.js';
+import { environment } from '../../base/log.js';
 import { fieldOf } from '../failures.js';
 import type { KeySource } from './keys.js';
 import { DEFAULT_REGION } from './target.js';

@@ -1,4 +1,4 @@
-import { LitetapError } from '../../errors.js';
+import { LitetapError } from '../../base/errors.js';
 import { isLocal } from '../http/endpoint.js';
 import type { StoreSettings } from '../settings.js';
 import { base64QueryValue, type StoreUrl } from '../store-url.js';

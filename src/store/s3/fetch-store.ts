@@ -1,4 +1,4 @@
-import { LitetapError } from '../../errors.js';
+import { LitetapError } from '../../base/errors.js';
 import { createFetchTransport } from '../http/fetch-transport.js';
 import type { StoreSettings } from '../settings.js';
 import type { Store } from '../store.js';

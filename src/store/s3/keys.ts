@@ -1,4 +1,4 @@
-import { LitetapError, messageOf } from '../../errors.js';
+import { LitetapError, messageOf } from '../../base/errors.js';
 import type { S3Credentials, StoreSettings } from '../settings.js';
 
 /** Gives nothing when requests are to go unsigned. */

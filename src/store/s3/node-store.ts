@@ -1,5 +1,5 @@
 import { createHash, createHmac } from 'node:crypto';
-import { environment } from '../../log.js';
+import { environment } from '../../base/log.js';
 import { createNodeTransport } from '../http/node-transport.js';
 import { readSettingFile } from '../local-files.js';
 import type { StoreSettings } from '../settings.js';

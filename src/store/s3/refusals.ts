@@ -1,4 +1,4 @@
-import { LitetapError } from '../../errors.js';
+import { LitetapError } from '../../base/errors.js';
 import { httpFailure, noBucket } from '../failures.js';
 import { type HttpReply, readText } from '../http/transport.js';
 import { isRegion, type S3Target } from './target.js';

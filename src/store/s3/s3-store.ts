@@ -1,5 +1,5 @@
-import { untilAborted } from '../../async.js';
-import { hasCode, LitetapError } from '../../errors.js';
+import { untilAborted } from '../../base/async.js';
+import { hasCode, LitetapError } from '../../base/errors.js';
 import { foldersInside, objectsInside } from '../bucket-keys.js';
 import { fileMissing } from '../failures.js';
 import { hasEtag, rangeBody, rangeHeader } from '../http/ranges.js';

@@ -1,5 +1,5 @@
-import { LitetapError } from '../../errors.js';
-import { environment } from '../../log.js';
+import { LitetapError } from '../../base/errors.js';
+import { environment } from '../../base/log.js';
 import { isIpAddress, parseEndpoint } from '../http/endpoint.js';
 import type { StoreSettings } from '../settings.js';
 import {

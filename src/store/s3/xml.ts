@@ -1,4 +1,4 @@
-import { LitetapError } from '../../errors.js';
+import { LitetapError } from '../../base/errors.js';
 import { versionOf } from '../http/ranges.js';
 import type { StoreObject } from '../store.js';
 

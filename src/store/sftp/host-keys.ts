@@ -1,5 +1,5 @@
 import { createHash, createHmac } from 'node:crypto';
-import { LitetapError } from '../../errors.js';
+import { LitetapError } from '../../base/errors.js';
 
 /** The keys that a server may show. */
 export interface TrustedKeys {

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import ssh2, { type ConnectConfig, type ServerHostKeyAlgorithm, type SFTPWrapper } from 'ssh2';
-import { LitetapError } from '../../errors.js';
-import { environment } from '../../log.js';
+import { LitetapError } from '../../base/errors.js';
+import { environment } from '../../base/log.js';
 import { connectionFailure, fieldOf } from '../failures.js';
 import { expandHome, readSettingFile } from '../local-files.js';
 import type { StoreSettings } from '../settings.js';

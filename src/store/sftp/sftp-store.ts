@@ -1,6 +1,6 @@
 import type { Attributes, FileEntryWithStats, Stats } from 'ssh2';
-import { ignore } from '../../async.js';
-import { LitetapError, throwIfAborted } from '../../errors.js';
+import { ignore } from '../../base/async.js';
+import { LitetapError, throwIfAborted } from '../../base/errors.js';
 import { fieldOf, fileChanged, fileMissing } from '../failures.js';
 import { type FolderContents, listFolders, listTree, type ReadFolder, staysInside } from '../folder-tree.js';
 import { Pace } from '../pace.js';

@@ -1,5 +1,5 @@
-import { quoteName } from '../../../src/backup/identifiers.js';
 import { type DiffOptions, diffSql } from '../../../src/index.js';
+import { quoteName } from '../../../src/sqlite/quoting.js';
 import type { Store } from '../../../src/store/store.js';
 import { all, recorder } from '../support.js';
 

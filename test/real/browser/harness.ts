@@ -1,7 +1,7 @@
 // Chromium, the built pages, and Ceph's S3 gateway with three buckets: `public`, `private` and `no-cors`.
 import type { Browser, BrowserContextOptions, Page } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
-import type * as Litetap from '../../../src/browser/index.js';
+import type * as Litetap from '../../../src/platform/browser/index.js';
 import { launchChromium, openPage } from '../../support/chromium.mjs';
 import { Litestream } from '../../support/litestream.mjs';
 import { freePort } from '../../support/servers/process.mjs';

@@ -1,6 +1,6 @@
 // The real Litestream writes to a real S3 server; `litestream restore` and native SQLite say what is right.
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { sleep } from '../../../src/async.js';
+import { sleep } from '../../../src/base/async.js';
 import type { Database } from '../../../src/client/api.js';
 import { FAST_COMPACTION, Litestream, queryNative, until } from '../../support/litestream.mjs';
 import { failure, openReader, scalar } from '../../support/reader.js';

@@ -4,7 +4,7 @@ import { inspect } from 'node:util';
 import { jetstreamManager } from '@nats-io/jetstream';
 import { jwtAuthenticator, nkeyAuthenticator, nkeys } from '@nats-io/transport-node';
 import { expect, onTestFinished, test } from 'vitest';
-import { mapConcurrently } from '../../../src/async.js';
+import { mapConcurrently } from '../../../src/base/async.js';
 import { openStore, type StoreSettings } from '../../../src/store/open-store.js';
 import { expectRange, noise, only, reliable } from '../../store/conformance.js';
 import { errorWith, scratchFolder } from '../../store/helpers.js';

@@ -1,8 +1,8 @@
 // One reader with its transactions and handles in the past, whose every answer is checked against the world.
 import { isDeepStrictEqual } from 'node:util';
 import { expect } from 'vitest';
+import { type ErrorCode, hasCode } from '../../../src/base/errors.js';
 import type { Connection, Database, Queryable } from '../../../src/client/api.js';
-import { type ErrorCode, hasCode } from '../../../src/errors.js';
 import { hexTxid } from '../../support/replica-builder.js';
 import type { Table, World } from './world.js';
 

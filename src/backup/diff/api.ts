@@ -1,0 +1,38 @@
+// The public contract of comparing two points.
+import type { Point, Row, SqlValue } from '../../client/api.js';
+import type { BackupOptions } from '../api.js';
+
+export interface DiffOptions extends BackupOptions {
+  readonly from: Point;
+  /** Default: the latest. */
+  readonly to?: Point;
+  /** Only these tables and views, with their indexes and triggers. */
+  readonly tables?: readonly string[];
+  /** Swaps `from` and `to`. */
+  readonly reverse?: boolean;
+  /** As for queries: `'bigint'` keeps INTEGER and REAL apart. */
+  readonly integers?: 'auto' | 'bigint';
+}
+
+export interface SchemaChange {
+  readonly type: 'create' | 'drop' | 'alter';
+  readonly object: 'table' | 'index' | 'view' | 'trigger' | 'pragma';
+  readonly name: string;
+  /** The statement that defines it, on each side. */
+  readonly old: string | null;
+  readonly new: string | null;
+}
+
+export interface RowChange {
+  readonly type: 'insert' | 'update' | 'delete';
+  readonly table: string;
+  /** The primary key, or else the rowid. */
+  readonly key: Record<string, SqlValue>;
+  /** The whole row on each side, without generated columns. */
+  readonly old: Row | null;
+  readonly new: Row | null;
+  /** For an update: the columns of `new` that differ. */
+  readonly changed: string[];
+}
+
+export type Change = SchemaChange | RowChange;

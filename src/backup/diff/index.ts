@@ -1,0 +1,13 @@
+// Each function loads its implementation when it is first called, so that `import 'litetap'` stays quick.
+import type { Source } from '../../platform/node/open-replica.js';
+import type { Change, DiffOptions } from './api.js';
+
+/** What changed between two points: the schema, and then the rows of each table. */
+export async function* diff(source: Source, options: DiffOptions): AsyncGenerator<Change, void> {
+  yield* (await import('./diff.js')).diff(source, options);
+}
+
+/** The statements, one at a time, that turn the state at `from` into the one at `to`. */
+export async function* diffSql(source: Source, options: DiffOptions): AsyncGenerator<string, void> {
+  yield* (await import('./diff.js')).diffSql(source, options);
+}

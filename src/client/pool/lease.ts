@@ -1,0 +1,103 @@
+import type { LitetapError } from '../../base/errors.js';
+import type { Timeline } from '../../replica/timeline.js';
+import { Session } from '../../vfs/session.js';
+import type { OpenOptions } from '../api.js';
+import type { Runtime } from '../runtime.js';
+import type { Execution } from './execution.js';
+import type { RemoteConnection } from './remote-connection.js';
+import type { Thread } from './thread.js';
+
+/** What the queries of one handle share. */
+export interface Context {
+  readonly runtime: Runtime;
+  readonly timeline: Timeline;
+  readonly options: OpenOptions;
+  /** Every lease that has not been released, so that closing can end them. */
+  readonly leases: Set<Lease>;
+  /** Throws `CLOSED` once the handle is. */
+  assertOpen(): void;
+}
+
+export type LeaseKind = 'query' | 'iterator' | 'transaction' | 'connection';
+
+/** The use of one connection and one snapshot: for a single query, or for as long as its holder wants. */
+export class Lease {
+  readonly context: Context;
+  readonly kind: LeaseKind;
+  readonly session: Session;
+  /** Statements that have begun and not ended. */
+  readonly executions = new Set<Execution>();
+  link: RemoteConnection | undefined;
+  /** Why it can no longer be used. */
+  ended: LitetapError | undefined;
+  #lastUsed = Date.now();
+  #turns = 0;
+  #tail: Promise<unknown> | undefined;
+
+  constructor(context: Context, kind: LeaseKind) {
+    context.assertOpen();
+    this.context = context;
+    this.kind = kind;
+    this.session = new Session(context.timeline);
+    if (kind !== 'query') context.runtime.hold(this);
+    context.leases.add(this);
+  }
+
+  get isPooled(): boolean {
+    return this.kind === 'query' || this.kind === 'iterator';
+  }
+
+  get idleSince(): number {
+    return this.#turns > 0 ? Number.POSITIVE_INFINITY : this.#lastUsed;
+  }
+
+  /** Runs `work` after all that was asked of this connection before. */
+  turn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#turns++ > 0 && this.#tail ? this.#tail.then(work) : work();
+    const done = () => {
+      this.#turns--;
+      this.#lastUsed = Date.now();
+      if (this.ended && this.#turns === 0) this.#giveBack();
+    };
+    this.#tail = result.then(done, done);
+    return result;
+  }
+
+  /** The connection on `thread`, which is this lease's from its first statement on. */
+  linkOn(thread: Thread): RemoteConnection {
+    const { runtime, timeline } = this.context;
+    if (!this.link && this.kind !== 'query') runtime.pool.changeResidents(thread, 1);
+    this.link ??= runtime.links.take(thread, timeline.replica);
+    return this.link;
+  }
+
+  /** Lets go of the snapshot, unless a transaction or an unfinished statement still reads it. */
+  settle(): void {
+    if (this.kind === 'transaction' || this.link?.inTransaction) return;
+    for (const execution of this.executions) if (execution.isStarted) return;
+    this.session.unpin();
+  }
+
+  /** Unfinished statements fail with `reason`, as does any later use. */
+  release(reason: LitetapError): void {
+    if (this.ended) return;
+    this.ended = reason;
+    for (const execution of this.executions) execution.cancel(reason);
+    this.context.runtime.letGo(this);
+    this.context.leases.delete(this);
+    if (this.#turns === 0) this.#giveBack();
+  }
+
+  returnLink(): void {
+    const { link, context } = this;
+    this.link = undefined;
+    if (!link) return;
+    if (this.kind !== 'query') context.runtime.pool.changeResidents(link.thread, -1);
+    context.runtime.links.giveBack(link);
+  }
+
+  #giveBack(): void {
+    this.session.unpin();
+    this.returnLink();
+  }
+}

@@ -1,0 +1,68 @@
+import type { SqliteModule } from '../vfs/wa-sqlite.js';
+
+const WASM_PAGE = 65536;
+const TABLE_SECTION = 4;
+/**
+ * This build sets no limit on how deeply SQL may nest, and its own small stack would run on into SQLite's data
+ * unnoticed. With one this large the JavaScript engine's stack runs out first, which throws.
+ */
+const STACK_BYTES = 16 * 2 ** 20;
+
+/** A wa-sqlite `.mjs` file. */
+export interface Glue {
+  default(settings: object): Promise<SqliteModule>;
+}
+
+/** A build of wa-sqlite, whose memory stops growing at `memoryLimit` bytes. */
+export async function loadSqlite(
+  wasm: Uint8Array<ArrayBuffer>,
+  glue: Glue | Promise<Glue>,
+  memoryLimit: number,
+): Promise<SqliteModule> {
+  const [compiled, { default: create }] = await Promise.all([
+    WebAssembly.compile(withRoomForCallbacks(wasm)),
+    glue,
+  ]);
+  let exports: WebAssembly.Exports = {};
+  const module = await create({
+    instantiateWasm(imports: WebAssembly.Imports, done: (instance: WebAssembly.Instance) => void) {
+      const instance = new WebAssembly.Instance(compiled, imports);
+      exports = instance.exports;
+      for (const memory of Object.values(exports)) {
+        if (memory instanceof WebAssembly.Memory) limitGrowth(memory, memoryLimit + STACK_BYTES);
+      }
+      done(instance);
+    },
+  });
+  // The export's name is minified, and only the glue knows it.
+  const setStack = exports[/stack_restore\s*=\s*\w+(?:\["|\.)([\w$]+)/.exec(String(create))?.[1] ?? ''];
+  if (typeof setStack === 'function') setStack((module._sqlite3_malloc(STACK_BYTES) + STACK_BYTES) & ~15);
+  return module;
+}
+
+/** A refusal here reaches SQLite as a failed malloc, which fails the one statement cleanly. */
+function limitGrowth(memory: WebAssembly.Memory, limit: number): void {
+  const grow = memory.grow.bind(memory);
+  memory.grow = (pages: number) => {
+    if (memory.buffer.byteLength + pages * WASM_PAGE > limit) throw new RangeError('over the limit');
+    return grow(pages);
+  };
+}
+
+/**
+ * A collation needs a C function pointer, and so a place in the function table, which this build declares as full.
+ * Raises the table's maximum, the last number in its section.
+ */
+function withRoomForCallbacks<Bytes extends Uint8Array>(wasm: Bytes): Bytes {
+  for (let at = 8; at < wasm.length; ) {
+    const section = wasm[at++];
+    let size = 0;
+    for (let shift = 0, byte = 128; byte >= 128; shift += 7) {
+      byte = wasm[at++] ?? 0;
+      size |= (byte & 127) << shift;
+    }
+    at += size;
+    if (section === TABLE_SECTION) wasm[at - 1] = 127;
+  }
+  return wasm;
+}

@@ -1,0 +1,73 @@
+import { LitetapError } from '../../base/errors.js';
+import { MAX_PAGE_COUNT } from '../../base/limits.js';
+import type { TxidRange } from '../../base/txid.js';
+import { corrupt } from './errors.js';
+
+export const HEADER_SIZE = 100;
+const MAGIC = 0x4c545831; // "LTX1"
+const FLAG_NO_CHECKSUM = 0x2;
+const LATEST_DATE = 8.64e15;
+
+export interface Header extends TxidRange {
+  readonly pageSize: number;
+  /** The database's size in pages after this file; 0 means deleted. */
+  readonly commit: number;
+  /** Unix milliseconds. */
+  readonly time: number;
+  readonly tracksChecksums: boolean;
+  readonly preApplyChecksum: bigint;
+}
+
+export function dataView(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+export function parseHeader(bytes: Uint8Array): Header {
+  if (bytes.length < HEADER_SIZE) throw corrupt(`${bytes.length} bytes are too few for an LTX header`);
+  const view = dataView(bytes);
+  if (view.getUint32(0) !== MAGIC) throw corrupt('not an LTX file: it does not start with "LTX1"');
+
+  const flags = view.getUint32(4);
+  if (flags & ~FLAG_NO_CHECKSUM) {
+    throw corrupt(
+      `unknown header flags 0x${flags.toString(16)}; LiteFS and the 0.5.0 betas wrote other formats`,
+    );
+  }
+  const pageSize = view.getUint32(8);
+  if (pageSize < 512 || pageSize > 65536 || pageSize & (pageSize - 1)) {
+    throw corrupt(`page size ${pageSize} is not a power of two from 512 to 65536`);
+  }
+  const commit = view.getUint32(12);
+  if (commit > MAX_PAGE_COUNT) {
+    throw new LitetapError(
+      'LIMIT_EXCEEDED',
+      `a page count of ${commit} is over the limit of ${MAX_PAGE_COUNT}`,
+    );
+  }
+  const minTxid = view.getBigUint64(16);
+  const maxTxid = view.getBigUint64(24);
+  if (minTxid < 1n || minTxid > maxTxid) throw corrupt(`impossible TXID range ${minTxid} to ${maxTxid}`);
+  const time = Number(view.getBigInt64(32));
+  if (Math.abs(time) > LATEST_DATE) throw corrupt('the time in the header is not a date');
+
+  const tracksChecksums = !(flags & FLAG_NO_CHECKSUM);
+  return {
+    pageSize,
+    commit,
+    minTxid,
+    maxTxid,
+    time,
+    tracksChecksums,
+    preApplyChecksum: view.getBigUint64(40),
+  };
+}
+
+/** The page that holds byte 2^30. It is never stored, and reads as zeros. */
+export function lockPage(pageSize: number): number {
+  return 2 ** 30 / pageSize + 1;
+}
+
+/** How many frames a file has when it holds every page. */
+export function storedPageCount({ commit, pageSize }: Header): number {
+  return commit >= lockPage(pageSize) ? commit - 1 : commit;
+}

@@ -1,0 +1,66 @@
+import { LitetapError } from '../../base/errors.js';
+import type { Database, OpenOptions as NodeOptions } from '../../client/api.js';
+import { openHandle } from '../../client/open-handle.js';
+import { Runtime } from '../../client/runtime.js';
+import type { Rebuilder } from '../../replica/rebuilt.js';
+import { Replica } from '../../replica/replica.js';
+import { prefixedStore } from '../../store/prefixed-store.js';
+import { createFetchS3Store } from '../../store/s3/fetch-store.js';
+import type { StoreSettings } from '../../store/settings.js';
+import type { Store } from '../../store/store.js';
+import { BROWSER } from './platform.js';
+
+const NODE_ONLY = ['cacheDir', 'cacheDirSize', 'hydrate', 'setup'] as const;
+/** Temp tables and sorts have no disk to go to. */
+const TEMP_BYTES = 512 * 2 ** 20;
+
+export interface OpenOptions extends Omit<NodeOptions, (typeof NODE_ONLY)[number]> {
+  /** Without keys or `credentials`, requests go unsigned. */
+  readonly store?: Pick<
+    StoreSettings,
+    | 'accessKeyId'
+    | 'secretAccessKey'
+    | 'sessionToken'
+    | 'credentials'
+    | 'anonymous'
+    | 'region'
+    | 'endpoint'
+    | 'forcePathStyle'
+  >;
+  /** The most Web Workers, each running one statement at a time. Default 1. */
+  readonly workers?: number;
+}
+
+/** Rebuilding Litestream 0.3's format takes a disk. Without this, such a replica would pass for an empty one. */
+const NO_OLD_FORMAT: Rebuilder = {
+  async rebuild(_target, rival) {
+    if (rival.newestObject !== undefined) return undefined;
+    throw new LitetapError('UNSUPPORTED', 'this is a Litestream 0.3 replica, which a browser cannot read');
+  },
+  close: async () => undefined,
+};
+
+/** Opens a Litestream replica for queries: an `s3://` or `oss://` URL of a bucket that allows CORS, or a store. */
+export async function open(source: string | URL | Store, options: OpenOptions = {}): Promise<Database> {
+  const refused = NODE_ONLY.find((name) => (options as NodeOptions)[name]);
+  if (refused) throw new LitetapError('UNSUPPORTED', `the ${refused} option is not available in a browser`);
+  const store = storeOf(source, options.store);
+  const limits = { ...options.limits, tempBytes: options.limits?.tempBytes ?? TEMP_BYTES };
+  const runtime = new Runtime({ ...options, limits }, BROWSER);
+  const parts = { resources: runtime.resources, rebuilder: async () => NO_OLD_FORMAT };
+  const close = () => runtime.close();
+  try {
+    return await openHandle(runtime, () => new Replica(store, options, parts), options, close);
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+function storeOf(source: string | URL | Store, settings: OpenOptions['store']): Store {
+  if (typeof source === 'string' || source instanceof URL)
+    return createFetchS3Store(String(source), settings);
+  if (typeof source?.list === 'function' && typeof source.read === 'function')
+    return prefixedStore(source, '');
+  throw new LitetapError('INVALID_ARGUMENT', 'the replica must be a URL, or a Store with list() and read()');
+}

@@ -1,0 +1,46 @@
+import { HostChannel } from '../../../engine/host-channel.js';
+import { type Call, receiveError } from '../../../engine/protocol.js';
+import { FIRST_SLOT, MEMORY_BYTES, SharedMemory, SLOT_COUNT } from '../../../engine/shared-memory.js';
+import type { Answer, Run } from '../protocol.js';
+
+/** In a browser SQLite is suspended until the page's answer arrives. */
+export class MessageHostChannel extends HostChannel {
+  readonly #send: (call: Call) => void;
+  #waiting: ((answer: Answer) => void) | undefined;
+  #cancelled: number | undefined;
+
+  constructor(send: (call: Call) => void) {
+    super(new SharedMemory(new ArrayBuffer(MEMORY_BYTES)));
+    this.#send = send;
+  }
+
+  get isCancelled(): boolean {
+    return this.#cancelled === this.statement;
+  }
+
+  cancel(statement: number): void {
+    this.#cancelled = statement;
+  }
+
+  async call(call: Call): Promise<unknown> {
+    const answer = await new Promise<Answer>((resolve) => {
+      this.#waiting = resolve;
+      this.#send(call);
+    });
+    if (answer.type === 'pages') return this.#store(answer);
+    if ('error' in answer.reply) throw receiveError(answer.reply.error);
+    return answer.reply.value;
+  }
+
+  receive(answer: Answer): void {
+    this.#waiting?.(answer);
+  }
+
+  #store({ first, numbers, bytes }: Run): void {
+    const { control, slotPages, ring } = this.shared;
+    control[FIRST_SLOT] = first;
+    control[SLOT_COUNT] = numbers.length;
+    slotPages.set(numbers, first);
+    ring.set(bytes, first * (bytes.length / numbers.length));
+  }
+}

@@ -1,0 +1,64 @@
+import { availableParallelism } from 'node:os';
+import { setImmediate } from 'node:timers/promises';
+import { MessageChannel, Worker } from 'node:worker_threads';
+import { messageOf } from '../../base/errors.js';
+import { packageFile } from '../../base/package-file.js';
+import type { Platform, WorkerPort, WorkerPortEvents } from '../../client/platform.js';
+import type { Notice, Report, Request, WorkerData, WorkerSettings } from '../../engine/protocol.js';
+import { CANCELLED, PAGES_READY, REPLY_READY, SharedMemory } from '../../engine/shared-memory.js';
+import { EagerPort } from './eager-port.js';
+import { ImportGate } from './import-gate.js';
+
+const WORKER = packageFile('dist/platform/node/worker/main.js');
+
+export const NODE: Platform = {
+  workers: Math.max(2, Math.min(4, availableParallelism())),
+  startWorker,
+  yieldToLoop: () => setImmediate(),
+};
+
+function startWorker(settings: WorkerSettings, events: WorkerPortEvents): WorkerPort {
+  const memory = new SharedMemory();
+  const { port1, port2 } = new MessageChannel();
+  const messages = new MessageChannel();
+  const counts = new SharedArrayBuffer(8);
+  const gate = new ImportGate();
+  const worker = new Worker(WORKER, {
+    workerData: {
+      ...settings,
+      shared: memory.buffer,
+      replies: port2,
+      port: messages.port2,
+      counts,
+      imports: gate.buffer,
+    } satisfies WorkerData,
+    transferList: [port2, messages.port2],
+    // The parent's flags, such as --input-type or a loader, are not meant for it.
+    execArgv: [],
+    resourceLimits: {
+      stackSizeMb: 2,
+      maxOldGenerationSizeMb: Math.min(4096, Math.max(64, settings.workerMemory / 2 ** 20)),
+    },
+  });
+  const line = new EagerPort<Request | Notice, Report>(messages.port1, counts, 0, events.report);
+  messages.port1.unref();
+  worker.on('error', (error) => events.failed(`a worker failed: ${messageOf(error)}`, error));
+  worker.on('exit', (code) => events.failed(`a worker exited with code ${code}`));
+  return {
+    memory,
+    post: (message) => line.post(message, message.type === 'run' || message.type === 'next'),
+    deliverPages: () => memory.wake(PAGES_READY),
+    reply(reply) {
+      port1.postMessage(reply);
+      memory.wake(REPLY_READY);
+    },
+    cancel: (statement) => Atomics.store(memory.control, CANCELLED, statement),
+    setBusy: (isBusy) => (isBusy ? worker.ref() : worker.unref()),
+    async terminate() {
+      port1.close();
+      messages.port1.close();
+      await gate.shut();
+      return worker.terminate();
+    },
+  };
+}

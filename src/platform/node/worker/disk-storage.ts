@@ -1,0 +1,27 @@
+import { randomUUID } from 'node:crypto';
+import { closeSync, ftruncateSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { MemoryStorage, type TempStorage } from '../../../vfs/temp-file.js';
+
+/** A temp file on disk, or in memory where there is no writable temp folder. */
+export function createTempStorage(): TempStorage {
+  let file: number;
+  try {
+    const path = join(process.env.SQLITE_TMPDIR || tmpdir(), `litetap-${randomUUID()}`);
+    file = openSync(path, 'wx+', 0o600);
+    // Without a name it is gone however the process ends.
+    unlinkSync(path);
+  } catch {
+    return new MemoryStorage();
+  }
+  return {
+    read: (target, offset) => void target.fill(0, readSync(file, target, 0, target.length, offset)),
+    write: (bytes, offset) => {
+      for (let done = 0; done < bytes.length; )
+        done += writeSync(file, bytes, done, bytes.length - done, offset + done);
+    },
+    truncate: (size) => ftruncateSync(file, size),
+    close: () => closeSync(file),
+  };
+}

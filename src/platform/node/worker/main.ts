@@ -1,0 +1,48 @@
+// A worker thread in Node: wa-sqlite's sync build, which blocks while it waits for a page.
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { workerData } from 'node:worker_threads';
+import { Engine } from '../../../engine/engine.js';
+import { loadSqlite } from '../../../engine/load-sqlite.js';
+import type { Notice, Report, Request, WorkerData } from '../../../engine/protocol.js';
+import { SharedMemory } from '../../../engine/shared-memory.js';
+import { StatementRunner } from '../../../engine/statement-runner.js';
+import { EagerPort } from '../eager-port.js';
+import { ImportGate } from '../import-gate.js';
+import { BlockingChannel } from './blocking-channel.js';
+import { createTempStorage } from './disk-storage.js';
+import { setUp } from './set-up.js';
+
+const GLUE = 'wa-sqlite/dist/wa-sqlite.mjs';
+
+async function start({
+  shared,
+  port,
+  counts,
+  replies,
+  imports,
+  tempBytes,
+  workerMemory,
+}: WorkerData): Promise<void> {
+  const wasm = readFileSync(createRequire(import.meta.url).resolve('wa-sqlite/dist/wa-sqlite.wasm'));
+  const module = await loadSqlite(wasm, import(GLUE), workerMemory);
+  const line: EagerPort<Report, Request | Notice> = new EagerPort(port, counts, 1, (message) =>
+    runner.receive(message),
+  );
+  const host = new BlockingChannel((call) => line.post(call, false), replies, new SharedMemory(shared));
+  const gate = new ImportGate(imports);
+  const runner = new StatementRunner(new Engine(module, host, { tempBytes, createTemp: createTempStorage }), {
+    report: (report) => line.post(report, report.type === 'outcome'),
+    setUp: (connection, setup) => setUp(connection, setup, gate),
+    crash,
+  });
+}
+
+function crash(error: unknown): void {
+  process.nextTick(() => {
+    throw error;
+  });
+}
+
+// Not awaited: Node 20 aborts the whole process if a worker is ended just as a module with a top-level `await` starts.
+start(workerData).catch(crash);

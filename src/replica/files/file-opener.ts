@@ -1,0 +1,157 @@
+import { LRUCache } from 'lru-cache';
+import { mapConcurrently } from '../../base/async.js';
+import { hasCode, LitetapError } from '../../base/errors.js';
+import { MAX_INDEX_BYTES } from '../../base/limits.js';
+import { formatTxid } from '../../base/txid.js';
+import { corrupt, inFile } from '../../formats/ltx/errors.js';
+import { FOOTER_SIZE, type Footer, parseFooter } from '../../formats/ltx/footer.js';
+import { HEADER_SIZE, type Header, parseHeader } from '../../formats/ltx/header.js';
+import { identity, type ListedFile } from '../../formats/ltx/listing.js';
+import { type PageIndex, parsePageIndex } from '../../formats/ltx/page-index.js';
+import type { FrameBuffer } from '../pages/frame-buffer.js';
+import { type ByteSource, LtxFile } from './ltx-file.js';
+import { WindowedIndex } from './windowed-index.js';
+
+const KIB = 1024;
+const CONCURRENCY = 48;
+/** Small files are taken whole, until those of one plan add up to this. */
+const WHOLE_FILES_BYTES = 8192 * KIB;
+/** A snapshot's index is read whole up to here, where that stops being quicker than a window for each page. */
+const WHOLE_INDEX_BYTES = 4096 * KIB;
+
+let lastId = 0;
+
+/** A file that cannot be used, and why. */
+export interface Damage {
+  readonly file: ListedFile;
+  readonly error: LitetapError;
+}
+
+/** Reads headers and indexes, each once for as long as a view uses it. */
+export class FileOpener {
+  readonly #source: ByteSource;
+  readonly #frames: FrameBuffer;
+  readonly #signal: AbortSignal;
+  readonly #opened = new Map<string, WeakRef<LtxFile>>();
+  readonly #forget = new FinalizationRegistry<string>((key) => {
+    if (!this.#opened.get(key)?.deref()) this.#opened.delete(key);
+  });
+  readonly #opening = new Map<string, Promise<LtxFile>>();
+  readonly #headers = new LRUCache<string, Header>({ maxSize: 8192, sizeCalculation: () => 1 });
+  /** By checksum, so that a file that was copied over itself keeps its id. */
+  readonly #ids = new LRUCache<string, number>({ maxSize: 4096, sizeCalculation: () => 1 });
+
+  constructor(source: ByteSource, frames: FrameBuffer, signal: AbortSignal) {
+    this.#source = source;
+    this.#frames = frames;
+    this.#signal = signal;
+  }
+
+  async header(file: ListedFile): Promise<Header> {
+    const known = this.#headers.get(identity(file));
+    return known ?? this.#parseHeader(file, await this.#read(file, 0, Math.min(HEADER_SIZE, file.size)));
+  }
+
+  /** Opens files together. Damage is reported beside the others; any other failure is thrown. */
+  async openAll(files: readonly ListedFile[]): Promise<{ opened: LtxFile[]; damaged: Damage[] }> {
+    const wholeUpTo = Math.max(32 * KIB, Math.min(512 * KIB, WHOLE_FILES_BYTES / files.length));
+    const damaged: Damage[] = [];
+    const opened = await mapConcurrently(files, CONCURRENCY, (file) =>
+      this.#open(file, wholeUpTo).catch((error: unknown) => {
+        if (!hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED')) throw error;
+        damaged.push({ file, error });
+        return undefined;
+      }),
+    );
+    return { opened: opened.filter((file) => file !== undefined), damaged };
+  }
+
+  async #open(file: ListedFile, wholeUpTo: number): Promise<LtxFile> {
+    const key = identity(file);
+    const known = this.#opened.get(key)?.deref() ?? this.#opening.get(key);
+    if (known) return known;
+    const opening = this.#load(file, wholeUpTo);
+    this.#opening.set(key, opening);
+    try {
+      const opened = await opening;
+      this.#opened.set(key, new WeakRef(opened));
+      this.#forget.register(opened, key);
+      return opened;
+    } finally {
+      this.#opening.delete(key);
+    }
+  }
+
+  async #load(file: ListedFile, wholeUpTo: number): Promise<LtxFile> {
+    const { size } = file;
+    // The head holds the schema and most root pages. An index is seldom over 1/128 of its file.
+    const headLength = file.minTxid === 1n ? 48 * KIB : 8 * KIB;
+    const tailLength = size > 128 * 1024 * KIB ? 64 * KIB : Math.ceil(size / 128) + 8 * KIB;
+    const isSmall = size <= Math.max(wholeUpTo, headLength + tailLength);
+    const [head, tail = head] = await Promise.all([
+      this.#read(file, 0, isSmall ? size : headLength),
+      isSmall ? undefined : this.#read(file, size - tailLength, tailLength),
+    ]);
+    const header = this.#parseHeader(file, head);
+    const footer = inFile(file.key, () => parseFooter(tail, size, header));
+    const index = await this.#index(file, header, footer, tail);
+    const opened = new LtxFile(this.#idOf(file, header, footer), file, this.#source, header, index);
+    this.#frames.keep(opened, head, 0);
+    if (!isSmall) this.#frames.keep(opened, tail, size - tailLength);
+    return opened;
+  }
+
+  async #index(file: ListedFile, header: Header, footer: Footer, tail: Uint8Array) {
+    const { indexOffset, indexLength } = footer;
+    const end = tail.subarray(Math.max(0, tail.length - FOOTER_SIZE - indexLength), -FOOTER_SIZE);
+    if (file.minTxid !== 1n || indexLength <= WHOLE_INDEX_BYTES)
+      return this.#wholeIndex(file, header, footer, end);
+
+    const index = new WindowedIndex(header, footer, {
+      range: (start, length) => this.#read(file, indexOffset + start, length),
+      whole: () => this.#wholeIndex(file, header, footer, new Uint8Array(0)),
+    });
+    return index.add(end, indexLength - end.length) ? index : this.#wholeIndex(file, header, footer, end);
+  }
+
+  /** `end` is as much of the index's end as has been read. */
+  async #wholeIndex(file: ListedFile, header: Header, footer: Footer, end: Uint8Array): Promise<PageIndex> {
+    const { indexOffset, indexLength } = footer;
+    if (indexLength > MAX_INDEX_BYTES) {
+      const message = `${file.key}: its page index of ${indexLength} bytes is over the limit of ${MAX_INDEX_BYTES}`;
+      throw new LitetapError('LIMIT_EXCEEDED', message);
+    }
+    let bytes = end;
+    if (end.length < indexLength) {
+      const start = await this.#read(file, indexOffset, indexLength - end.length);
+      bytes = new Uint8Array(indexLength);
+      bytes.set(start);
+      bytes.set(end, start.length);
+    }
+    return inFile(file.key, () => parsePageIndex(bytes, header, footer));
+  }
+
+  #parseHeader(file: ListedFile, head: Uint8Array): Header {
+    const header = inFile(file.key, () => parseHeader(head));
+    if (header.minTxid !== file.minTxid || header.maxTxid !== file.maxTxid) {
+      const range = `${formatTxid(header.minTxid)} to ${formatTxid(header.maxTxid)}`;
+      throw corrupt(`${file.key}: its header says that it holds TXIDs ${range}`);
+    }
+    this.#headers.set(identity(file), header);
+    return header;
+  }
+
+  #idOf(file: ListedFile, header: Header, { fileChecksum }: Footer): number {
+    const hasChecksum = fileChecksum > 1n << 63n;
+    const key = hasChecksum ? `${file.key} ${file.size} ${header.time} ${fileChecksum}` : identity(file);
+    const id = this.#ids.get(key) ?? ++lastId;
+    this.#ids.set(key, id);
+    return id;
+  }
+
+  async #read(file: ListedFile, offset: number, length: number): Promise<Uint8Array> {
+    return length === 0
+      ? new Uint8Array(0)
+      : this.#source.read(file, { offset, length, signal: this.#signal });
+  }
+}

@@ -1,0 +1,120 @@
+import { mapConcurrently } from '../../base/async.js';
+import { hasCode, LitetapError } from '../../base/errors.js';
+import { formatTxid } from '../../base/txid.js';
+import { identity } from '../../formats/ltx/listing.js';
+import { gapError, plan } from '../../formats/ltx/plan.js';
+import type { FileOpener } from '../files/file-opener.js';
+import type { LtxFile } from '../files/ltx-file.js';
+import { openPlan } from '../files/open-plan.js';
+import type { PageReader } from '../pages/page-reader.js';
+import { Layout, View } from '../view.js';
+import type { Survey } from './follower.js';
+
+const MOST_PAGES_COMPARED = 4096;
+
+interface Parts {
+  readonly opener: FileOpener;
+  readonly pages: PageReader;
+  /** The head, and the count of restarts, as they are at the moment of asking. */
+  readonly follower: { readonly head: View | undefined; readonly restarts: number };
+  pollFull(): Promise<Survey>;
+}
+
+/** The one answer to a file that has gone or changed: find another view that provably holds the same page. */
+export class Recovery {
+  readonly #parts: Parts;
+  readonly #twins = new WeakMap<View, View>();
+  /** For a view whose TXID has been compacted away, the last state before it that is left. */
+  readonly #forerunners = new WeakMap<View, View>();
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  known(view: View, page: number): View | undefined {
+    return (
+      this.#lastTwin(view) ?? this.#holder(view, page, (file) => !file.isGone) ?? this.#forerunner(view, page)
+    );
+  }
+
+  async find(view: View, page: number): Promise<View> {
+    const { opener, follower, pollFull } = this.#parts;
+    const known = this.known(view, page);
+    if (known) return known;
+
+    const { listing, history, problem } = await pollFull();
+    const listed = new Set(listing.map(identity));
+    const holder = this.#holder(view, page, (file) => listed.has(identity(file.object)));
+    if (holder) return holder;
+
+    const found = await openPlan(opener, listing, (usable) => plan(usable, 0n, view.txid));
+    if (found.reach === view.txid && view.history.restarts === follower.restarts) {
+      const twin = new View(found.files, history ?? { restarts: follower.restarts });
+      const isAlike = twin.pageSize === view.pageSize && twin.pageCount === view.pageCount;
+      // Without a head nothing watches for restarts, so a snapshot of the same TXID is not proof enough.
+      if (isAlike && (history === view.history || twin.time === view.time)) {
+        view.layout = new Layout(found.files);
+        return view;
+      }
+      // What was read through a forerunner is not on record, so it cannot be compared.
+      if (isAlike && !this.#forerunners.has(view) && (await this.#agreesOnAllRead(view, twin))) {
+        this.#twins.set(view, twin);
+        return twin;
+      }
+    }
+    if (history === view.history && found.files.length > 0 && found.reach < view.txid) {
+      this.#forerunners.set(view, new View(found.files, history));
+      const forerunner = this.#forerunner(view, page);
+      if (forerunner) return forerunner;
+    }
+    if (view === follower.head) {
+      const next = listing.find((file) => file.minTxid > found.reach + 1n);
+      throw (
+        problem ??
+        found.problem ??
+        gapError(found.reach, next ?? { minTxid: view.txid + 1n, maxTxid: view.txid })
+      );
+    }
+    const message = `snapshot expired: the replica no longer holds page ${page} as it was at TXID ${formatTxid(view.txid)}`;
+    throw new LitetapError('SNAPSHOT_EXPIRED', `${message}; it is safe to try again on a newer one`);
+  }
+
+  /** A twin's files go in their turn, and it gets a twin of its own. */
+  #lastTwin(view: View): View | undefined {
+    const twin = this.#twins.get(view);
+    return twin && (this.#lastTwin(twin) ?? twin);
+  }
+
+  /** It serves for a page that nothing wrote between it and the view. */
+  #forerunner(view: View, page: number): View | undefined {
+    const earlier = this.#forerunners.get(view);
+    const writtenBy = view.layout.fileOf(page)?.header.maxTxid;
+    return earlier && writtenBy !== undefined && writtenBy <= earlier.txid ? earlier : undefined;
+  }
+
+  /** The view itself or the head, if it has the same version of the page in a file that is `usable`. */
+  #holder(view: View, page: number, usable: (file: LtxFile) => boolean): View | undefined {
+    return [view, this.#parts.follower.head].find((other) => {
+      const file = other?.version(page) === view.version(page) ? other.layout.fileOf(page) : undefined;
+      return file && usable(file);
+    });
+  }
+
+  /** If so, whatever has been read from `view` might as well have been read from `twin`, whose history is unknown. */
+  async #agreesOnAllRead(view: View, twin: View): Promise<boolean> {
+    const { pages } = this.#parts;
+    const read = pages.pagesEverRead(view);
+    if (!read || read.length > MOST_PAGES_COMPARED) return false;
+    const ours = read.map((page) => pages.peek(view, page));
+    try {
+      const agree = await mapConcurrently(read, 32, async (page, index) => {
+        const theirs = await pages.read(twin, page);
+        return ours[index]?.every((byte, at) => byte === theirs[at]);
+      });
+      return agree.every(Boolean);
+    } catch (error) {
+      if (hasCode(error, 'SNAPSHOT_EXPIRED', 'REPLICA_CORRUPT')) return false;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,182 @@
+import { ignore } from '../../base/async.js';
+import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
+import { formatTxid } from '../../base/txid.js';
+import { corrupt, inFile } from '../../formats/ltx/errors.js';
+import { decodeFrame } from '../../formats/ltx/frame.js';
+import { lockPage } from '../../formats/ltx/header.js';
+import type { Span } from '../../formats/ltx/page-index.js';
+import { isInterior } from '../../sqlite/btree.js';
+import type { LtxFile } from '../files/ltx-file.js';
+import type { View } from '../view.js';
+import { type Demand, type Frame, type FrameBuffer, newDemand } from './frame-buffer.js';
+import type { PageCache } from './page-cache.js';
+import { planRanges } from './ranges.js';
+
+const MOST_RECOVERIES = 5;
+
+/** Ways to a view that holds the same `page` as `view`, whose own file for it has gone. */
+export interface Substitutes {
+  /** One that takes no request to find. */
+  known(view: View, page: number): View | undefined;
+  find(view: View, page: number): Promise<View>;
+}
+
+const keyOf = (view: View, page: number) => `${view.version(page)}:${page}`;
+
+/** Gives the pages of any view: from the cache, from frames read ahead, or from the store. */
+export class PageReader {
+  hits = 0;
+  misses = 0;
+  readonly #cache: PageCache;
+  readonly #frames: FrameBuffer;
+  readonly #substitutes: Substitutes;
+  readonly #signal: AbortSignal;
+
+  constructor(cache: PageCache, frames: FrameBuffer, substitutes: Substitutes, signal: AbortSignal) {
+    this.#cache = cache;
+    this.#frames = frames;
+    this.#substitutes = substitutes;
+    this.#signal = signal;
+  }
+
+  /** The page if it is cached, without counting that as a use. */
+  peek(view: View, page: number): Uint8Array | undefined {
+    return this.#cache.peek(keyOf(view, page));
+  }
+
+  /** Whether reading the page would start no request. */
+  has(view: View, page: number): boolean {
+    const holder = this.#holderOf(view, page);
+    if (this.peek(holder, page)) return true;
+    const file = fileOf(holder, page);
+    return file !== undefined && this.#frames.find(file, page) !== undefined;
+  }
+
+  /** The page if it can be had without waiting. Damage is left for `read` to report. */
+  take(view: View, page: number, demand: Demand): Uint8Array | undefined {
+    const holder = this.#holderOf(view, page);
+    const cached = this.#cache.get(keyOf(holder, page), !demand.scanning);
+    if (cached) {
+      this.hits++;
+      return cached;
+    }
+    const file = fileOf(holder, page);
+    const frame = file && this.#frames.find(file, page);
+    const bytes = frame?.bytes;
+    try {
+      return file && frame && bytes && this.#decode(holder, page, file, frame, bytes, demand);
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** The true bytes of a page, which the caller must not change. */
+  async read(view: View, page: number, demand = newDemand()): Promise<Uint8Array> {
+    const ready = this.take(view, page, demand);
+    if (ready) return ready;
+    if (page === lockPage(view.pageSize)) return new Uint8Array(view.pageSize);
+    for (let holder = this.#holderOf(view, page), recoveries = 0; ; recoveries++) {
+      const file = fileOf(holder, page);
+      if (!file) throw missingPage(view, page);
+      try {
+        return await this.#readFrom(file, holder, page, demand, true);
+      } catch (error) {
+        if (!hasCode(error, 'FILE_MISSING', 'FILE_CHANGED') || recoveries === MOST_RECOVERIES) throw error;
+        file.isGone = true;
+        holder = await this.#substitutes.find(holder, page);
+      }
+    }
+  }
+
+  /** Reads a page for read-ahead's own use: behind waiting reads, and giving up at any trouble. */
+  async tryRead(view: View, page: number, demand: Demand): Promise<Uint8Array | undefined> {
+    const holder = this.#holderOf(view, page);
+    const file = fileOf(holder, page);
+    const cached = this.peek(holder, page);
+    if (cached || !file || file.isGone) return cached;
+    return this.#readFrom(file, holder, page, demand, false).catch(() => undefined);
+  }
+
+  /** Starts fetching those of `pages` that are not at hand, nearby frames together. Never fails. */
+  prefetch(view: View, pages: Iterable<number>, demand: Demand): void {
+    const wanted = new Map<LtxFile, Span[]>();
+    const unindexed: [LtxFile, number][] = [];
+    for (const page of new Set(pages)) {
+      const holder = this.#holderOf(view, page);
+      const file = fileOf(holder, page);
+      if (!file || file.isGone || this.peek(holder, page) || this.#frames.find(file, page)) continue;
+      const span = file.knownSpan(page);
+      if (!span) unindexed.push([file, page]);
+      else if (wanted.has(file)) wanted.get(file)?.push(span);
+      else wanted.set(file, [span]);
+    }
+    for (const [file, spans] of wanted) {
+      for (const range of planRanges(spans)) this.#frames.fetch(file, range, demand, this.#signal);
+    }
+    if (unindexed.length === 0) return;
+    Promise.all(unindexed.map(([file, page]) => file.span(page))).then((spans) => {
+      const found = spans.flatMap((span) => span?.page ?? []);
+      if (!demand.done) this.prefetch(view, found, demand);
+    }, ignore);
+  }
+
+  /** Every page of `view` that was ever read, or undefined if the cache has let any go. */
+  pagesEverRead(view: View): number[] | undefined {
+    if (!this.#cache.isComplete) return undefined;
+    return this.#cache.keys().flatMap((key) => {
+      const page = Number(key.slice(key.indexOf(':') + 1));
+      return key === keyOf(view, page) ? [page] : [];
+    });
+  }
+
+  /** The view itself, unless the page is not at hand, its file has gone, and another view is known to have it. */
+  #holderOf(view: View, page: number): View {
+    const file = fileOf(view, page);
+    if (!file?.isGone || this.peek(view, page) || this.#frames.find(file, page)?.bytes) return view;
+    const substitute = this.#substitutes.known(view, page);
+    return substitute ? this.#holderOf(substitute, page) : view;
+  }
+
+  async #readFrom(
+    file: LtxFile,
+    view: View,
+    page: number,
+    demand: Demand,
+    urgent: boolean,
+  ): Promise<Uint8Array> {
+    const span = file.knownSpan(page) ?? (await file.span(page));
+    if (!span) throw missingPage(view, page);
+    for (;;) {
+      throwIfAborted(this.#signal);
+      const range = { offset: span.offset, length: span.size, spans: [span] };
+      const frame = this.#frames.find(file, page) ?? this.#frames.fetch(file, range, demand, this.#signal)[0];
+      const bytes = await frame?.wait(urgent);
+      if (frame && bytes)
+        return this.peek(view, page) ?? this.#decode(view, page, file, frame, bytes, demand);
+      if (!urgent || demand.done) throw new LitetapError('ABORTED', 'the page is no longer wanted');
+    }
+  }
+
+  #decode(
+    view: View,
+    page: number,
+    file: LtxFile,
+    frame: Frame,
+    bytes: Uint8Array,
+    demand: Demand,
+  ): Uint8Array {
+    this.#frames.release(frame);
+    const decoded = inFile(file.name, () => decodeFrame(bytes, page, view.pageSize));
+    this.misses++;
+    this.#cache.set(keyOf(view, page), decoded, !demand.scanning || isInterior(decoded, page));
+    return decoded;
+  }
+}
+
+function fileOf(view: View, page: number): LtxFile | undefined {
+  return view.version(page) === 0 || page < 1 ? undefined : view.layout.fileOf(page);
+}
+
+function missingPage(view: View, page: number): Error {
+  return corrupt(`no file holds page ${page} of the database at TXID ${formatTxid(view.txid)}`);
+}

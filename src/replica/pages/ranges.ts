@@ -1,0 +1,46 @@
+import type { Span } from '../../formats/ltx/page-index.js';
+
+/** One request, and the frames that it is for. */
+export interface Range {
+  readonly offset: number;
+  length: number;
+  readonly spans: Span[];
+}
+
+const KIB = 1024;
+/** A request costs about as much as 2 MB of transfer, but requests run side by side, so gaps widen only as they multiply. */
+const GAPS = [
+  { gap: 0, fineUpTo: 4 },
+  { gap: 4 * KIB, fineUpTo: 24 },
+  { gap: 32 * KIB, fineUpTo: 512 },
+  { gap: 256 * KIB, fineUpTo: Number.POSITIVE_INFINITY },
+];
+
+function merge(sorted: readonly Span[], gap: number, longest: number): Range[] {
+  const ranges: Range[] = [];
+  let range: Range | undefined;
+  for (const span of sorted) {
+    const end = span.offset + span.size;
+    if (!range || span.offset - (range.offset + range.length) > gap || end - range.offset > longest) {
+      range = { offset: span.offset, length: 0, spans: [] };
+      ranges.push(range);
+    }
+    range.length = end - range.offset;
+    range.spans.push(span);
+  }
+  return ranges;
+}
+
+/** The requests that fetch `spans`, which are distinct frames of one file, most wanted first. */
+export function planRanges(spans: readonly Span[]): Range[] {
+  const sorted = spans.toSorted((a, b) => a.offset - b.offset);
+  const wanted = spans.reduce((sum, span) => sum + span.size, 0);
+  const longest = Math.min(1024 * KIB, Math.max(256 * KIB, wanted / 4));
+  let ranges: Range[] = [];
+  for (const { gap, fineUpTo } of GAPS) {
+    ranges = merge(sorted, gap, longest);
+    if (ranges.length <= fineUpTo) break;
+  }
+  const descending = (spans[0]?.offset ?? 0) > (spans.at(-1)?.offset ?? 0);
+  return descending ? ranges.reverse() : ranges;
+}

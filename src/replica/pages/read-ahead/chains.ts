@@ -1,0 +1,110 @@
+import { nextOverflow, type Overflow, overflows } from '../../../sqlite/btree.js';
+import type { Prefetcher } from './prefetcher.js';
+
+/** Of a chain's first request: SQLite may want only the start of a long value. */
+const FIRST_BYTES = 128 * 1024;
+
+function run(first: number, count: number, step = 1): number[] {
+  return Array.from({ length: Math.max(0, count) }, (_, i) => first + i * step);
+}
+
+/** SQLite reading long values. Each overflow page names only the next, but they mostly lie side by side. */
+export class Chains {
+  readonly #prefetcher: Prefetcher;
+  #pagesRead = 0;
+  #chainsRead = 0;
+  #last = 0;
+  #next = 0;
+  #remaining = 0;
+  /** Pages in a row that were adjacent, and which way they ran. */
+  #adjacent = 0;
+  #step = 1;
+  #isBroken = false;
+  /** The furthest page asked for in the present run. */
+  #edge = 0;
+
+  constructor(prefetcher: Prefetcher) {
+    this.#prefetcher = prefetcher;
+  }
+
+  /** Takes the page if it continues a chain, or starts one in any of `leaves`. */
+  follow(page: number, leaves: Iterable<number>, isMiss: boolean): boolean {
+    if (page === this.#next) this.#continue(page, isMiss);
+    else if (!this.#start(page, leaves, isMiss)) return false;
+    this.#pagesRead++;
+    this.#last = page;
+    this.#next = 0;
+    return true;
+  }
+
+  saw(page: number, bytes: Uint8Array): void {
+    if (page === this.#last) this.#next = nextOverflow(bytes);
+  }
+
+  upcoming(count: number): number[] {
+    return run(this.#last + this.#step, Math.min(count, this.#remaining), this.#step);
+  }
+
+  #start(page: number, leaves: Iterable<number>, isMiss: boolean): boolean {
+    const { pages, view } = this.#prefetcher;
+    for (const leaf of leaves) {
+      const bytes = pages.peek(view, leaf);
+      const chains = bytes ? overflows(bytes, leaf) : [];
+      const position = chains.findIndex((chain) => chain.first === page);
+      if (position < 0) continue;
+
+      const isNear = page > this.#last && page - this.#last <= 8;
+      this.#remaining = Math.min((chains[position] as Overflow).length - 1, view.pageCount);
+      [this.#adjacent, this.#step, this.#isBroken] = [1, 1, false];
+      if (!isNear || isMiss) this.#edge = page;
+      this.#chainsRead++;
+      const own = Math.min(
+        this.#remaining,
+        this.#chainsRead > 1 ? this.#prefetcher.window(1000) : FIRST_BYTES / view.pageSize,
+      );
+      // Chains that follow each other in the file are a scan; otherwise the leaf says where the next ones are.
+      this.#fetchRun(page, isNear && this.#chainsRead > 2 ? Math.max(own, this.#window()) : own);
+      if (!isNear && this.#chainsRead > 1) this.#fetchChains(chains.slice(position + 1));
+      return true;
+    }
+    return false;
+  }
+
+  #continue(page: number, isMiss: boolean): void {
+    const step = page - this.#last;
+    this.#remaining--;
+    if (step === this.#step) this.#adjacent++;
+    else [this.#adjacent, this.#step, this.#isBroken] = [1, step === -1 ? -1 : 1, step < 0 || step > 2];
+    if (this.#adjacent === 1 || isMiss) this.#edge = page;
+    this.#fetchRun(
+      page,
+      Math.min(this.#remaining, this.#isBroken ? 24 * this.#adjacent : this.#prefetcher.window(1000)),
+    );
+  }
+
+  #window(): number {
+    return this.#prefetcher.window(this.#pagesRead);
+  }
+
+  #fetchRun(page: number, count: number): void {
+    const asked = Math.max(0, (this.#edge - page) * this.#step);
+    if (
+      asked >= count ||
+      (asked > count * 0.7 && count < this.#remaining) ||
+      asked > count * 0.7 + this.#remaining
+    )
+      return;
+    this.#prefetcher.prefetch(run(page + (asked + 1) * this.#step, count - asked, this.#step));
+    this.#edge = page + count * this.#step;
+  }
+
+  #fetchChains(chains: readonly Overflow[]): void {
+    let left = this.#window();
+    const pages = chains.flatMap(({ first, length }) => {
+      const count = Math.min(left, length);
+      left -= count;
+      return run(first, count);
+    });
+    this.#prefetcher.prefetch(pages);
+  }
+}

@@ -1,0 +1,15 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+
+const FOLDER = new URL('../../dist/console/', import.meta.url);
+const read = (name: string) => readFileSync(new URL(name, FOLDER), 'utf8');
+
+test('the built console is three files', () => {
+  expect(readdirSync(FOLDER).sort()).toEqual(['console.css', 'console.js', 'index.html']);
+});
+
+test("the bundled libraries' licences are kept", () => {
+  expect(read('console.js')).toMatch(/@codemirror\/view \d[\s\S]*Copyright .* Marijn Haverbeke/);
+  for (const name of ['console.js', 'console.css'])
+    expect(read(name)).toMatch(/uplot \d[\s\S]*Copyright .* Leon Sorokin/);
+});
