@@ -1,7 +1,7 @@
 import type { Cell } from '../output/cells.js';
 import { createFormatter, type FormatFlags } from '../output/formats.js';
 import { jsonValue } from '../output/json.js';
-import type { Job } from './job.js';
+import type { BackupTask } from './task.js';
 
 /** As `JSON.stringify`, with SQL's values written as `query` writes them. */
 export function toJson(value: unknown, cell: (value: Cell) => string = jsonValue): string {
@@ -13,24 +13,24 @@ export function toJson(value: unknown, cell: (value: Cell) => string = jsonValue
 
 /** A line for each item, or an array. After a failure the array stays open, so that no parser takes it for whole. */
 export async function printJsonItems<T>(
-  job: Job,
+  task: BackupTask,
   items: AsyncIterable<T>,
   format: string,
   encode: (item: T) => string = toJson,
 ): Promise<void> {
   let count = 0;
   for await (const item of items) {
-    await job.print(
+    await task.print(
       format === 'ndjson' ? `${encode(item)}\n` : `${count === 0 ? '[' : ','}\n  ${encode(item)}`,
     );
     count++;
   }
-  if (format !== 'ndjson') await job.print(count === 0 ? '[]\n' : '\n]\n');
+  if (format !== 'ndjson') await task.print(count === 0 ? '[]\n' : '\n]\n');
 }
 
 /** A table or CSV. Rows that came before a failure are still printed. */
 export async function printTable(
-  job: Job,
+  task: BackupTask,
   rows: AsyncIterable<{ readonly columns: readonly string[]; readonly cells: readonly Cell[] }>,
   flags: FormatFlags,
 ): Promise<number> {
@@ -40,15 +40,15 @@ export async function printTable(
   try {
     for await (const { columns, cells } of rows) {
       if (!formatter || columns.length !== header.length || columns.some((name, i) => name !== header[i])) {
-        if (formatter) await job.print(`${formatter.end()}\n`);
+        if (formatter) await task.print(`${formatter.end()}\n`);
         [formatter, header] = [createFormatter(columns, flags), columns];
       }
       const text = formatter.row(cells);
-      if (text) await job.print(text);
+      if (text) await task.print(text);
       count++;
     }
   } finally {
-    await job.print(formatter?.end() ?? '');
+    await task.print(formatter?.end() ?? '');
   }
   return count;
 }

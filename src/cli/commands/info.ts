@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { ReplicaInfo } from '../../backup/api.js';
 import { info } from '../../backup/index.js';
-import { addReportFormat, describeAge, describePoint, Job, type ReportFlags } from '../backup/job.js';
+import { addReportFormat, BackupTask, describeAge, describePoint, type ReportFlags } from '../backup/task.js';
 import { printRows } from '../output/formats.js';
 import { printJson, write } from '../output/stdout.js';
 import { formatBytes, plural } from '../output/units.js';
@@ -13,10 +13,10 @@ export function register(program: Command): void {
     .description('show what a replica holds, and how far back it goes')
     .addHelpText('after', examples('litetap info s3://backups/app.db'))
     .action((url: string | undefined, flags: ReplicaFlags & ReportFlags) =>
-      Job.run(url, flags, async (job) => {
-        const found = await info(job.source, job.options);
+      BackupTask.run(url, flags, async (task) => {
+        const found = await info(task.source, task.options);
         if (flags.format === 'json') return printJson(found);
-        await job.printLines(facts(found).map(([name, value]) => `${name.padEnd(10)}${value}`));
+        await task.printLines(facts(found).map(([name, value]) => `${name.padEnd(10)}${value}`));
         await printFiles(found);
         await printGenerations(found);
       }),

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { restore } from '../../backup/index.js';
-import { addReportFormat, describePoint, Job, type ReportFlags } from '../backup/job.js';
+import { addReportFormat, BackupTask, describePoint, type ReportFlags } from '../backup/task.js';
 import { printJson } from '../output/stdout.js';
 import { formatBytes } from '../output/units.js';
 import { examples } from '../program.js';
@@ -27,12 +27,12 @@ export function register(program: Command): void {
       ),
     )
     .action((url: string | undefined, flags: Flags) =>
-      Job.run(url, flags, async (job) => {
+      BackupTask.run(url, flags, async (task) => {
         const { output, force, ifNotExists } = flags;
-        const result = await restore(job.source, output, { ...job.options, force, ifNotExists });
-        await job.flush();
+        const result = await restore(task.source, output, { ...task.options, force, ifNotExists });
+        await task.flush();
         if (flags.format === 'json') return printJson(result);
-        await job.printLines([
+        await task.printLines([
           result.restored
             ? `restored ${describePoint(result)} to ${result.path}, ${formatBytes(result.size)}`
             : `${result.path} exists, so nothing was restored`,

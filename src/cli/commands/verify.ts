@@ -3,8 +3,8 @@ import { type Command, InvalidArgumentError } from 'commander';
 import type { VerifyOptions, VerifyReport } from '../../backup/api.js';
 import { verify, verifyAll } from '../../backup/index.js';
 import { hasCode, LitetapError } from '../../base/errors.js';
-import { addReportFormat, describePoint, Job, type ReportFlags } from '../backup/job.js';
 import { printJsonItems } from '../backup/lists.js';
+import { addReportFormat, BackupTask, describePoint, type ReportFlags } from '../backup/task.js';
 import { printJson } from '../output/stdout.js';
 import { formatBytes, plural } from '../output/units.js';
 import { collect, count, readDuration } from '../parsers.js';
@@ -57,9 +57,9 @@ async function run(url: string | undefined, flags: Flags): Promise<void> {
   if (!quick) setFlagsFromString('--optimize-for-size');
   process.exitCode = NOT_CHECKED;
   try {
-    await Job.run(url, flags, async (job) => {
-      const options = { ...job.options, quick, all, maxAge, checks };
-      await (flags.allDatabases ? checkAll : checkOne)(job, options, flags);
+    await BackupTask.run(url, flags, async (task) => {
+      const options = { ...task.options, quick, all, maxAge, checks };
+      await (flags.allDatabases ? checkAll : checkOne)(task, options, flags);
     });
   } catch (error) {
     if (hasCode(error, 'ABORTED')) throw error;
@@ -67,17 +67,21 @@ async function run(url: string | undefined, flags: Flags): Promise<void> {
   }
 }
 
-async function checkOne(job: Job, options: VerifyOptions, { format }: Flags): Promise<void> {
-  const report = await verify(job.source, options);
-  await job.flush();
+async function checkOne(task: BackupTask, options: VerifyOptions, { format }: Flags): Promise<void> {
+  const report = await verify(task.source, options);
+  await task.flush();
   process.exitCode = report.status === 'sound' ? SOUND : UNSOUND;
-  await (format === 'json' ? printJson(report) : job.printLines(describe(report)));
+  await (format === 'json' ? printJson(report) : task.printLines(describe(report)));
 }
 
-async function checkAll(job: Job, options: VerifyOptions, { format, concurrency }: Flags): Promise<void> {
+async function checkAll(
+  task: BackupTask,
+  options: VerifyOptions,
+  { format, concurrency }: Flags,
+): Promise<void> {
   const counts = { sound: 0, damaged: 0, stale: 0, unchecked: 0 };
   async function* results() {
-    for await (const outcome of verifyAll(job.source, { ...options, concurrency })) {
+    for await (const outcome of verifyAll(task.source, { ...options, concurrency })) {
       const { database } = outcome;
       counts[outcome.ok ? outcome.value.status : 'unchecked']++;
       if (outcome.ok) yield { database, ...outcome.value };
@@ -87,16 +91,16 @@ async function checkAll(job: Job, options: VerifyOptions, { format, concurrency 
       }
     }
   }
-  if (format === 'json') await printJsonItems(job, results(), format);
+  if (format === 'json') await printJsonItems(task, results(), format);
   else {
     for await (const result of results()) {
       const [first, ...rest] =
         result.status === 'unchecked' ? [`could not check: ${result.error.message}`] : describe(result);
-      await job.printLines([`${result.database}: ${first}`, ...rest]);
+      await task.printLines([`${result.database}: ${first}`, ...rest]);
     }
     const found = Object.entries(counts).filter(([, number]) => number > 0);
     const total = found.reduce((sum, [, number]) => sum + number, 0);
-    await job.printLines([
+    await task.printLines([
       `${plural(total, 'database')}: ${found.map(([status, number]) => `${number} ${status}`).join(', ')}`,
     ]);
   }

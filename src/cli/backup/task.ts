@@ -1,0 +1,103 @@
+// What the backup commands share.
+import { type Command, Option } from 'commander';
+import type { BackupOptions, BackupPoint } from '../../backup/api.js';
+import { ignore } from '../../base/async.js';
+import { LitetapError } from '../../base/errors.js';
+import { environment } from '../../base/log.js';
+import type { Point } from '../../client/api.js';
+import { interruptSignal } from '../interrupt.js';
+import { escapeLine } from '../output/escape.js';
+import { write } from '../output/stdout.js';
+import { type ReplicaFlags, resolveReplica } from '../replica.js';
+import { note, warn } from '../report.js';
+import { ProgressLine } from './progress.js';
+
+const CHUNK_LENGTH = 64 * 1024;
+const FLUSH_EVERY_MS = 100;
+
+export interface ReportFlags {
+  readonly format: 'text' | 'json';
+}
+
+export function addReportFormat(command: Command): Command {
+  return command.addOption(
+    new Option('--format <format>', 'how to print the result').choices(['text', 'json']).default('text'),
+  );
+}
+
+/** One command's work on one replica, with its progress line and its output. */
+export class BackupTask {
+  readonly options: BackupOptions & { readonly at?: Point };
+  readonly #progress = new ProgressLine();
+  #text = '';
+  #flushed = 0;
+
+  private constructor(
+    readonly source: string | undefined,
+    options: BackupOptions,
+  ) {
+    const warning = (message: string) => {
+      this.#progress.clear();
+      warn(message);
+    };
+    const logger = environment('LITESTREAM_LOG_LEVEL')
+      ? undefined
+      : { debug: ignore, info: ignore, warn: warning, error: warning };
+    this.options = { ...options, logger, onProgress: this.#progress.show };
+  }
+
+  static async run(
+    url: string | undefined,
+    flags: ReplicaFlags & { readonly allDatabases?: boolean },
+    work: (task: BackupTask) => Promise<void>,
+  ): Promise<void> {
+    const { source, options, isDirectory } = await resolveReplica(url, flags, interruptSignal());
+    if (isDirectory && !flags.allDatabases) {
+      const advice = 'name one of its files (litetap ls shows them), or use verify --all-databases';
+      throw new LitetapError('INVALID_ARGUMENT', `that is a directory of databases: ${advice}`);
+    }
+    const task = new BackupTask(source, options);
+    try {
+      await work(task);
+    } finally {
+      await task.flush();
+    }
+  }
+
+  /** Writes `text` as it is. Text that comes quickly is gathered into larger writes. */
+  async print(text: string): Promise<void> {
+    this.#text += text;
+    if (this.#text.length >= CHUNK_LENGTH || Date.now() - this.#flushed >= FLUSH_EVERY_MS) await this.flush();
+  }
+
+  /** Lines for people, made safe for a terminal. */
+  async printLines(lines: readonly string[]): Promise<void> {
+    this.#text += lines.map((line) => `${escapeLine(line)}\n`).join('');
+    await this.flush();
+  }
+
+  async note(text: string): Promise<void> {
+    await this.flush();
+    note(text);
+  }
+
+  /** Also takes the progress line away, so call it before printing by other means. */
+  async flush(): Promise<void> {
+    const text = this.#text;
+    [this.#text, this.#flushed] = ['', Date.now()];
+    this.#progress.clear();
+    if (text) await write(text);
+  }
+}
+
+/** In a form that `--at` and `--from` take. */
+export function describePoint({ txid, time }: BackupPoint): string {
+  return txid === null ? time : `txid:${txid} (${time})`;
+}
+
+/** `40 s`, `12 min`, `3 h`, `9 days`. */
+export function describeAge(seconds: number): string {
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 2 * 3600) return `${Math.round(seconds / 60)} min`;
+  return seconds < 2 * 86_400 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86_400)} days`;
+}

@@ -1,0 +1,43 @@
+// What a listing allows: pure functions of file names.
+import { formatTxid } from '../../base/txid.js';
+import type { ListedFile } from './listing.js';
+import { compareTxids, plan } from './plan.js';
+
+/** TXIDs that no file holds, both ends included, and the file that comes after them. */
+export interface TxidGap {
+  readonly from: string;
+  readonly to: string;
+  readonly next: ListedFile;
+}
+
+/** For each state that can be reached, oldest first, the narrowest file that leads to it from the one before. */
+export function stepsOf(listing: readonly ListedFile[]): ListedFile[] {
+  const sorted = listing.toSorted(
+    (a, b) => compareTxids(a.maxTxid, b.maxTxid) || compareTxids(b.minTxid, a.minTxid) || a.level - b.level,
+  );
+  const steps: ListedFile[] = [];
+  let reach = 0n;
+  for (const file of sorted) {
+    if (file.maxTxid === reach || file.minTxid > reach + 1n) continue;
+    steps.push(file);
+    reach = file.maxTxid;
+  }
+  return steps;
+}
+
+/** The holes between the newest state that can be reached and the newest file. */
+export function gapsOf(listing: readonly ListedFile[]): TxidGap[] {
+  const gaps = [];
+  for (
+    let { reach, beyond } = plan(listing);
+    beyond;
+    { reach, beyond } = plan(listing, beyond.minTxid - 1n)
+  ) {
+    gaps.push({ from: formatTxid(reach + 1n), to: formatTxid(beyond.minTxid - 1n), next: beyond });
+  }
+  return gaps;
+}
+
+export function describeGap({ from, to }: TxidGap): string {
+  return `no file holds ${from === to ? `TXID ${from}` : `TXIDs ${from} to ${to}`}`;
+}
