@@ -34,8 +34,8 @@ class Span {
   static async of(backup: Backup, { since, until }: HistoryOptions): Promise<Span> {
     const span = new Span(
       backup,
-      since === undefined ? undefined : await parsePoint(since),
-      until === undefined ? LATEST : await parsePoint(until),
+      since === undefined ? undefined : await parsePoint(since, backup.replica),
+      until === undefined ? LATEST : await parsePoint(until, backup.replica),
     );
     await replanning(() => span.#list());
     for (const gap of gapsOf(span.listing))

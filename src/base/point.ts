@@ -1,5 +1,6 @@
 import { LitetapError } from './errors.js';
 import { parseTime } from './parse-time.js';
+import { TimeZone } from './time-zone.js';
 
 /** A Date, or text: a timestamp, `5 minutes ago`, `txid:<hex>` or `latest`. */
 export type Point = string | Date;
@@ -8,20 +9,49 @@ export type Point = string | Date;
 export type Target =
   | { readonly kind: 'latest' }
   | { readonly kind: 'txid'; readonly txid: bigint }
-  | { readonly kind: 'time'; readonly time: number };
+  | {
+      readonly kind: 'time';
+      readonly time: number;
+      /** For a time that is still to come: a sentence that the user should see. */
+      readonly warning?: string;
+    };
+
+export interface PointOptions {
+  /** For a time that names no zone: an IANA name, or `local`. Default UTC. */
+  readonly timeZone?: string;
+}
 
 export const LATEST: Target = { kind: 'latest' };
 
-export async function parsePoint(point: Point, now = Date.now()): Promise<Target> {
-  if (point instanceof Date && !Number.isNaN(point.getTime())) return { kind: 'time', time: point.getTime() };
+/** A time that was rounded up to the second is no mistake. */
+const ROUNDING_MS = 1000;
+
+export async function parsePoint(
+  point: Point,
+  options: PointOptions = {},
+  now = Date.now(),
+): Promise<Target> {
+  const zone = new TimeZone(options.timeZone);
+  if (point instanceof Date && !Number.isNaN(point.getTime())) return timeTarget(point.getTime(), now, '');
   if (typeof point !== 'string')
     throw new LitetapError('INVALID_TIME', 'a point must be text or a valid Date');
   const text = point.trim().replace(/\s+/g, ' ');
   if (/^latest$/i.test(text)) return LATEST;
   const txid = /^txid ?: ?(.*)$/i.exec(text)?.[1];
-  return txid === undefined
-    ? { kind: 'time', time: await parseTime(text, now) }
-    : { kind: 'txid', txid: parseTxid(txid) };
+  if (txid !== undefined) return { kind: 'txid', txid: parseTxid(txid) };
+  const hint = /\dz$|^[\d.]+$/i.test(text) ? '' : `; times without a zone are read as ${zone.name}`;
+  return timeTarget(await parseTime(text, now, zone), now, hint);
+}
+
+function timeTarget(time: number, now: number, hint: string): Target {
+  if (time <= now + ROUNDING_MS) return { kind: 'time', time };
+  const times = `${formatTime(time)} is in the future (it is now ${formatTime(now)})`;
+  return { kind: 'time', time, warning: `${times}, so this is the newest state so far${hint}` };
+}
+
+/** What the user should be told about how a point was read, if anything. */
+export function warningOf(target: Target): string | undefined {
+  return target.kind === 'time' ? target.warning : undefined;
 }
 
 /** Text is hexadecimal, as Litestream prints it. */

@@ -12,6 +12,8 @@ export interface ReplicaOptions {
   readonly wait?: number;
   /** Milliseconds of lag past which a query fails with `STALE` rather than answer. */
   readonly maxLag?: number;
+  /** The zone of times that name none: an IANA name such as `Europe/Berlin`, or `local`. Default UTC. */
+  readonly timeZone?: string;
   /** A folder for a cache that outlives the process. */
   readonly cacheDir?: string;
   /** Bytes to keep in `cacheDir`. Default 10 GiB. */

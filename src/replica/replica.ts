@@ -3,7 +3,8 @@ import { ignore, sleep, untilAborted } from '../base/async.js';
 import { LitetapError, throwIfAborted } from '../base/errors.js';
 import { createLog, type Log } from '../base/log.js';
 import { numberOption } from '../base/options.js';
-import type { Target } from '../base/point.js';
+import { type Target, warningOf } from '../base/point.js';
+import { TimeZone } from '../base/time-zone.js';
 import { formatTxid } from '../base/txid.js';
 import { identity, type ListedFile, Lister } from '../formats/ltx/listing.js';
 import { ReliableStore } from '../store/reliable-store.js';
@@ -53,6 +54,8 @@ export class Replica {
   readonly pacer: Pacer;
   readonly log: Log;
   readonly parts: ReplicaParts;
+  /** The zone of times that name none. */
+  readonly timeZone: string;
   readonly trees = new TreeMap();
   hydration = { percent: 0, folder: '' };
   readonly #lister: Lister;
@@ -71,6 +74,7 @@ export class Replica {
     this.parts = parts;
     this.#maxLag = numberOption('maxLag', options.maxLag, Number.POSITIVE_INFINITY);
     this.#wait = numberOption('wait', options.wait, 30_000);
+    this.timeZone = new TimeZone(options.timeZone).name;
     this.log = createLog(options.logger);
     this.store = new ReliableStore(store, options);
     this.resources = parts.resources ?? new Resources(options);
@@ -139,10 +143,13 @@ export class Replica {
     throwIfAborted(this.closed);
     throwIfAborted(signal);
     if (target.kind === 'latest' && this.head) return this.head;
-    return untilAborted(
+    const view = await untilAborted(
       replanning(() => this.#find(target)),
       signal,
     );
+    const warning = warningOf(target);
+    if (warning) this.log.notice(warning);
+    return view;
   }
 
   /** Call before reading the head. Gives a promise if there is catching up to do first, which may fail with `STALE`. */

@@ -1,5 +1,5 @@
 import { type LitetapError, throwIfAborted } from '../base/errors.js';
-import { formatTime, type Point, parsePoint, type Target } from '../base/point.js';
+import { formatTime, type Point, parsePoint, type Target, warningOf } from '../base/point.js';
 import { formatTxid } from '../base/txid.js';
 import { callListener } from './follow/poll-runner.js';
 import type { HealthState, ReplicaEvents } from './options.js';
@@ -15,6 +15,8 @@ export interface Status {
   /** When the transaction `txid` was replicated, which can be well before a chosen time. */
   readonly dataTime: string;
   readonly travelling: boolean;
+  /** Only when the chosen time was still to come: how it was read, and what the time was then. */
+  readonly warning?: string;
   /** Seconds since the last poll that left us up to date. */
   readonly lag: number;
   /** Why the state is `stalled` or `unreachable`. */
@@ -76,12 +78,14 @@ export class Timeline {
 
   status({ view, target }: Moment = this.now): Status {
     const { health, head, restarts } = this.replica;
+    const warning = warningOf(target);
     return {
       state: head ? health.state : 'following',
       txid: formatTxid(view.txid),
       time: formatTime(target.kind === 'time' ? target.time : view.time),
       dataTime: formatTime(view.time),
       travelling: target.kind !== 'latest',
+      ...(warning && { warning }),
       lag: head ? health.lag / 1000 : 0,
       lastError: head && health.error,
       restarts,
@@ -96,6 +100,6 @@ export class Timeline {
 }
 
 async function locate(replica: Replica, point: Point, signal?: AbortSignal): Promise<Moment> {
-  const target = await parsePoint(point);
+  const target = await parsePoint(point, replica);
   return { view: await replica.viewAt(target, signal), target };
 }
