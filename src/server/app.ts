@@ -1,9 +1,9 @@
 // The routes, and what every request passes through.
 import { Hono } from 'hono';
 import { messageOf, throwIfAborted } from '../base/errors.js';
-import { type Env, type Exchange, reply } from './exchange.js';
-import { HttpError, quote, toHttpError } from './failures.js';
-import { Guard } from './guard.js';
+import { Guard } from './access/guard.js';
+import { type Env, type Exchange, reply } from './http/exchange.js';
+import { HttpError, quote, toHttpError } from './http/failures.js';
 import { errorJson } from './libsql/protocol.js';
 import { answerCursor, answerPipeline } from './libsql/routes.js';
 import { ASSETS, answerAsset } from './routes/assets.js';

@@ -6,13 +6,13 @@ import { sleep } from '../base/async.js';
 import { LitetapError, messageOf } from '../base/errors.js';
 import { createLog } from '../base/log.js';
 import { type Source, storeOf } from '../platform/node/open-replica.js';
+import { Traffic } from './access/traffic.js';
 import { createApp } from './app.js';
-import { type Catalog, openCatalog } from './catalog.js';
+import { type Catalog, openCatalog } from './databases/catalog.js';
 import { Streams } from './libsql/streams.js';
-import { Metrics } from './metrics.js';
+import { Metrics } from './monitoring/metrics.js';
 import { type ServeOptions, type Settings, settle } from './options.js';
 import type { Services } from './services.js';
-import { Traffic } from './traffic.js';
 
 export type { ServeOptions };
 

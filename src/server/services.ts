@@ -1,9 +1,9 @@
 import type { Log } from '../base/log.js';
-import type { Catalog } from './catalog.js';
+import type { Traffic } from './access/traffic.js';
+import type { Catalog } from './databases/catalog.js';
 import type { Streams } from './libsql/streams.js';
-import type { Metrics } from './metrics.js';
+import type { Metrics } from './monitoring/metrics.js';
 import type { Settings } from './options.js';
-import type { Traffic } from './traffic.js';
 
 /** What the routes of one server share. */
 export interface Services {

@@ -73,7 +73,7 @@ async function run(url: string | undefined, flags: Flags): Promise<void> {
   const signal = interruptSignal();
   const [{ serve }, { jsonLogger }, { source, options, isDirectory }] = await Promise.all([
     import('../../server/serve.js'),
-    import('../../server/json-log.js'),
+    import('../../server/monitoring/json-log.js'),
     resolveReplica(url, flags, signal),
   ]);
   const server = await serve(source, {

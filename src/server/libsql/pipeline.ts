@@ -1,9 +1,9 @@
 import { setImmediate as yieldToLoop } from 'node:timers/promises';
 import { LitetapError, throwIfAborted } from '../../base/errors.js';
 import { splitStatements } from '../../sqlite/statements.js';
-import { HttpError, invalid, quote } from '../failures.js';
+import { HttpError, invalid, quote } from '../http/failures.js';
+import { isRecord } from '../http/values.js';
 import type { Settings } from '../options.js';
-import { isRecord } from '../values.js';
 import {
   asMessage,
   asMessages,

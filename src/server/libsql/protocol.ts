@@ -1,7 +1,7 @@
 // Hrana over HTTP, in JSON: docs/HRANA_3_SPEC.md in tursodatabase/libsql.
 import type { Description, Parameter, Parameters, Result, SqlValue } from '../../client/api.js';
-import { invalid, quote, toHttpError } from '../failures.js';
-import { fromBase64, fromDigits, isRecord, toBase64 } from '../values.js';
+import { invalid, quote, toHttpError } from '../http/failures.js';
+import { fromBase64, fromDigits, isRecord, toBase64 } from '../http/values.js';
 
 export type Message = Record<string, unknown>;
 

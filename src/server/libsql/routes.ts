@@ -1,7 +1,7 @@
 import { throwIfAborted } from '../../base/errors.js';
-import { type Exchange, lifetime, MIN_TXID_HEADER, readJson, reply, TXID_HEADER } from '../exchange.js';
-import { invalid } from '../failures.js';
-import { catchUp, parseMinTxid } from '../points.js';
+import { catchUp, parseMinTxid } from '../databases/points.js';
+import { type Exchange, lifetime, MIN_TXID_HEADER, readJson, reply, TXID_HEADER } from '../http/exchange.js';
+import { invalid } from '../http/failures.js';
 import type { Services } from '../services.js';
 import { Pipeline } from './pipeline.js';
 import { asMessages, cursorLines, type Message } from './protocol.js';

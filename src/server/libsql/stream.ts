@@ -1,6 +1,6 @@
 import { hasCode, LitetapError } from '../../base/errors.js';
 import type { Connection, Database, Parameters, QueryOptions, Result, SqlValue } from '../../client/api.js';
-import { invalid } from '../failures.js';
+import { invalid } from '../http/failures.js';
 import type { Message } from './protocol.js';
 
 const MOST_STORED_SQL = 256 * 1024;

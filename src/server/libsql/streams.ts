@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { HttpError } from '../failures.js';
+import { HttpError } from '../http/failures.js';
 import type { Stream } from './stream.js';
 
 /** Streams without a connection that may wait for their next request. Clients often leave them unclosed. */

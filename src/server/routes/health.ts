@@ -1,7 +1,7 @@
 import { untilAborted } from '../../base/async.js';
 import type { Database, Status } from '../../client/api.js';
-import { type Exchange, lifetime, reply } from '../exchange.js';
-import { toHttpError } from '../failures.js';
+import { type Exchange, lifetime, reply } from '../http/exchange.js';
+import { toHttpError } from '../http/failures.js';
 import type { Services } from '../services.js';
 
 /** Probes are impatient, and a poll that hangs shows in the lag. */

@@ -3,15 +3,15 @@ import { LRUCache } from 'lru-cache';
 import { stepsOf } from '../../backup/points.js';
 import { mapConcurrently, untilAborted } from '../../base/async.js';
 import { hasCode } from '../../base/errors.js';
+import { Memo } from '../../base/memo.js';
 import { formatTime } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
 import type { Database, Position } from '../../client/api.js';
 import { HEADER_SIZE, parseHeader } from '../../formats/ltx/header.js';
 import { identity, type ListedFile, Lister } from '../../formats/ltx/listing.js';
 import type { ReliableStore } from '../../store/reliable-store.js';
-import { type Exchange, lifetime, reply } from '../exchange.js';
-import { invalid } from '../failures.js';
-import { Memo } from '../memo.js';
+import { type Exchange, lifetime, reply } from '../http/exchange.js';
+import { invalid } from '../http/failures.js';
 import type { Services } from '../services.js';
 
 const DEFAULT_POINTS = 200;

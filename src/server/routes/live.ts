@@ -5,12 +5,12 @@ import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import { ignore, untilAborted } from '../../base/async.js';
 import { throwIfAborted } from '../../base/errors.js';
 import type { Database, LiveQuery, Result } from '../../client/api.js';
-import { type Exchange, lifetime, readJson } from '../exchange.js';
-import { invalid, toHttpError } from '../failures.js';
-import { catchUp, parseMinTxid } from '../points.js';
+import { whenClosed } from '../access/traffic.js';
+import { catchUp, parseMinTxid } from '../databases/points.js';
+import { type Exchange, lifetime, readJson } from '../http/exchange.js';
+import { invalid, toHttpError } from '../http/failures.js';
+import { encodeResult } from '../http/values.js';
 import type { Services } from '../services.js';
-import { whenClosed } from '../traffic.js';
-import { encodeResult } from '../values.js';
 import { statusJson } from './health.js';
 import { parseQuery, type Query } from './query.js';
 

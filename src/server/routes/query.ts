@@ -1,11 +1,11 @@
 import { LitetapError } from '../../base/errors.js';
 import type { Database, Parameters, Result } from '../../client/api.js';
-import { type Exchange, lifetime, MIN_TXID_HEADER, readJson, reply, TXID_HEADER } from '../exchange.js';
-import { invalid, quote } from '../failures.js';
+import { atPoint, catchUp, mayTravel, parseMinTxid } from '../databases/points.js';
+import { type Exchange, lifetime, MIN_TXID_HEADER, readJson, reply, TXID_HEADER } from '../http/exchange.js';
+import { invalid, quote } from '../http/failures.js';
+import { decodeParams, encodeResult } from '../http/values.js';
 import type { Settings } from '../options.js';
-import { atPoint, catchUp, mayTravel, parseMinTxid } from '../points.js';
 import type { Services } from '../services.js';
-import { decodeParams, encodeResult } from '../values.js';
 
 const FIELDS = ['sql', 'params', 'at', 'minTxid', 'rowMode'];
 

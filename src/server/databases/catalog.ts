@@ -1,16 +1,16 @@
 import { LRUCache } from 'lru-cache';
-import { sleep } from '../base/async.js';
-import { hasCode } from '../base/errors.js';
-import type { Log } from '../base/log.js';
-import { numberOption } from '../base/options.js';
-import type { Database, OpenOptions, Stats } from '../client/api.js';
-import { type Directory, listDatabases, openDirectory } from '../directory/index.js';
-import { open } from '../platform/node/open.js';
-import { prefixedStore } from '../store/prefixed-store.js';
-import { ReliableStore } from '../store/reliable-store.js';
-import type { Store } from '../store/store.js';
-import { HttpError, quote } from './failures.js';
-import { Memo } from './memo.js';
+import { sleep } from '../../base/async.js';
+import { hasCode } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import { Memo } from '../../base/memo.js';
+import { numberOption } from '../../base/options.js';
+import type { Database, OpenOptions, Stats } from '../../client/api.js';
+import { type Directory, listDatabases, openDirectory } from '../../directory/index.js';
+import { open } from '../../platform/node/open.js';
+import { prefixedStore } from '../../store/prefixed-store.js';
+import { ReliableStore } from '../../store/reliable-store.js';
+import type { Store } from '../../store/store.js';
+import { HttpError, quote } from '../http/failures.js';
 
 /** Listing a directory takes requests for each of its databases. */
 const NAMES_LAST_MS = 10_000;

@@ -1,5 +1,5 @@
-import { messageOf } from '../base/errors.js';
-import { environment, type Logger } from '../base/log.js';
+import { messageOf } from '../../base/errors.js';
+import { environment, type Logger } from '../../base/log.js';
 
 /** One JSON object a line. The lines of one turn of the event loop are written together, as each write costs. */
 export function jsonLogger(write: (text: string) => void): Logger {

@@ -1,11 +1,11 @@
 // Which state of a database a request reads.
 import { LRUCache } from 'lru-cache';
-import { untilAborted } from '../base/async.js';
-import { hasCode, LitetapError } from '../base/errors.js';
-import { parsePoint, parseTxid } from '../base/point.js';
-import { formatTxid } from '../base/txid.js';
-import type { Database } from '../client/api.js';
-import { invalid } from './failures.js';
+import { untilAborted } from '../../base/async.js';
+import { hasCode, LitetapError } from '../../base/errors.js';
+import { parsePoint, parseTxid } from '../../base/point.js';
+import { formatTxid } from '../../base/txid.js';
+import type { Database } from '../../client/api.js';
+import { invalid } from '../http/failures.js';
 
 /** The only ways for SQL to move its handle. A view or trigger may not use them. */
 const MAY_TRAVEL = /litestream_(set_)?time/i;

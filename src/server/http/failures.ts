@@ -1,4 +1,4 @@
-import { type ErrorCode, LitetapError } from '../base/errors.js';
+import { type ErrorCode, LitetapError } from '../../base/errors.js';
 
 type RefusalCode = 'UNAUTHORIZED' | 'FORBIDDEN' | 'NOT_FOUND' | 'STREAM_EXPIRED' | 'INTERNAL';
 

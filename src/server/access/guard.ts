@@ -1,8 +1,8 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
-import { type Exchange, MIN_TXID_HEADER, TXID_HEADER } from './exchange.js';
-import { HttpError, quote } from './failures.js';
-import type { Settings } from './options.js';
+import { type Exchange, MIN_TXID_HEADER, TXID_HEADER } from '../http/exchange.js';
+import { HttpError, quote } from '../http/failures.js';
+import type { Settings } from '../options.js';
 
 const forbidden = (message: string) => new HttpError(403, 'FORBIDDEN', message);
 /** Digests have one length, so comparing them does not give away the token's. */

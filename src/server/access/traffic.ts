@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
-import { LitetapError } from '../base/errors.js';
-import type { Exchange } from './exchange.js';
-import type { Settings } from './options.js';
+import { LitetapError } from '../../base/errors.js';
+import type { Exchange } from '../http/exchange.js';
+import type { Settings } from '../options.js';
 
 /** Replies that clients have yet to take may add up to this many of the largest result. */
 const UNSENT_RESULTS = 8;

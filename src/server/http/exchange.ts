@@ -2,7 +2,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
-import { LitetapError } from '../base/errors.js';
+import { LitetapError } from '../../base/errors.js';
 import { HttpError, invalid } from './failures.js';
 import { isRecord } from './values.js';
 

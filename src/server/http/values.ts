@@ -1,5 +1,5 @@
 // SQLite's values in JSON. Those that JSON lacks are objects with one `$` key.
-import type { Parameter, Parameters, Result, SqlValue } from '../client/api.js';
+import type { Parameter, Parameters, Result, SqlValue } from '../../client/api.js';
 import { invalid } from './failures.js';
 
 export function isRecord(value: unknown): value is Record<string, unknown> {

@@ -1,7 +1,7 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { HealthState, StatementTrace, Stats } from '../client/api.js';
-import type { RequestTrace } from '../store/reliable-store.js';
-import type { Totals } from './catalog.js';
+import type { HealthState, StatementTrace, Stats } from '../../client/api.js';
+import type { RequestTrace } from '../../store/reliable-store.js';
+import type { Totals } from '../databases/catalog.js';
 
 const STATES: readonly HealthState[] = ['following', 'stalled', 'unreachable', 'restarted'];
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
