@@ -4,11 +4,14 @@ import { hasCode, LitetapError } from '../base/errors.js';
 import { parseTxid } from '../base/point.js';
 import { formatTxid } from '../base/txid.js';
 import type { Database, OpenOptions } from '../client/api.js';
+import { findInDefaultConfig } from '../config/default-config.js';
+import type { ConfiguredReplica } from '../config/index.js';
 import { readTextFile } from '../config/text.js';
 import { collect, count, duration, readDuration, size } from './parsers.js';
 import { warn } from './report.js';
 
 const DEFAULT_WAIT = '30s';
+const USUAL_CONFIG = '/etc/litestream.yml';
 
 export interface ReplicaFlags {
   readonly config?: string;
@@ -40,12 +43,15 @@ export function replicaCommand(program: Command, name: string): Command {
     .command(name)
     .argument(
       '[url]',
-      "the replica's URL, or with --config the database's path (default: $LITESTREAM_REPLICA_URL)",
+      "the replica's URL, or a database's path in litestream.yml (default: $LITESTREAM_REPLICA_URL)",
     )
     .optionsGroup('Replica:')
-    .option('-c, --config <file>', 'find the replica and its credentials in this litestream.yml')
-    .option('--replica <name>', 'with --config: which of several replicas to read (default: the first)')
-    .option('--no-expand-env', 'with --config: do not replace $VARIABLES in the file')
+    .option(
+      '-c, --config <file>',
+      `find the replica and its credentials in this file (default: $LITESTREAM_CONFIG, ${USUAL_CONFIG})`,
+    )
+    .option('--replica <name>', 'which of several replicas in the file to read (default: the first)')
+    .option('--no-expand-env', 'do not replace $VARIABLES in the file')
     .option('--age-identity <file>', 'keys to an encrypted Litestream 0.3 replica', collect)
     .addOption(
       new Option('--wait [duration]', 'wait for an empty replica to get its first snapshot')
@@ -106,14 +112,18 @@ export async function resolveReplica(
 }
 
 async function findInConfig(database: string | undefined, { config, replica, expandEnv }: ReplicaFlags) {
-  if (config === undefined) {
-    if (replica !== undefined) throw new LitetapError('INVALID_ARGUMENT', '--replica needs --config');
-    return undefined;
+  const query = { database, replica, env: expandEnv !== false && process.env };
+  let found: (ConfiguredReplica & { file: string }) | undefined;
+  if (config !== undefined) {
+    const { readConfig } = await import('../config/index.js');
+    found = { ...(await readConfig(config, query)), file: config };
+  } else if (database) {
+    const files = { named: process.env.LITESTREAM_CONFIG, usual: USUAL_CONFIG, warn };
+    found = await findInDefaultConfig({ ...query, database }, files);
   }
-  const { readConfig } = await import('../config/index.js');
-  const found = await readConfig(config, { database, replica, env: expandEnv !== false && process.env });
-  for (const name of found.unsetVariables)
-    warn(`$${name} is not set, and ${config} uses it to find the replica`);
+  if (!found && replica !== undefined) throw new LitetapError('INVALID_ARGUMENT', '--replica needs --config');
+  for (const name of found?.unsetVariables ?? [])
+    warn(`$${name} is not set, and ${found?.file} uses it to find the replica`);
   return found;
 }
 

@@ -34,14 +34,43 @@ interface Entry {
   readonly isDirectory: boolean;
 }
 
+interface Choice {
+  readonly entry: Entry;
+  /** The database's name, when it is one file of a `dir`. */
+  readonly inside?: string;
+}
+
 export async function readConfig(file: string, query: ConfigQuery): Promise<ConfiguredReplica> {
   return findReplica(await readTextFile(file), file, query);
 }
 
 export function findReplica(text: string, file: string, query: ConfigQuery): ConfiguredReplica {
-  const root = Section.parse(query.env ? expandVariables(text, query.env) : { text, unset: [] }, file);
-  const entries = root.sections('dbs').map(entryOf);
-  const { entry, inside } = chooseEntry(entries, file, query.database);
+  const { root, entries } = parse(text, file, query);
+  const { database } = query;
+  if (entries.length === 0)
+    throw new LitetapError('INVALID_ARGUMENT', `${file} lists no databases under dbs`);
+  const chosen = chooseEntry(entries, file, database);
+  if (!chosen) throw refuse(`${file} has no database ${absolutePath(database ?? '')}`, entries);
+  return replicaOf(chosen, root, query);
+}
+
+/** As `findReplica`, but a database that the file does not list is no error. */
+export function findListedReplica(
+  text: string,
+  file: string,
+  query: ConfigQuery,
+): ConfiguredReplica | undefined {
+  const { root, entries } = parse(text, file, query);
+  const chosen = chooseEntry(entries, file, query.database);
+  return chosen && replicaOf(chosen, root, query);
+}
+
+function parse(text: string, file: string, { env }: ConfigQuery): { root: Section; entries: Entry[] } {
+  const root = Section.parse(env ? expandVariables(text, env) : { text, unset: [] }, file);
+  return { root, entries: root.sections('dbs').map(entryOf) };
+}
+
+function replicaOf({ entry, inside }: Choice, root: Section, query: ConfigQuery): ConfiguredReplica {
   const replica = chooseReplica(entry.section, root, query.replica);
   return {
     url: replica.url(inside),
@@ -61,18 +90,13 @@ function entryOf(section: Section): Entry {
   return { section, path: absolutePath(section.text(isFile ? 'path' : 'dir') ?? ''), isDirectory: !isFile };
 }
 
-function chooseEntry(
-  entries: Entry[],
-  file: string,
-  database: string | undefined,
-): { entry: Entry; inside?: string } {
-  const refuse = (problem: string, among: Entry[]) => {
-    const paths = among.slice(0, MOST_PATHS_SHOWN).map(labelOf).join(', ');
-    const more = among.length > MOST_PATHS_SHOWN ? ` and ${among.length - MOST_PATHS_SHOWN} more` : '';
-    return new LitetapError('INVALID_ARGUMENT', `${problem}; it has ${paths}${more}`);
-  };
-  if (entries.length === 0)
-    throw new LitetapError('INVALID_ARGUMENT', `${file} lists no databases under dbs`);
+function refuse(problem: string, among: Entry[]): LitetapError {
+  const paths = among.slice(0, MOST_PATHS_SHOWN).map(labelOf).join(', ');
+  const more = among.length > MOST_PATHS_SHOWN ? ` and ${among.length - MOST_PATHS_SHOWN} more` : '';
+  return new LitetapError('INVALID_ARGUMENT', `${problem}; it has ${paths}${more}`);
+}
+
+function chooseEntry(entries: Entry[], file: string, database: string | undefined): Choice | undefined {
   if (database !== undefined && !/^(sqlite3?)?$/.test(schemeOf(database) ?? '')) {
     throw new LitetapError(
       'INVALID_ARGUMENT',
@@ -93,7 +117,7 @@ function chooseEntry(
     const inside = nameInside(entry, wanted ?? '');
     if (inside !== undefined) return { entry, inside };
   }
-  throw refuse(`${file} has no database ${wanted}`, entries);
+  return undefined;
 }
 
 /** With its pattern, which tells apart two entries for one folder. */

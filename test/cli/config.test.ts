@@ -56,3 +56,11 @@ test.for(Object.entries(COMMANDS))('%s finds its replica in the file', async ([c
   if (command === 'serve' || command === 'watch') running.child.kill('SIGTERM');
   expect((await running.finished).code).toBe(0);
 });
+
+test("without --config, a database's path is looked up in LITESTREAM_CONFIG", async () => {
+  const LITESTREAM_CONFIG = join(await scratchFolder(), 'litestream.yml');
+  await writeFile(LITESTREAM_CONFIG, CONFIG);
+  const env = { LITESTREAM_CONFIG, SHOP: shop.url };
+  const found = await runCli(['query', '/data/app.db', '--replica', 'shop', TXID], { env });
+  expect(found).toEqual({ code: 0, stdout: expect.stringContaining(txid), stderr: '' });
+});
