@@ -5,45 +5,34 @@ import { formatTime, LATEST, type Target } from '../base/point.js';
 import { formatTxid } from '../base/txid.js';
 import type { Database, OpenOptions } from '../client/api.js';
 import { Handle } from '../client/handle.js';
-import type { Lease } from '../client/pool/lease.js';
-import { Runtime } from '../client/runtime.js';
+import type { OpenReplica } from '../client/open-replica.js';
 import { type ListedFile, Lister } from '../formats/ltx/listing.js';
 import { plan } from '../formats/ltx/plan.js';
-import { createReplica, type Source } from '../platform/node/open-replica.js';
-import { NODE } from '../platform/node/platform.js';
+import { openReplica, type Sharing, type Source } from '../platform/node/open-replica.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
 import { openPlan } from '../replica/files/open-plan.js';
 import { filesAtTime, filesAtTxid } from '../replica/follow/time-travel.js';
 import type { Replica } from '../replica/replica.js';
-import type { Resources } from '../replica/resources.js';
 import { Timeline } from '../replica/timeline.js';
 import { View } from '../replica/view.js';
 import type { BackupOptions, Position } from './api.js';
 
 const LIST_EVERY_MS = 1000;
 
-/** What several backups may share, or one may bring of its own. */
-export interface Parts {
-  readonly runtime?: Runtime;
-  readonly resources?: Resources;
-}
-
 /** A replica that is opened for one job, and is not followed. */
 export class Backup {
   readonly replica: Replica;
   readonly options: BackupOptions;
   readonly #lister: Lister;
-  readonly #leases = new Set<Lease>();
-  readonly #sharedRuntime: Runtime | undefined;
+  readonly #opened: OpenReplica;
   readonly #abort = () => void this.close().catch(ignore);
-  #ownRuntime: Runtime | undefined;
-  #closed: Promise<void> | undefined;
 
-  private constructor(replica: Replica, options: BackupOptions, runtime: Runtime | undefined) {
+  private constructor(opened: OpenReplica, options: BackupOptions) {
+    const { replica } = opened;
     this.replica = replica;
     this.options = options;
     this.#lister = new Lister(replica.store);
-    this.#sharedRuntime = runtime;
+    this.#opened = opened;
     options.signal?.addEventListener('abort', this.#abort);
   }
 
@@ -51,7 +40,7 @@ export class Backup {
     source: Source,
     options: BackupOptions,
     work: (backup: Backup) => Promise<T>,
-    parts?: Parts,
+    parts?: Sharing,
   ): Promise<T> {
     const backup = await Backup.#open(source, options, parts);
     try {
@@ -86,9 +75,15 @@ export class Backup {
     }
   }
 
-  static async #open(source: Source, options: BackupOptions, parts: Parts = {}): Promise<Backup> {
-    const still: OpenOptions = { ...options, pollInterval: MAX_DELAY, maxLag: undefined, hydrate: false };
-    return new Backup(await createReplica(source, still, parts.resources), options, parts.runtime);
+  static async #open(source: Source, options: BackupOptions, parts?: Sharing): Promise<Backup> {
+    const still: OpenOptions = {
+      ...options,
+      pollInterval: MAX_DELAY,
+      maxLag: undefined,
+      hydrate: false,
+      workers: 1,
+    };
+    return new Backup(await openReplica(source, still, parts), options);
   }
 
   get url(): string {
@@ -140,28 +135,19 @@ export class Backup {
 
   /** Starts SQLite's thread, so that it is ready by the time that `sql` needs it. */
   warmUp(): void {
-    this.#runtime.pool.warmUp();
+    throwIfAborted(this.signal);
+    this.#opened.runtime.pool.warmUp();
   }
 
   /** SQL on `view`. The handle lasts until the job ends. */
   sql(view: View): Database {
     const timeline = new Timeline(this.replica, { view, target: { kind: 'txid', txid: view.txid } });
-    return new Handle({ runtime: this.#runtime, options: this.options, leases: this.#leases }, timeline);
+    return new Handle(this.#opened, timeline);
   }
 
   close(): Promise<void> {
     this.options.signal?.removeEventListener('abort', this.#abort);
-    for (const lease of this.#leases) lease.release(new LitetapError('CLOSED', 'the replica is closed'));
-    (this.#sharedRuntime ?? this.#ownRuntime)?.links.forget(this.replica);
-    this.#closed ??= Promise.all([this.replica.close(), this.#ownRuntime?.close()]).then(ignore);
-    return this.#closed;
-  }
-
-  get #runtime(): Runtime {
-    throwIfAborted(this.signal);
-    if (this.#sharedRuntime) return this.#sharedRuntime;
-    this.#ownRuntime ??= new Runtime({ ...this.options, workers: 1 }, NODE);
-    return this.#ownRuntime;
+    return this.#opened.close();
   }
 }
 

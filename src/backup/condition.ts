@@ -1,13 +1,12 @@
 import { hasCode, LitetapError } from '../base/errors.js';
 import type { Queryable, SqlValue } from '../client/api.js';
-
-const STATEMENT = /^(?:\s|--[^\n]*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*(?:select|with|values|pragma)\b/i;
+import { classify } from '../sqlite/statements.js';
 
 /** A condition is a query or a bare expression. Gives the query. */
 export function conditionQuery(condition: string): string {
   if (typeof condition !== 'string' || condition.trim() === '')
     throw new LitetapError('INVALID_ARGUMENT', 'a condition must be a SQL query or expression');
-  return STATEMENT.test(condition) ? condition : `select ${condition}`;
+  return classify(condition).isQuery ? condition : `select ${condition}`;
 }
 
 /** It holds if it gives a row whose first value is neither 0 nor NULL. */

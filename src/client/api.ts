@@ -2,17 +2,25 @@
 import type { LitetapError } from '../base/errors.js';
 import type { Logger } from '../base/log.js';
 import type { Point } from '../base/point.js';
+import type { Description, FunctionOptions, SetupConnection } from '../engine/api.js';
 import type { HealthState, ReplicaEvents, ReplicaOptions, ReplicaStats } from '../replica/options.js';
 import type { Status } from '../replica/timeline.js';
+import type { Parameter, SqlValue } from '../sqlite/values.js';
 import type { StoreSettings } from '../store/open-store.js';
 import type { Sql } from './sql.js';
 
-export type { HealthState, Logger, Point, Status };
+export type {
+  Description,
+  FunctionOptions,
+  HealthState,
+  Logger,
+  Parameter,
+  Point,
+  SetupConnection,
+  SqlValue,
+  Status,
+};
 
-/** What SQLite gives back. Integers are numbers when that is exact, and bigints otherwise. */
-export type SqlValue = null | number | bigint | string | Uint8Array;
-/** What can be bound. A boolean is 0 or 1, and a Date its ISO 8601 text. */
-export type Parameter = SqlValue | boolean | Date;
 /** By position, or by name with or without its `:`, `@` or `$`. */
 export type Parameters = readonly Parameter[] | Readonly<Record<string, Parameter>>;
 export type Row = Record<string, SqlValue>;
@@ -72,14 +80,6 @@ export interface LiveOptions extends QueryOptions {
 /** It starts at the first `next()`, and ends with `return()`, its signal or its handle. */
 export interface LiveQuery<T = Row> extends AsyncIterableIterator<Result<T>>, AsyncDisposable {
   return(): Promise<IteratorResult<Result<T>>>;
-}
-
-export interface Description {
-  readonly columns: string[];
-  /** Each parameter's name with its prefix, or null for a plain `?`. */
-  readonly parameters: (string | null)[];
-  readonly readOnly: boolean;
-  readonly isExplain: boolean;
 }
 
 /** Each call runs one statement. With a `sql` template, pass `undefined` for `params`. */
@@ -153,19 +153,6 @@ export interface Database extends Queryable, AsyncDisposable {
   on<E extends keyof DatabaseEvents>(event: E, listener: (status: DatabaseEvents[E]) => void): () => void;
 
   close(): Promise<void>;
-}
-
-export interface FunctionOptions {
-  readonly deterministic?: boolean;
-  /** Takes any number of arguments, rather than as many as the function declares. */
-  readonly varargs?: boolean;
-}
-
-/** A new connection, as the `setup` hook sees it. */
-export interface SetupConnection {
-  exec(sql: string): void;
-  function(name: string, body: (...args: never[]) => Parameter | undefined, options?: FunctionOptions): void;
-  collation(name: string, compare: (a: string, b: string) => number): void;
 }
 
 export interface StatementTrace extends QueryStats {

@@ -3,7 +3,11 @@ import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
 import { numberOption } from '../base/options.js';
 import type { Connection, Transaction, TransactionOptions } from './api.js';
 import { type Context, Lease } from './pool/lease.js';
-import { Queries } from './queries.js';
+import { type ContextSource, Queries } from './queries.js';
+
+function fixed(context: Context): ContextSource {
+  return { platform: context.runtime.platform, use: (work) => work(context) };
+}
 
 /** No `BEGIN` is needed: every statement is sent with the same view. */
 class SnapshotQueries extends Queries implements Transaction {
@@ -11,7 +15,7 @@ class SnapshotQueries extends Queries implements Transaction {
   readonly time: string;
 
   constructor(context: Context, lease: Lease) {
-    super(context, lease);
+    super(fixed(context), lease);
     lease.session.pin();
     ({ txid: this.txid, dataTime: this.time } = context.timeline.status(lease.session.moment));
   }
@@ -47,7 +51,7 @@ export class DedicatedConnection extends Queries implements Connection {
   readonly #lease: Lease;
 
   constructor(context: Context, lease = new Lease(context, 'connection')) {
-    super(context, lease);
+    super(fixed(context), lease);
     this.#lease = lease;
   }
 

@@ -1,14 +1,14 @@
-import { ignore } from '../base/async.js';
+import { ignore, onAbort, sleep } from '../base/async.js';
 import { LitetapError, throwIfAborted } from '../base/errors.js';
-import { Timeline } from '../replica/timeline.js';
-import { pendingPages } from '../vfs/session.js';
+import { parsePoint, type Target } from '../base/point.js';
+import { callListener } from '../replica/follow/poll-runner.js';
+import type { Timeline } from '../replica/timeline.js';
 import type {
   Connection,
   Database,
   DatabaseEvents,
   LiveOptions,
   LiveQuery,
-  OpenOptions,
   Parameters,
   Point,
   Row,
@@ -19,149 +19,185 @@ import type {
   WaitOptions,
 } from './api.js';
 import { DedicatedConnection, runTransaction } from './dedicated.js';
+import { HandleState } from './handle-state.js';
 import { LiveResults } from './live.js';
-import type { Context, Lease } from './pool/lease.js';
+import type { OpenReplica, ReplicaProvider } from './open-replica.js';
 import { Queries } from './queries.js';
-import type { Runtime } from './runtime.js';
 import type { Sql } from './sql.js';
 import { waitForTxid } from './wait-for.js';
 
 const EVENTS: readonly string[] = ['change', 'health', 'restart'] satisfies (keyof DatabaseEvents)[];
-
-/** What the handles on one replica share. */
-export interface Family {
-  readonly runtime: Runtime;
-  readonly options: OpenOptions;
-  readonly leases: Set<Lease>;
-}
+const REOPEN_EVERY_MS = 1000;
+/** `timeout` in `open()`'s options is for statements alone. */
+const NO_TIMEOUT = { timeout: 0 };
 
 /** The `Database` that users hold: one position in time, on a replica and workers that other handles may share. */
 export class Handle extends Queries implements Database {
-  readonly #context: Context;
-  readonly #closing: AbortController;
-  readonly #unsubscribes = new Set<() => void>();
-  /** Only the handle that `open()` gave has one. */
-  readonly #closeFamily: (() => Promise<void>) | undefined;
-  #closed: Promise<void> | undefined;
+  readonly #state: HandleState;
+  /** Only the handle that `open()` gave closes the replica. */
+  #owned: OpenReplica | undefined;
 
-  constructor(family: Family, timeline: Timeline, closeFamily?: () => Promise<void>) {
-    const closing = new AbortController();
-    const assertOpen = () => {
-      if (closing.signal.aborted) throw closedError();
-      throwIfAborted(timeline.replica.closed);
-    };
-    const context = { ...family, timeline, assertOpen };
-    super(context);
-    this.#context = context;
-    this.#closing = closing;
-    this.#closeFamily = closeFamily;
+  constructor(open: OpenReplica, timeline: Timeline, provider: ReplicaProvider = open) {
+    const state = new HandleState(provider, open, timeline);
+    super(state);
+    this.#state = state;
+  }
+
+  /** The first handle on `open`, which closes with it, or at once if this fails. */
+  static async owning(open: OpenReplica): Promise<Database> {
+    try {
+      const { at = 'latest', signal } = open.options;
+      const handle = await Handle.at(open, await parsePoint(at), signal);
+      handle.#owned = open;
+      return handle;
+    } catch (error) {
+      await open.close();
+      throw error;
+    }
+  }
+
+  static at(provider: ReplicaProvider, target: Target, signal?: AbortSignal): Promise<Handle> {
+    return provider.use(async (open) => {
+      const timeline = await open.timelineAt(target, signal);
+      throwIfAborted(provider.closed);
+      return new Handle(open, timeline, provider);
+    });
+  }
+
+  /** For litetap's own layers: what lies behind `db`, which stays open while `work` runs. */
+  static async withReplica<T>(
+    db: Database,
+    work: (open: OpenReplica, timeline: Timeline) => Promise<T>,
+  ): Promise<T> {
+    return (db as Handle).#state.use(({ timeline }, open) => work(open, timeline), NO_TIMEOUT);
   }
 
   get url(): string {
-    return this.#context.timeline.replica.store.url;
+    return this.#state.url;
   }
 
   get pollInterval(): number {
-    return this.#context.timeline.replica.pacer.interval;
+    return this.#state.pollInterval;
   }
 
   set pollInterval(ms: number) {
-    this.#timeline().replica.pacer.interval = ms;
+    this.#state.pollInterval = ms;
   }
 
-  transaction<T>(work: (tx: Transaction) => T | Promise<T>, options: TransactionOptions = {}): Promise<T> {
-    return runTransaction(this.#context, work, options);
+  async transaction<T>(
+    work: (tx: Transaction) => T | Promise<T>,
+    options: TransactionOptions = {},
+  ): Promise<T> {
+    return this.#state.use((context) => runTransaction(context, work, options), {
+      ...NO_TIMEOUT,
+      ...options,
+    });
   }
 
   async connection(): Promise<Connection> {
-    return new DedicatedConnection(this.#context);
+    return this.#state.use(async (context) => new DedicatedConnection(context), NO_TIMEOUT);
   }
 
   live<T = Row>(sql: string | Sql, params?: Parameters, options: LiveOptions = {}): LiveQuery<T> {
-    const closed = [this.#closing.signal, this.#timeline().replica.closed];
-    return new LiveResults<T>(
-      { db: this, closed, maxLag: this.#context.options.maxLag },
-      sql,
-      params,
-      options,
-    );
+    const { closed, provider } = this.#state;
+    this.#state.assertOpen();
+    return new LiveResults<T>({ db: this, closed, maxLag: provider.options.maxLag }, sql, params, options);
   }
 
   async at(point: Point, options: Pick<WaitOptions, 'signal'> = {}): Promise<Database> {
-    return new Handle(this.#context, await Timeline.at(this.#timeline().replica, point, options.signal));
+    this.#state.assertOpen();
+    return Handle.at(this.#state.provider, await parsePoint(point), options.signal);
   }
 
   status(): Status {
-    const timeline = this.#timeline();
-    void timeline.replica.pacer.use();
-    return timeline.status();
+    this.#state.use(async ({ timeline }) => timeline.replica.pacer.use(), NO_TIMEOUT).catch(ignore);
+    return this.#state.status();
   }
 
-  async health(): Promise<Status> {
-    await this.#timeline().replica.pacer.use();
-    return this.status();
+  health(): Promise<Status> {
+    return this.#statusAfter(({ replica }) => replica.pacer.use());
   }
 
-  async refresh(): Promise<Status> {
-    await this.#timeline().replica.poll();
-    return this.status();
+  refresh(): Promise<Status> {
+    return this.#statusAfter(({ replica }) => replica.poll()).then(() => this.status());
   }
 
   stats(): Stats {
-    const timeline = this.#timeline();
-    const { replica } = timeline;
-    const { size, queued } = this.#context.runtime.pool;
-    return {
-      ...timeline.status(),
-      ...replica.stats(),
-      pendingPages: pendingPages(replica),
-      workers: size,
-      queuedQueries: queued,
-    };
+    return this.#state.stats();
   }
 
   async waitFor(txid: string | bigint | number, options: WaitOptions = {}): Promise<Status> {
-    await waitForTxid(this.#timeline(), txid, options);
+    await this.#state.use(({ timeline }) => waitForTxid(timeline, txid, options), {
+      ...NO_TIMEOUT,
+      ...options,
+    });
     return this.status();
   }
 
   on<E extends keyof DatabaseEvents>(event: E, listener: (status: DatabaseEvents[E]) => void): () => void {
-    const timeline = this.#timeline();
+    const { context, closed } = this.#state;
     if (!EVENTS.includes(event)) {
       throw new LitetapError(
         'INVALID_ARGUMENT',
         `there is no event "${event}"; there are ${EVENTS.join(', ')}`,
       );
     }
-    const stops = [timeline.on(event, listener), timeline.replica.pacer.watch()];
-    const unsubscribe = () => {
-      this.#unsubscribes.delete(unsubscribe);
-      for (const stop of stops) stop();
-    };
-    this.#unsubscribes.add(unsubscribe);
-    return unsubscribe;
+    const stopping = new AbortController();
+    const stop = () => stopping.abort();
+    for (const signal of closed) onAbort(stopping.signal, onAbort(signal, stop));
+    if (context) listen(context.timeline, event, listener, stopping.signal);
+    else void this.#listenOnceOpen(event, listener, stopping.signal);
+    return stop;
   }
 
-  close(): Promise<void> {
-    this.#closing.abort();
-    for (const unsubscribe of this.#unsubscribes) unsubscribe();
-    for (const lease of this.#context.leases) {
-      if (this.#closeFamily || lease.context === this.#context) lease.release(closedError());
-    }
-    this.#closed ??= Promise.resolve(this.#closeFamily?.()).then(ignore);
-    return this.#closed;
+  async close(): Promise<void> {
+    this.#state.close();
+    await this.#owned?.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
 
-  #timeline(): Timeline {
-    this.#context.assertOpen();
-    return this.#context.timeline;
+  /** A failure to open an evicted database again shows in the status, as a failed poll does. */
+  async #statusAfter(step: (timeline: Timeline) => Promise<void> | undefined): Promise<Status> {
+    await this.#state.use(async ({ timeline }) => step(timeline), NO_TIMEOUT).catch(ignore);
+    return this.#state.status();
+  }
+
+  /** Keeps trying to open an evicted database, and tells the listener what it would have heard meanwhile. */
+  async #listenOnceOpen(
+    event: keyof DatabaseEvents,
+    listener: (status: Status) => void,
+    stopped: AbortSignal,
+  ) {
+    const state = this.#state;
+    let heard = state.status();
+    let isListening = false;
+    const start = async ({ timeline }: { timeline: Timeline }) => {
+      isListening = true;
+      listen(timeline, event, listener, stopped);
+    };
+    while (!stopped.aborted && !isListening) {
+      await state.use(start, NO_TIMEOUT).catch(ignore);
+      if (stopped.aborted) return;
+      const status = state.status();
+      const isNews =
+        event === 'change' ? status.txid !== heard.txid : event === 'health' && status.state !== heard.state;
+      heard = status;
+      if (isNews) callListener(() => listener(status), state.log);
+      if (!isListening) await sleep(Math.min(this.pollInterval, REOPEN_EVERY_MS), stopped).catch(ignore);
+    }
   }
 }
 
-function closedError(): LitetapError {
-  return new LitetapError('CLOSED', 'the database is closed');
+/** Polling does not rest meanwhile, and a directory keeps the database open. */
+function listen(
+  timeline: Timeline,
+  event: keyof DatabaseEvents,
+  listener: (status: Status) => void,
+  stopped: AbortSignal,
+) {
+  onAbort(stopped, timeline.on(event, listener));
+  onAbort(stopped, timeline.replica.pacer.watch());
 }

@@ -1,6 +1,7 @@
 import { ignore, onAbort, sleep, untilAborted } from '../base/async.js';
 import { hasCode, LitetapError } from '../base/errors.js';
 import { numberOption } from '../base/options.js';
+import { classify } from '../sqlite/statements.js';
 import type { Database, LiveOptions, LiveQuery, Parameters, Result, SqlValue } from './api.js';
 import { toStatement } from './bindings.js';
 import { appendRows } from './rows.js';
@@ -13,7 +14,6 @@ const CHECK_EVERY_MS = 1000;
 const LAST_CHANCE_MS = 2000;
 const FIRST_RETRY_MS = 100;
 const LONGEST_RETRY_MS = 5000;
-const TRAVELS = /^\s*(pragma\s+litestream_time\s*[=(]|select\s+litestream_set_time\s*\()/i;
 const DONE = { done: true, value: undefined } as const;
 
 /** What a live query needs of a handle, in Node or in a browser. */
@@ -50,7 +50,7 @@ export class LiveResults<T> implements LiveQuery<T> {
     this.#options = options;
     this.#maxLag = maxLag === undefined ? undefined : numberOption('maxLag', maxLag, 0);
     this.#endings = options.signal ? [...source.closed, options.signal] : source.closed;
-    if (TRAVELS.test(this.#statement.sql)) {
+    if (classify(this.#statement.sql).travels) {
       throw new LitetapError('INVALID_ARGUMENT', 'a trip in time cannot be live: it would set itself off');
     }
   }

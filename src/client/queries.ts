@@ -1,8 +1,18 @@
 import { hasCode, LitetapError } from '../base/errors.js';
 import { numberOption } from '../base/options.js';
 import type { Statement } from '../engine/protocol.js';
-import type { Description, Parameters, Queryable, QueryOptions, Result, Row, RowIterator } from './api.js';
+import type {
+  Description,
+  Parameters,
+  Queryable,
+  QueryOptions,
+  Result,
+  Row,
+  RowIterator,
+  WaitOptions,
+} from './api.js';
 import { toStatement } from './bindings.js';
+import type { Platform } from './platform.js';
 import { Execution } from './pool/execution.js';
 import { type Context, Lease } from './pool/lease.js';
 import { RowStream, type Started } from './row-stream.js';
@@ -12,13 +22,19 @@ import type { Sql } from './sql.js';
 const EXPIRY_RETRIES = 3;
 const FINISHED = new LitetapError('CLOSED', 'the statement has ended');
 
+/** Gives a statement its context as it starts, since a directory may have to open the database again first. */
+export interface ContextSource {
+  readonly platform: Platform;
+  use<T>(work: (context: Context) => Promise<T>, options: WaitOptions): Promise<T>;
+}
+
 /** The query methods: on one lease, or on a new one from the pool for each statement. */
 export class Queries implements Queryable {
-  readonly #context: Context;
+  readonly #source: ContextSource;
   readonly #lease: Lease | undefined;
 
-  constructor(context: Context, lease?: Lease) {
-    this.#context = context;
+  constructor(source: ContextSource, lease?: Lease) {
+    this.#source = source;
     this.#lease = lease;
   }
 
@@ -58,14 +74,23 @@ export class Queries implements Queryable {
     return (await this.#start('describe', sql, undefined, options)).batch.description as Description;
   }
 
-  /** Runs a statement as far as its first answer. Until then it can start again unseen, if its snapshot expires. */
-  async #start(
+  #start(
     mode: Statement['mode'],
     sql: string | Sql,
     params: Parameters | undefined,
     options: QueryOptions,
   ): Promise<Started> {
-    const context = this.#context;
+    return this.#source.use((context) => this.#startIn(context, mode, sql, params, options), options);
+  }
+
+  /** Runs a statement as far as its first answer. Until then it can start again unseen, if its snapshot expires. */
+  async #startIn(
+    context: Context,
+    mode: Statement['mode'],
+    sql: string | Sql,
+    params: Parameters | undefined,
+    options: QueryOptions,
+  ): Promise<Started> {
     const statement: Statement = {
       ...toStatement(sql, params),
       mode,
@@ -103,7 +128,7 @@ export class Queries implements Queryable {
     for (let chunk = batch.chunks.shift(), count = 1; chunk; chunk = batch.chunks.shift(), count++) {
       appendRows(rows, chunk, batch.columns, rowMode);
       // Building a large result must not hold up the event loop either.
-      if (count % 8 === 0) await this.#context.runtime.platform.yieldToLoop();
+      if (count % 8 === 0) await this.#source.platform.yieldToLoop();
     }
     return rows;
   }

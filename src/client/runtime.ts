@@ -22,7 +22,10 @@ export class Runtime {
   readonly #held = new Set<Lease>();
 
   constructor(options: OpenOptions, platform: Platform) {
-    const { limits = {} } = options;
+    const { limits = {}, setup } = options;
+    if (setup !== undefined && typeof setup !== 'function' && !(setup instanceof URL)) {
+      throw new LitetapError('INVALID_ARGUMENT', 'setup must be a function, or the URL object of a module');
+    }
     const workerMemory = numberOption('limits.workerMemory', limits.workerMemory, 1024 * MIB, 16 * MIB);
     this.platform = platform;
     this.resources = new Resources(options);

@@ -1,5 +1,6 @@
 import { throwIfAborted } from '../base/errors.js';
 import { parsePoint } from '../base/point.js';
+import { Handle } from '../client/handle.js';
 import { Runtime } from '../client/runtime.js';
 import { type Source, storeOf } from '../platform/node/open-replica.js';
 import { NODE } from '../platform/node/platform.js';
@@ -7,7 +8,6 @@ import type { Directory, DirectoryOptions, ListDatabasesOptions } from './api.js
 import { Discovery } from './discover.js';
 import { mapDatabases } from './map-databases.js';
 import { checkName } from './names.js';
-import { TenantHandle } from './tenant-handle.js';
 import { Tenants } from './tenants.js';
 
 export type * from './api.js';
@@ -54,7 +54,7 @@ export async function openDirectory(source?: Source, options: DirectoryOptions =
       checkName(name);
       throwIfAborted(tenants.closed);
       runtime.pool.warmUp();
-      return TenantHandle.open(tenants, name, target, signal);
+      return Handle.at(tenants.provider(name), target, signal);
     },
 
     async *map(work, mapOptions = {}) {

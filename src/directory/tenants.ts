@@ -1,22 +1,20 @@
 import { ignore } from '../base/async.js';
 import { LitetapError, throwIfAborted } from '../base/errors.js';
 import { MAX_DELAY, numberOption } from '../base/options.js';
+import type { OpenReplica, ReplicaProvider } from '../client/open-replica.js';
 import type { Runtime } from '../client/runtime.js';
-import { createReplica } from '../platform/node/open-replica.js';
+import { openReplica } from '../platform/node/open-replica.js';
 import type { ReplicaStats } from '../replica/options.js';
 import { prefixedStore } from '../store/prefixed-store.js';
 import type { Store } from '../store/store.js';
 import type { DirectoryOptions } from './api.js';
-import { Tenant } from './tenant.js';
 
 const COUNTERS = ['cacheHits', 'cacheMisses', 'requests', 'lists', 'bytes', 'requestErrors'] as const;
 type Totals = Record<(typeof COUNTERS)[number], number>;
 
 interface Slot {
-  readonly opening: Promise<Tenant>;
-  tenant?: Tenant;
-  /** Whether a state has been found in it. Mistyped names must not push real databases out. */
-  isProven: boolean;
+  readonly opening: Promise<OpenReplica>;
+  open?: OpenReplica;
   users: number;
   lastUsed: number;
 }
@@ -34,7 +32,6 @@ export class Tenants {
   readonly #closedTotals = Object.fromEntries(COUNTERS.map((name) => [name, 0])) as Totals;
   readonly #closing = new AbortController();
   readonly #sweeper: NodeJS.Timeout;
-  #proven = 0;
 
   constructor(store: Store, runtime: Runtime, options: DirectoryOptions) {
     this.options = { ...options, wait: options.wait ?? 0, restAfter: options.restAfter ?? 10_000 };
@@ -46,8 +43,11 @@ export class Tenants {
     this.#sweeper = setInterval(() => this.#sweep(), period).unref();
   }
 
+  /** Only those in which a state has been found count, so that mistyped names do not push real databases out. */
   get size(): number {
-    return this.#proven;
+    let size = 0;
+    for (const { open } of this.#slots.values()) if (open?.hasState) size++;
+    return size;
   }
 
   /** Aborts when the directory closes. */
@@ -55,59 +55,58 @@ export class Tenants {
     return this.#closing.signal;
   }
 
-  /** The tenant stays open while `work` runs. `work` calls `prove` once it has found a state in it. */
-  async use<T>(name: string, work: (tenant: Tenant, prove: () => void) => Promise<T>): Promise<T> {
+  provider(name: string): ReplicaProvider {
+    const { options, closed } = this;
+    return { options, closed, use: (work) => this.use(name, work) };
+  }
+
+  /** The database stays open while `work` runs. */
+  async use<T>(name: string, work: (open: OpenReplica) => Promise<T>): Promise<T> {
     throwIfAborted(this.closed);
     const slot = this.#slots.get(name) ?? this.#create(name);
     this.#slots.delete(name);
     this.#slots.set(name, slot);
     slot.users++;
     try {
-      return await work(slot.tenant ?? (await slot.opening), () => {
-        if (!slot.isProven && !this.closed.aborted) this.#proven++;
-        slot.isProven = true;
-      });
+      return await work(slot.open ?? (await slot.opening));
     } finally {
       slot.users--;
       slot.lastUsed = Date.now();
-      if (!slot.isProven && slot.users === 0) this.#evict(name, slot);
+      if (!slot.open?.hasState && slot.users === 0) this.#evict(name, slot);
       this.#trim();
     }
   }
 
   totals(): Totals {
     const totals = { ...this.#closedTotals };
-    for (const { tenant } of this.#slots.values()) if (tenant) addTo(totals, tenant.replica.stats());
+    for (const { open } of this.#slots.values()) if (open) addTo(totals, open.replica.stats());
     return totals;
   }
 
   async close(): Promise<void> {
     this.#closing.abort(new LitetapError('CLOSED', 'the directory is closed'));
     clearInterval(this.#sweeper);
-    for (const [name, slot] of this.#slots) {
-      for (const lease of slot.tenant?.family.leases ?? []) lease.release(this.closed.reason);
-      this.#evict(name, slot);
-    }
+    for (const [name, slot] of this.#slots) this.#evict(name, slot);
     await Promise.all(this.#closings);
   }
 
   #create(name: string): Slot {
-    const { options } = this;
-    const runtime = this.#runtime;
-    const opening = createReplica(prefixedStore(this.#store, name), options, runtime.resources).then(
-      (replica) => {
-        slot.tenant = new Tenant(replica, { runtime, options, leases: new Set() });
-        return slot.tenant;
-      },
-    );
-    const slot: Slot = { opening, isProven: false, users: 0, lastUsed: Date.now() };
+    const store = prefixedStore(this.#store, name);
+    const opening = openReplica(store, this.options, { runtime: this.#runtime }).then((open) => {
+      slot.open = open;
+      return open;
+    });
+    const slot: Slot = { opening, users: 0, lastUsed: Date.now() };
     return slot;
   }
 
   #trim(): void {
+    let excess = this.#slots.size > this.#maxOpen ? this.size - this.#maxOpen : 0;
     for (const [name, slot] of this.#slots) {
-      if (this.#proven <= this.#maxOpen) return;
-      if (!isBusy(slot)) this.#evict(name, slot);
+      if (excess <= 0) return;
+      if (isBusy(slot)) continue;
+      this.#evict(name, slot);
+      excess--;
     }
   }
 
@@ -120,19 +119,18 @@ export class Tenants {
     this.#trim();
   }
 
-  #evict(name: string, { tenant, opening, isProven }: Slot): void {
+  #evict(name: string, { open, opening }: Slot): void {
     if (!this.#slots.delete(name)) return;
-    if (isProven) this.#proven--;
-    if (tenant) addTo(this.#closedTotals, tenant.replica.stats());
-    const closing = (tenant ? tenant.close() : opening.then((opened) => opened.close()))
+    if (open) addTo(this.#closedTotals, open.replica.stats());
+    const closing = (open ? open.close(this.closed.reason) : opening.then((opened) => opened.close()))
       .catch(ignore)
       .finally(() => this.#closings.delete(closing));
     this.#closings.add(closing);
   }
 }
 
-function isBusy({ users, tenant }: Slot): boolean {
-  return users > 0 || tenant?.isBusy === true;
+function isBusy({ users, open }: Slot): boolean {
+  return users > 0 || open?.isBusy === true;
 }
 
 function addTo(totals: Totals, stats: ReplicaStats): void {

@@ -1,8 +1,8 @@
 import { LitetapError } from '../base/errors.js';
-import type { Description, SqlValue } from '../client/api.js';
-import { orderBindings } from '../client/bindings.js';
+import { orderBindings, type SqlValue } from '../sqlite/values.js';
 import type { ViewInfo } from '../vfs/backend.js';
 import { DONE, ROW } from '../vfs/wa-sqlite.js';
+import type { Description } from './api.js';
 import type { Connection, Prepared } from './connection.js';
 import type { RunRequest } from './protocol.js';
 

@@ -1,5 +1,5 @@
 import { type LitetapError, messageOf, toLitetapError } from '../base/errors.js';
-import type { SqlValue } from '../client/api.js';
+import type { SqlValue } from '../sqlite/values.js';
 import type { Eventually } from '../vfs/backend.js';
 import { Vfs, type VfsSettings } from '../vfs/vfs.js';
 import { pointerAt, type SqliteModule, withCopy } from '../vfs/wa-sqlite.js';

@@ -1,9 +1,10 @@
 // What the caller's thread and a worker say to each other.
 import type { MessagePort } from 'node:worker_threads';
 import { type ErrorCode, LitetapError } from '../base/errors.js';
-import type { Description, FunctionOptions, SqlValue } from '../client/api.js';
+import type { Bindings, SqlValue } from '../sqlite/values.js';
 import type { Fact, ViewInfo } from '../vfs/backend.js';
 import { SqliteError } from '../vfs/explain.js';
+import type { Description, FunctionOptions } from './api.js';
 
 export interface WorkerSettings {
   readonly tempBytes: number;
@@ -20,8 +21,6 @@ export interface WorkerData extends WorkerSettings {
   /** The state of the worker's `ImportGate`. */
   readonly imports: SharedArrayBuffer;
 }
-
-export type Bindings = readonly SqlValue[] | Readonly<Record<string, SqlValue>>;
 
 /** A set-up hook's calls, made on the caller's thread and replayed in the worker. */
 export type SetupStep =

@@ -1,5 +1,5 @@
 import { toLitetapError } from '../base/errors.js';
-import type { SqlValue } from '../client/api.js';
+import type { SqlValue } from '../sqlite/values.js';
 import { fromSqlite, SqliteError } from '../vfs/explain.js';
 import { NOMEM } from '../vfs/wa-sqlite.js';
 import { Connection } from './connection.js';
@@ -15,7 +15,7 @@ import {
   sendError,
 } from './protocol.js';
 
-export interface DeskHost {
+export interface RunnerHost {
   report(report: Report): void;
   setUp?(connection: Connection, setup: Opening['setup']): Promise<void>;
   /** Ends the worker. */
@@ -25,12 +25,12 @@ export interface DeskHost {
 /** A worker's job: it runs one statement at a time, on any of the connections that it holds. */
 export class StatementRunner {
   readonly #engine: Engine;
-  readonly #host: DeskHost;
+  readonly #host: RunnerHost;
   readonly #connections = new Map<number, Connection>();
   readonly #cursors = new Map<number, Cursor>();
   #tail: Promise<void> = Promise.resolve();
 
-  constructor(engine: Engine, host: DeskHost) {
+  constructor(engine: Engine, host: RunnerHost) {
     this.#engine = engine;
     this.#host = host;
     host.report({ type: 'ready' });

@@ -1,4 +1,4 @@
-import type { SqlValue } from '../client/api.js';
+import type { SqlValue } from '../sqlite/values.js';
 import { type SqliteModule, TRANSIENT, withCopy } from '../vfs/wa-sqlite.js';
 
 const [INTEGER, FLOAT, TEXT, BLOB] = [1, 2, 3, 4];

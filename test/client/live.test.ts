@@ -138,7 +138,8 @@ test('keeps polling awake', async () => {
 test('fails on bad SQL, on a dropped table and on a trip in time', async () => {
   const { replica, db } = await setUp();
   expect((await failure(db.live('select nope').next())).code).toBe('SQL_ERROR');
-  expect((await failure(() => db.live("pragma litestream_time = 'latest'"))).code).toBe('INVALID_ARGUMENT');
+  for (const trip of ["pragma litestream_time = 'latest'", "/* c */ select 1, litestream_set_time('latest')"])
+    expect((await failure(() => db.live(trip))).code).toBe('INVALID_ARGUMENT');
   await replica.commit('create table u (a)');
   await db.refresh();
   const live = db.live('select * from u');

@@ -117,3 +117,17 @@ test('past maxLag queries fail, but the lag and the past can still be read', asy
   expect(String(await scalar(db, 'pragma litestream_stats'))).toContain('"state":"unreachable"');
   expect(await stateOf(past)).toEqual(replica.at(2));
 });
+
+test.each([
+  '/* health */ pragma litestream_txid',
+  'pragma main."litestream_txid";',
+  'select litestream_txid() as txid, litestream_lag() -- health',
+  'values ((litestream_txid()))',
+])('past maxLag, %j still answers', async (sql) => {
+  const { replica, db } = await threeTransactions({ maxLag: 0 });
+  replica.store.intercept = () => 'STORE_DENIED';
+  await db.refresh();
+  await vi.waitUntil(() => db.status().lag > 0);
+  expect(await scalar(db, sql)).toBe(hexTxid(3));
+  expect((await failure(db.get('select litestream_txid() from t'))).code).toBe('STALE');
+});

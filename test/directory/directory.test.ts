@@ -185,3 +185,20 @@ test('work across databases is bounded, and stops when the loop is left', async 
   for await (const _ of mapDatabases([...'abcdef'], work, { concurrency: 3 })) break;
   expect(signals.map((signal) => signal.aborted)).toEqual([true, true, true]);
 });
+
+test('a listener that throws on an evicted database is logged, and goes on listening', async () => {
+  const logger = { debug() {}, info() {}, warn() {}, error: vi.fn() };
+  const { a, directory, db } = await twoTenants({ logger });
+  await directory.open('eu/b.db');
+  await a.commit("insert into who values ('x')");
+  const heard = [];
+  db.on('change', ({ txid }) => {
+    heard.push(txid);
+    throw new Error('mine');
+  });
+  await vi.waitUntil(() => heard.length === 1, PATIENCE);
+  await a.commit("insert into who values ('y')");
+  await db.refresh();
+  expect(heard).toEqual([hexTxid(2), hexTxid(3)]);
+  expect(logger.error.mock.calls).toEqual(Array(2).fill(['an event listener failed', { error: 'mine' }]));
+});

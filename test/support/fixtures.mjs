@@ -42,3 +42,18 @@ export function fixture(name) {
   const expected = fromJson(readFileSync(join(path, 'expected.json'), 'utf8'));
   return { ...expected, path, url: pathToFileURL(path).href, latest: expected.states.at(-1) };
 }
+
+/** A fixture's store as it is on every machine. A disk cache names objects by their URL, version and time. */
+export function withFixedIdentity(store) {
+  const listed = new Map();
+  return {
+    url: 'fixture://replica',
+    async *list(...args) {
+      for await (const object of store.list(...args)) {
+        listed.set(object.key, object);
+        yield { key: object.key, size: object.size, version: 'v1', modified: 0 };
+      }
+    },
+    read: ({ key }, range) => store.read(listed.get(key), range),
+  };
+}

@@ -12,6 +12,7 @@ import {
 } from '../../engine/protocol.js';
 import { ReadAhead } from '../../replica/pages/read-ahead/read-ahead.js';
 import type { View } from '../../replica/view.js';
+import { classify } from '../../sqlite/statements.js';
 import type { Eventually } from '../../vfs/backend.js';
 import { infoOf, inTransactionError } from '../../vfs/session.js';
 import type { Position, QueryOptions, QueryStats, SqlValue } from '../api.js';
@@ -20,8 +21,6 @@ import type { PageFeed } from './page-feed.js';
 import type { RemoteConnection } from './remote-connection.js';
 import type { StatementHost, Thread } from './thread.js';
 
-/** These are how one finds out about lag, or leaves it behind, so `maxLag` does not fail them. */
-const ABOUT_THE_REPLICA = /^\s*(pragma\s+litestream_|select\s+litestream_\w+\([^()]*\)[\s;]*$)/i;
 const MOST_INTEGERS = 100_000;
 
 let lastId = 0;
@@ -173,9 +172,10 @@ export class Execution implements StatementHost {
     let thread: Thread | undefined;
     try {
       const freshening = lease.session.isPinned ? undefined : lease.session.timeline.freshen();
+      // A statement about the replica is how one finds out about lag, or leaves it behind, so `maxLag` spares it.
       if (freshening)
         await untilAborted(
-          ABOUT_THE_REPLICA.test(this.#statement.sql) ? freshening.catch(ignore) : freshening,
+          classify(this.#statement.sql).isAboutReplica ? freshening.catch(ignore) : freshening,
           this.#signal,
         );
       thread = pool.tryAcquire(lease.link?.thread) ?? (await pool.acquire(lease.link?.thread, this.#signal));

@@ -1,7 +1,7 @@
 import { LitetapError, messageOf } from '../../base/errors.js';
 import type { Opening, SetupStep } from '../../engine/protocol.js';
+import { toSqlValue } from '../../sqlite/values.js';
 import type { OpenOptions, Parameter, SqlValue } from '../api.js';
-import { toSqlValue } from '../bindings.js';
 import type { Thread } from './thread.js';
 
 const MOST_IDLE_PER_THREAD = 32;

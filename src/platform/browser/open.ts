@@ -1,6 +1,7 @@
 import { LitetapError } from '../../base/errors.js';
 import type { Database, OpenOptions as NodeOptions } from '../../client/api.js';
-import { openHandle } from '../../client/open-handle.js';
+import { Handle } from '../../client/handle.js';
+import { OpenReplica } from '../../client/open-replica.js';
 import { Runtime } from '../../client/runtime.js';
 import type { Rebuilder } from '../../replica/rebuilt.js';
 import { Replica } from '../../replica/replica.js';
@@ -48,13 +49,9 @@ export async function open(source: string | URL | Store, options: OpenOptions = 
   const limits = { ...options.limits, tempBytes: options.limits?.tempBytes ?? TEMP_BYTES };
   const runtime = new Runtime({ ...options, limits }, BROWSER);
   const parts = { resources: runtime.resources, rebuilder: async () => NO_OLD_FORMAT };
-  const close = () => runtime.close();
-  try {
-    return await openHandle(runtime, () => new Replica(store, options, parts), options, close);
-  } catch (error) {
-    await close();
-    throw error;
-  }
+  const replica = new Replica(store, options, parts);
+  runtime.pool.warmUp();
+  return Handle.owning(new OpenReplica(replica, runtime, options, true));
 }
 
 function storeOf(source: string | URL | Store, settings: OpenOptions['store']): Store {

@@ -1,11 +1,15 @@
 import { LitetapError } from '../../base/errors.js';
-import type { ReplicaOptions } from '../../replica/options.js';
-import { Replica, type ReplicaParts } from '../../replica/replica.js';
+import { environment } from '../../base/log.js';
+import type { OpenOptions } from '../../client/api.js';
+import { OpenReplica } from '../../client/open-replica.js';
+import { Runtime } from '../../client/runtime.js';
+import { type DiskPart, Replica } from '../../replica/replica.js';
 import type { Resources } from '../../replica/resources.js';
 import { openStore, type StoreSettings } from '../../store/open-store.js';
 import { prefixedStore } from '../../store/prefixed-store.js';
 import type { Store } from '../../store/store.js';
 import { fileLogger } from './file-logger.js';
+import { NODE } from './platform.js';
 
 /** A replica's URL, or a store. Without one, `LITESTREAM_REPLICA_URL` applies. */
 export type Source = string | URL | Store | undefined;
@@ -23,24 +27,41 @@ export async function storeOf(source: Source, settings?: StoreSettings): Promise
   return prefixedStore(source, '');
 }
 
-/** A replica with all that Node adds to it. Nothing has been read from it yet. */
-export async function createReplica(
+export interface Sharing {
+  /** Workers and caches that other replicas use too. Those settings in the options are then not read. */
+  readonly runtime?: Runtime;
+  /** A cache of its own, in place of the runtime's. */
+  readonly resources?: Resources;
+  /** Starts a worker at once, so that it loads while the store is listed. */
+  readonly warmUp?: boolean;
+}
+
+/** The one way to open a replica in Node. Nothing has been read from it yet, and a failure leaves nothing behind. */
+export async function openReplica(
   source: Source,
-  options: ReplicaOptions & { store?: StoreSettings },
-  resources?: Resources,
-): Promise<Replica> {
-  const store = await storeOf(source, options.store);
+  given: OpenOptions,
+  sharing: Sharing = {},
+): Promise<OpenReplica> {
+  const hydrate = given.hydrate ?? environment('LITESTREAM_HYDRATION_ENABLED')?.toLowerCase() === 'true';
+  const options = { ...given, hydrate, logger: given.logger ?? fileLogger() };
+  const runtime = sharing.runtime ?? new Runtime(options, NODE);
+  const ownsRuntime = !sharing.runtime;
+  let store: Store | undefined;
+  let disk: DiskPart | undefined;
   try {
-    const usesDisk = options.cacheDir !== undefined || options.hydrate;
-    const parts: ReplicaParts = {
-      resources,
+    if (sharing.warmUp) runtime.pool.warmUp();
+    store = await storeOf(source, options.store);
+    if (options.cacheDir !== undefined || hydrate)
+      disk = new (await import('./disk-cache/local-copy.js')).LocalCopy(options);
+    const replica = new Replica(store, options, {
+      resources: sharing.resources ?? runtime.resources,
       rebuilder: async (reliable, log) =>
         (await import('../../formats/v03/rebuilder.js')).createRebuilder(reliable, log, options),
-      disk: usesDisk ? new (await import('./disk-cache/local-copy.js')).LocalCopy(options) : undefined,
-    };
-    return new Replica(store, { ...options, logger: options.logger ?? fileLogger() }, parts);
+      disk,
+    });
+    return new OpenReplica(replica, runtime, options, ownsRuntime);
   } catch (error) {
-    await store.close?.();
+    await Promise.all([store?.close?.(), disk?.close(), ownsRuntime && runtime.close()]);
     throw error;
   }
 }

@@ -1,6 +1,6 @@
-import { accessSync, constants, mkdirSync } from 'node:fs';
+import { accessSync, constants, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { mkdir, readdir, rm, stat, utimes } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { ignore, mapConcurrently } from '../../../base/async.js';
 import { LitetapError, messageOf } from '../../../base/errors.js';
@@ -8,6 +8,8 @@ import { FOLDER_NAME, SEGMENT_NAME, writeBlocks } from './segment.js';
 
 /** Eviction frees this much at a time, so that the folder is not counted again after every write. */
 const HEADROOM = 0.1;
+/** A folder's time is coarse: one that changed this recently may change again without showing it. */
+const CLOCK_TICK_MS = 2000;
 
 const folders = new Map<string, WeakRef<CacheFolder>>();
 
@@ -16,6 +18,11 @@ export class CacheFolder {
   readonly path: string;
   readonly limit: number;
   readonly #touched = new LRUCache<string, true>({ max: 1024, ttl: 60_000 });
+  /** The segments that this process has filled, until they are seen to have gone. */
+  readonly whole = new Set<string>();
+  /** The bytes that each hydration in this process means to keep here. */
+  readonly #claims = new Map<object, number>();
+  #lastListed: number | undefined;
   /** Bytes that may be written before the folder is counted again. */
   #allowance = 0;
   #trimming: Promise<void> | undefined;
@@ -41,9 +48,28 @@ export class CacheFolder {
     this.limit = limit;
   }
 
-  /** What the folder is sure to keep. */
-  get capacity(): number {
-    return this.limit * (1 - 2 * HEADROOM);
+  /** Reserves up to `bytes` of what the folder is sure to keep, in place of `owner`'s last claim, and gives how many. */
+  claim(owner: object, bytes: number): number {
+    this.#claims.delete(owner);
+    let room = this.limit * (1 - 2 * HEADROOM);
+    for (const claimed of this.#claims.values()) room -= claimed;
+    const granted = Math.max(0, Math.min(bytes, room));
+    if (granted > 0) this.#claims.set(owner, granted);
+    return granted;
+  }
+
+  /** Takes out of `whole` what has been deleted, by anyone. */
+  forgetDeleted(): void {
+    let names: Set<string> | undefined;
+    try {
+      const { ctimeMs } = statSync(this.path);
+      if (ctimeMs === this.#lastListed) return;
+      this.#lastListed = Date.now() - ctimeMs > CLOCK_TICK_MS ? ctimeMs : undefined;
+      names = new Set(readdirSync(this.path));
+    } catch {
+      // A folder that has gone, or cannot be read, holds nothing.
+    }
+    for (const segment of this.whole) if (!names?.has(basename(segment))) this.whole.delete(segment);
   }
 
   touch(segment: string): void {
@@ -78,6 +104,7 @@ export class CacheFolder {
     let total = segments.reduce((sum, { size }) => sum + size, 0);
     for (const { path, size } of segments.sort((a, b) => a.used - b.used)) {
       if (total <= this.limit * (1 - HEADROOM)) return;
+      this.whole.delete(path);
       await rm(path, { force: true });
       total -= size;
     }

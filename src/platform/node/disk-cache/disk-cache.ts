@@ -9,6 +9,16 @@ import { BLOCK_SIZE, objectName, readBlocks, SEGMENT_BLOCKS } from './segment.js
 /** Past this, a slow disk goes without, rather than hold up reads or memory. */
 const MOST_UNWRITTEN_BYTES = 32 * 2 ** 20;
 
+const SEGMENT_SIZE = SEGMENT_BLOCKS * BLOCK_SIZE;
+
+/** The range of an object that one file of the cache holds. */
+export interface Segment {
+  readonly path: string;
+  readonly object: StoreObject;
+  readonly offset: number;
+  readonly length: number;
+}
+
 /** The blocks of one segment that a read touches. */
 interface Part {
   readonly path: string;
@@ -51,9 +61,23 @@ export class DiskCache implements ByteSource {
     return bytes.slice();
   }
 
-  /** Resolves once the range is on disk. */
-  async fill(object: StoreObject, range: ReadOptions): Promise<void> {
-    await this.#save((await this.#load(object, range)).unsaved);
+  segmentsOf(object: StoreObject): Segment[] {
+    const name = objectName(this.url, object);
+    return Array.from({ length: Math.ceil(object.size / SEGMENT_SIZE) }, (_, index) => {
+      const offset = index * SEGMENT_SIZE;
+      return {
+        path: this.#pathOf(name, index),
+        object,
+        offset,
+        length: Math.min(SEGMENT_SIZE, object.size - offset),
+      };
+    });
+  }
+
+  /** Resolves once all of it is on disk. */
+  async fill({ path, object, offset, length }: Segment, signal: AbortSignal): Promise<void> {
+    await this.#save((await this.#load(object, { offset, length, signal })).unsaved);
+    this.folder.whole.add(path);
   }
 
   async flush(): Promise<void> {
@@ -67,9 +91,13 @@ export class DiskCache implements ByteSource {
     );
     const name = objectName(this.url, object);
     const parts = this.#split(name, start, bytes);
-    const found = (
-      await Promise.all(parts.map((part) => readBlocks(part.path, part.firstSlot, part.bytes)))
-    ).flat();
+    const read = async ({ path, firstSlot, bytes }: Part) => {
+      const wasWhole = this.folder.whole.has(path);
+      const blocks = await readBlocks(path, firstSlot, bytes);
+      if (wasWhole && blocks.includes(false)) this.folder.whole.delete(path);
+      return blocks;
+    };
+    const found = (await Promise.all(parts.map(read))).flat();
     if (found.includes(true)) for (const { path } of parts) this.folder.touch(path);
 
     let unsaved: Part[] = [];
@@ -90,13 +118,17 @@ export class DiskCache implements ByteSource {
       const firstSlot = block % SEGMENT_BLOCKS;
       const part = bytes.subarray(at, at + (SEGMENT_BLOCKS - firstSlot) * BLOCK_SIZE);
       parts.push({
-        path: join(this.folder.path, `${name}-${Math.floor(block / SEGMENT_BLOCKS)}`),
+        path: this.#pathOf(name, Math.floor(block / SEGMENT_BLOCKS)),
         firstSlot,
         bytes: part,
       });
       at += part.length;
     }
     return parts;
+  }
+
+  #pathOf(name: string, segment: number): string {
+    return join(this.folder.path, `${name}-${segment}`);
   }
 
   async #save(parts: readonly Part[]): Promise<void> {

@@ -2,20 +2,22 @@ import { mapConcurrently } from '../../../base/async.js';
 import { messageOf } from '../../../base/errors.js';
 import type { LtxFile } from '../../../replica/files/ltx-file.js';
 import type { Timeline } from '../../../replica/timeline.js';
-import type { DiskCache } from './disk-cache.js';
+import type { DiskCache, Segment } from './disk-cache.js';
 
-const PIECE_BYTES = 2 * 2 ** 20;
 /** Few, so that queries keep most of the bandwidth. */
-const PIECES_AT_ONCE = 4;
+const SEGMENTS_AT_ONCE = 4;
 /** Compaction moves a view to other files without any event, and a failure deserves another try. */
 const LOOK_AGAIN_MS = 5000;
+const LONGEST_REFILL_DELAY_MS = 3_600_000;
 
 /** Copies the files of a timeline's view into the disk cache, in the background, and keeps that up. */
 export class Hydrator {
   readonly #timeline: Timeline;
   readonly #cache: DiskCache;
-  /** The offsets of each file's pieces that are on disk. */
-  readonly #done = new WeakMap<LtxFile, Set<number>>();
+  readonly #segments = new WeakMap<LtxFile, Segment[]>();
+  readonly #fetched = new WeakSet<Segment>();
+  /** Another process may keep evicting what we fetch, so each refill waits longer than the last. */
+  #refill = { after: 0, delay: LOOK_AGAIN_MS };
   readonly #timer = setInterval(() => this.#wake(), LOOK_AGAIN_MS).unref();
   #running: Promise<void> | undefined;
   #isDue = false;
@@ -24,7 +26,13 @@ export class Hydrator {
   constructor(timeline: Timeline, cache: DiskCache) {
     this.#timeline = timeline;
     this.#cache = cache;
-    timeline.replica.hydration.folder = cache.folder.path;
+    const progress = () => this.#percent();
+    timeline.replica.hydration = {
+      folder: cache.folder.path,
+      get percent() {
+        return progress();
+      },
+    };
     timeline.on('change', () => this.#wake());
     this.#wake();
   }
@@ -33,6 +41,7 @@ export class Hydrator {
   async stop(): Promise<void> {
     clearInterval(this.#timer);
     await this.#running;
+    this.#cache.folder.claim(this, 0);
   }
 
   #wake(): void {
@@ -53,46 +62,52 @@ export class Hydrator {
   }
 
   async #fill(): Promise<void> {
-    const { replica, now } = this.#timeline;
-    const pieces = now.view.layout.files
-      .filter((file) => file.source === this.#cache)
-      .flatMap((file) => this.#piecesOf(file));
-    const total = pieces.reduce((sum, piece) => sum + piece.length, 0);
-    let room = this.#cache.folder.capacity;
+    const { closed, log } = this.#timeline.replica;
+    const { folder } = this.#cache;
+    const segments = this.#neededSegments();
+    const total = sizeOf(segments);
+    let room = folder.claim(this, total);
     if (total > room && !this.#hasWarned) {
       this.#hasWarned = true;
-      replica.log.notice(`hydration needs ${total} bytes, so it will stop short; raise cacheDirSize`);
+      log.notice(`hydration needs ${total} bytes, so it will stop short; raise cacheDirSize`);
     }
-    let filled = 0;
-    const wanted = pieces.filter(({ done, offset, length }) => {
-      room -= length;
-      if (done.has(offset)) filled += length;
-      return room >= 0 && !done.has(offset);
+    folder.forgetDeleted();
+    const mayRefill = Date.now() >= this.#refill.after;
+    const wanted = segments.filter((segment) => {
+      room -= segment.length;
+      return room >= 0 && !folder.whole.has(segment.path) && (mayRefill || !this.#fetched.has(segment));
     });
-    const report = () => {
-      replica.hydration.percent = total === 0 ? 100 : Math.floor((1000 * filled) / total) / 10;
+    if (wanted.some((segment) => this.#fetched.has(segment))) {
+      const { delay } = this.#refill;
+      this.#refill = { after: Date.now() + delay, delay: Math.min(2 * delay, LONGEST_REFILL_DELAY_MS) };
+    }
+    const fetch = async (segment: Segment) => {
+      await this.#cache.fill(segment, closed);
+      this.#fetched.add(segment);
     };
-    report();
-    await mapConcurrently(
-      wanted,
-      PIECES_AT_ONCE,
-      async ({ file, done, offset, length }) => {
-        await this.#cache.fill(file.object, { offset, length, signal: replica.closed });
-        done.add(offset);
-        filled += length;
-        report();
-      },
-      replica.closed,
-    );
+    await mapConcurrently(wanted, SEGMENTS_AT_ONCE, fetch, closed);
   }
 
-  #piecesOf(file: LtxFile) {
-    const done = this.#done.get(file) ?? new Set<number>();
-    this.#done.set(file, done);
-    const { size } = file.object;
-    return Array.from({ length: Math.ceil(size / PIECE_BYTES) }, (_, index) => {
-      const offset = index * PIECE_BYTES;
-      return { file, done, offset, length: Math.min(PIECE_BYTES, size - offset) };
-    });
+  /** By what is on disk now, since a cache may be deleted at any time. */
+  #percent(): number {
+    const { folder } = this.#cache;
+    folder.forgetDeleted();
+    const segments = this.#neededSegments();
+    const filled = sizeOf(segments.filter(({ path }) => folder.whole.has(path)));
+    return segments.length === 0 ? 100 : Math.floor((1000 * filled) / sizeOf(segments)) / 10;
   }
+
+  #neededSegments(): Segment[] {
+    return this.#timeline.now.view.layout.files
+      .filter((file) => file.source === this.#cache)
+      .flatMap((file) => {
+        const segments = this.#segments.get(file) ?? this.#cache.segmentsOf(file.object);
+        this.#segments.set(file, segments);
+        return segments;
+      });
+  }
+}
+
+function sizeOf(segments: readonly Segment[]): number {
+  return segments.reduce((sum, { length }) => sum + length, 0);
 }

@@ -1,8 +1,8 @@
 import { LitetapError } from '../../../base/errors.js';
-import type { SetupConnection, SqlValue } from '../../../client/api.js';
-import { toSqlValue } from '../../../client/bindings.js';
+import type { SetupConnection } from '../../../engine/api.js';
 import type { Connection } from '../../../engine/connection.js';
 import type { Opening, SetupStep } from '../../../engine/protocol.js';
+import { type SqlValue, toSqlValue } from '../../../sqlite/values.js';
 import type { ImportGate } from '../import-gate.js';
 
 /** Runs the user's set-up hook on a new connection. */

@@ -1,8 +1,18 @@
-import { mkdtemp, readdir, readFile, rm, stat, truncate, writeFile } from 'node:fs/promises';
+import { cp, mkdtemp, readdir, readFile, rm, stat, truncate, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { failure, openReader, retag, scalar, stateOf, TaggedReplica } from '../../../support/reader.js';
+import { openDirectory, openStore } from '../../../../src/index.js';
+import { fixture, withFixedIdentity } from '../../../support/fixtures.mjs';
+import {
+  failure,
+  MANUAL,
+  openReader,
+  retag,
+  scalar,
+  stateOf,
+  TaggedReplica,
+} from '../../../support/reader.js';
 
 async function setUp(rows = 3000) {
   const cacheDir = await mkdtemp(join(tmpdir(), 'litetap-test-'));
@@ -84,4 +94,48 @@ test('a folder that cannot be made is an error at opening', async () => {
   const { cacheDir, visit } = await setUp(10);
   await writeFile(join(cacheDir, 'file'), '');
   expect((await failure(visit({ cacheDir: join(cacheDir, 'file') }))).code).toBe('LOCAL_IO');
+});
+
+test.each([{ maxLag: -1 }, { at: 'txid:99' }])(
+  'an open that fails on %j leaves no temporary folder',
+  async (bad) => {
+    const { cacheDir, replica } = await setUp(10);
+    vi.stubEnv('TMPDIR', cacheDir);
+    await failure(openReader(replica.store, { hydrate: true, ...bad }).finally(() => vi.unstubAllEnvs()));
+    expect(await readdir(cacheDir)).toEqual([]);
+  },
+);
+
+test('progress falls when the folder is deleted, and hydration fills it again', async () => {
+  const { cacheDir, replica } = await setUp(100);
+  const db = await openReader(replica.store, { cacheDir, hydrate: true });
+  await vi.waitUntil(() => db.stats().hydration === 100, 30_000);
+  await rm(cacheDir, { recursive: true });
+  expect(db.stats().hydration).toBe(0);
+  await replica.commit(retag('v2', 10));
+  await db.refresh();
+  await vi.waitUntil(() => db.stats().hydration === 100, 30_000);
+  replica.store.takeCost();
+  expect([await stateOf(db), replica.store.takeCost().reads]).toEqual([replica.at(2), 0]);
+});
+
+test("a directory's databases are hydrated too", async () => {
+  const { cacheDir, replica } = await setUp(10);
+  await TaggedReplica.create(3000, { store: replica.store, prefix: 'a.db/', tag: 'v7' });
+  const directory = await openDirectory(replica.store, { ...MANUAL, cacheDir, hydrate: true });
+  onTestFinished(() => directory.close());
+  const db = await directory.open('a.db');
+  await vi.waitUntil(() => db.stats().hydration === 100, 30_000);
+  replica.store.takeCost();
+  expect([await scalar(db, 'select count(*) from t'), replica.store.takeCost().reads]).toEqual([3000, 0]);
+});
+
+test('a cache of format 1, as the first release wrote it, answers without a read', async () => {
+  const { cacheDir } = await setUp(10);
+  await cp(new URL('../../../fixtures/disk-cache-1', import.meta.url), cacheDir, { recursive: true });
+  const { path, queries, latest } = fixture('page-512');
+  const store = withFixedIdentity(await openStore(path));
+  const db = await openReader(store, { cacheDir });
+  for (const [name, sql] of Object.entries(queries)) expect(await db.all(sql)).toEqual(latest.results[name]);
+  expect(db.stats().requests).toBe(db.stats().lists);
 });
