@@ -49,9 +49,9 @@ export function withFixedIdentity(store) {
   return {
     url: 'fixture://replica',
     async *list(...args) {
-      for await (const object of store.list(...args)) {
-        listed.set(object.key, object);
-        yield { key: object.key, size: object.size, version: 'v1', modified: 0 };
+      for await (const objects of store.list(...args)) {
+        for (const object of objects) listed.set(object.key, object);
+        yield objects.map(({ key, size }) => ({ key, size, version: 'v1', modified: 0 }));
       }
     },
     read: ({ key }, range) => store.read(listed.get(key), range),
