@@ -13,12 +13,16 @@ import sys
 from datetime import datetime, timezone
 from pathlib import Path
 
+from analytics import analytics
+from app import app
 from recipes import churned, library, many_pages
 from shop import shop
 
 RECIPES = {
     "shop": lambda db, rng: shop(db, rng, scale=1),
     "shop-1gb": lambda db, rng: shop(db, rng, scale=10),
+    "app": app,
+    "analytics": analytics,
     "many-pages": many_pages,
     "library": library,
     "churned": churned,

@@ -2,17 +2,21 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { cpus, loadavg, tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { dataset } from './datasets.mjs';
 import * as format from './format.mjs';
 import { LITESTREAM, RESULTS, ROOT, saveJson } from './paths.mjs';
 import { now } from './slow-s3.mjs';
 
+export const matches = (pattern, id) =>
+  pattern.endsWith('*') ? id.startsWith(pattern.slice(0, -1)) : id === pattern;
+
+/** The status with which timeout(1) says that it stopped the command. */
+const TIMED_OUT = 124;
+
 /** What a suite is given. */
 export class Context {
-  /** The built command line, to run with `process.execPath`. */
-  cli = join(ROOT, 'dist/cli/main.js');
   litestream = LITESTREAM;
   /** The cases that the suite has asked about. */
   offered = new Set();
@@ -25,19 +29,24 @@ export class Context {
     this.#suite = suite;
     /** See slow-s3.mjs: `env`, `serve()` and `traffic()`. */
     this.s3 = s3;
-    /** `{ runs, peer, reusePeer, slow }` */
+    /** The command line's, as main.mjs reads them. */
     this.options = options;
+    /** The built command line, to run with `process.execPath`. */
+    this.cli = join(options.checkout, 'dist/cli/main.js');
+    /** The built library, for a subject to import. */
+    this.library = join(options.checkout, 'dist/index.js');
   }
 
-  wants(id) {
+  /** A `large` case needs a dataset that takes minutes to build. */
+  wants(id, { large = false } = {}) {
     this.offered.add(id);
-    return this.options.cases?.includes(id) ?? true;
+    return this.options.cases?.some((pattern) => matches(pattern, id)) ?? (!large || this.options.large);
   }
 
   /** A dataset of datasets.mjs, built on first use, with its `url` in the slow S3. */
-  async dataset(name) {
+  async dataset(name, { tls } = {}) {
     const built = await dataset(name);
-    return { ...built, url: await this.s3.serve(name, built.folder) };
+    return { ...built, url: await this.s3.serve(name, built.folder, { tls, upTo: built.txid }) };
   }
 
   /** A new, empty folder, removed when the suite ends. */
@@ -47,10 +56,11 @@ export class Context {
   }
 
   /**
-   * Runs a command in a fresh process that can reach the slow S3, and fails if it does. Gives `ms`,
-   * `peakRss` (bytes), `stdout`, and `traffic`: `{ requests, lists, bytes, roundTrips }`.
+   * Runs a command in a fresh process that can reach the slow S3, and fails if it does. Gives `ms`, `cpuMs`,
+   * `peakRss` (bytes), `stdout`, and `traffic`: `{ requests, lists, bytes, roundTrips }`. A command that
+   * `mayTimeOut` gives `over: true` and the timeout as its `ms`, rather than failing.
    */
-  async run(command, args, { env, timeoutSeconds = 300 } = {}) {
+  async run(command, args, { env, timeoutSeconds = 300, mayTimeOut = false } = {}) {
     const usage = join(this.scratch(), 'usage');
     const limited = [
       'timeout',
@@ -63,7 +73,7 @@ export class Context {
       ...args,
     ];
     const start = now();
-    const child = spawn('/usr/bin/time', ['-f', '%M', '-o', usage, ...limited], {
+    const child = spawn('/usr/bin/time', ['-f', '%M %U %S', '-o', usage, ...limited], {
       env: { ...this.s3.env, ...env },
       stdio: ['ignore', 'pipe', 'pipe'],
     });
@@ -73,15 +83,25 @@ export class Context {
       once(child, 'exit'),
     ]);
     const ms = now() - start;
+    if (code === TIMED_OUT && mayTimeOut) return { over: true, ms: timeoutSeconds * 1000 };
     if (code !== 0) throw new Error(`${command} ended with status ${code}:\n${stderr || stdout}`);
-    const peakRss = Number(readFileSync(usage, 'utf8')) * 1024;
-    return { ms, peakRss, stdout, traffic: await this.s3.traffic(start) };
+    const [kibibytes, user, system] = readFileSync(usage, 'utf8').split(' ').map(Number);
+    return {
+      ms,
+      cpuMs: (user + system) * 1000,
+      peakRss: kibibytes * 1024,
+      stdout,
+      traffic: await this.s3.traffic(start),
+    };
   }
 
-  /** Calls `measure` `runs` times and gives the result whose `key` is the median, with all of `samples`. */
+  /**
+   * Calls `measure` `runs` times, or until a result is `over` the limit, and gives the result whose `key` is
+   * the median, with all of `samples`.
+   */
   async median(measure, { runs = this.options.runs, key = 'ms' } = {}) {
     const results = [];
-    for (let i = 0; i < runs; i++) results.push(await measure(i));
+    for (let i = 0; i < runs && !results.at(-1)?.over; i++) results.push(await measure(i));
     const samples = results.map((result) => result[key]);
     results.sort((a, b) => a[key] - b[key]);
     return { ...results[results.length >> 1], samples };
@@ -109,8 +129,11 @@ export class Context {
     if (this.#scratch) rmSync(this.#scratch, { recursive: true, force: true });
     if (this.#tables.length === 0) return;
     const machine = { cpu: cpus()[0]?.model, cores: cpus().length, node: process.version, load: this.#load };
-    // A run of a few cases does not replace the results of a whole one.
-    saveJson(join(RESULTS, `${this.#suite}${this.options.cases ? '.partial' : ''}.json`), {
+    // A run of a few cases, or of another checkout, does not replace the results of a whole one.
+    const { cases, checkout, rivalsOnly } = this.options;
+    const other = checkout !== resolve(ROOT) && basename(checkout);
+    const name = [this.#suite, other, (cases || rivalsOnly) && 'partial', 'json'].filter(Boolean).join('.');
+    saveJson(join(RESULTS, name), {
       date: new Date().toISOString(),
       machine,
       options: this.options,

@@ -8,7 +8,7 @@ import { LITESTREAM, OUTPUT, PYTHON, ROOT } from './paths.mjs';
 export const VERSION = 1;
 
 /**
- * Builds a dataset, unless it is cached: `shop`, `shop-1gb`, `many-pages`, `library` or `churned`.
+ * Builds a dataset, unless it is cached: one of the recipes in datasets/build.py.
  *
  * Gives `folder` (the replica, in the file layout), `database` (the source, for native SQLite), `bytes`,
  * `pages`, `pageSize`, `replicaBytes`, `txid` (the last, a number) and `times` (for each TXID, a moment at

@@ -12,12 +12,30 @@ export function bytes(count) {
   return count < 1e9 ? `${figure(count / 1e6)} MB` : `${figure(count / 1e9)} GB`;
 }
 
+/** Two significant digits, as runs differ by more than the third. */
 export function ratio(value) {
-  return `${figure(value)}×`;
+  const digits = value.toPrecision(2);
+  return `${Number(digits) >= 100 ? figure(Number(digits)) : digits}×`;
+}
+
+/** The time of a run, which is `over` if it was stopped at the limit. */
+export function timeOf({ ms, over }) {
+  return over ? `over ${ms / 1000} s` : time(ms);
+}
+
+/** How many times faster one run was than another, as far as the limit lets that be known. */
+export function timesFaster(ours, theirs) {
+  if (ours.over && theirs.over) return '';
+  const bound = (theirs.over && 'over ') || (ours.over && 'under ') || '';
+  return bound + ratio(theirs.ms / ours.ms);
 }
 
 export function verdict(met) {
   return met ? 'met' : 'MISSED';
+}
+
+export function targets(missed) {
+  return missed.length > 0 ? `MISSED: ${missed.join('; ')}` : 'met';
 }
 
 /** Markdown, aligned so that it also reads well in a terminal. The rows' keys are the columns. */

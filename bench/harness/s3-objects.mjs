@@ -34,12 +34,14 @@ function describe(key, path) {
 }
 
 export function serve(name, folder, upTo) {
+  const before = new Map(objects);
   for (const key of objects.keys()) if (key.startsWith(`${name}/`)) objects.delete(key);
   for (const path of readdirSync(folder, { recursive: true })) {
     const [, parent = '', level, file, maxTxid] = LTX_PATH.exec(path) ?? [];
     if (!file || (upTo && Number.parseInt(maxTxid, 16) > upTo)) continue;
     const key = `${name}/${parent}${Number(level).toString(16).padStart(4, '0')}/${file}`;
-    objects.set(key, describe(key, join(folder, path)));
+    const [known, source] = [before.get(key), join(folder, path)];
+    objects.set(key, known?.path === source ? known : describe(key, source));
   }
   sorted = [...objects.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
 }

@@ -1,12 +1,17 @@
 // The slow S3's process. It shares the machine with what is being measured, so it does little: no
 // signature checks, listings from memory, and bodies through a few reused buffers.
-import { closeSync, openSync, readSync } from 'node:fs';
+import { once } from 'node:events';
+import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { createServer as createHttpsServer } from 'node:https';
+import { createServer as createTcpServer } from 'node:net';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { listing, objects, serve } from './s3-objects.mjs';
 import { BUCKET, BYTES_PER_MS, LATENCY_MS, now } from './slow-s3.mjs';
 
 const CHUNK = 256 * 1024;
+const KEEP_ALIVE = { keepAliveTimeout: 120_000 };
 const spareBuffers = [];
 const log = [];
 
@@ -94,15 +99,33 @@ async function answer(request, response) {
   response.end();
 }
 
+async function listen(server) {
+  await once(server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }), 'listening');
+  return server.address().port;
+}
+
+/** Here a new connection costs two round trips, as TCP's and TLS 1.3's handshakes do. */
+function listenWithTls(folder) {
+  const [key, cert] = ['key.pem', 'cert.pem'].map((name) => readFileSync(join(folder, name)));
+  const secure = createHttpsServer({ key, cert, ...KEEP_ALIVE }, answer);
+  return listen(
+    createTcpServer({ pauseOnConnect: true, noDelay: true }, async (socket) => {
+      socket.on('error', () => socket.destroy());
+      await sleep(2 * LATENCY_MS);
+      secure.emit('connection', socket);
+    }),
+  );
+}
+
 const methods = {
   serve,
+  listenWithTls,
   requests: (from, to) =>
     log
       .filter((entry) => entry.start >= from && entry.start < to)
       .map((entry) => ({ ...entry, end: entry.end ?? now() })),
 };
 
-process.on('message', ({ method, args }) => process.send({ result: methods[method](...args) }));
+process.on('message', async ({ method, args }) => process.send({ result: await methods[method](...args) }));
 process.on('disconnect', () => process.exit());
-const server = createServer({ keepAliveTimeout: 120_000 }, answer);
-server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }, () => process.send(server.address().port));
+process.send(await listen(createServer(KEEP_ALIVE, answer)));

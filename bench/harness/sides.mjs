@@ -3,8 +3,8 @@ import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { VERSION } from './datasets.mjs';
-import { time } from './format.mjs';
 import { OUTPUT, PEER, PYTHON, ROOT, saveJson } from './paths.mjs';
+import { now } from './slow-s3.mjs';
 
 /** A job is `{ sql }` and any of these, or `at`, a time to travel to once the clock is running. */
 const DEFAULTS = {
@@ -16,6 +16,10 @@ const DEFAULTS = {
   /** The clock starts before the library is loaded, rather than after opening and one schema query. */
   withOpen: false,
   connections: 1,
+  /** litetap is given all of a pass's statements at once. */
+  atOnce: false,
+  /** `{ sql, params }`: litetap runs this before the clock starts, then again and again beside the job. */
+  probe: undefined,
   /** How long to stay open afterwards. */
   lingerMs: 0,
   /** Measures the event loop's delay. */
@@ -24,30 +28,37 @@ const DEFAULTS = {
   options: {},
 };
 
-/** The peer is run again, up to --runs times, until it has had this long. */
-const PEER_BUDGET_MS = 12_000;
+/** A rival is run again, up to --runs times, until it has had this long. */
+const RIVAL_BUDGET_MS = 12_000;
+/** What a process may take beyond the limit, to open and warm up. */
+const SETUP_SECONDS = 120;
+/** The rivals' results that this run has saved. Many cases share one restore. */
+const measured = new Set();
+
+const isTls = ({ url }) => url.includes('endpoint=https:');
 
 /** Runs a script of bench/subjects/ on a job. The last line that it prints is its `report`. */
 export async function runSubject(context, script, job, env) {
   const path = join(context.scratch(), 'job.json');
-  writeFileSync(path, JSON.stringify(job));
+  writeFileSync(path, JSON.stringify({ ...job, library: context.library }));
   const interpreter = script.endsWith('.py') ? PYTHON : process.execPath;
   const run = await context.run(interpreter, [join(ROOT, 'bench/subjects', script), path], {
     env,
-    timeoutSeconds: 'extension' in job ? 1800 : 120,
+    timeoutSeconds: (job.limit ?? 0) + SETUP_SECONDS,
   });
   return { ...run, report: JSON.parse(run.stdout.trim().split('\n').at(-1)) };
 }
 
 async function measure(context, script, partialJob, env) {
-  const job = { ...DEFAULTS, ...partialJob };
-  const { report, peakRss, ms: processMs } = await runSubject(context, script, job, env);
+  const job = { ...DEFAULTS, limit: context.options.limit, ...partialJob };
+  const { report, peakRss } = await runSubject(context, script, job, env);
   const { start, opened, begin, end, closing } = report.marks;
   return {
     ...report,
-    ms: (end - begin) / job.passes / job.params.length,
+    ms: report.over ? job.limit * 1000 : (end - begin) / job.passes / job.params.length,
     openMs: opened - start,
-    processMs,
+    // With opening, to set against a restore.
+    whole: { ms: end - start, bytes: (await context.s3.traffic(start, closing)).bytes },
     peakRss,
     traffic: await context.s3.traffic(begin, end),
     afterwards: await context.s3.traffic(end, closing),
@@ -66,11 +77,11 @@ export async function native(context, dataset, job) {
 
 /** What native SQLite answers. Every other run is held against it. */
 export function truth(context, dataset, { sql, params, at }) {
-  return native(context, dataset, { sql, params: params ?? DEFAULTS.params, at });
+  return native(context, dataset, { sql, params: params ?? DEFAULTS.params, at, limit: 600 });
 }
 
 function checked(side, result, expected) {
-  if (result.answer === expected.answer) return result;
+  if (result.over || result.answer === expected.answer) return result;
   throw new Error(
     `${side}'s answer (${result.rows} rows) differs from native SQLite's (${expected.rows} rows)`,
   );
@@ -97,25 +108,50 @@ async function peerOnce(context, dataset, job, hydrate) {
   return result;
 }
 
-/** The peer's median run, or nothing if the options rule it out. A `slow` job takes it minutes. */
-export async function peer(context, dataset, job, expected, { hydrate = false, slow = false } = {}) {
-  const { options } = context;
-  if (!options.peer) return undefined;
-  const identity = JSON.stringify([VERSION, dataset.name, job, hydrate]);
-  const saved = join(OUTPUT, 'peer', `${createHash('sha256').update(identity).digest('hex')}.json`);
-  if (options.reusePeer && existsSync(saved)) {
-    return { ...JSON.parse(readFileSync(saved, 'utf8')), reused: true };
+/** A rival's median run, measured now or saved by an earlier run under the same `identity`. */
+export async function rival(context, identity, once) {
+  const { reuse, limit, runs: mostRuns } = context.options;
+  const hash = createHash('sha256').update(JSON.stringify([VERSION, identity]));
+  const path = join(OUTPUT, 'rivals', `${hash.digest('hex')}.json`);
+  if ((reuse || measured.has(path)) && existsSync(path)) {
+    const saved = JSON.parse(readFileSync(path, 'utf8'));
+    if (!saved.over || saved.ms >= limit * 1000) return saved;
   }
-  if (slow && !options.slow) return undefined;
-
-  const once = async () =>
-    checked('litestream-vfs', await peerOnce(context, dataset, job, hydrate), expected);
+  const start = now();
   const first = await once();
-  const fitting = Math.ceil(PEER_BUDGET_MS / first.processMs);
+  const fitting = Math.ceil(RIVAL_BUDGET_MS / (now() - start));
   // An even number of runs has no middle one.
-  const runs = Math.min(options.runs, fitting % 2 ? fitting : fitting - 1);
+  const runs = Math.min(mostRuns, fitting % 2 ? fitting : fitting - 1);
   const result = await context.median((i) => (i === 0 ? first : once()), { runs });
-  context.progress(`peer: ${time(result.ms)}, ${result.traffic.requests} requests`);
-  saveJson(saved, result);
+  saveJson(path, result);
+  measured.add(path);
   return result;
+}
+
+/** litestream-vfs's figures, unless the options leave it out. */
+export async function peer(context, dataset, job, expected, { hydrate = false } = {}) {
+  if (!context.options.rivals.includes('vfs')) return undefined;
+  return rival(context, ['vfs', dataset.name, isTls(dataset), job, hydrate], async () =>
+    checked('litestream-vfs', await peerOnce(context, dataset, job, hydrate), expected),
+  );
+}
+
+/** The time to restore with Litestream and run the job natively, unless the options leave that out. */
+export async function restoreFirst(context, dataset, job, expected) {
+  const { rivals, limit } = context.options;
+  if (!rivals.includes('restore')) return undefined;
+  const restored = await rival(context, ['restore', dataset.name, isTls(dataset), job.at], async () => {
+    const folder = context.scratch();
+    const args = [
+      'restore',
+      ...(job.at ? ['-timestamp', job.at] : []),
+      '-o',
+      join(folder, 'db'),
+      dataset.url,
+    ];
+    const run = await context.run(context.litestream, args, { timeoutSeconds: limit, mayTimeOut: true });
+    rmSync(folder, { recursive: true });
+    return run;
+  });
+  return restored.over ? restored : { ms: restored.ms + expected.whole.ms };
 }

@@ -1,5 +1,8 @@
-import { fork } from 'node:child_process';
+import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 
 export const BUCKET = 'bench';
 export const LATENCY_MS = 20;
@@ -22,9 +25,21 @@ function roundTrips(requests) {
   return count;
 }
 
+/** Writes `key.pem` and a self-signed `cert.pem` to a new folder. */
+function makeCertificate() {
+  const folder = mkdtempSync(join(tmpdir(), 'litetap-bench-tls-'));
+  const request = 'req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -days 2 -subj /CN=bench';
+  execFileSync('openssl', [...request.split(' '), '-addext', 'subjectAltName=IP:127.0.0.1'], {
+    cwd: folder,
+    stdio: 'pipe',
+  });
+  return folder;
+}
+
 /** A read-only S3 on loopback, in a process of its own, that is as slow as a distant one. */
 export class SlowS3 {
   #child;
+  #secure;
   #calls = Promise.resolve();
 
   static async start() {
@@ -50,9 +65,10 @@ export class SlowS3 {
    * Serves the files now in `folder` (a file replica, or a tree of them) under `name`, in S3's key layout,
    * and gives the replica URL. Files past the TXID `upTo` are left out. Call it again to show new files.
    */
-  async serve(name, folder, { upTo } = {}) {
+  async serve(name, folder, { upTo, tls = false } = {}) {
     await this.#call('serve', name, folder, upTo);
-    return `s3://${BUCKET}/${name}?endpoint=${this.endpoint}&region=us-east-1`;
+    const endpoint = tls ? await this.#secureEndpoint() : this.endpoint;
+    return `s3://${BUCKET}/${name}?endpoint=${endpoint}&region=us-east-1`;
   }
 
   /** Each request that began between two readings of `now()`: `{ kind, key, range, start, end, bytes }`. */
@@ -73,6 +89,18 @@ export class SlowS3 {
 
   stop() {
     this.#child.disconnect();
+    if (this.#secure) rmSync(this.#secure.folder, { recursive: true });
+  }
+
+  async #secureEndpoint() {
+    if (!this.#secure) {
+      const folder = makeCertificate();
+      this.#secure = { folder, port: await this.#call('listenWithTls', folder) };
+      const certificate = join(folder, 'cert.pem');
+      // Node reads the first, and Go the second.
+      Object.assign(this.env, { NODE_EXTRA_CA_CERTS: certificate, SSL_CERT_FILE: certificate });
+    }
+    return `https://127.0.0.1:${this.#secure.port}`;
   }
 
   #call(method, ...args) {

@@ -1,10 +1,10 @@
 // Follows a replica from its TXID to `lastTxid`, and prints when it saw each one and what it then read.
 import { writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { open } from '../../dist/index.js';
 import { now, readJob } from './common.mjs';
 
 const job = readJob();
+const { open } = await import(job.library);
 const db = await open(job.url, job.options);
 await db.get(job.sql);
 const first = Number.parseInt(db.status().txid, 16) + 1;

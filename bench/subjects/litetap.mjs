@@ -8,9 +8,33 @@ const job = readJob();
 const sha256 = (data) => createHash('sha256').update(data).digest('hex');
 
 async function pass(db) {
+  if (job.atOnce) return Promise.all(job.params.map((params) => db.all(job.sql, params)));
   const results = [];
   for (const params of job.params) results.push(await db.all(job.sql, params));
   return results;
+}
+
+/** How long each answer to the probe took, until the job ended. */
+async function probe(db, expected) {
+  const times = [];
+  for (await sleep(10); end === undefined; await sleep(10)) {
+    const asked = now();
+    const rows = await db.all(job.probe.sql, job.probe.params);
+    times.push(now() - asked);
+    if (JSON.stringify(rows) !== JSON.stringify(expected)) throw new Error("The probe's answer changed");
+  }
+  return times;
+}
+
+function cpuMs() {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
+function giveUp() {
+  const marks = { start, opened, begin, end: now(), closing: now() };
+  console.log(JSON.stringify({ marks, over: true, cpuMs: cpuMs() - cpuAtBegin }));
+  process.exit();
 }
 
 async function hydrated(db) {
@@ -22,22 +46,29 @@ async function hydrated(db) {
   }
 }
 
-const start = now();
-const { open } = await import('../../dist/index.js');
+const [start, cpuAtStart] = [now(), cpuMs()];
+const { open } = await import(job.library);
 const db = await open(job.url, job.options);
 const opened = now();
 
 if (!job.withOpen) await db.all(SCHEMA_QUERY);
 for (let i = 1; i < job.connections; i++) await (await db.connection()).all(SCHEMA_QUERY);
 for (let i = 0; i < job.warmUps; i++) await pass(db);
+const probed = job.probe && (await db.all(job.probe.sql, job.probe.params));
 const loop = job.watchLoop ? monitorEventLoopDelay({ resolution: 1 }) : undefined;
 loop?.enable();
 
-const begin = job.withOpen ? start : now();
+const [begin, cpuAtBegin] = job.withOpen ? [start, cpuAtStart] : [now(), cpuMs()];
+const limit = setTimeout(giveUp, job.limit * 1000);
+let end;
+const probing = job.probe && probe(db, probed);
 const handle = job.at ? await db.at(job.at) : db;
 let results;
 for (let i = 0; i < job.passes; i++) results = await pass(handle);
-const end = now();
+end = now();
+const cpuAtEnd = cpuMs();
+clearTimeout(limit);
+const probeTimes = await probing;
 
 loop?.disable();
 if (job.options.hydrate) await hydrated(db);
@@ -51,6 +82,8 @@ const rows = results
 console.log(
   JSON.stringify({
     marks: { start, opened, begin, end, closing },
+    cpuMs: cpuAtEnd - cpuAtBegin,
+    probeTimes,
     rows: rows.length,
     answer: sha256(JSON.stringify(rows)),
     loop: loop && { p99: loop.percentile(99) / 1e6, max: loop.max / 1e6 },

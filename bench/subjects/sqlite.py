@@ -5,6 +5,7 @@ import json
 import os
 import sqlite3
 import sys
+import threading
 import time
 
 SCHEMA_QUERY = "SELECT count(*) FROM sqlite_schema"
@@ -31,6 +32,12 @@ def one_pass(db):
     return [db.execute(job["sql"], params).fetchall() for params in job["params"]]
 
 
+def give_up():
+    marks = {"start": start, "opened": opened, "begin": begin, "end": now(), "closing": now()}
+    print(json.dumps({"marks": marks, "over": True}), flush=True)
+    os._exit(0)
+
+
 start = now()
 if "extension" in job:
     loader = sqlite3.connect(":memory:")
@@ -49,6 +56,9 @@ for other in others:
 for _ in range(job["warmUps"]):
     one_pass(db)
 
+limit = threading.Timer(job["limit"], give_up)
+limit.daemon = True
+limit.start()
 begin = start if job["withOpen"] else now()
 if "extension" in job and "at" in job:
     # execute() fails on this pragma's nameless result column.
@@ -56,6 +66,7 @@ if "extension" in job and "at" in job:
 for _ in range(job["passes"]):
     results = one_pass(db)
 end = now()
+limit.cancel()
 
 time.sleep(job["lingerMs"] / 1000)
 closing = now()

@@ -1,10 +1,10 @@
 // Queries every tenant of a directory once and keeps its handle, then keeps a few of them busy.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openDirectory } from '../../dist/index.js';
 import { now, readJob } from './common.mjs';
 
 const job = readJob();
+const { openDirectory } = await import(job.library);
 const directory = await openDirectory(job.url);
 const handles = new Map();
 const phases = [];

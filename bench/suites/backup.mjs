@@ -3,8 +3,11 @@ import { createHash } from 'node:crypto';
 import { createReadStream, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import * as format from '../harness/format.mjs';
+import { rival } from '../harness/sides.mjs';
 
 const MOST_MEMORY = 300e6;
+const MOST_OF_REPLICA = 1.1;
+const VERIFY_FASTER = 1.3;
 /** One run moves gigabytes. */
 const MOST_RUNS = 3;
 const PATIENT = { timeoutSeconds: 900 };
@@ -25,43 +28,58 @@ async function restoring(context, command, args, inspect = sha256) {
   return { ...run, found };
 }
 
-function row(name, ours, theirs, rival) {
+/** A row of docs/performance.md, and what it cost. */
+function row(command, dataset, ours, theirs, faster) {
+  const { ms, cpuMs, peakRss, traffic } = ours;
+  const missed = [
+    theirs?.ms / ms < faster && `${faster}× faster`,
+    peakRss > MOST_MEMORY && `${format.bytes(MOST_MEMORY)} of memory`,
+    traffic.bytes > MOST_OF_REPLICA * dataset.replicaBytes && 'each byte read once',
+  ].filter(Boolean);
   return {
-    case: name,
-    litetap: format.time(ours.ms),
-    memory: format.bytes(ours.peakRss),
-    read: format.bytes(ours.traffic.bytes),
-    against: rival,
-    time: format.time(theirs.ms),
-    result: format.verdict(ours.ms <= theirs.ms && ours.peakRss <= MOST_MEMORY),
+    Command: `\`${command}\`, ${dataset.name}, ${format.bytes(dataset.bytes)}`,
+    litetap: format.time(ms),
+    Memory: format.bytes(peakRss),
+    ...(theirs && { Litestream: format.time(theirs.ms), 'Times faster': format.timesFaster(ours, theirs) }),
+    Read: `${format.bytes(traffic.bytes)} of ${format.bytes(dataset.replicaBytes)}`,
+    'Round trips': traffic.roundTrips,
+    Requests: traffic.requests,
+    CPU: format.time(cpuMs),
+    Targets: format.targets(missed),
   };
 }
 
-async function restore(context, { name, url }, median) {
-  const theirs = await median(() =>
-    restoring(context, context.litestream, (output) => ['restore', '-o', output, url]),
+/** Litestream's restore, the hash of what it wrote, and the time of native `integrity_check` on that. */
+function litestreamRestore(context, { name, url }) {
+  if (!context.options.rivals.includes('restore')) return undefined;
+  const inspect = async (output) => {
+    const check = await context.run('sqlite3', [output, 'pragma integrity_check'], PATIENT);
+    if (check.stdout.trim() !== 'ok') throw new Error(`native SQLite finds ${name} damaged`);
+    return { checkMs: check.ms, hash: await sha256(output) };
+  };
+  return rival(context, ['restore and check', name], () =>
+    restoring(context, context.litestream, (output) => ['restore', '-o', output, url], inspect),
   );
-  const ours = await median(() =>
-    restoring(context, process.execPath, (output) => [context.cli, 'restore', url, '-o', output]),
-  );
-  if (ours.found !== theirs.found) context.fail(`the restore of ${name} differs from Litestream's`);
-  return row(`restore ${name}`, ours, theirs, 'litestream restore');
 }
 
-async function verify(context, { name, url }, median) {
-  const check = (output) => context.run('sqlite3', [output, 'pragma integrity_check'], PATIENT);
-  const theirs = await median(async () => {
-    const { ms, found } = await restoring(
-      context,
-      context.litestream,
-      (output) => ['restore', '-o', output, url],
-      check,
-    );
-    if (found.stdout.trim() !== 'ok') context.fail(`native SQLite finds ${name} damaged`);
-    return { ms: ms + found.ms };
-  });
-  const ours = await median(() => context.run(process.execPath, [context.cli, 'verify', url], PATIENT));
-  return row(`verify ${name}`, ours, theirs, 'that, and integrity_check');
+async function restore(context, dataset, median) {
+  const theirs = await litestreamRestore(context, dataset);
+  const ours = await median(() =>
+    restoring(context, process.execPath, (output) => [context.cli, 'restore', dataset.url, '-o', output]),
+  );
+  if (theirs && ours.found !== theirs.found.hash) {
+    context.fail(`the restore of ${dataset.name} differs from Litestream's`);
+  }
+  return row('restore', dataset, ours, theirs, 1);
+}
+
+async function verify(context, dataset, median) {
+  const restored = await litestreamRestore(context, dataset);
+  const theirs = restored && { ms: restored.ms + restored.found.checkMs };
+  const ours = await median(() =>
+    context.run(process.execPath, [context.cli, 'verify', dataset.url], PATIENT),
+  );
+  return row('verify', dataset, ours, theirs, VERIFY_FASTER);
 }
 
 async function diff(context, { name, url, txid, replicaBytes }) {
@@ -78,19 +96,27 @@ async function diff(context, { name, url, txid, replicaBytes }) {
 }
 
 export default async function (context) {
-  const median = (measure) => context.median(measure, { runs: Math.min(context.options.runs, MOST_RUNS) });
   const [whole, diffs] = [[], []];
-  for (const [name, suffix] of [
-    ['shop', ''],
-    ['shop-1gb', '-1gb'],
+  for (const [name, suffix, commands] of [
+    ['shop', '', { restore, verify, diff }],
+    ['app', '-app', { verify }],
+    ['analytics', '-analytics', { verify }],
+    ['shop-1gb', '-1gb', { restore, verify, diff }],
   ]) {
-    // The 1 GB cases run with --slow, or when --case names them.
-    const { slow, cases } = context.options;
-    const wants = (id) => context.wants(id + suffix) && (!suffix || slow || cases !== undefined);
-    if (wants('restore')) whole.push(await restore(context, await context.dataset(name), median));
-    if (wants('verify')) whole.push(await verify(context, await context.dataset(name), median));
-    if (wants('diff')) diffs.push(await diff(context, await context.dataset(name)));
+    const large = name === 'shop-1gb';
+    const runs = Math.min(context.options.runs, MOST_RUNS);
+    const median = (measure) => context.median(measure, { runs });
+    for (const [command, measure] of Object.entries(commands)) {
+      if (!context.wants(command + suffix, { large })) continue;
+      try {
+        (command === 'diff' ? diffs : whole).push(
+          await measure(context, await context.dataset(name), median),
+        );
+      } catch (error) {
+        context.fail(`${command}${suffix}: ${error.message}`);
+      }
+    }
   }
-  context.table(`Restore and verify (target: no slower, and under ${format.bytes(MOST_MEMORY)})`, whole);
+  context.table('Restore against `litestream restore`; verify against that and `integrity_check`', whole);
   context.table('Diff', diffs);
 }

@@ -83,7 +83,7 @@ async function idle(context) {
   const expected = await truth(context, shop, job);
   const theirs = await peer(context, shop, job, expected);
   const { lists, requests } = (await litetap(context, shop, job, expected)).afterwards;
-  const note = theirs && `peer ${theirs.afterwards.lists / polls}${theirs.reused ? ' (reused)' : ''}`;
+  const note = theirs && `peer ${theirs.afterwards.lists / polls}`;
   return [
     atMost('idle, 4 connections: LISTs a poll', lists / polls, 1.25, String, note),
     atMost('idle: other requests', requests - lists, 0),
