@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { hasCode } from '../base/errors.js';
+import { escapeLines } from '../output/escape.js';
 import { interruption } from './interrupt.js';
-import { escapeLines } from './output/escape.js';
 import { OUTPUT_CLOSED, watchOutput } from './output/stdout.js';
 import { settleBareWait } from './replica.js';
 import { printError } from './report.js';

@@ -1,7 +1,7 @@
 // Everything here goes to stderr, so that stdout holds only results.
 import { messageOf } from '../base/errors.js';
 import { environment } from '../base/log.js';
-import { escapeLine } from './output/escape.js';
+import { escapeLine } from '../output/escape.js';
 
 const LONGEST_MESSAGE = 2000;
 

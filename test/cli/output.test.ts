@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import type { Cell } from '../../src/cli/output/cells.js';
-import { csvFormatter } from '../../src/cli/output/csv.js';
 import { createFormatter, type Format } from '../../src/cli/output/formats.js';
 import { fitWidth } from '../../src/cli/output/width.js';
 import { duration, size } from '../../src/cli/parsers.js';
 import { historyLines } from '../../src/cli/shell/history.js';
 import { parseParams } from '../../src/cli/sql/params.js';
+import type { Cell } from '../../src/output/cells.js';
+import { csvFormatter } from '../../src/output/csv.js';
 
 function print(format: Format, columns: string[], rows: Cell[][], csvGuard = true): string {
   const formatter = createFormatter(columns, { format, csvGuard });

@@ -1,13 +1,13 @@
 import type { Change, RowChange } from '../../backup/diff/api.js';
 import type { Row } from '../../client/api.js';
-import { type Cell, literal } from '../output/cells.js';
-import { jsonValue } from '../output/json.js';
+import { type Cell, literal } from '../../output/cells.js';
+import { jsonValue } from '../../output/json.js';
 import { toJson } from './lists.js';
 
 export const CHANGE_COLUMNS = ['change', 'name', 'key', 'old', 'new'];
 
 /** Integers come as bigints, so a number is a REAL. Its `.0` shows a change of type alone. */
-const isWholeReal = (cell: Cell) => Number.isSafeInteger(cell);
+const isWholeReal = (cell: Cell) => Number.isSafeInteger(cell) && !Object.is(cell, -0);
 
 export function changeAsJson(change: Change): string {
   return toJson(change, (cell) => (isWholeReal(cell) ? `${cell}.0` : jsonValue(cell)));

@@ -1,6 +1,6 @@
-import type { Cell } from '../output/cells.js';
+import type { Cell } from '../../output/cells.js';
+import { jsonValue } from '../../output/json.js';
 import { createFormatter, type FormatFlags } from '../output/formats.js';
-import { jsonValue } from '../output/json.js';
 import type { BackupTask } from './task.js';
 
 /** As `JSON.stringify`, with SQL's values written as `query` writes them. */

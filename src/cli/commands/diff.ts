@@ -1,10 +1,10 @@
 import { type Command, Option } from 'commander';
 import type { DiffOptions } from '../../backup/diff/api.js';
 import { diff, diffSql } from '../../backup/diff/index.js';
+import { escapeLines } from '../../output/escape.js';
 import { CHANGE_COLUMNS, changeAsCells, changeAsJson } from '../backup/changes.js';
 import { Job } from '../backup/job.js';
 import { printJsonItems, printTable } from '../backup/lists.js';
-import { escapeLines } from '../output/escape.js';
 import { collect } from '../parsers.js';
 import { examples } from '../program.js';
 import { type ReplicaFlags, replicaCommand } from '../replica.js';

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { throwIfAborted } from '../../base/errors.js';
+import type { Cell } from '../../output/cells.js';
+import { escapeLine } from '../../output/escape.js';
 import { interruptSignal } from '../interrupt.js';
-import type { Cell } from '../output/cells.js';
-import { escapeLine } from '../output/escape.js';
 import { addFormatOptions, type FormatFlags, printRows } from '../output/formats.js';
 import { write } from '../output/stdout.js';
 import { examples } from '../program.js';

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
-import type { Cell, Formatter } from './cells.js';
-import { csvFormatter } from './csv.js';
-import { jsonFormatter, ndjsonFormatter } from './json.js';
+import type { Cell, Formatter } from '../../output/cells.js';
+import { csvFormatter } from '../../output/csv.js';
+import { jsonFormatter, ndjsonFormatter } from '../../output/json.js';
 import { write } from './stdout.js';
 import { tableFormatter } from './table.js';
 

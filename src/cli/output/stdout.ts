@@ -1,7 +1,7 @@
 import { ignore } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
+import { escapeJson } from '../../output/escape.js';
 import { interrupt } from '../interrupt.js';
-import { escapeJson } from './escape.js';
 
 /** Thrown once the reader has gone, as `head` does. It ends a command quietly. */
 export const OUTPUT_CLOSED = new LitetapError('ABORTED', 'nothing reads the output any more');

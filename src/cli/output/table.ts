@@ -1,5 +1,5 @@
-import { type Cell, type Formatter, literal } from './cells.js';
-import { escapeLine } from './escape.js';
+import { type Cell, type Formatter, literal } from '../../output/cells.js';
+import { escapeLine } from '../../output/escape.js';
 import { widthOf } from './width.js';
 
 /** Columns are sized by the first rows, so that the rest can stream. */

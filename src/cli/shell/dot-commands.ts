@@ -1,6 +1,6 @@
 import { LitetapError } from '../../base/errors.js';
 import type { Connection, Database } from '../../client/api.js';
-import { escapeLine, escapeLines } from '../output/escape.js';
+import { escapeLine, escapeLines } from '../../output/escape.js';
 import { FORMATS } from '../output/formats.js';
 import { write } from '../output/stdout.js';
 import { formatBytes } from '../output/units.js';

@@ -1,8 +1,8 @@
 import { LitetapError } from '../../base/errors.js';
 import type { Result, SqlValue } from '../../client/api.js';
-import { escapeLine } from '../output/escape.js';
+import { escapeLine } from '../../output/escape.js';
+import { jsonObjects } from '../../output/json.js';
 import { type FormatFlags, printRows, RowPrinter } from '../output/formats.js';
-import { jsonObjects } from '../output/json.js';
 import { write } from '../output/stdout.js';
 import { tableFormatter } from '../output/table.js';
 import { plural } from '../output/units.js';
