@@ -2,6 +2,7 @@ import type { CompiledQuery, DatabaseConnection, Driver, QueryResult, Transactio
 import { ignore } from '../base/async.js';
 import { LitetapError } from '../base/errors.js';
 import type { Database, Parameter, Queryable } from '../client/api.js';
+import { quoteName } from '../sqlite/quoting.js';
 import { READ_ONLY_MESSAGE } from '../vfs/pragmas.js';
 import { checkHandle } from './handle.js';
 
@@ -49,7 +50,7 @@ class LitetapConnection implements DatabaseConnection {
 
   /** Savepoints can only undo changes to temp tables, but they do. */
   async savepoint(command: string, name: string): Promise<void> {
-    await this.#target.all(`${command} "${name.replaceAll('"', '""')}"`);
+    await this.#target.all(`${command} ${quoteName(name)}`);
   }
 }
 

@@ -24,7 +24,7 @@ export class Backup {
   readonly replica: Replica;
   readonly options: BackupOptions;
   readonly #lister: Lister;
-  readonly #opened: OpenReplica;
+  readonly opened: OpenReplica;
   readonly #abort = () => void this.close().catch(ignore);
 
   private constructor(opened: OpenReplica, options: BackupOptions) {
@@ -32,7 +32,7 @@ export class Backup {
     this.replica = replica;
     this.options = options;
     this.#lister = new Lister(replica.store);
-    this.#opened = opened;
+    this.opened = opened;
     options.signal?.addEventListener('abort', this.#abort);
   }
 
@@ -136,18 +136,18 @@ export class Backup {
   /** Starts SQLite's thread, so that it is ready by the time that `sql` needs it. */
   warmUp(): void {
     throwIfAborted(this.signal);
-    this.#opened.runtime.pool.warmUp();
+    this.opened.runtime.pool.warmUp();
   }
 
   /** SQL on `view`. The handle lasts until the job ends. */
   sql(view: View): Database {
     const timeline = new Timeline(this.replica, { view, target: { kind: 'txid', txid: view.txid } });
-    return new Handle(this.#opened, timeline);
+    return new Handle(this.opened, timeline);
   }
 
   close(): Promise<void> {
     this.options.signal?.removeEventListener('abort', this.#abort);
-    return this.#opened.close();
+    return this.opened.close();
   }
 }
 

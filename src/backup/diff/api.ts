@@ -36,3 +36,16 @@ export interface RowChange {
 }
 
 export type Change = SchemaChange | RowChange;
+
+export interface TableSummary {
+  readonly table: string;
+  readonly inserts: number;
+  readonly updates: number;
+  readonly deletes: number;
+}
+
+export interface DiffSummary {
+  readonly schema: SchemaChange[];
+  /** Only those whose rows changed. */
+  readonly tables: TableSummary[];
+}

@@ -1,7 +1,8 @@
 import { hasCode } from '../../base/errors.js';
 import type { Connection, Database } from '../../client/api.js';
 import type { View } from '../../replica/view.js';
-import { moduleOf, quoteName } from '../../sqlite/quoting.js';
+import { moduleOf } from '../../sqlite/definitions.js';
+import { quoteName } from '../../sqlite/quoting.js';
 import type { Fault } from '../api.js';
 
 export interface Integrity {

@@ -2,6 +2,7 @@ import type { Change, RowChange } from '../../backup/diff/api.js';
 import type { Row } from '../../client/api.js';
 import { type Cell, literal } from '../../output/cells.js';
 import { jsonValue } from '../../output/json.js';
+import { quoteText } from '../../sqlite/quoting.js';
 import { toJson } from './lists.js';
 
 export const CHANGE_COLUMNS = ['change', 'name', 'key', 'old', 'new'];
@@ -35,7 +36,7 @@ function shownIn({ key, changed }: RowChange, other: Row | null): (name: string)
 
 function assignments(row: Row | null, isShown: (name: string) => boolean): string {
   const text = (cell: Cell) => {
-    if (typeof cell === 'string') return `'${cell.replaceAll("'", "''")}'`;
+    if (typeof cell === 'string') return quoteText(cell);
     return isWholeReal(cell) ? `${cell}.0` : literal(cell);
   };
   const shown = Object.entries(row ?? {}).filter(([name]) => isShown(name));

@@ -1,18 +1,18 @@
 // SQLite overwrites a large value in place when its size stays the same. Its overflow pages then change while
 // the leaf that owns them does not, and nothing points from them back to that leaf.
-import { dataView, lockPage } from '../../formats/ltx/header.js';
-import { lowerBound } from '../../formats/ltx/page-index.js';
-import { type Cell, malformed } from '../../sqlite/record.js';
+import { dataView, lockPage } from '../../../formats/ltx/header.js';
+import { lowerBound } from '../../../formats/ltx/page-index.js';
+import { type Cell, malformed } from '../../../sqlite/record.js';
 import type { PageSet } from './changed-pages.js';
-import type { Side } from './side.js';
+import type { DiffSnapshot } from './snapshot.js';
 import { sameBytes } from './values.js';
 
 /** How many leaves on either side of an overflow page to search for its owner, round by round. */
 const RADII = [4, 64, 1024];
 
-export interface Sides {
-  readonly old: Side;
-  readonly new: Side;
+export interface Snapshots {
+  readonly old: DiffSnapshot;
+  readonly new: DiffSnapshot;
 }
 
 /**
@@ -20,53 +20,58 @@ export interface Sides {
  * all the same. Undefined if some could not be found, so that any row may have.
  */
 export async function findHiddenChanges(
-  sides: Sides,
+  snapshots: Snapshots,
   changed: PageSet,
   roots: readonly number[],
   onPage: () => void,
 ): Promise<Set<number> | undefined> {
-  const side = sides.new;
+  const snapshot = snapshots.new;
   const suspects = new Set<number>();
   const owners = new Map<number, Cell[]>();
   const candidates = changed.list();
-  const olds = sides.old.stream(candidates);
-  const news = side.stream(candidates);
+  const olds = snapshots.old.stream(candidates);
+  const news = snapshot.stream(candidates);
   for (const page of candidates) {
     const [was, is] = (await Promise.all([olds.next(), news.next()])).map((read) => read.value?.[1]) as [
       Uint8Array,
       Uint8Array,
     ];
     if (sameBytes(was, is)) changed.set(page, false);
-    else if (mayBeOverflow(sides.old, was) && mayBeOverflow(side, is)) suspects.add(page);
-    else noteChains(side, owners, page, is);
+    else if (mayBeOverflow(snapshots.old, was) && mayBeOverflow(snapshot, is)) suspects.add(page);
+    else noteChains(snapshot, owners, page, is);
     onPage();
   }
   if (suspects.size === 0) return new Set();
 
   // Account for those that are free now, or belong to a page that did change.
-  const free = await freePages(side);
-  const isUnused = (page: number) => free.has(page) || isBookkeeping(side, page);
+  const free = await freePages(snapshot);
+  const isUnused = (page: number) => free.has(page) || isBookkeeping(snapshot, page);
   for (const page of suspects) if (isUnused(page)) suspects.delete(page);
   if (suspects.size === 0) return new Set();
   const added: number[] = [];
-  for (let page = sides.old.view.pageCount + 1; page <= side.view.pageCount; page++)
+  for (let page = snapshots.old.view.pageCount + 1; page <= snapshot.view.pageCount; page++)
     if (!isUnused(page)) added.push(page);
-  for await (const [page, bytes] of side.stream(added)) noteChains(side, owners, page, bytes);
+  for await (const [page, bytes] of snapshot.stream(added)) noteChains(snapshot, owners, page, bytes);
   for (const [page, cells] of owners) {
-    if (suspects.size > 0 && !isUnused(page)) await claim(side, cells, suspects);
+    if (suspects.size > 0 && !isUnused(page)) await claim(snapshot, cells, suspects);
   }
-  return suspects.size === 0 ? new Set() : searchNearby(side, roots, suspects);
+  return suspects.size === 0 ? new Set() : searchNearby(snapshot, roots, suspects);
 }
 
 /** An overflow page starts with a page number. A B-tree page's first bytes make a much larger one. */
-function mayBeOverflow(side: Side, bytes: Uint8Array): boolean {
-  return dataView(bytes).getUint32(0) <= side.view.pageCount;
+function mayBeOverflow(snapshot: DiffSnapshot, bytes: Uint8Array): boolean {
+  return dataView(bytes).getUint32(0) <= snapshot.view.pageCount;
 }
 
-function noteChains(side: Side, owners: Map<number, Cell[]>, page: number, bytes: Uint8Array): void {
-  if (mayBeOverflow(side, bytes)) return;
+function noteChains(
+  snapshot: DiffSnapshot,
+  owners: Map<number, Cell[]>,
+  page: number,
+  bytes: Uint8Array,
+): void {
+  if (mayBeOverflow(snapshot, bytes)) return;
   try {
-    const cells = side
+    const cells = snapshot
       .nodeOf(bytes, page)
       .cells()
       .filter((cell) => cell.overflow !== undefined);
@@ -84,16 +89,20 @@ function noteChains(side: Side, owners: Map<number, Cell[]>, page: number, bytes
 const EMPTY = new Uint8Array(65536);
 
 /** Takes the overflow pages of `cells` out of `suspects`, and says whether there were any in it. */
-async function claim(side: Side, cells: readonly Cell[], suspects: Set<number>): Promise<boolean> {
+async function claim(
+  snapshot: DiffSnapshot,
+  cells: readonly Cell[],
+  suspects: Set<number>,
+): Promise<boolean> {
   const before = suspects.size;
-  side.expect(cells);
-  for (const cell of cells) for await (const [page] of side.chain(cell)) suspects.delete(page);
+  snapshot.expect(cells);
+  for (const cell of cells) for await (const [page] of snapshot.chain(cell)) suspects.delete(page);
   return suspects.size < before;
 }
 
 /** Pages are handed out in order, so an overflow page is usually close to its leaf and to its chain's start. */
-async function searchNearby(side: Side, roots: readonly number[], suspects: Set<number>) {
-  const trees = await Promise.all(roots.map((root) => side.slots(root)));
+async function searchNearby(snapshot: DiffSnapshot, roots: readonly number[], suspects: Set<number>) {
+  const trees = await Promise.all(roots.map((root) => snapshot.slots(root)));
   const holders = Uint32Array.from(new Set(trees.flatMap((slots) => slots.pages))).sort();
   const found = new Set<number>();
   const searched = new Set<number>();
@@ -110,24 +119,25 @@ async function searchNearby(side: Side, roots: readonly number[], suspects: Set<
       if (cell.overflow === undefined) return false;
       return (
         (wanted[lowerBound(wanted, cell.overflow)] ?? Number.POSITIVE_INFINITY) <=
-        cell.overflow + side.chainLength(cell)
+        cell.overflow + snapshot.chainLength(cell)
       );
     };
-    for await (const [page, bytes] of side.stream(near.filter((page) => !searched.has(page)))) {
+    for await (const [page, bytes] of snapshot.stream(near.filter((page) => !searched.has(page)))) {
       searched.add(page);
-      if (await claim(side, side.nodeOf(bytes, page).cells().filter(isLikely), suspects)) found.add(page);
+      if (await claim(snapshot, snapshot.nodeOf(bytes, page).cells().filter(isLikely), suspects))
+        found.add(page);
       if (suspects.size === 0) return found;
     }
   }
   return undefined;
 }
 
-async function freePages(side: Side): Promise<Set<number>> {
+async function freePages(snapshot: DiffSnapshot): Promise<Set<number>> {
   const free = new Set<number>();
-  for (let trunk = side.header.freelist; trunk !== 0; ) {
-    const fields = dataView(await side.read(trunk));
+  for (let trunk = snapshot.header.freelist; trunk !== 0; ) {
+    const fields = dataView(await snapshot.read(trunk));
     const count = fields.getUint32(4);
-    if (free.has(trunk) || 8 + 4 * count > side.header.usable)
+    if (free.has(trunk) || 8 + 4 * count > snapshot.header.usable)
       throw malformed(`page ${trunk} does not fit the free list`);
     free.add(trunk);
     for (let i = 0; i < count; i++) free.add(fields.getUint32(8 + 4 * i));
@@ -137,7 +147,7 @@ async function freePages(side: Side): Promise<Set<number>> {
 }
 
 /** The lock page, and the pointer maps of a database with auto-vacuum. */
-function isBookkeeping({ header, view }: Side, page: number): boolean {
+function isBookkeeping({ header, view }: DiffSnapshot, page: number): boolean {
   const lock = lockPage(view.pageSize);
   const isMapPlace = (place: number) => (place - 2) % (Math.floor(header.usable / 5) + 1) === 0;
   return (

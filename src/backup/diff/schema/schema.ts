@@ -1,8 +1,9 @@
-import { hasCode } from '../../base/errors.js';
-import type { Connection } from '../../client/api.js';
-import { contentOption, foldName, moduleOf, quoteName } from '../../sqlite/quoting.js';
-import type { Value } from '../../sqlite/record.js';
-import { type Encoding, encodeText } from './values.js';
+import { hasCode } from '../../../base/errors.js';
+import type { Connection } from '../../../client/api.js';
+import { contentOption, moduleOf } from '../../../sqlite/definitions.js';
+import { foldName, quoteName } from '../../../sqlite/quoting.js';
+import type { Value } from '../../../sqlite/record.js';
+import { type Encoding, encodeText } from '../compare/values.js';
 
 const FULL_TEXT = /^fts[345]$/;
 const FULL_TEXT_SHADOW = /^(data|idx|content|docsize|config|segments|segdir|stat)$/;
@@ -73,6 +74,9 @@ export class Schema {
   readonly #all: readonly SchemaObject[];
   readonly #tables = new Map<SchemaObject, Table>();
 
+  readonly #defaults = new Map<Column, Value>();
+  #counters = new Map<string, bigint>();
+
   private constructor(connection: Connection, encoding: Encoding, all: SchemaObject[]) {
     this.#connection = connection;
     this.#encoding = encoding;
@@ -93,6 +97,11 @@ export class Schema {
         hiding.has(owner) && FULL_TEXT_SHADOW.test(object.name.slice((owner?.name.length ?? 0) + 1));
       if (!isHidden && !/^sqlite_/i.test(object.name)) schema.objects.push(object);
     }
+    for (const object of all)
+      if (object.type === 'table' && object.root) schema.#tables.set(object, await schema.#describe(object));
+    for (const { columns } of schema.#tables.values())
+      for (const c of columns) schema.#defaults.set(c, await schema.#defaultOf(c));
+    schema.#counters = await schema.#sequences();
     return schema;
   }
 
@@ -115,12 +124,15 @@ export class Schema {
 
   /** Undefined for a virtual table that keeps no rows of its own in a form that we know. */
   async table(object: SchemaObject): Promise<Table | undefined> {
-    if (object.root && !this.#tables.has(object)) this.#tables.set(object, await this.#describe(object));
     return this.#tables.get(object);
   }
 
   /** What `column` holds in a row that was stored before it was added. SQLite is asked, by adding one like it. */
-  async defaultOf({ affinity, defaultSql }: Column): Promise<Value> {
+  async defaultOf(column: Column): Promise<Value> {
+    return this.#defaults.get(column) ?? null;
+  }
+
+  async #defaultOf({ affinity, defaultSql }: Column): Promise<Value> {
     if (defaultSql === null) return null;
     const run = (sql: string) =>
       this.#connection.get<{ value: Value | string }>(sql, undefined, { integers: 'bigint' });
@@ -141,7 +153,11 @@ export class Schema {
   }
 
   /** Sequence numbers by table. */
-  async sequences(): Promise<Map<string, bigint>> {
+  async sequences() {
+    return this.#counters;
+  }
+
+  async #sequences(): Promise<Map<string, bigint>> {
     if (!this.find('table', 'sqlite_sequence')) return new Map();
     const sql = 'select name, cast(seq as integer) from main.sqlite_sequence';
     return new Map(

@@ -1,9 +1,10 @@
-import type { ListedFile } from '../../formats/ltx/listing.js';
-import { plan } from '../../formats/ltx/plan.js';
-import type { FileOpener } from '../../replica/files/file-opener.js';
-import type { LtxFile } from '../../replica/files/ltx-file.js';
-import { openPlan } from '../../replica/files/open-plan.js';
-import type { View } from '../../replica/view.js';
+import type { ListedFile } from '../../../formats/ltx/listing.js';
+import { plan } from '../../../formats/ltx/plan.js';
+import type { FileOpener } from '../../../replica/files/file-opener.js';
+import type { LtxFile } from '../../../replica/files/ltx-file.js';
+import { openPlan } from '../../../replica/files/open-plan.js';
+import { replanning } from '../../../replica/follow/poll-runner.js';
+import type { View } from '../../../replica/view.js';
 
 /** Fewer pages than this are quicker to compare than to rule out. */
 const FEW_PAGES = 32;
@@ -36,7 +37,7 @@ export class PageSet {
 /** The pages that may differ between two views, found without reading any. */
 export async function changedPages(
   opener: FileOpener,
-  listing: readonly ListedFile[],
+  list: () => Promise<readonly ListedFile[]>,
   a: View,
   b: View,
 ): Promise<PageSet> {
@@ -48,7 +49,7 @@ export async function changedPages(
   if (candidates.length <= FEW_PAGES) return changed;
 
   // A compaction or a snapshot gives new versions to pages that nobody wrote.
-  const files = await filesBetween(opener, listing, earlier, later);
+  const files = await replanning(async () => filesBetween(opener, await list(), earlier, later));
   if (!files) return changed;
   const written = new PageSet(
     files.reduce((least, file) => Math.min(least, file.header.commit), later.pageCount),

@@ -1,5 +1,5 @@
-import { LitetapError } from '../../base/errors.js';
-import { quoteName } from '../../sqlite/quoting.js';
+import { LitetapError } from '../../../base/errors.js';
+import { quoteName } from '../../../sqlite/quoting.js';
 import {
   decodeRecord,
   INDEX_INTERIOR,
@@ -7,10 +7,10 @@ import {
   malformed,
   TABLE_LEAF,
   type Value,
-} from '../../sqlite/record.js';
-import type { Mapping, Pair } from './pairing.js';
-import type { Table } from './schema.js';
-import { type Side, type Slots, WHOLE_PAGE } from './side.js';
+} from '../../../sqlite/record.js';
+import type { Mapping, Pair } from '../schema/pairing.js';
+import type { Table } from '../schema/schema.js';
+import { type DiffSnapshot, type Slots, WHOLE_PAGE } from './snapshot.js';
 import { collationOf, compareValues, isIdentical, sameBytes } from './values.js';
 
 /** Of changed pages in a table whose order we cannot follow. */
@@ -19,7 +19,7 @@ const ROW_OVERHEAD = 400;
 
 /** A table in one state. */
 export interface Located {
-  readonly side: Side;
+  readonly snapshot: DiffSnapshot;
   readonly table: Table;
   /** For each column, what a record that lacks it holds. */
   readonly defaults: readonly Value[];
@@ -62,20 +62,20 @@ type Order = (a: StoredRow, b: StoredRow) => number;
 
 /** The rows in `slots`, in key order. */
 export async function* readRows(place: Located, slots: Slots, onPage: () => void): Rows {
-  const { side, table } = place;
+  const { snapshot, table } = place;
   let position = 0;
-  for await (const [page, bytes] of side.stream(slots.pages)) {
+  for await (const [page, bytes] of snapshot.stream(slots.pages)) {
     const index = slots.cells[position++] as number;
-    const node = side.nodeOf(bytes, page);
+    const node = snapshot.nodeOf(bytes, page);
     const expected = !table.withoutRowid ? TABLE_LEAF : index === WHOLE_PAGE ? INDEX_LEAF : INDEX_INTERIOR;
     if (node.type !== expected) throw malformed(`page ${page} does not fit table ${quoteName(table.name)}`);
     const cells = index === WHOLE_PAGE ? node.cells() : [node.cell(index)];
-    side.expect(cells);
+    snapshot.expect(cells);
     for (const cell of cells)
       yield new StoredRow(
         place,
         cell.rowid,
-        cell.overflow === undefined ? cell.local : await side.payload(cell),
+        cell.overflow === undefined ? cell.local : await snapshot.payload(cell),
       );
     onPage();
   }
@@ -119,9 +119,9 @@ export async function* mergeRows(
 }
 
 /** The order in which the tree keeps its rows, if we can reproduce it. */
-function orderOf(old: Table, { table, side }: Located): Order | undefined {
+function orderOf(old: Table, { table, snapshot }: Located): Order | undefined {
   if (!table.withoutRowid) return (a, b) => compareValues(a.rowid, b.rowid);
-  const collations = table.key.map((part) => collationOf(part.collation, side.header.encoding));
+  const collations = table.key.map((part) => collationOf(part.collation, snapshot.header.encoding));
   if (collations.includes(undefined)) return undefined;
   return byKey(
     old,

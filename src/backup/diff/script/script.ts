@@ -1,12 +1,13 @@
-import type { Log } from '../../base/log.js';
-import { foldName, quoteName, terminated } from '../../sqlite/quoting.js';
-import { positionOf } from '../backup.js';
-import type { Comparison, TableDiff } from './comparison.js';
-import { literal, textLiteral } from './literals.js';
-import { isRedefined, type Pair } from './pairing.js';
+import type { Log } from '../../../base/log.js';
+import { terminated } from '../../../sqlite/definitions.js';
+import { foldName, quoteName, quoteText } from '../../../sqlite/quoting.js';
+import { positionOf } from '../../backup.js';
+import type { Comparison, TableDiff } from '../compare/comparison.js';
+import type { Located } from '../compare/rows.js';
+import { isRedefined, type Pair } from '../schema/pairing.js';
+import { isVirtual, type SchemaObject } from '../schema/schema.js';
+import { literal } from './literals.js';
 import { hiddenRowid, RowWriter } from './row-sql.js';
-import type { Located } from './rows.js';
-import { isVirtual, type SchemaObject } from './schema.js';
 
 type Lines = AsyncGenerator<string, void>;
 
@@ -20,20 +21,20 @@ interface Job {
 /** The statements that turn the old state into the new one, in one transaction. */
 export class Script {
   readonly #comparison: Comparison;
-  readonly #log: Log;
+  readonly #log: Log | undefined;
   /** Tables and views that were dropped or made, and those whose rows were written, by folded name. */
   readonly #remade = new Set<string>();
   readonly #written = new Set<string>();
   readonly #warned = new Set<SchemaObject>();
 
-  constructor(comparison: Comparison, log: Log) {
+  constructor(comparison: Comparison, log: Log | undefined) {
     this.#comparison = comparison;
     this.#log = log;
   }
 
   async *lines(withPragmas: boolean): Lines {
-    const { sides, objects } = this.#comparison;
-    const [from, to] = [sides.old, sides.new].map(
+    const { snapshots, objects } = this.#comparison;
+    const [from, to] = [snapshots.old, snapshots.new].map(
       ({ view }) => `txid:${positionOf(view).txid} (${positionOf(view).time})`,
     );
     yield `-- From ${from} to ${to}. Apply it with: sqlite3 -bail DATABASE < FILE`;
@@ -51,8 +52,8 @@ export class Script {
     yield* this.#dependents();
     yield* this.#fullTextIndexes();
     yield* this.#sequences();
-    for (const [name, value] of withPragmas ? Object.entries(sides.new.header.pragmas) : []) {
-      if (value !== sides.old.header.pragmas[name]) yield `PRAGMA ${name} = ${value};`;
+    for (const [name, value] of withPragmas ? Object.entries(snapshots.new.header.pragmas) : []) {
+      if (value !== snapshots.old.header.pragmas[name]) yield `PRAGMA ${name} = ${value};`;
     }
     yield 'COMMIT;';
   }
@@ -86,7 +87,7 @@ export class Script {
   async *#copyOut({ diff }: Job, copy: string): Lines {
     const { old, new: next, mapping } = diff;
     if (!old || !next || !mapping) return;
-    const { encoding } = next.side.header;
+    const { encoding } = next.snapshot.header;
     const names = next.table.columns.map(({ name }) => quoteName(name));
     const values = mapping.sources.map((source, position) => {
       const column = old.table.columns[source];
@@ -101,8 +102,8 @@ export class Script {
     yield* writer.change();
   }
 
-  async *#rows({ pair, diff, copy }: Job, { table, side }: Located): Lines {
-    const writer = new RowWriter(diff, table, side.header.encoding);
+  async *#rows({ pair, diff, copy }: Job, { table, snapshot }: Located): Lines {
+    const writer = new RowWriter(diff, table, snapshot.header.encoding);
     if (copy) {
       const { columnList } = writer;
       yield `INSERT INTO ${quoteName(table.name)} (${columnList}) SELECT ${columnList} FROM temp.${copy};`;
@@ -137,7 +138,7 @@ export class Script {
     if (this.#warned.has(table)) return;
     this.#warned.add(table);
     const message = `table ${JSON.stringify(table.name)} ${problem}`;
-    this.#log.notice(message);
+    this.#log?.notice(message);
     yield `-- Warning: ${message}.`;
   }
 
@@ -175,7 +176,7 @@ export class Script {
       const { name } = pair.new;
       const [was, is] = [olds.get(pair.old?.name ?? name), news.get(name)];
       if (was === is && (is === undefined || !this.#isTouched(name))) continue;
-      const row = `sqlite_sequence WHERE name = ${textLiteral(name)}`;
+      const row = `sqlite_sequence WHERE name = ${quoteText(name)}`;
       if (
         is === undefined &&
         this.#remade.has(foldName(name)) &&
@@ -184,7 +185,7 @@ export class Script {
         continue;
       yield `DELETE FROM ${row} AND seq <= ${(was ?? 0n) > (is ?? 0n) ? was : is};`;
       if (is !== undefined)
-        yield `INSERT INTO sqlite_sequence SELECT ${textLiteral(name)}, ${is} WHERE NOT EXISTS (SELECT 1 FROM ${row});`;
+        yield `INSERT INTO sqlite_sequence SELECT ${quoteText(name)}, ${is} WHERE NOT EXISTS (SELECT 1 FROM ${row});`;
     }
   }
 

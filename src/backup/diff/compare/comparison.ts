@@ -1,15 +1,17 @@
-import { mapConcurrently } from '../../base/async.js';
-import { LitetapError } from '../../base/errors.js';
-import { parsePoint, type Target } from '../../base/point.js';
-import { replanning } from '../../replica/follow/poll-runner.js';
-import type { Backup } from '../backup.js';
-import type { DiffOptions } from './api.js';
+import { mapConcurrently, untilAborted } from '../../../base/async.js';
+import { LitetapError } from '../../../base/errors.js';
+import { Handle } from '../../../client/handle.js';
+import type { OpenReplica } from '../../../client/open-replica.js';
+import type { ListedFile } from '../../../formats/ltx/listing.js';
+import { Timeline } from '../../../replica/timeline.js';
+import type { View } from '../../../replica/view.js';
+import type { Progress } from '../../api.js';
+import { type Mapping, mapColumns, type Pair, pairObjects, type Schemas } from '../schema/pairing.js';
+import { Schema, type SchemaObject } from '../schema/schema.js';
 import { changedPages, type PageSet } from './changed-pages.js';
-import { findHiddenChanges, type Sides } from './overflow.js';
-import { type Mapping, mapColumns, type Pair, pairObjects, type Schemas } from './pairing.js';
+import { findHiddenChanges, type Snapshots } from './overflow.js';
 import { type Located, mergeRows, type RowDifference, readRows } from './rows.js';
-import { Schema, type SchemaObject } from './schema.js';
-import { Side, type Slots } from './side.js';
+import { DiffSnapshot, type Slots } from './snapshot.js';
 
 const TREES_AT_ONCE = 16;
 /** Up to this many changed pages are always looked at, however small the tables asked for. */
@@ -23,59 +25,69 @@ export interface TableDiff extends Pair<Located> {
   rows(): AsyncGenerator<RowDifference, void>;
 }
 
-/** Two states of a database, side by side. */
+export interface CompareOptions {
+  readonly tables?: readonly string[];
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (progress: Progress) => void;
+  /** The replica's files. It is asked for only if many pages seem to differ, to rule most of them out. */
+  list(): Promise<readonly ListedFile[]>;
+}
+
+/** Two states of a database, side by side. It holds nothing that needs closing. */
 export class Comparison {
-  readonly #backup: Backup;
+  readonly #options: CompareOptions;
   readonly #changed: PageSet;
   /** Unchanged pages whose rows have changed. Undefined when any may have. */
   #hidden: Promise<Set<number> | undefined> | undefined;
   #pagesRead = 0;
 
   private constructor(
-    backup: Backup,
+    options: CompareOptions,
     changed: PageSet,
-    readonly sides: Sides,
+    readonly snapshots: Snapshots,
     readonly schemas: Schemas,
     readonly objects: readonly Pair<SchemaObject>[],
   ) {
-    this.#backup = backup;
+    this.#options = options;
     this.#changed = changed;
-    sides.old.holderOf = (page) => (changed.has(page) ? sides.old.view : sides.new.view);
+    snapshots.old.holderOf = (page) => (changed.has(page) ? snapshots.old.view : snapshots.new.view);
   }
 
-  static async open(
-    backup: Backup,
-    { from, to = 'latest', reverse, tables }: DiffOptions,
-  ): Promise<Comparison> {
-    if (from === undefined) throw new LitetapError('INVALID_ARGUMENT', 'a diff needs a point to start from');
+  static async of(open: OpenReplica, from: View, to: View, options: CompareOptions): Promise<Comparison> {
+    const { tables, signal } = options;
     if (tables !== undefined && !Array.isArray(tables))
       throw new LitetapError('INVALID_ARGUMENT', 'tables must be an array of names');
-    const targets = await Promise.all([parsePoint(reverse ? to : from), parsePoint(reverse ? from : to)]);
-    backup.warmUp();
-    const { opener, pages } = backup.replica;
-    return replanning(async () => {
-      const listing = await backup.list('diff');
-      const open = async (target: Target) => Side.open(pages, await backup.viewIn(listing, target));
-      const [old, next] = await Promise.all([open(targets[0]), open(targets[1])]);
-      const read = async ({ view, header }: Side) =>
-        Schema.read(await backup.sql(view).connection(), header.encoding);
-      const [changed, oldSchema, newSchema] = await Promise.all([
-        changedPages(opener, listing, old.view, next.view),
-        read(old),
-        read(next),
-      ]);
-      const schemas = { old: oldSchema, new: newSchema };
-      if (
-        old.header.encoding !== next.header.encoding &&
-        oldSchema.objects.length &&
-        newSchema.objects.length
-      )
-        throw new LitetapError(
-          'UNSUPPORTED',
-          'the two states have different text encodings, so they are not one database',
-        );
-      return new Comparison(backup, changed, { old, new: next }, schemas, await pairObjects(schemas, tables));
-    });
+    const { opener, pages } = open.replica;
+    const [old, next] = await Promise.all([
+      DiffSnapshot.open(pages, from, signal),
+      DiffSnapshot.open(pages, to, signal),
+    ]);
+    const read = async ({ view, header }: DiffSnapshot) => {
+      const timeline = new Timeline(open.replica, { view, target: { kind: 'txid', txid: view.txid } });
+      const connection = await new Handle(open, timeline).connection();
+      try {
+        return await untilAborted(Schema.read(connection, header.encoding), signal);
+      } finally {
+        await connection.close();
+      }
+    };
+    const [changed, oldSchema, newSchema] = await Promise.all([
+      untilAborted(changedPages(opener, options.list, from, to), signal),
+      read(old),
+      read(next),
+    ]);
+    const schemas = { old: oldSchema, new: newSchema };
+    if (old.header.encoding !== next.header.encoding && oldSchema.objects.length && newSchema.objects.length)
+      throw new LitetapError(
+        'UNSUPPORTED',
+        'the two states have different text encodings, so they are not one database',
+      );
+    return new Comparison(options, changed, { old, new: next }, schemas, await pairObjects(schemas, tables));
+  }
+
+  /** Whether it is of the whole database, and not of chosen tables. */
+  get isWhole(): boolean {
+    return this.#options.tables === undefined;
   }
 
   async table(pair: Pair<SchemaObject>): Promise<TableDiff> {
@@ -84,16 +96,16 @@ export class Comparison {
     return { old, new: next, mapping, rows: () => this.#rows(old, next, mapping) };
   }
 
-  async #locate(which: keyof Sides, object: SchemaObject | undefined): Promise<Located | undefined> {
+  async #locate(which: keyof Snapshots, object: SchemaObject | undefined): Promise<Located | undefined> {
     const schema = this.schemas[which];
     const table = object?.type === 'table' ? await schema.table(object) : undefined;
     if (!table) return undefined;
     const defaults = await mapConcurrently(table.columns, 1, (column) => schema.defaultOf(column));
-    return { side: this.sides[which], table, defaults };
+    return { snapshot: this.snapshots[which], table, defaults };
   }
 
   async *#rows(old?: Located, next?: Located, mapping?: Mapping): AsyncGenerator<RowDifference, void> {
-    const slotsOf = ({ side, table }: Located) => side.slots(table.root);
+    const slotsOf = ({ snapshot, table }: Located) => snapshot.slots(table.root);
     const read = (place: Located, slots: Slots) => readRows(place, slots, this.#onPage);
     if (!old || !next || !mapping?.sameKey) {
       if (old)
@@ -120,7 +132,7 @@ export class Comparison {
   }
 
   async #findHidden(): Promise<Set<number> | undefined> {
-    const { old, new: next } = this.sides;
+    const { old, new: next } = this.snapshots;
     if (old.view.pageSize !== next.view.pageSize || old.header.usable !== next.header.usable)
       return undefined;
     const tables = this.objects.filter((pair) => pair.old && pair.new?.type === 'table');
@@ -131,11 +143,11 @@ export class Comparison {
     // With little to go by, comparing the tables whole costs less than sifting the pages first.
     const tablePages = sizes.reduce((sum, size) => sum + size, 0);
     if (this.#changed.list().length > Math.max(AFFORDABLE_PAGES, tablePages)) return undefined;
-    return findHiddenChanges(this.sides, this.#changed, this.schemas.new.roots, this.#onPage);
+    return findHiddenChanges(this.snapshots, this.#changed, this.schemas.new.roots, this.#onPage);
   }
 
   readonly #onPage = (): void => {
-    this.#backup.options.onProgress?.({
+    this.#options.onProgress?.({
       step: 'comparing',
       unit: 'pages',
       done: ++this.#pagesRead,

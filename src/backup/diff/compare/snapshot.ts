@@ -1,11 +1,16 @@
-import { dataView } from '../../formats/ltx/header.js';
-import { type Demand, newDemand } from '../../replica/pages/frame-buffer.js';
-import type { PageReader } from '../../replica/pages/page-reader.js';
-import type { View } from '../../replica/view.js';
-import { type Cell, INDEX_INTERIOR, malformed, Node } from '../../sqlite/record.js';
+import { setImmediate } from 'node:timers/promises';
+import { untilAborted } from '../../../base/async.js';
+import { throwIfAborted } from '../../../base/errors.js';
+import { dataView } from '../../../formats/ltx/header.js';
+import { type Demand, newDemand } from '../../../replica/pages/frame-buffer.js';
+import type { PageReader } from '../../../replica/pages/page-reader.js';
+import type { View } from '../../../replica/view.js';
+import { type Cell, INDEX_INTERIOR, malformed, Node } from '../../../sqlite/record.js';
 import type { Encoding } from './values.js';
 
 const WINDOW_BYTES = 4 * 2 ** 20;
+/** Cached pages come without a turn of the event loop, which other work and cancelling need. */
+const PAGES_PER_TURN = 64;
 const DEEPEST_TREE = 20;
 const LARGEST_ROW = 2 ** 31;
 export const WHOLE_PAGE = -1;
@@ -27,7 +32,7 @@ export interface DatabaseHeader {
 }
 
 /** The pages of one of the two states that are compared. */
-export class Side {
+export class DiffSnapshot {
   readonly view: View;
   readonly header: DatabaseHeader;
   /** The view to read a page through. One that both sides share is fetched only once. */
@@ -36,7 +41,11 @@ export class Side {
   readonly #demand: Demand = { ...newDemand(), scanning: true };
   readonly #slots = new Map<number, Slots>();
 
-  private constructor(pages: PageReader, view: View, first: Uint8Array) {
+  readonly #signal: AbortSignal | undefined;
+  #reads = 0;
+
+  private constructor(pages: PageReader, view: View, first: Uint8Array, signal?: AbortSignal) {
+    this.#signal = signal;
     const fields = dataView(first);
     this.view = view;
     this.holderOf = () => view;
@@ -50,14 +59,21 @@ export class Side {
     };
   }
 
-  static async open(pages: PageReader, view: View): Promise<Side> {
-    return new Side(pages, view, view.pageCount > 0 ? await pages.read(view, 1) : new Uint8Array(100));
+  static async open(pages: PageReader, view: View, signal?: AbortSignal): Promise<DiffSnapshot> {
+    const first = view.pageCount > 0 ? await untilAborted(pages.read(view, 1), signal) : new Uint8Array(100);
+    return new DiffSnapshot(pages, view, first, signal);
   }
 
   async read(page: number): Promise<Uint8Array> {
     if (page < 1 || page > this.view.pageCount)
       throw malformed(`it refers to page ${page}, which does not exist`);
-    return this.#pages.read(this.holderOf(page), page, this.#demand);
+    if (++this.#reads % PAGES_PER_TURN === 0) await setImmediate();
+    throwIfAborted(this.#signal);
+    const holder = this.holderOf(page);
+    return (
+      this.#pages.take(holder, page, this.#demand) ??
+      untilAborted(this.#pages.read(holder, page, this.#demand), this.#signal)
+    );
   }
 
   nodeOf(bytes: Uint8Array, page: number): Node {

@@ -1,10 +1,10 @@
-import { LitetapError } from '../../base/errors.js';
-import { foldName, quoteName } from '../../sqlite/quoting.js';
-import type { TableDiff } from './comparison.js';
+import { LitetapError } from '../../../base/errors.js';
+import { foldName, quoteName } from '../../../sqlite/quoting.js';
+import type { TableDiff } from '../compare/comparison.js';
+import type { RowDifference, StoredRow } from '../compare/rows.js';
+import type { Encoding } from '../compare/values.js';
+import { isVirtual, type Table } from '../schema/schema.js';
 import { literal } from './literals.js';
-import type { RowDifference, StoredRow } from './rows.js';
-import { isVirtual, type Table } from './schema.js';
-import type { Encoding } from './values.js';
 
 /** The name by which a rowid that is no column can be reached in all of `tables`. Undefined if there is no such rowid. */
 export function hiddenRowid(table: Table, ...others: (Table | undefined)[]): string | undefined {

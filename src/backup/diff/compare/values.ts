@@ -1,5 +1,5 @@
-import type { SqlValue } from '../../client/api.js';
-import { Text, type Value } from '../../sqlite/record.js';
+import type { SqlValue } from '../../../client/api.js';
+import { Text, type Value } from '../../../sqlite/record.js';
 
 export type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 

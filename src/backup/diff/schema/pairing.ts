@@ -1,6 +1,6 @@
 // Which object and column on one side is which on the other.
-import { LitetapError } from '../../base/errors.js';
-import { foldName, quoteName } from '../../sqlite/quoting.js';
+import { LitetapError } from '../../../base/errors.js';
+import { foldName, quoteName } from '../../../sqlite/quoting.js';
 import { isVirtual, type Schema, type SchemaObject, type Table } from './schema.js';
 
 /** At least one is there. */
@@ -66,10 +66,10 @@ function select(
   wanted: readonly string[],
 ): Pair<SchemaObject>[] {
   const parentsOf = (pair: Pair<SchemaObject>) =>
-    (['old', 'new'] as const).flatMap((side) => {
-      const object = pair[side];
+    (['old', 'new'] as const).flatMap((snapshot) => {
+      const object = pair[snapshot];
       return object
-        ? [object.parent, schemas[side].ownerOf(object)?.name ?? object.parent].map(foldName)
+        ? [object.parent, schemas[snapshot].ownerOf(object)?.name ?? object.parent].map(foldName)
         : [];
     });
   const names = new Set(wanted.map(foldName));

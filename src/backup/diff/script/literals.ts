@@ -1,6 +1,7 @@
 // Values as SQL that gives back exactly those values, in old versions of SQLite too.
-import { Text, type Value } from '../../sqlite/record.js';
-import { decodeText, type Encoding, encodeText, sameBytes } from './values.js';
+import { quoteText } from '../../../sqlite/quoting.js';
+import { Text, type Value } from '../../../sqlite/record.js';
+import { decodeText, type Encoding, encodeText, sameBytes } from '../compare/values.js';
 
 /** Shells and terminals alter or obey these. Tabs and line feeds are safe. */
 const UNSAFE_CHARACTER = /(?![\t\n])[\p{Cc}\u202a-\u202e\u2066-\u2069\ufffe\uffff]/u;
@@ -13,11 +14,7 @@ export function literal(value: Value, encoding: Encoding): string {
   if (!(value instanceof Text)) return `X'${Buffer.from(value).toString('hex')}'`;
   const text = decodeText(value, encoding);
   const isPlain = !UNSAFE_CHARACTER.test(text) && sameBytes(encodeText(text, encoding).bytes, value.bytes);
-  return isPlain ? textLiteral(text) : `CAST(${literal(value.bytes, encoding)} AS TEXT)`;
-}
-
-export function textLiteral(text: string): string {
-  return `'${text.replaceAll("'", "''")}'`;
+  return isPlain ? quoteText(text) : `CAST(${literal(value.bytes, encoding)} AS TEXT)`;
 }
 
 /** SQLite's parser does not always round correctly, so digits are used only where it cannot go wrong. */
