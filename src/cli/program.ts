@@ -2,9 +2,9 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { hasCode } from '../base/errors.js';
 import { escapeLines } from '../output/escape.js';
+import { normalizeArguments } from './arguments.js';
 import { interruption } from './interrupt.js';
 import { OUTPUT_CLOSED, watchOutput } from './output/stdout.js';
-import { settleBareWait } from './replica.js';
 import { printError } from './report.js';
 
 const USAGE_FAILURE = 2;
@@ -36,10 +36,8 @@ export function examples(...lines: string[]): string {
 /** Runs the command line. A command fails by throwing, or by setting `process.exitCode`. */
 export async function run(program: Command): Promise<void> {
   watchOutput();
-  // SQL that starts with a comment is not a flag.
-  const args = process.argv.slice(2).map((arg) => (/^--\s/.test(arg) ? ` ${arg}` : arg));
   try {
-    await program.parseAsync(settleBareWait(args), { from: 'user' });
+    await program.parseAsync(normalizeArguments(program, process.argv.slice(2)), { from: 'user' });
   } catch (error) {
     if (error instanceof CommanderError) {
       process.exitCode = error.exitCode === 0 ? 0 : USAGE_FAILURE;

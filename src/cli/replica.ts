@@ -7,8 +7,9 @@ import type { Database, OpenOptions } from '../client/api.js';
 import { findInDefaultConfig } from '../config/default-config.js';
 import type { ConfiguredReplica } from '../config/index.js';
 import { readTextFile } from '../config/text.js';
-import { collect, count, duration, readDuration, size } from './parsers.js';
+import { collect, count, duration, size } from './parsers.js';
 import { warn } from './report.js';
+import { findSetupModule } from './setup-module.js';
 
 const DEFAULT_WAIT = '30s';
 const USUAL_CONFIG = '/etc/litestream.yml';
@@ -19,6 +20,8 @@ export interface ReplicaFlags {
   readonly expandEnv?: boolean;
   readonly ageIdentity?: readonly string[];
   readonly wait?: number;
+  readonly tz?: string;
+  readonly setup?: OpenOptions['setup'];
   readonly at?: string;
   readonly txid?: string;
   readonly cacheSize?: number;
@@ -58,13 +61,23 @@ export function replicaCommand(program: Command, name: string): Command {
         .preset(DEFAULT_WAIT)
         .argParser(duration),
     )
-    .optionsGroup('Options:');
+    .optionsGroup('Options:')
+    .option('--tz <zone>', 'the zone of times typed without one: Europe/Paris, local (default: UTC)');
+}
+
+/** A `replicaCommand` that runs SQL, and so takes `--setup`. */
+export function sqlCommand(program: Command, name: string): Command {
+  return replicaCommand(program, name).option(
+    '--setup <module>',
+    "a JavaScript module that defines the application's SQL functions and collations",
+    findSetupModule,
+  );
 }
 
 /** Adds `--at` and `--txid`. */
 export function addPointOptions(command: Command): Command {
   return command
-    .option('--at <time>', `read the past: '2025-03-09 14:05' (UTC), '5 minutes ago', yesterday`)
+    .option('--at <time>', `read the past: '2025-03-09 14:05', '5 minutes ago', yesterday`)
     .addOption(new Option('--txid <hex>', 'read the database as of this transaction').conflicts('at'));
 }
 
@@ -99,14 +112,15 @@ export async function resolveReplica(
   flags: ReplicaFlags,
   signal?: AbortSignal,
 ): Promise<ResolvedReplica> {
-  const { cacheSize, cacheDir, cacheDirSize, pollInterval, maxLag, wait = 0 } = flags;
+  const { cacheSize, cacheDir, cacheDirSize, pollInterval, maxLag, setup, wait = 0 } = flags;
   const at = flags.txid === undefined ? flags.at : `txid:${formatTxid(parseTxid(flags.txid))}`;
   const found = await findInConfig(url, flags);
   const keys = [...(await readAgeIdentities(flags.ageIdentity ?? [])), ...(found?.ageIdentities ?? [])];
   const secrets = { store: found?.store, ageIdentities: keys.length > 0 ? keys : undefined };
+  const cache = { cacheSize, cacheDir, cacheDirSize };
   return {
     source: found?.url ?? url,
-    options: { at, wait, cacheSize, cacheDir, cacheDirSize, pollInterval, maxLag, signal, ...secrets },
+    options: { at, timeZone: flags.tz, setup, wait, pollInterval, maxLag, signal, ...cache, ...secrets },
     isDirectory: found?.isDirectory ?? false,
   };
 }
@@ -159,13 +173,4 @@ export async function withDatabase<T>(
   } finally {
     await db.close();
   }
-}
-
-/** commander would take whatever follows a bare `--wait`, such as the URL, for its value. */
-export function settleBareWait(args: readonly string[]): string[] {
-  const end = args.includes('--') ? args.indexOf('--') : args.length;
-  return args.map((arg, index) => {
-    const isBare = arg === '--wait' && index < end && readDuration(args[index + 1] ?? '') === undefined;
-    return isBare ? `--wait=${DEFAULT_WAIT}` : arg;
-  });
 }

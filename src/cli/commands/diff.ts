@@ -7,7 +7,7 @@ import { Job } from '../backup/job.js';
 import { printJsonItems, printTable } from '../backup/lists.js';
 import { collect } from '../parsers.js';
 import { examples } from '../program.js';
-import { type ReplicaFlags, replicaCommand } from '../replica.js';
+import { type ReplicaFlags, sqlCommand } from '../replica.js';
 
 const FORMATS = ['table', 'json', 'ndjson', 'sql'] as const;
 
@@ -20,7 +20,7 @@ interface Flags extends ReplicaFlags {
 }
 
 export function register(program: Command): void {
-  replicaCommand(program, 'diff')
+  sqlCommand(program, 'diff')
     .description('show what changed between two points, or the SQL that undoes it')
     .requiredOption('--from <point>', "the earlier state: '2 hours ago', '2025-03-09 14:05', txid:1f")
     .option('--to <point>', 'the later state (default: latest)')

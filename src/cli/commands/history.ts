@@ -6,7 +6,7 @@ import { printJsonItems, printTable, toJson } from '../backup/lists.js';
 import { addFormatOptions, type FormatFlags } from '../output/formats.js';
 import { plural } from '../output/units.js';
 import { examples } from '../program.js';
-import { addCacheOptions, type ReplicaFlags, replicaCommand } from '../replica.js';
+import { addCacheOptions, type ReplicaFlags, sqlCommand } from '../replica.js';
 
 interface Flags extends ReplicaFlags, FormatFlags {
   readonly since?: string;
@@ -18,7 +18,7 @@ interface Flags extends ReplicaFlags, FormatFlags {
 const ASSUMPTION = 'This is a binary search: it assumes that once the condition holds, it goes on holding.';
 
 export function register(program: Command): void {
-  const command = replicaCommand(program, 'history')
+  const command = sqlCommand(program, 'history')
     .description('list the points that can be read, or find when something changed')
     .option('--since <point>', "leave out earlier points: '2 hours ago', '2025-03-09 14:05', txid:1f")
     .option('--until <point>', 'leave out later points')

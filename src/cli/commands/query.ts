@@ -8,8 +8,8 @@ import {
   addConcurrencyOption,
   addPointOptions,
   type ReplicaFlags,
-  replicaCommand,
   resolveReplica,
+  sqlCommand,
   withDatabase,
 } from '../replica.js';
 import { addSqlInput, readInput, type SqlFlags } from '../sql/input.js';
@@ -21,7 +21,7 @@ interface Flags extends ReplicaFlags, SqlFlags, PrintFlags {
 }
 
 export function register(program: Command): void {
-  const command = replicaCommand(program, 'query').description('run SQL on a replica and print the rows');
+  const command = sqlCommand(program, 'query').description('run SQL on a replica and print the rows');
   addFormatOptions(addPointOptions(addSqlInput(command)))
     .option('--stats', 'print what each statement cost, on stderr')
     .option('--max-lag <duration>', 'fail rather than answer when the last good poll is older', duration)

@@ -4,13 +4,7 @@ import type { ServeOptions } from '../../server/options.js';
 import { interruptSignal } from '../interrupt.js';
 import { collect, count, duration, size } from '../parsers.js';
 import { examples } from '../program.js';
-import {
-  addCacheOptions,
-  addPollOption,
-  type ReplicaFlags,
-  replicaCommand,
-  resolveReplica,
-} from '../replica.js';
+import { addCacheOptions, addPollOption, type ReplicaFlags, resolveReplica, sqlCommand } from '../replica.js';
 
 interface Flags extends ReplicaFlags, ServeOptions {
   readonly allowHost?: string[];
@@ -21,7 +15,7 @@ interface Flags extends ReplicaFlags, ServeOptions {
 }
 
 export function register(program: Command): void {
-  const command = replicaCommand(program, 'serve')
+  const command = sqlCommand(program, 'serve')
     .summary('serve queries over HTTP and libSQL, with a web console')
     .description(
       'Serve a replica, or a directory of them, over HTTP and the libSQL protocol, with a web console.\n' +

@@ -7,14 +7,14 @@ import {
   addPollOption,
   patiently,
   type ReplicaFlags,
-  replicaCommand,
   resolveReplica,
+  sqlCommand,
   withDatabase,
 } from '../replica.js';
 import type { PrintFlags } from '../sql/run.js';
 
 export function register(program: Command): void {
-  const command = replicaCommand(program, 'shell').description('explore a replica at a SQL prompt');
+  const command = sqlCommand(program, 'shell').description('explore a replica at a SQL prompt');
   addFormatOptions(addPointOptions(command)).option('--stats', 'print what each statement cost');
   addCacheOptions(addPollOption(command))
     .addHelpText(

@@ -9,7 +9,7 @@ import { printJson } from '../output/stdout.js';
 import { formatBytes, plural } from '../output/units.js';
 import { collect, count, readDuration } from '../parsers.js';
 import { examples } from '../program.js';
-import { addPointOptions, type ReplicaFlags, replicaCommand } from '../replica.js';
+import { addPointOptions, type ReplicaFlags, sqlCommand } from '../replica.js';
 import { printError } from '../report.js';
 
 const [SOUND, UNSOUND, NOT_CHECKED] = [0, 1, 2];
@@ -24,7 +24,7 @@ interface Flags extends ReplicaFlags, ReportFlags {
 }
 
 export function register(program: Command): void {
-  const command = replicaCommand(program, 'verify')
+  const command = sqlCommand(program, 'verify')
     .description('check that a backup can be restored, without restoring it')
     .option('--quick', 'structure only: the chain of files, their headers and their indexes')
     .option('--all', 'check every retained file, not only those that a restore needs')

@@ -11,8 +11,8 @@ import {
   addPollOption,
   patiently,
   type ReplicaFlags,
-  replicaCommand,
   resolveReplica,
+  sqlCommand,
   withDatabase,
 } from '../replica.js';
 import { addSqlInput, readInput, type SqlFlags } from '../sql/input.js';
@@ -25,7 +25,7 @@ type Flags = ReplicaFlags & SqlFlags & FormatFlags;
 const CHECK_EVERY_MS = 500;
 
 export function register(program: Command): void {
-  const command = replicaCommand(program, 'watch').description(
+  const command = sqlCommand(program, 'watch').description(
     'show the result of a query, again whenever it changes',
   );
   addPollOption(addFormatOptions(addSqlInput(command))).option(

@@ -1,8 +1,9 @@
+// string-width does the same from the same table, but takes 50 ms to load, which every command would pay.
+import { eastAsianWidth } from 'get-east-asian-width';
+
 const ASCII = /^[ -~]*$/;
 const INVISIBLE = /^[\p{M}\p{Cf}]+$/u;
-/** Emoji, and the East Asian wide and full-width blocks. */
-const WIDE =
-  /\p{Emoji_Presentation}|\ufe0f|[\u1100-\u115f\u2e80-\u303e\u3041-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff01-\uff60\uffe0-\uffe6\u{20000}-\u{3fffd}]/u;
+const EMOJI = /\p{Emoji_Presentation}|\ufe0f/u;
 /** Segmenting takes long on long text, where exact alignment no longer matters. */
 const LONGEST_MEASURED = 1000;
 
@@ -11,7 +12,8 @@ let segmenter: Intl.Segmenter | undefined;
 function* graphemes(text: string): Generator<{ index: number; width: number }> {
   segmenter ??= new Intl.Segmenter();
   for (const { segment, index } of segmenter.segment(text.slice(0, LONGEST_MEASURED))) {
-    yield { index, width: WIDE.test(segment) ? 2 : INVISIBLE.test(segment) ? 0 : 1 };
+    const width = EMOJI.test(segment) ? 2 : eastAsianWidth(segment.codePointAt(0) ?? 0);
+    yield { index, width: INVISIBLE.test(segment) ? 0 : width };
   }
 }
 

@@ -2,6 +2,7 @@ import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { environment } from '../../base/log.js';
+import { tokenizeWithComments } from '../../sqlite/lexer.js';
 
 export const HISTORY_SIZE = 1000;
 /** Queries can hold private data. */
@@ -35,6 +36,8 @@ export function saveToHistory(lines: readonly string[]): void {
 export function historyLines(text: string): string[] {
   const lines = text.split('\n').filter((line) => line.trim() !== '');
   const isJoinable = (line: string) =>
-    !/['"`[]|--/.test(line.replace(/'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]/g, ''));
+    ![...tokenizeWithComments(line)].some(({ isUnclosed, kind, text }) =>
+      kind === 'comment' ? text.startsWith('--') : isUnclosed,
+    );
   return lines.slice(0, -1).every(isJoinable) ? [lines.map((line) => line.trim()).join(' ')] : lines;
 }
