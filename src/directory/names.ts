@@ -1,5 +1,5 @@
 import { LitetapError } from '../base/errors.js';
-import { staysInside } from '../store/folder-tree.js';
+import { staysInside } from '../store/keys/folder-tree.js';
 
 /** No object store takes a longer key. */
 const LONGEST_NAME = 1024;

@@ -13,31 +13,34 @@ interface BackEnd {
   load(): Promise<(url: string, settings: StoreSettings) => Store | Promise<Store>>;
 }
 
-const s3: BackEnd = { load: async () => (await import('./s3/node-store.js')).createS3Store };
+const s3: BackEnd = { load: async () => (await import('./backends/s3/node-store.js')).createS3Store };
 const webdav: BackEnd = {
   packages: 'webdav',
-  load: async () => (await import('./webdav-store.js')).createWebdavStore,
+  load: async () => (await import('./backends/webdav-store.js')).createWebdavStore,
 };
 
 // Each is imported on first use, so that nobody pays for another store's client.
 const BACK_ENDS = new Map<string, BackEnd>(
   Object.entries({
     s3,
-    file: { load: async () => (await import('./file-store.js')).createFileStore },
+    file: { load: async () => (await import('./backends/file-store.js')).createFileStore },
     gs: {
       packages: '@google-cloud/storage',
-      load: async () => (await import('./gcs-store.js')).createGcsStore,
+      load: async () => (await import('./backends/gcs-store.js')).createGcsStore,
     },
     abs: {
       packages: '@azure/storage-blob @azure/identity',
-      load: async () => (await import('./azure-store.js')).createAzureStore,
+      load: async () => (await import('./backends/azure-store.js')).createAzureStore,
     },
-    sftp: { packages: 'ssh2', load: async () => (await import('./sftp/sftp-store.js')).createSftpStore },
+    sftp: {
+      packages: 'ssh2',
+      load: async () => (await import('./backends/sftp/sftp-store.js')).createSftpStore,
+    },
     webdav,
     webdavs: webdav,
     nats: {
       packages: '@nats-io/transport-node @nats-io/jetstream',
-      load: async () => (await import('./nats/nats-store.js')).createNatsStore,
+      load: async () => (await import('./backends/nats/nats-store.js')).createNatsStore,
     },
     oss: s3,
   }),

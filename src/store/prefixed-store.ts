@@ -1,5 +1,5 @@
 import { LitetapError } from '../base/errors.js';
-import { objectsInside } from './bucket-keys.js';
+import { objectsInside } from './keys/bucket-keys.js';
 import type { Store } from './store.js';
 import { keyRoot } from './store-url.js';
 

@@ -1,7 +1,7 @@
 import { ignore, onAbort, sleep } from '../base/async.js';
 import { abortError, LitetapError, messageOf } from '../base/errors.js';
 import { Attempt } from './attempt.js';
-import { foldersInside } from './bucket-keys.js';
+import { foldersInside } from './keys/bucket-keys.js';
 import type { ListOptions, ReadOptions, Store, StoreObject } from './store.js';
 
 export interface RetryOptions {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { listDatabases, type Store } from '../../src/index.js';
-import { foldersInside } from '../../src/store/bucket-keys.js';
+import { foldersInside } from '../../src/store/keys/bucket-keys.js';
 import { scratchFolder } from '../cli/support.js';
 import { MemoryStore } from '../support/memory-store.js';
 import { failure } from '../support/reader.js';

@@ -1,8 +1,8 @@
 import { execFile } from 'node:child_process';
 import { inspect, promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { createFetchS3Store } from '../../../src/store/backends/s3/fetch-store.js';
 import { openStore } from '../../../src/store/open-store.js';
-import { createFetchS3Store } from '../../../src/store/s3/fetch-store.js';
 import { describeStore, expectRange, noise, only, reliable } from '../../store/conformance.js';
 import { startTcpProxy } from '../../support/servers/tcp-proxy.mjs';
 import { BACK_ENDS, type BackEnd, WRONG_SECRET } from './back-ends.js';
@@ -88,7 +88,7 @@ describe.each(SUBJECTS)('$name', ({ name, start, open }) => {
     const module = (path: string) =>
       `await import('${new URL(`../../../dist/store/${path}`, import.meta.url)}')`;
     const script = `const { ReliableStore } = ${module('reliable-store.js')};
-      const { ${open.name}: open } = ${module(open === openStore ? 'open-store.js' : 's3/fetch-store.js')};
+      const { ${open.name}: open } = ${module(open === openStore ? 'open-store.js' : 'backends/s3/fetch-store.js')};
       const store = new ReliableStore(await open(...JSON.parse(process.argv[1])));
       const [object] = await store.list('');
       await store.read(object, { offset: 1, length: 10 });

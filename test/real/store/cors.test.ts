@@ -9,7 +9,7 @@ import { startS3 } from '../../support/servers/s3.mjs';
 
 const PAGE_SCRIPT = `
   import { ReliableStore } from './reliable-store.js';
-  import { createFetchS3Store } from './s3/fetch-store.js';
+  import { createFetchS3Store } from './backends/s3/fetch-store.js';
   globalThis.readRange = async (url, settings) => {
     const store = new ReliableStore(createFetchS3Store(url, settings));
     try {

@@ -1,0 +1,130 @@
+import { AnonymousCredential, BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-blob';
+import { LitetapError, messageOf } from '../../base/errors.js';
+import { environment } from '../../base/log.js';
+import { connectionFailure, fieldOf, httpFailure, noBucket } from '../failures.js';
+import { endpointBase, parseEndpoint } from '../http/endpoint.js';
+import { rangeBody, versionOf } from '../http/ranges.js';
+import { streamReply } from '../http/stream-reply.js';
+import { foldersInside, objectsInside } from '../keys/bucket-keys.js';
+import type { StoreSettings } from '../settings.js';
+import type { Store } from '../store.js';
+import { displayUrl, invalidUrl, keyRoot, parseStoreUrl, queryValue, requireHost } from '../store-url.js';
+
+const FORM = 'abs://account@container/path';
+const credentialsHint = 'check the account key, or that the SAS token or role allows read and list';
+
+/** An `abs://` replica, in Azure Blob Storage. */
+export async function createAzureStore(location: string, settings: StoreSettings): Promise<Store> {
+  const parsed = parseStoreUrl(location);
+  const name = requireHost(parsed, FORM);
+  const root = keyRoot(parsed.path);
+  const account = settings.accountName || parsed.user || environment('AZURE_STORAGE_ACCOUNT');
+  const named = settings.endpoint || queryValue(parsed, 'endpoint');
+  if (account ? !/^[\w-]+$/.test(account) : !named) {
+    throw invalidUrl(`must name the storage account, as in ${FORM}, unless AZURE_STORAGE_ACCOUNT does`);
+  }
+  const url = displayUrl({ ...parsed, host: account ? `${account}@${name}` : name });
+  const endpoint = endpointBase(parseEndpoint(named ?? `https://${account}.blob.core.windows.net`));
+  const container = (await connect(endpoint, account, settings)).getContainerClient(name);
+
+  // The client's errors hold the request, SAS token and all, so they are never passed on as a cause.
+  const failure = (error: unknown, key?: string): LitetapError => {
+    if (error instanceof LitetapError) return error;
+    const status = Number(fieldOf(error, 'statusCode'));
+    const code = String(fieldOf(error, 'code') ?? '');
+    if (code === 'ContainerNotFound') return noBucket(name, endpoint, 'container');
+    if (/Authentication|CredentialUnavailable/.test(String(fieldOf(error, 'name')))) {
+      const advice =
+        'set LITESTREAM_AZURE_ACCOUNT_KEY or LITESTREAM_AZURE_SAS_TOKEN, or sign in with az login';
+      return new LitetapError('STORE_DENIED', `cannot get Azure credentials for ${url}; ${advice}`, {
+        cause: error,
+      });
+    }
+    if (status >= 300)
+      return httpFailure({ url, key, status, name: code.match(/^\w+$/)?.[0], credentialsHint });
+    return connectionFailure(
+      endpoint,
+      Object.assign(new Error(messageOf(error).replace(/\?\S+/g, '')), { code }),
+    );
+  };
+
+  return {
+    url,
+
+    async *list(prefix, { signal } = {}) {
+      try {
+        for await (const { segment } of container
+          .listBlobsFlat({ prefix: root + prefix, abortSignal: signal })
+          .byPage()) {
+          const objects = segment.blobItems.map(({ name: key, properties }) => {
+            const size = properties.contentLength ?? 0;
+            const modified = properties.lastModified.getTime();
+            return { key, size, modified, version: versionOf(properties.etag, size, modified) };
+          });
+          yield objectsInside(root, objects);
+        }
+      } catch (error) {
+        throw failure(error);
+      }
+    },
+
+    async folders(prefix, { signal, onProgress } = {}) {
+      const found: string[] = [];
+      try {
+        for await (const item of container.listBlobsByHierarchy('/', {
+          prefix: root + prefix,
+          abortSignal: signal,
+        })) {
+          onProgress?.();
+          if (item.kind === 'prefix') found.push(item.name);
+        }
+      } catch (error) {
+        throw failure(error);
+      }
+      return foldersInside(root + prefix, found);
+    },
+
+    async *read(object, range) {
+      try {
+        // With If-Match a deleted blob may pass for a replaced one, so the reply's ETag is compared instead.
+        const options = { abortSignal: range.signal };
+        const blob = container.getBlobClient(root + object.key);
+        const { _response, readableStreamBody } = await blob.download(range.offset, range.length, options);
+        yield* rangeBody(url, streamReply(_response, readableStreamBody), object, range);
+      } catch (error) {
+        throw failure(error, object.key);
+      }
+    },
+  };
+}
+
+/** In Litestream's order: a SAS token, the account's key, and then Azure's own chain. */
+async function connect(
+  endpoint: string,
+  account: string | undefined,
+  settings: StoreSettings,
+): Promise<BlobServiceClient> {
+  const options = { retryOptions: { maxTries: 1 } };
+  if (settings.anonymous) return new BlobServiceClient(endpoint, new AnonymousCredential(), options);
+  const sasToken =
+    settings.sasToken || (settings.accountKey ? undefined : environment('LITESTREAM_AZURE_SAS_TOKEN'));
+  if (sasToken) {
+    return new BlobServiceClient(
+      `${endpoint}?${sasToken.trim().replace(/^\?/, '')}`,
+      new AnonymousCredential(),
+      options,
+    );
+  }
+  const key = settings.accountKey || environment('LITESTREAM_AZURE_ACCOUNT_KEY');
+  if (key && account)
+    return new BlobServiceClient(endpoint, new StorageSharedKeyCredential(account, key), options);
+  if (key) throw invalidUrl(`must name the account that the key belongs to, as in ${FORM}`);
+  if (!endpoint.startsWith('https:')) {
+    throw new LitetapError(
+      'STORE_MISCONFIGURED',
+      'an http endpoint for Azure needs accountKey, sasToken or anonymous',
+    );
+  }
+  const { DefaultAzureCredential } = await import('@azure/identity');
+  return new BlobServiceClient(endpoint, new DefaultAzureCredential(), options);
+}

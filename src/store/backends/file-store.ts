@@ -1,0 +1,133 @@
+import type { BigIntStats, Dirent } from 'node:fs';
+import { type FileHandle, open, readdir, stat } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { mapConcurrently } from '../../base/async.js';
+import { LitetapError, messageOf, throwIfAborted } from '../../base/errors.js';
+import { fieldOf, fileChanged, fileMissing } from '../failures.js';
+import { listFolders, listTree, type ReadFolder, staysInside } from '../keys/folder-tree.js';
+import { expandHome } from '../local-files.js';
+import type { Store, StoreObject } from '../store.js';
+import { invalidUrl, schemeOf } from '../store-url.js';
+
+const CHUNK_SIZE = 1 << 20;
+const STATS_AT_ONCE = 16;
+const ENTRIES_IN_PART = 1000;
+
+/** A replica in a folder, named by a path or a `file://` URL. */
+export function createFileStore(location: string): Store {
+  const root = resolve(pathOf(location));
+  const url = pathToFileURL(root).href;
+
+  const failure = (error: unknown, key: string): LitetapError => {
+    if (error instanceof LitetapError) return error;
+    if (isAbsent(error)) return fileMissing(url, key, error);
+    const code = fieldOf(error, 'code');
+    if (code === 'EACCES' || code === 'EPERM') {
+      const message = `no permission to read ${join(root, key)}; check its owner and mode`;
+      return new LitetapError('STORE_DENIED', message, { cause: error });
+    }
+    const kind = code === 'ENAMETOOLONG' ? 'STORE_MISCONFIGURED' : 'STORE_UNAVAILABLE';
+    return new LitetapError(kind, `cannot read ${url}: ${messageOf(error)}`, { cause: error });
+  };
+
+  const statOf = (key: string) =>
+    stat(join(root, key), { bigint: true }).catch((error: unknown) => {
+      // Retention may delete a file between the listing and this call.
+      if (!isAbsent(error)) throw failure(error, key);
+    });
+
+  const readFolder: ReadFolder = async function* (folder, { wanted, signal }) {
+    let entries: Dirent[];
+    try {
+      entries = await readdir(join(root, folder), { withFileTypes: true });
+    } catch (error) {
+      if (!isAbsent(error)) throw failure(error, folder);
+      if (fieldOf(error, 'code') === 'ENOTDIR') await requireFolder(root);
+      return;
+    }
+    for (let start = 0; start < entries.length; start += ENTRIES_IN_PART) {
+      const files: StoreObject[] = [];
+      const folders: string[] = [];
+      const describe = async (entry: Dirent) => {
+        const key = folder + entry.name;
+        if (entry.isFile() && !wanted(key)) return;
+        // A link counts as what it points at.
+        const stats = entry.isDirectory() ? undefined : await statOf(key);
+        if ((stats || entry).isDirectory()) folders.push(entry.name);
+        else if (stats?.isFile()) {
+          files.push({
+            key,
+            size: Number(stats.size),
+            version: versionOf(stats),
+            modified: Number(stats.mtimeMs),
+          });
+        }
+      };
+      await mapConcurrently(entries.slice(start, start + ENTRIES_IN_PART), STATS_AT_ONCE, describe, signal);
+      yield { files, folders };
+    }
+  };
+
+  return {
+    url,
+    list: (prefix, options) => listTree(readFolder, prefix, options),
+    folders: (prefix, options) => listFolders(readFolder, prefix, options),
+
+    async *read({ key, version }, { offset, length, signal }) {
+      if (!staysInside(key)) throw fileMissing(url, key);
+      let file: FileHandle | undefined;
+      try {
+        file = await open(join(root, key), 'r');
+        for (let done = 0; done < length; ) {
+          throwIfAborted(signal);
+          const chunk = Buffer.allocUnsafeSlow(Math.min(CHUNK_SIZE, length - done));
+          const { bytesRead } = await file.read(chunk, 0, chunk.length, offset + done);
+          // Checked after the read, so that a file overwritten in place is caught too.
+          if (versionOf(await file.stat({ bigint: true })) !== version) throw fileChanged(url, key);
+          if (bytesRead === 0) return;
+          done += bytesRead;
+          yield chunk.subarray(0, bytesRead);
+        }
+      } catch (error) {
+        throw failure(error, key);
+      } finally {
+        await file?.close();
+      }
+    },
+  };
+}
+
+function pathOf(location: string): string {
+  if (location.includes('\0')) throw invalidUrl('holds a null character');
+  if (!schemeOf(location)) return expandHome(location);
+  const rest = location.slice('file://'.length);
+  if (rest === '') throw invalidUrl('must look like file:///path');
+  let path: string;
+  try {
+    // file://backups/app.db can only be meant as a relative path.
+    path = /^(localhost)?\//.test(rest)
+      ? fileURLToPath(location)
+      : decodeURIComponent(rest.replace(/\?.*/s, ''));
+  } catch {
+    throw invalidUrl('has a bad %-escape; write a percent sign as %25');
+  }
+  if (path.includes('\0')) throw invalidUrl('holds a null character');
+  return expandHome(path);
+}
+
+async function requireFolder(root: string): Promise<void> {
+  const stats = await stat(root).catch(() => undefined);
+  if (!stats?.isFile()) return;
+  const message = `${root} is a file, but a replica is a folder; give the path that Litestream replicates to`;
+  throw new LitetapError('STORE_MISCONFIGURED', message);
+}
+
+function versionOf(stats: BigIntStats): string {
+  return `${stats.size}-${stats.mtimeNs}`;
+}
+
+function isAbsent(error: unknown): boolean {
+  const code = fieldOf(error, 'code');
+  return code === 'ENOENT' || code === 'ENOTDIR' || code === 'ELOOP';
+}

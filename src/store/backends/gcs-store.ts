@@ -1,0 +1,160 @@
+import { untilAborted } from '../../base/async.js';
+import { LitetapError, messageOf } from '../../base/errors.js';
+import { environment } from '../../base/log.js';
+import { fieldOf, httpFailure, noBucket } from '../failures.js';
+import { endpointBase, parseEndpoint } from '../http/endpoint.js';
+import { createNodeTransport } from '../http/node-transport.js';
+import { rangeBody, rangeHeader } from '../http/ranges.js';
+import { type HttpReply, readText, sortedQuery } from '../http/transport.js';
+import { foldersInside, objectsInside } from '../keys/bucket-keys.js';
+import { readSettingFile } from '../local-files.js';
+import type { StoreSettings } from '../settings.js';
+import type { Store } from '../store.js';
+import { displayUrl, keyRoot, parseStoreUrl, queryValue, requireHost } from '../store-url.js';
+
+interface Listing {
+  readonly items?: { name: string; size?: string; generation: string; updated: string }[];
+  readonly prefixes?: string[];
+  readonly nextPageToken?: string;
+}
+
+type Fields = Record<string, string | undefined>;
+type Authorize = () => Promise<Record<string, string>>;
+
+const LISTING_FIELDS = 'items(name,size,generation,updated),prefixes,nextPageToken';
+
+/**
+ * A `gs://` replica. Google's client finds and renews the credentials, but the two calls of the JSON API are
+ * made here: the client's cannot be cancelled, and one failed download drops the sockets of all the others.
+ */
+export async function createGcsStore(location: string, settings: StoreSettings): Promise<Store> {
+  const parsed = parseStoreUrl(location);
+  const bucket = requireHost(parsed, 'gs://bucket/path');
+  const url = displayUrl(parsed);
+  const root = keyRoot(parsed.path);
+  const named = settings.endpoint || queryValue(parsed, 'endpoint');
+  const emulator = named
+    ? undefined
+    : environment('STORAGE_EMULATOR_HOST')?.replace(/^(?!\w+:\/\/)/, 'http://');
+  const endpoint = parseEndpoint(named ?? emulator ?? 'https://storage.googleapis.com');
+  const secure = endpoint.protocol === 'https:';
+  const base = endpointBase(endpoint)
+    .slice(endpoint.origin.length)
+    .replace(/\/storage\/v1$/, '');
+
+  // The machine's own credentials go to no emulator, and never in the clear.
+  const signsIn = !settings.anonymous && (Boolean(settings.keyPath) || (secure && !emulator));
+  const authorize: Authorize = signsIn ? await googleCredentials(settings.keyPath) : async () => ({});
+  const transport = await createNodeTransport(secure, settings);
+  const credentialsHint = signsIn
+    ? 'check that the account has storage.objects.list and storage.objects.get'
+    : 'the bucket is not public, and no credentials were sent';
+
+  async function get(
+    key: string | undefined,
+    query: Fields,
+    signal?: AbortSignal,
+    range?: string,
+  ): Promise<HttpReply> {
+    const object = key === undefined ? '' : `/${encodeURIComponent(root + key)}`;
+    const path = `${base}/storage/v1/b/${bucket}/o${object}?${sortedQuery(query)}`;
+    const headers = { ...(await untilAborted(authorize(), signal)), ...(range && { range }) };
+    const reply = await transport.get({ origin: endpoint.origin, path, headers, signal });
+    const { status } = reply;
+    if (status < 300) return reply;
+    reply.discard();
+    throw status === 404 && key === undefined
+      ? noBucket(bucket, endpoint.origin)
+      : httpFailure({ url, key, status, credentialsHint });
+  }
+
+  async function* pages(query: Fields, signal?: AbortSignal): AsyncGenerator<Listing> {
+    let pageToken: string | undefined;
+    do {
+      const text = await readText(
+        await get(undefined, { ...query, fields: LISTING_FIELDS, pageToken }, signal),
+      );
+      if (!text.trimStart().startsWith('{')) {
+        throw new LitetapError(
+          'STORE_MISCONFIGURED',
+          `${url} answered, but not with a listing; check the endpoint`,
+        );
+      }
+      const page: Listing = JSON.parse(text);
+      yield page;
+      pageToken = page.nextPageToken;
+    } while (pageToken);
+  }
+
+  return {
+    url,
+
+    async *list(prefix, { startAfter, signal } = {}) {
+      const query = { prefix: root + prefix, startOffset: startAfter && root + startAfter };
+      for await (const { items = [] } of pages(query, signal)) {
+        const objects = items.map(({ name, size, generation, updated }) => ({
+          key: name,
+          size: Number(size ?? 0),
+          version: generation,
+          modified: Date.parse(updated) || undefined,
+        }));
+        yield objectsInside(root, objects);
+      }
+    },
+
+    async folders(prefix, { signal, onProgress } = {}) {
+      const names: string[] = [];
+      for await (const { prefixes = [] } of pages({ prefix: root + prefix, delimiter: '/' }, signal)) {
+        onProgress?.();
+        names.push(...foldersInside(root + prefix, prefixes));
+      }
+      return names;
+    },
+
+    async *read(object, range) {
+      const query = { alt: 'media', ifGenerationMatch: object.version };
+      const reply = await get(object.key, query, range.signal, rangeHeader(range));
+      const generation = reply.header('x-goog-generation') ?? object.version;
+      yield* rangeBody(url, reply, object, range, generation !== object.version);
+    },
+
+    close: transport.close,
+  };
+}
+
+async function googleCredentials(keyPath: string | undefined): Promise<Authorize> {
+  const { Storage } = await import('@google-cloud/storage');
+  const credentials = keyPath ? parseKey(await readSettingFile('Google key file', keyPath)) : undefined;
+  // Reading needs no project. Naming one saves the client from searching for it.
+  const { authClient } = new Storage({ projectId: '-', credentials });
+  return async () => {
+    try {
+      return Object.fromEntries(new Headers(await authClient.getRequestHeaders()));
+    } catch (error) {
+      // Neither the error nor a parser's message is passed on, as they may quote the key.
+      const reason = /JSON/.test(messageOf(error)) ? 'the key file is not JSON' : messageOf(error);
+      const status = Number(fieldOf(fieldOf(error, 'response'), 'status'));
+      if (
+        status >= 500 ||
+        status === 429 ||
+        /^E(CONN|TIMEDOUT|AI_|NOTFOUND|\w+UNREACH)/.test(`${fieldOf(error, 'code')}`)
+      ) {
+        throw new LitetapError('STORE_UNAVAILABLE', `cannot get Google credentials: ${reason}`);
+      }
+      const advice = 'check keyPath or GOOGLE_APPLICATION_CREDENTIALS, or set anonymous for a public bucket';
+      throw new LitetapError('STORE_DENIED', `cannot get Google credentials (${reason}); ${advice}`);
+    }
+  };
+}
+
+// Given the path, the client would take a broken file for a PEM key, and send no credentials at all.
+function parseKey(text: string): object {
+  try {
+    return { ...JSON.parse(text) };
+  } catch {
+    throw new LitetapError(
+      'STORE_DENIED',
+      "the file at keyPath is not JSON; use the key file from Google's console",
+    );
+  }
+}
