@@ -1,15 +1,15 @@
-// node bench/chart.mjs [results.json] [chart.svg]: draws the last whole run of the `queries` suite.
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+// node bench/chart.mjs [LABEL] [chart.svg]: draws the saved results of the cold queries.
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import * as format from './harness/format.mjs';
-import { RESULTS, ROOT } from './harness/paths.mjs';
+import { ROOT } from './harness/paths.mjs';
+import { loadResults, OWN_LABEL, resultsOf } from './harness/results.mjs';
 
-const [source = join(RESULTS, 'queries.json'), output = join(ROOT, 'docs/performance.svg')] =
-  process.argv.slice(2);
+const [source = OWN_LABEL, output = join(ROOT, 'docs/performance.svg')] = process.argv.slice(2);
 
-const WIDTH = 880;
-const PLOT = { left: 375, right: 740, top: 104 };
-const ROW = 28;
+const WIDTH = 940;
+const PLOT = { left: 430, right: 780, top: 104 };
+const ROW = 24;
 const TICKS = { 10: '10 ms', 100: '100 ms', 1000: '1 s', 10000: '10 s', 100000: '100 s' };
 
 // It brings its own background, as a page's theme need not be the one that the browser reports.
@@ -29,9 +29,13 @@ const STYLE = `
   .ratio { font-weight: 600 }
   .halo { paint-order: stroke; stroke: var(--paper); stroke-width: 4px }`;
 
-const run = JSON.parse(readFileSync(source, 'utf8'));
-const cases = run.tables[0].data.filter((result) => result.peer && !result.id.startsWith('warm'));
-if (cases.length === 0) throw new Error(`${source} has no cold case with the peer's figures`);
+const cases = resultsOf(loadResults(source, 'queries'))
+  .filter(({ cold, peer }) => cold && peer)
+  .sort((a, b) => b.peer.ms / b.litetap.ms - a.peer.ms / a.litetap.ms);
+if (cases.length === 0) {
+  console.error(`No cold query with litestream-vfs's figures is saved under the label ${source}.`);
+  process.exit(1);
+}
 
 const times = cases.flatMap(({ litetap, peer }) => [litetap.ms, peer.ms]);
 const [low, high] = [Math.min(...times), Math.max(...times)].map(Math.log10);
@@ -55,21 +59,21 @@ function tick([ms, name]) {
 
 function row({ title, litetap, peer }, index) {
   const y = PLOT.top + index * ROW;
-  const figure = (ms, style, onLeft) =>
-    label(x(ms) + (onLeft ? -10 : 10), y, format.time(ms), `${style} halo`, onLeft ? 'end' : 'start');
+  const figure = (run, style, onLeft) =>
+    label(x(run.ms) + (onLeft ? -10 : 10), y, format.timeOf(run), `${style} halo`, onLeft ? 'end' : 'start');
   const ahead = litetap.ms <= peer.ms;
   return [
     label(16, y, title),
     `<line x1="${x(litetap.ms)}" x2="${x(peer.ms)}" y1="${y}" y2="${y}" class="gap"/>`,
     dot(x(litetap.ms), y),
     diamond(x(peer.ms), y),
-    figure(litetap.ms, 'ours', ahead),
-    figure(peer.ms, 'peer', !ahead),
-    label(WIDTH - 16, y, format.ratio(peer.ms / litetap.ms), 'ratio', 'end'),
+    figure(litetap, 'ours', ahead),
+    figure(peer, 'peer', !ahead),
+    label(WIDTH - 16, y, format.timesFaster(litetap, peer), 'ratio', 'end'),
   ];
 }
 
-const title = 'Time to answer with a cold cache';
+const title = 'Time to answer with a cold cache, from the best case to the worst';
 const svg = [
   `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${height}" width="${WIDTH}" role="img">`,
   `<title>${title}: litetap and litestream-vfs</title>`,

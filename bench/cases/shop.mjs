@@ -75,6 +75,13 @@ export default [
     target: { bytes: 2e6 },
   },
   {
+    id: 'day-open',
+    title: 'Open a day-old replica, then one row',
+    dataset: 'day-old',
+    job: { ...ROW_BY_KEY, withOpen: true },
+    target: { trips: 5 },
+  },
+  {
     id: 'join',
     kind: 'lookup',
     title: 'Join of 500 orders to customers',

@@ -15,12 +15,16 @@ from pathlib import Path
 
 from analytics import analytics
 from app import app
+from day import live_a_day
 from recipes import churned, library, many_pages
 from shop import shop
 
+NAME, FOLDER, LITESTREAM = sys.argv[1:]
 RECIPES = {
     "shop": lambda db, rng: shop(db, rng, scale=1),
     "shop-1gb": lambda db, rng: shop(db, rng, scale=10),
+    "shop-10gb": lambda db, rng: shop(db, rng, scale=100),
+    "day-old": lambda db, rng: shop(db, rng, scale=1, history=lambda write: live_a_day(db, write, LITESTREAM)),
     "app": app,
     "analytics": analytics,
     "many-pages": many_pages,
@@ -31,7 +35,7 @@ RECIPES = {
 
 def build(recipe, work, litestream):
     source, replica = work / "source.db", work / "replica"
-    db = sqlite3.connect(source)
+    db = sqlite3.connect(source, timeout=600)
     db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -200000")
     # A checkpoint would add a file of its own.
     settings = {"path": str(source), "min-checkpoint-page-count": 100_000, "replica": {"path": str(replica)}}
@@ -50,7 +54,7 @@ def build(recipe, work, litestream):
         times[last] = datetime.now(timezone.utc).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
     # The first level-0 file repeats the snapshot; retention would have removed it.
-    (replica / "ltx/0" / f"{1:016x}-{1:016x}.ltx").unlink()
+    (replica / "ltx/0" / f"{1:016x}-{1:016x}.ltx").unlink(missing_ok=True)
     db.execute("PRAGMA journal_mode = DELETE")
     pages, page_size = db.execute("SELECT * FROM pragma_page_count, pragma_page_size").fetchone()
     db.close()
@@ -78,4 +82,4 @@ def main(name, folder, litestream):
     work.rename(folder)
 
 
-main(*sys.argv[1:])
+main(NAME, FOLDER, LITESTREAM)

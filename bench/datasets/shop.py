@@ -1,7 +1,10 @@
 """A shop. At scale 1: 60,000 customers (3 MB), 600,000 orders (80 MB), and indexes on customer and date."""
 
+import itertools
+
 from words import Words
 
+CUSTOMERS, ORDERS = 60_000, 600_000
 FIRST_ORDER_TIME = 1_700_000_000
 SECONDS_PER_ORDER = 50
 COUNTRIES = "US US US US DE DE GB GB FR JP BR IN CA AU NL SE".split()
@@ -10,8 +13,33 @@ CARRIERS = ["post", "post", "air", "van"]
 STATUSES = ["delivered"] * 12 + ["shipped", "paid", "refunded", "cancelled"]
 
 
-def shop(db, rng, scale):
-    customers, orders = 60_000 * scale, 600_000 * scale
+def grow(db, scale):
+    """Repeats the rows under new keys, in SQL, which is many times cheaper than making up more.
+
+    Litestream compresses each page by itself, so the repeats do not make the replica smaller.
+    """
+    db.executescript(f"""
+        CREATE TEMP TABLE first_customers AS SELECT * FROM customers;
+        CREATE TEMP TABLE first_orders AS SELECT * FROM orders;
+        DELETE FROM orders;
+    """)
+    for copy in range(1, scale):
+        db.execute(
+            "INSERT INTO customers SELECT id + ?, name, email, country, tier FROM first_customers", [copy * CUSTOMERS]
+        )
+    for copy in range(scale):
+        db.execute(
+            f"""INSERT INTO orders SELECT id + ?1, customer_id + (id + ?2) % {scale} * {CUSTOMERS},
+                created_at + ?1 * {SECONDS_PER_ORDER}, status, total_cents, details FROM first_orders""",
+            [copy * ORDERS, copy],
+        )
+    db.commit()
+    db.executescript("DROP TABLE first_customers; DROP TABLE first_orders")
+
+
+def shop(db, rng, scale, history=None):
+    """`history`, if given, is called after the snapshot with a function that writes one transaction."""
+    customers, orders = CUSTOMERS, ORDERS
     words = Words(rng, 5_000)
     names = words.by_rank
     products = [words.text(3) for _ in range(2_000)]
@@ -47,13 +75,23 @@ def shop(db, rng, scale):
     """)
     db.executemany("INSERT INTO customers VALUES (?, ?, ?, ?, ?)", map(customer, range(1, customers + 1)))
     add_orders(1, orders)
+    if scale > 1:
+        grow(db, scale)
+        customers, orders = customers * scale, orders * scale
     db.execute("CREATE INDEX orders_by_customer ON orders (customer_id)")
     db.execute("CREATE INDEX orders_by_date ON orders (created_at)")
     yield
 
-    for sync in range(30):
-        add_orders(orders + 1 + sync * 10, 10)
-        for _ in range(5):
+    next_keys = itertools.count(orders + 1, 10)
+
+    def transaction(refunds=5):
+        add_orders(next(next_keys), 10)
+        for _ in range(refunds):
             db.execute("UPDATE orders SET status = 'refunded' WHERE id = ?", [rng.randint(1, orders)])
         db.execute("UPDATE customers SET tier = tier + 1 WHERE id = ?", [rng.randint(1, customers)])
+
+    if history:
+        history(lambda: transaction(refunds=1))
+    for _ in range(30):
+        transaction()
         yield

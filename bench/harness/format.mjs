@@ -18,6 +18,8 @@ export function ratio(value) {
   return `${Number(digits) >= 100 ? figure(Number(digits)) : digits}×`;
 }
 
+export const dollars = (amount) => `$${amount.toFixed(2)}`;
+
 /** The time of a run, which is `over` if it was stopped at the limit. */
 export function timeOf({ ms, over }) {
   return over ? `over ${ms / 1000} s` : time(ms);
@@ -32,6 +34,17 @@ export function timesFaster(ours, theirs) {
 
 export function verdict(met) {
   return met ? 'met' : 'MISSED';
+}
+
+/** A row that holds a measured value against its target. */
+export function atMost(measure, value, limit, show = String, note = '') {
+  return {
+    Measure: measure,
+    litetap: show(value),
+    Target: `≤ ${show(limit)}`,
+    Result: verdict(value <= limit),
+    Note: note,
+  };
 }
 
 export function targets(missed) {

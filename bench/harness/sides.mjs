@@ -1,12 +1,14 @@
 // One job, run in a fresh process by litetap, by litestream-vfs (the peer) or by native SQLite.
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { loadavg } from 'node:os';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { VERSION } from './datasets.mjs';
 import { OUTPUT, PEER, PYTHON, ROOT, saveJson } from './paths.mjs';
 import { now } from './slow-s3.mjs';
 
-/** A job is `{ sql }` and any of these, or `at`, a time to travel to once the clock is running. */
+/** A job is `{ sql }` and any of these, or `at`, a time to travel to once the clock is running, and its `atTxid`. */
 const DEFAULTS = {
   /** The statement runs once with each of these lists, which makes a pass. */
   params: [[]],
@@ -16,7 +18,7 @@ const DEFAULTS = {
   /** The clock starts before the library is loaded, rather than after opening and one schema query. */
   withOpen: false,
   connections: 1,
-  /** litetap is given all of a pass's statements at once. */
+  /** litetap is given all of a pass's statements at once, and `ms` is for them all. */
   atOnce: false,
   /** `{ sql, params }`: litetap runs this before the clock starts, then again and again beside the job. */
   probe: undefined,
@@ -55,7 +57,7 @@ async function measure(context, script, partialJob, env) {
   const { start, opened, begin, end, closing } = report.marks;
   return {
     ...report,
-    ms: report.over ? job.limit * 1000 : (end - begin) / job.passes / job.params.length,
+    ms: report.over ? job.limit * 1000 : (end - begin) / job.passes / (job.atOnce ? 1 : job.params.length),
     openMs: opened - start,
     // With opening, to set against a restore.
     whole: { ms: end - start, bytes: (await context.s3.traffic(start, closing)).bytes },
@@ -65,22 +67,44 @@ async function measure(context, script, partialJob, env) {
   };
 }
 
-/** Native SQLite on the source file or, for a job in the past, on what Litestream restores. */
+/** The file that Litestream restores from the replica's folder, at `txid` (a number) or the newest. */
+export async function restored(context, dataset, txid = dataset.txid) {
+  const [output, source] = [join(context.scratch(), 'restored.db'), pathToFileURL(dataset.folder).href];
+  const point = txid.toString(16).padStart(16, '0');
+  await context.run(context.litestream, ['restore', '-txid', point, '-o', output, source]);
+  return output;
+}
+
+/** Native SQLite on the source file or, for a job with an `atTxid`, on what Litestream restores. */
 export async function native(context, dataset, job) {
-  let { database } = dataset;
-  if (job.at) {
-    database = join(context.scratch(), 'past.db');
-    await context.run(context.litestream, ['restore', '-timestamp', job.at, '-o', database, dataset.url]);
-  }
+  const database = job.atTxid ? await restored(context, dataset, job.atTxid) : dataset.database;
   return measure(context, 'sqlite.py', { ...job, database });
 }
 
-/** What native SQLite answers. Every other run is held against it. */
-export function truth(context, dataset, { sql, params, at }) {
-  return native(context, dataset, { sql, params: params ?? DEFAULTS.params, at, limit: 600 });
+function savedAt(folder, identity) {
+  const hash = createHash('sha256').update(JSON.stringify([VERSION, identity]));
+  return join(OUTPUT, folder, `${hash.digest('hex')}.json`);
 }
 
-function checked(side, result, expected) {
+/** A fact about a dataset, found once and kept. Its `times` tell one build of it from another. */
+export async function remembered(dataset, question, find) {
+  const path = savedAt('truths', [dataset.name, dataset.times, question]);
+  if (!existsSync(path)) saveJson(path, await find());
+  return JSON.parse(readFileSync(path, 'utf8'));
+}
+
+/** What native SQLite answers: a count of `rows`, and their hash, `answer`. Every other run is held against it. */
+export function truth(context, dataset, { sql, params = DEFAULTS.params, atTxid }) {
+  return remembered(dataset, { sql, params, atTxid }, async () => {
+    const { rows, answer } = await native(context, dataset, { sql, params, atTxid, limit: 600 });
+    return { rows, answer };
+  });
+}
+
+/** The same hash, of rows that are lists of numbers and text. */
+export const answerOf = (rows) => createHash('sha256').update(JSON.stringify(rows)).digest('hex');
+
+export function checked(side, result, expected) {
   if (result.over || result.answer === expected.answer) return result;
   throw new Error(
     `${side}'s answer (${result.rows} rows) differs from native SQLite's (${expected.rows} rows)`,
@@ -111,8 +135,7 @@ async function peerOnce(context, dataset, job, hydrate) {
 /** A rival's median run, measured now or saved by an earlier run under the same `identity`. */
 export async function rival(context, identity, once) {
   const { reuse, limit, runs: mostRuns } = context.options;
-  const hash = createHash('sha256').update(JSON.stringify([VERSION, identity]));
-  const path = join(OUTPUT, 'rivals', `${hash.digest('hex')}.json`);
+  const path = savedAt('rivals', identity);
   if ((reuse || measured.has(path)) && existsSync(path)) {
     const saved = JSON.parse(readFileSync(path, 'utf8'));
     if (!saved.over || saved.ms >= limit * 1000) return saved;
@@ -122,7 +145,8 @@ export async function rival(context, identity, once) {
   const fitting = Math.ceil(RIVAL_BUDGET_MS / (now() - start));
   // An even number of runs has no middle one.
   const runs = Math.min(mostRuns, fitting % 2 ? fitting : fitting - 1);
-  const result = await context.median((i) => (i === 0 ? first : once()), { runs });
+  const median = await context.median((i) => (i === 0 ? first : once()), { runs });
+  const result = { ...median, load: loadavg()[0] };
   saveJson(path, result);
   measured.add(path);
   return result;
@@ -137,10 +161,10 @@ export async function peer(context, dataset, job, expected, { hydrate = false } 
 }
 
 /** The time to restore with Litestream and run the job natively, unless the options leave that out. */
-export async function restoreFirst(context, dataset, job, expected) {
+export async function restoreFirst(context, dataset, job) {
   const { rivals, limit } = context.options;
   if (!rivals.includes('restore')) return undefined;
-  const restored = await rival(context, ['restore', dataset.name, isTls(dataset), job.at], async () => {
+  const restoring = await rival(context, ['restore', dataset.name, isTls(dataset), job.at], async () => {
     const folder = context.scratch();
     const args = [
       'restore',
@@ -153,5 +177,7 @@ export async function restoreFirst(context, dataset, job, expected) {
     rmSync(folder, { recursive: true });
     return run;
   });
-  return restored.over ? restored : { ms: restored.ms + expected.whole.ms };
+  if (restoring.over) return restoring;
+  const querying = await rival(context, ['native', dataset.name, job], () => native(context, dataset, job));
+  return { ms: restoring.ms + querying.whole.ms, load: restoring.load };
 }

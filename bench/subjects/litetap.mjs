@@ -84,6 +84,7 @@ console.log(
     marks: { start, opened, begin, end, closing },
     cpuMs: cpuAtEnd - cpuAtBegin,
     probeTimes,
+    probed: probed?.map(Object.values),
     rows: rows.length,
     answer: sha256(JSON.stringify(rows)),
     loop: loop && { p99: loop.percentile(99) / 1e6, max: loop.max / 1e6 },

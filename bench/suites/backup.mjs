@@ -3,7 +3,8 @@ import { createHash } from 'node:crypto';
 import { createReadStream, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import * as format from '../harness/format.mjs';
-import { rival } from '../harness/sides.mjs';
+import { checkChanges } from '../harness/shop-history.mjs';
+import { remembered, restored, rival } from '../harness/sides.mjs';
 
 const MOST_MEMORY = 300e6;
 const MOST_OF_REPLICA = 1.1;
@@ -40,7 +41,11 @@ function row(command, dataset, ours, theirs, faster) {
     Command: `\`${command}\`, ${dataset.name}, ${format.bytes(dataset.bytes)}`,
     litetap: format.time(ms),
     Memory: format.bytes(peakRss),
-    ...(theirs && { Litestream: format.time(theirs.ms), 'Times faster': format.timesFaster(ours, theirs) }),
+    ...(theirs && {
+      Litestream: format.time(theirs.ms),
+      'Its memory': format.bytes(theirs.peakRss),
+      'Times faster': format.timesFaster(ours, theirs),
+    }),
     Read: `${format.bytes(traffic.bytes)} of ${format.bytes(dataset.replicaBytes)}`,
     'Round trips': traffic.roundTrips,
     Requests: traffic.requests,
@@ -49,13 +54,13 @@ function row(command, dataset, ours, theirs, faster) {
   };
 }
 
-/** Litestream's restore, the hash of what it wrote, and the time of native `integrity_check` on that. */
+/** Litestream's restore, and what native `integrity_check` took on the file that it wrote. */
 function litestreamRestore(context, { name, url }) {
   if (!context.options.rivals.includes('restore')) return undefined;
   const inspect = async (output) => {
     const check = await context.run('sqlite3', [output, 'pragma integrity_check'], PATIENT);
     if (check.stdout.trim() !== 'ok') throw new Error(`native SQLite finds ${name} damaged`);
-    return { checkMs: check.ms, hash: await sha256(output) };
+    return { ms: check.ms, peakRss: check.peakRss };
   };
   return rival(context, ['restore and check', name], () =>
     restoring(context, context.litestream, (output) => ['restore', '-o', output, url], inspect),
@@ -67,27 +72,38 @@ async function restore(context, dataset, median) {
   const ours = await median(() =>
     restoring(context, process.execPath, (output) => [context.cli, 'restore', dataset.url, '-o', output]),
   );
-  if (theirs && ours.found !== theirs.found.hash) {
-    context.fail(`the restore of ${dataset.name} differs from Litestream's`);
-  }
+  const expected = await remembered(dataset, 'restored', async () =>
+    sha256(await restored(context, dataset)),
+  );
+  if (ours.found !== expected) throw new Error("the restored file differs from Litestream's");
   return row('restore', dataset, ours, theirs, 1);
 }
 
 async function verify(context, dataset, median) {
-  const restored = await litestreamRestore(context, dataset);
-  const theirs = restored && { ms: restored.ms + restored.found.checkMs };
+  const first = await litestreamRestore(context, dataset);
+  const theirs = first && {
+    ms: first.ms + first.found.ms,
+    peakRss: Math.max(first.peakRss, first.found.peakRss),
+  };
+  // Any verdict but "sound" ends with a status that fails the run.
   const ours = await median(() =>
     context.run(process.execPath, [context.cli, 'verify', dataset.url], PATIENT),
   );
   return row('verify', dataset, ours, theirs, VERIFY_FASTER);
 }
 
-async function diff(context, { name, url, txid, replicaBytes }) {
+async function diff(context, dataset) {
+  const { name, url, txid, replicaBytes } = dataset;
   const args = [context.cli, 'diff', url, '--from', `txid:${(txid - 1).toString(16)}`, '--format', 'ndjson'];
   const { ms, stdout, traffic } = await context.median(() => context.run(process.execPath, args));
+  const changes = stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+  await checkChanges(context, dataset, changes, 1);
   return {
     case: `the last transaction of ${name}`,
-    changes: stdout.split('\n').length - 1,
+    changes: changes.length,
     time: format.time(ms),
     requests: traffic.requests,
     read: format.bytes(traffic.bytes),
@@ -95,28 +111,30 @@ async function diff(context, { name, url, txid, replicaBytes }) {
   };
 }
 
-export default async function (context) {
-  const [whole, diffs] = [[], []];
-  for (const [name, suffix, commands] of [
-    ['shop', '', { restore, verify, diff }],
-    ['app', '-app', { verify }],
-    ['analytics', '-analytics', { verify }],
-    ['shop-1gb', '-1gb', { restore, verify, diff }],
-  ]) {
-    const large = name === 'shop-1gb';
-    const runs = Math.min(context.options.runs, MOST_RUNS);
-    const median = (measure) => context.median(measure, { runs });
-    for (const [command, measure] of Object.entries(commands)) {
-      if (!context.wants(command + suffix, { large })) continue;
-      try {
-        (command === 'diff' ? diffs : whole).push(
-          await measure(context, await context.dataset(name), median),
-        );
-      } catch (error) {
-        context.fail(`${command}${suffix}: ${error.message}`);
-      }
-    }
-  }
-  context.table('Restore against `litestream restore`; verify against that and `integrity_check`', whole);
-  context.table('Diff', diffs);
+export const cases = [
+  ['shop', '', { restore, verify, diff }],
+  ['app', '-app', { verify }],
+  ['analytics', '-analytics', { verify }],
+  ['shop-1gb', '-1gb', { restore, verify, diff }],
+].flatMap(([name, suffix, commands]) =>
+  Object.entries(commands).map(([command, measure]) => ({
+    id: command + suffix,
+    large: name === 'shop-1gb',
+    async measure(context) {
+      const median = (once) => context.median(once, { runs: Math.min(context.options.runs, MOST_RUNS) });
+      return { command, row: await measure(context, await context.dataset(name), median) };
+    },
+  })),
+);
+
+export function tables(results) {
+  const rowsOf = (...commands) =>
+    results.filter(({ command }) => commands.includes(command)).map(({ row }) => row);
+  return [
+    {
+      title: 'Restore against `litestream restore`; verify against that and `integrity_check`',
+      rows: rowsOf('restore', 'verify'),
+    },
+    { title: 'Diff', rows: rowsOf('diff') },
+  ];
 }

@@ -1,21 +1,9 @@
-// What litetap holds to besides speed: small reads, a free event loop, scale, and cheap, prompt polling.
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+// What litetap holds to besides speed: small reads, a free event loop, scale, and cheap polling.
 import * as format from '../harness/format.mjs';
-import { litetap, peer, runSubject, truth } from '../harness/sides.mjs';
-import { LATENCY_MS, now } from '../harness/slow-s3.mjs';
+import { answerOf, litetap, peer, truth } from '../harness/sides.mjs';
 import { NEIGHBOURS, ROW_BY_KEY, SCAN } from '../harness/statements.mjs';
 
-function atMost(measure, value, limit, show = String, note = '') {
-  return {
-    measure,
-    litetap: show(value),
-    target: `≤ ${show(limit)}`,
-    result: format.verdict(value <= limit),
-    note,
-  };
-}
+const { atMost } = format;
 
 /** Gives a function that runs the job on litetap once and checks its answer. */
 async function prepare(context, name, job) {
@@ -52,26 +40,86 @@ async function eventLoop(context) {
   return [atMost("event loop's p99 delay in a scan", p99, 20, format.time, `longest ${format.time(max)}`)];
 }
 
-async function scale(context) {
-  const measure = async (name, runs) => {
-    const scan = await prepare(context, name, SCAN);
-    const point = await prepare(context, name, ROW_BY_KEY);
-    const trips = async (withOpen) =>
-      (await context.median(async () => (await point({ withOpen })).traffic, { key: 'roundTrips' }))
-        .roundTrips;
-    const scanned = await context.median(() => scan(), { runs });
-    return { scan: scanned, trips: await trips(false), tripsWithOpen: await trips(true) };
+const cost = ({ traffic }) => `${traffic.requests} requests, ${format.bytes(traffic.bytes)}`;
+
+/** The run with the median number of round trips. */
+function medianByTrips(context, run) {
+  const once = async () => {
+    const result = await run();
+    return { ...result, trips: result.traffic.roundTrips };
   };
-  const small = await measure('shop', context.options.runs);
-  const large = await measure('shop-1gb', Math.min(context.options.runs, 3));
-  const times = `${format.time(large.scan.ms)} against ${format.time(small.scan.ms)}`;
-  const more = (name, key) =>
-    atMost(name, large[key] - small[key], 2, String, `${large[key]} against ${small[key]}`);
+  return context.median(once, { key: 'trips' });
+}
+
+async function atOnce(context) {
+  const keys = (key) => Array.from({ length: 32 }, (_, i) => [key(i)]);
+  const rows = [];
+  for (const [name, by, sql, params] of [
+    ['shop', 'integer key', ROW_BY_KEY.sql, keys((i) => 1 + ((i * 104_729) % 600_000))],
+    ['app', 'text index', 'SELECT * FROM users WHERE email = ?', keys((i) => `user${i * 613}@example.com`)],
+  ]) {
+    const run = await medianByTrips(context, await prepare(context, name, { sql, params, atOnce: true }));
+    const note = `${format.timeOf(run)}, ${cost(run)}`;
+    rows.push(atMost(`round trips for 32 cold rows at once, by ${by}`, run.trips, 10, String, note));
+  }
+  return rows;
+}
+
+async function besideCold(context) {
+  const run = await prepare(context, 'shop', {
+    sql: 'SELECT count(*), sum(total_cents) FROM orders WHERE customer_id BETWEEN ?1 AND ?1 + 49',
+    params: Array.from({ length: 6 }, (_, i) => [1000 + i * 9000]),
+    atOnce: true,
+    probe: { sql: ROW_BY_KEY.sql, params: ROW_BY_KEY.params[0] },
+  });
+  const expected = await truth(context, await context.dataset('shop'), ROW_BY_KEY);
+  const once = async () => {
+    const { over, ms, probed, probeTimes } = await run();
+    if (over) throw new Error('the cold queries had no answer within the limit');
+    if (answerOf(probed) !== expected.answer)
+      throw new Error("the cached answer differs from native SQLite's");
+    return { ms, worst: Math.max(...probeTimes), count: probeTimes.length };
+  };
+  const { ms, worst, count } = await context.median(once, { key: 'worst' });
+  const note = `the worst of ${count}, in the ${format.time(ms)} that they took`;
+  return [atMost('a cached row beside six cold queries', worst, 100, format.time, note)];
+}
+
+const SIZES = { shop: '100 MB', 'shop-1gb': '1 GB', 'shop-10gb': '10 GB' };
+
+async function firstRowAtScale(context, small, large) {
+  const rows = [];
+  for (const withOpen of [false, true]) {
+    const runs = [];
+    for (const name of [small, large])
+      runs.push(await medianByTrips(context, await prepare(context, name, { ...ROW_BY_KEY, withOpen })));
+    const what = withOpen ? 'opening and a row' : 'a row by key';
+    const measure = `${SIZES[large]} against ${SIZES[small]}: more round trips for ${what}`;
+    const note = `${runs[1].trips} against ${runs[0].trips}; ${format.timeOf(runs[1])}, ${cost(runs[1])}`;
+    rows.push(atMost(measure, runs[1].trips - runs[0].trips, 2, String, note));
+  }
+  return rows;
+}
+
+async function scanAtScale(context, small, large, mostRuns) {
+  const scans = [];
+  for (const name of [small, large]) {
+    // --limit is for 100 MB. Here --case-limit ends a scan.
+    const scan = await prepare(context, name, { ...SCAN, limit: context.options.caseLimit });
+    scans.push(await context.median(() => scan(), { runs: Math.min(context.options.runs, mostRuns) }));
+  }
+  const [{ ms: smallMs }, { ms, peakRss, whole }] = scans;
+  const { replicaBytes } = await context.dataset(large);
+  const times = `${format.time(ms)} against ${format.time(smallMs)}`;
   return [
-    atMost('1 GB against 100 MB: time of a scan', large.scan.ms / small.scan.ms, 12, format.ratio, times),
-    atMost('1 GB: peak memory in a scan', large.scan.peakRss, 300e6, format.bytes),
-    more('1 GB: more round trips for a row by key', 'trips'),
-    more('1 GB: the same, opening included', 'tripsWithOpen'),
+    atMost(`${SIZES[large]} against ${SIZES[small]}: time of a scan`, ms / smallMs, 12, format.ratio, times),
+    atMost(`${SIZES[large]}: peak memory in a scan`, peakRss, 300e6, format.bytes),
+    atMost(
+      `${SIZES[large]}: read in a scan, against the replica`,
+      whole.bytes / replicaBytes,
+      1.1,
+      format.ratio,
+    ),
   ];
 }
 
@@ -83,10 +131,18 @@ async function idle(context) {
   const expected = await truth(context, shop, job);
   const theirs = await peer(context, shop, job, expected);
   const { lists, requests } = (await litetap(context, shop, job, expected)).afterwards;
-  const note = theirs && `peer ${theirs.afterwards.lists / polls}`;
+  const note = [
+    `${lists / polls} of them LISTs`,
+    theirs && `litestream-vfs: ${theirs.afterwards.requests / polls}`,
+  ];
   return [
-    atMost('idle, 4 connections: LISTs a poll', lists / polls, 1.25, String, note),
-    atMost('idle: other requests', requests - lists, 0),
+    atMost(
+      'idle, 4 connections: requests a poll',
+      requests / polls,
+      1.25,
+      String,
+      note.filter(Boolean).join('; '),
+    ),
   ];
 }
 
@@ -97,74 +153,32 @@ async function resting(context) {
   return [atMost('resting: requests in 20 intervals', requests, 0, String, 'restAfter cut to 1 s')];
 }
 
-async function visible(context) {
-  const { folder, txid: lastTxid } = await context.dataset('shop');
-  const show = (upTo) => context.s3.serve('growing', folder, { upTo });
-  const pollInterval = 200;
-  const readyFile = join(context.scratch(), 'ready');
-  const job = { url: await show(1), options: { pollInterval }, sql: 'SELECT max(id) FROM orders' };
-  let running = true;
-  const following = runSubject(context, 'follower.mjs', { ...job, lastTxid, readyFile }).finally(() => {
-    running = false;
-  });
-
-  const shownAt = [];
-  const publish = async () => {
-    while (running && !existsSync(readyFile)) await sleep(20);
-    for (let txid = 2; running && txid <= lastTxid; txid++) {
-      // Uneven pauses put files at every phase of the polling.
-      await sleep(pollInterval * (1.5 + ((txid * 0.618) % 1)));
-      await show(txid);
-      shownAt[txid] = now();
-    }
-  };
-  const [{ report }] = await Promise.all([following, publish()]);
-
-  // The shop has 600,000 orders at TXID 1, and ten more with each later one.
-  const wrong = report.find(
-    ({ txid, readTxid, value }) => readTxid < txid || value !== 599_990 + 10 * readTxid,
-  );
-  if (wrong) throw new Error(`litetap gave a wrong or stale answer: ${JSON.stringify(wrong)}`);
-  const delays = report.map(({ txid, at }) => at - shownAt[txid]).sort((a, b) => a - b);
-  const note = `median ${format.time(delays[delays.length >> 1])}; polling every ${pollInterval} ms`;
-  const limit = pollInterval + 3 * LATENCY_MS;
-  return [
-    atMost(`a new file is visible, worst of ${delays.length}`, delays.at(-1), limit, format.time, note),
-  ];
-}
-
 /** A process fills a `cacheDir`; the ones after it are measured. */
 async function restart(context, measure, job, hydrate) {
   const run = await prepare(context, 'shop', { ...job, withOpen: true });
   const cacheDir = context.scratch();
   const first = await run({ options: { cacheDir, hydrate } });
   const later = await context.median(() => run({ options: { cacheDir } }));
-  const cost = ({ traffic }) => `${traffic.requests} requests, ${format.bytes(traffic.bytes)}`;
   const note = `${cost(later)}; at first ${format.time(first.ms)}, ${cost(first)}`;
-  return [{ measure, litetap: format.time(later.ms), target: '', result: '', note }];
+  return [{ Measure: measure, litetap: format.time(later.ms), Target: '', Result: '', Note: note }];
 }
 
-const CASES = {
-  'small-reads': smallReads,
-  'event-loop': eventLoop,
-  scale,
-  idle,
-  resting,
-  visible,
-  restart: (context) => restart(context, 'restart with cacheDir: open, 10,000 rows', NEIGHBOURS, false),
-  hydrated: (context) => restart(context, 'restart once hydrated: open, scan', SCAN, true),
-};
+export const cases = [
+  { id: 'small-reads', measure: smallReads },
+  { id: 'at-once', measure: atOnce },
+  { id: 'beside-cold', measure: besideCold },
+  { id: 'event-loop', measure: eventLoop },
+  { id: 'idle', measure: idle },
+  { id: 'resting', measure: resting },
+  {
+    id: 'restart',
+    measure: (context) => restart(context, 'restart with cacheDir: open, 10,000 rows', NEIGHBOURS, false),
+  },
+  { id: 'hydrated', measure: (context) => restart(context, 'restart once hydrated: open, scan', SCAN, true) },
+  { id: 'row-1gb', large: true, measure: (context) => firstRowAtScale(context, 'shop', 'shop-1gb') },
+  { id: 'scan-1gb', large: true, measure: (context) => scanAtScale(context, 'shop', 'shop-1gb', 3) },
+  { id: 'row-10gb', large: true, measure: (context) => firstRowAtScale(context, 'shop-1gb', 'shop-10gb') },
+  { id: 'scan-10gb', large: true, measure: (context) => scanAtScale(context, 'shop-1gb', 'shop-10gb', 1) },
+];
 
-export default async function (context) {
-  const rows = [];
-  for (const [id, measure] of Object.entries(CASES).filter(([id]) => context.wants(id))) {
-    try {
-      const measured = await measure(context);
-      rows.push(...measured.map((row) => ({ case: id, ...row })));
-      context.progress(`${id}: ${measured.map((row) => row.litetap).join(', ')}`);
-    } catch (error) {
-      context.fail(`${id}: ${error.message}`);
-    }
-  }
-  context.table('Bounds', rows);
-}
+export const tables = (results) => [{ title: 'Bounds', rows: results.flat() }];

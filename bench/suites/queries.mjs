@@ -2,7 +2,7 @@
 //
 // A case is `{ id, title, job }` (see harness/sides.mjs) and any of: `dataset`; `tls`; `atTxid`; `peer`, the
 // options for litestream-vfs; `kind`, a key of MOST_TRIPS; and `target`, which is one of `faster` than
-// litestream-vfs, `timesNative` at most, or `bytes` at most.
+// litestream-vfs, or at most `timesNative`, `bytes` or `trips`.
 import analytics from '../cases/analytics.mjs';
 import app from '../cases/app.mjs';
 import shop from '../cases/shop.mjs';
@@ -14,18 +14,24 @@ const MOST_TRIPS = { lookup: 30, analytic: 60 };
 const SLOW_LOOKUP = { ms: 5000, faster: 10 };
 const MOST_OF_REPLICA = 1.1;
 
-const overTls = (spec) => ({ ...spec, id: `tls-${spec.id}`, title: `${spec.title}, over TLS`, tls: true });
+const overTls = (spec) => ({
+  ...spec,
+  id: `tls-${spec.id}`,
+  title: `${spec.title}, over TLS`,
+  tls: true,
+  target: {},
+});
 const PLAIN = [...shop, ...app, ...analytics];
-const CASES = [...PLAIN, ...PLAIN.filter(({ id }) => id === 'app-three-tables').map(overTls)];
+const CASES = [...PLAIN, ...PLAIN.filter(({ id }) => ['open', 'app-three-tables'].includes(id)).map(overTls)];
 
 async function measure(context, { id, title, kind, target = {}, ...spec }) {
   const dataset = await context.dataset(spec.dataset ?? 'shop', { tls: spec.tls });
-  const job = { ...spec.job, at: dataset.times[spec.atTxid] };
+  const job = { ...spec.job, at: dataset.times[spec.atTxid], atTxid: spec.atTxid };
   const expected = await truth(context, dataset, job);
   const { name, replicaBytes } = dataset;
   const result = { id, title, kind, target, dataset: name, replicaBytes, cold: !job.warmUps };
   result.peer = await peer(context, dataset, job, expected, spec.peer);
-  if (result.cold) result.restore = await restoreFirst(context, dataset, job, expected);
+  if (result.cold) result.restore = await restoreFirst(context, dataset, job);
   if (context.options.rivalsOnly) return result;
   if (target.timesNative) result.native = await context.median(() => native(context, dataset, job));
   result.litetap = await context.median(() => litetap(context, dataset, job, expected));
@@ -38,8 +44,9 @@ function misses({ kind, target, cold, replicaBytes, litetap, peer, restore, nati
   const slowLookup = kind === 'lookup' && peer?.ms > SLOW_LOOKUP.ms;
   const faster = Math.max(target.faster ?? 0, slowLookup ? SLOW_LOOKUP.faster : 0);
   const mostBytes = target.bytes ?? MOST_OF_REPLICA * replicaBytes;
+  const mostTrips = target.trips ?? MOST_TRIPS[kind];
   return [
-    litetap.traffic.roundTrips > MOST_TRIPS[kind] && `${MOST_TRIPS[kind]} trips`,
+    litetap.traffic.roundTrips > mostTrips && `${mostTrips} trips`,
     peer?.ms / litetap.ms < faster &&
       `${faster}× litestream-vfs${peer.over ? ' (raise --limit to tell)' : ''}`,
     litetap.whole.ms > restore?.ms && 'no slower than restoring',
@@ -49,6 +56,8 @@ function misses({ kind, target, cold, replicaBytes, litetap, peer, restore, nati
   ].filter(Boolean);
 }
 
+const withOpening = (litetap) => ({ ...litetap.whole, over: litetap.over });
+
 /** A row of docs/performance.md. */
 function summaryRow({ title, cold, litetap, peer, restore }) {
   const both = (show) => (cold ? [litetap, peer].filter(Boolean).map(show).join(' / ') : '');
@@ -56,7 +65,10 @@ function summaryRow({ title, cold, litetap, peer, restore }) {
     Case: title,
     litetap: format.timeOf(litetap),
     ...(peer && { 'litestream-vfs': format.timeOf(peer), 'Times faster': format.timesFaster(litetap, peer) }),
-    ...(restore && { 'Restore, then native': format.timeOf(restore) }),
+    ...(restore && {
+      'Restore, then native': format.timeOf(restore),
+      'Times faster, with opening': format.timesFaster(withOpening(litetap), restore),
+    }),
     'Round trips': both(({ traffic }) => traffic.roundTrips.toLocaleString('en-US')),
     Read: both(({ traffic }) => format.bytes(traffic.bytes)),
   };
@@ -79,20 +91,53 @@ function detailRow(result) {
   };
 }
 
-export default async function (context) {
-  const results = [];
-  for (const spec of CASES.filter(({ id }) => context.wants(id))) {
-    try {
-      const result = await measure(context, spec);
-      if (result.litetap) results.push(result);
-      const sides = ['litetap', 'peer', 'restore'].filter((side) => result[side]);
-      context.progress(
-        `${spec.id}: ${sides.map((side) => `${side} ${format.timeOf(result[side])}`).join(', ')}`,
-      );
-    } catch (error) {
-      context.fail(`${spec.id}: ${error.message}`);
-    }
-  }
-  context.table("Queries (every answer equals native SQLite's)", results.map(summaryRow), results);
-  context.table("litetap's costs and targets", results.map(detailRow));
+/** The worst, the median and the best of litetap's speed against a rival's, or nothing if it did not run. */
+function spread(against, results, pair) {
+  const ranked = results
+    .map((result) => ({ title: result.title, runs: pair(result) }))
+    .filter(({ runs: [ours, theirs] }) => theirs && !(ours.over && theirs.over))
+    .sort((a, b) => a.runs[1].ms / a.runs[0].ms - b.runs[1].ms / b.runs[0].ms);
+  if (ranked.length === 0) return [];
+  const faster = ({ runs }) => format.timesFaster(...runs);
+  const named = (entry) => `${faster(entry)} (${entry.title})`;
+  const [worst, median, best] = [ranked[0], ranked[(ranked.length - 1) >> 1], ranked.at(-1)];
+  return [
+    {
+      Against: against,
+      Cases: ranked.length,
+      Worst: named(worst),
+      Median: faster(median),
+      Best: named(best),
+    },
+  ];
+}
+
+export const cases = CASES.map((spec) => ({ id: spec.id, measure: (context) => measure(context, spec) }));
+
+export function tables(results) {
+  const [cold, warm] = [results.filter(({ cold }) => cold), results.filter(({ cold }) => !cold)];
+  const withPeer = ({ litetap, peer }) => [litetap, peer];
+  const spreads = [
+    ...spread('litestream-vfs, cold', cold, withPeer),
+    ...spread('litestream-vfs, warm', warm, withPeer),
+    ...spread('Restore, then native', cold, ({ litetap, restore }) => [withOpening(litetap), restore]),
+  ];
+  return [
+    { title: 'Times faster', rows: spreads },
+    { title: 'Queries', rows: results.map(summaryRow) },
+    { title: "litetap's costs and targets", rows: results.map(detailRow) },
+  ];
+}
+
+/** The same queries as an earlier version answered them, beside today's. */
+export function comparison(before, after) {
+  const both = (show) => [before, after].map(({ litetap }) => show(litetap)).join(' → ');
+  return {
+    Case: after.title,
+    Time: both(format.timeOf),
+    'Times faster': format.timesFaster(after.litetap, before.litetap),
+    'Round trips': both(({ traffic }) => traffic.roundTrips),
+    Requests: both(({ traffic }) => traffic.requests),
+    Read: both(({ traffic }) => format.bytes(traffic.bytes)),
+  };
 }

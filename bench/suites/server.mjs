@@ -140,7 +140,10 @@ async function measure(context, url, { job, clients: count, warmUp = 1 }) {
   const clients = [];
   try {
     while (clients.length < count) clients.push(await openClient(server.port));
-    for (let done = 0; done < warmUp; ) done += (await drive(clients.slice(0, 64), job, 3)).answered.length;
+    for (let done = 0; done < warmUp; ) {
+      context.checkTime();
+      done += (await drive(clients.slice(0, 64), job, 3)).answered.length;
+    }
     const cpuBefore = server.cpuMs();
     const { answered, refused, seconds } = await drive(clients, job, SECONDS);
     return {
@@ -158,29 +161,33 @@ async function measure(context, url, { job, clients: count, warmUp = 1 }) {
   }
 }
 
-export default async function (context) {
-  const [rows, data] = [[], {}];
-  for (const entry of CASES.filter(({ id }) => context.wants(id))) {
+export const cases = CASES.map((entry) => ({
+  id: entry.id,
+  async measure(context) {
     const { url } = await context.dataset('shop');
     const runs = Math.min(context.options.runs, 3);
     const run = await context.median(() => measure(context, url, entry), { key: 'rate', runs });
-    const [target, isMet] = entry.refuses
-      ? ['refused, not queued', run.refused > 0]
-      : [entry.rate && `≥ ${entry.rate.toLocaleString('en-US')} a second`, run.rate >= entry.rate];
-    data[entry.id] = run;
-    rows.push({
-      case: entry.id,
-      load: entry.title,
-      'answers a second': Math.round(run.rate).toLocaleString('en-US'),
-      median: format.time(run.median),
-      p99: format.time(run.p99),
-      'CPU an answer': format.time(run.cpuMs),
-      refused: run.refused && `${run.refused.toLocaleString('en-US')}, p99 ${format.time(run.refusalP99)}`,
-      'peak memory': format.bytes(run.peakRss),
-      target,
-      result: target && format.verdict(isMet),
-    });
-    context.progress(`${entry.id}: ${Math.round(run.rate)} a second`);
-  }
-  context.table('Server', rows, data);
+    return { id: entry.id, ...run };
+  },
+}));
+
+function row(run) {
+  const entry = CASES.find(({ id }) => id === run.id);
+  const [target, isMet] = entry.refuses
+    ? ['refused, not queued', run.refused > 0]
+    : [entry.rate && `≥ ${entry.rate.toLocaleString('en-US')} a second`, run.rate >= entry.rate];
+  return {
+    case: entry.id,
+    load: entry.title,
+    'answers a second': Math.round(run.rate).toLocaleString('en-US'),
+    median: format.time(run.median),
+    p99: format.time(run.p99),
+    'CPU an answer': format.time(run.cpuMs),
+    refused: run.refused && `${run.refused.toLocaleString('en-US')}, p99 ${format.time(run.refusalP99)}`,
+    'peak memory': format.bytes(run.peakRss),
+    target,
+    result: target && format.verdict(isMet),
+  };
 }
+
+export const tables = (results) => [{ title: 'The server', rows: results.map(row) }];

@@ -34,8 +34,7 @@ function makeTenants(folder, shop) {
   return { tree, names };
 }
 
-export default async function (context) {
-  if (!context.wants('tenants')) return;
+async function measure(context) {
   const shop = fixture('shop');
   const folder = context.scratch();
   const { tree, names } = makeTenants(folder, shop);
@@ -69,8 +68,8 @@ export default async function (context) {
     await Promise.all(writes);
   };
   const [{ report }] = await Promise.all([reading, write()]);
-  if (report.tenants !== TENANTS) context.fail(`tenants: ${report.tenants} of ${TENANTS} were found`);
-  if (report.txids.some((txid) => txid !== shop.latest.txid)) context.fail('tenants: a busy one fell behind');
+  if (report.tenants !== TENANTS) throw new Error(`${report.tenants} of ${TENANTS} were found`);
+  if (report.txids.some((txid) => txid !== shop.latest.txid)) throw new Error('a busy tenant fell behind');
 
   const rows = [];
   for (const { name, start, end, queries, peak } of report.phases) {
@@ -92,5 +91,11 @@ export default async function (context) {
       'OS threads': peak.threads,
     });
   }
-  context.table(`${TENANTS.toLocaleString('en-US')} tenants`, rows, report.phases);
+  return rows;
 }
+
+export const cases = [{ id: 'tenants', measure }];
+
+export const tables = (results) => [
+  { title: `${TENANTS.toLocaleString('en-US')} tenants`, rows: results.flat() },
+];
