@@ -76,11 +76,19 @@ export async function readText(chunks: Chunks, name: string): Promise<string> {
   return lines.join('\n');
 }
 
-export async function readTextFile(path: string): Promise<string> {
+export function readTextFile(path: string): Promise<string> {
+  return readText(fileChunks(path), path);
+}
+
+/** For a file of any length. */
+export function readFileLines(path: string): AsyncGenerator<string> {
+  return readLines(fileChunks(path), path);
+}
+
+async function* fileChunks(path: string): AsyncGenerator<Uint8Array> {
   try {
-    return await readText(createReadStream(expandHome(path)), path);
+    yield* createReadStream(expandHome(path));
   } catch (cause) {
-    if (cause instanceof LitetapError) throw cause;
     const reason = REASONS[String(fieldOf(cause, 'code'))] ?? messageOf(cause);
     throw new LitetapError('LOCAL_IO', `cannot read ${path}: ${reason}`, { cause });
   }

@@ -1,10 +1,14 @@
 // The shell on a pipe. test/real/cli has it on a terminal.
-import { readdir } from 'node:fs/promises';
+import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { complete } from '../../src/cli/shell/completion.js';
 import { historyLines } from '../../src/cli/shell/history.js';
+import { open } from '../../src/index.js';
+import { replicaOf, urlOf } from '../backup/support.js';
 import { fixture } from '../support/fixtures.mjs';
 import { hexTxid } from '../support/replica-builder.js';
+import { execNative, run } from '../support/sqlite.mjs';
 import { runCli, scratchFolder } from './support.js';
 
 const shop = fixture('shop');
@@ -53,6 +57,10 @@ test.for([
   ['.at teatime', 'teatime'],
   ['.mode xml', 'there is no mode "xml"'],
   ['.schema nothing', 'no table, view or index matches nothing'],
+  ['.read nothing.sql', 'cannot read nothing.sql: there is no such file'],
+  ['.output /no/such/folder', 'cannot write /no/such/folder'],
+  ['.once |less', 'no pipe'],
+  ['.dump nothing', 'no table or view matches nothing'],
   ["select 'open", 'unrecognized token'],
 ])('%j fails', async ([stdin = '', cause = '']) => {
   expect(await shell(stdin)).toMatchObject({ code: 1, stderr: expect.stringContaining(cause) });
@@ -69,4 +77,89 @@ test('history joins the lines of a statement only if its meaning stays', () => {
   expect(historyLines("select 'a',\n  2;\n")).toEqual(["select 'a', 2;"]);
   expect(historyLines('select 1 -- one\n, 2;\n')).toEqual(['select 1 -- one', ', 2;']);
   expect(historyLines("select 'a\n b';\n")).toEqual(["select 'a", " b';"]);
+});
+
+test('.read runs a file, and .output and .once send results to files', async () => {
+  const folder = await scratchFolder();
+  const [script, all, one] = ['my script.sql', 'all', 'one'].map((name) => join(folder, name));
+  await writeFile(script, '\ufeff.mode csv\r\nselect 1\r\n as a;\r\nselect 2 as b');
+  const stdin = `.once ${one}\n.read '${script}'\nselect 3 as c;\n.output ${all}\nselect 4 as d;\n.tables orders\n.output\nselect 5 as e;`;
+  expect(await shell(stdin)).toEqual({ code: 0, stdout: 'c\n3\ne\n5\n', stderr: '' });
+  expect(await readFile(one, 'utf8')).toBe('a\n1\nb\n2\n');
+  expect(await readFile(all, 'utf8')).toBe('d\n4\norders\n');
+
+  await writeFile(script, 'select 1 where 0;\n\nselect nope;\nselect 2;');
+  expect((await shell(`.read ${script}`)).stderr).toBe(
+    `litetap: ${script}, near line 3: no such column: nope\n`,
+  );
+  await writeFile(script, `.read ${script}`);
+  expect((await shell(`.read ${script}`)).stderr).toBe('litetap: .read goes more than 25 files deep\n');
+});
+
+test.for(['utf-8', 'utf-16be'])(
+  '.dump of a %s database loads into one that sqlite3 dumps alike',
+  async (encoding) => {
+    const folder = await scratchFolder();
+    await execNative(
+      join(folder, 'original'),
+      `pragma encoding = '${encoding}';
+     create table "odd ""name" (id integer primary key autoincrement, v, twice as (v || v), "__proto__");
+     insert into "odd ""name" (v) values (null), (1), (1.0), (0.1), (1e300), (9e999), (-9223372036854775808),
+       (x''), (x'00ff'), (''), ('it''s é🎉'), ('a' || char(13, 10) || 'b'), ('gone');
+     delete from "odd ""name" where v = 'gone';
+     create table w (k text primary key, v) without rowid; insert into w values ('b', 1), ('a', 2);
+     create index by_v on w (v); create view one as select 1 -- a last comment
+     ;
+     create trigger t after insert on w begin delete from w; end;
+     create virtual table search using fts5 (body); insert into search values ('hello world');
+     create virtual table box using rtree (id, x0, x1); insert into box values (1, 2, 3); analyze`,
+    );
+    const image = await readFile(join(folder, 'original'));
+    const pages = Array.from({ length: image.length / 4096 }, (_, i) => [
+      i + 1,
+      image.subarray(i * 4096, (i + 1) * 4096),
+    ]);
+    const replica = await replicaOf([]);
+    replica.commitPages({ commit: pages.length, pages: new Map(pages) });
+    const url = await urlOf(replica.store);
+    const dump = async (patterns = '') =>
+      (await runCli(['shell', url], { stdin: `.dump ${patterns}` })).stdout;
+    const nativeDump = async (name) =>
+      (await run('sqlite3', [join(folder, name), '.dump'])).split('\n').sort();
+    await execNative(join(folder, 'copy'), await dump());
+    expect(await nativeDump('copy')).toEqual(await nativeDump('original'));
+
+    await execNative(join(folder, 'part'), await dump(`sea% 'odd "name'`));
+    const sql = `select rowid from search('world'); select hex(v) from "odd ""name" where id = 12; select count(*) from sqlite_schema where name = 'w'`;
+    expect(await run('sqlite3', [join(folder, 'part'), sql])).toBe('1\n610D0A62\n0\n');
+  },
+);
+
+test('Tab offers commands, files, tables and columns', async () => {
+  const replica = await replicaOf([
+    `create table orders (id, total, "ship to", "bad\x1b"); create table owners (id, tier);
+     create view broken as select 1 from gone; create table _litestream_seq (own)`,
+  ]);
+  const db = await open(replica.store);
+  onTestFinished(() => db.close());
+  const folder = await scratchFolder();
+  await writeFile(join(folder, 'report.sql'), '');
+  const cases = {
+    '.o': ['.once', '.output'],
+    '.mode n': ['ndjson'],
+    '.dump orders ow': ['owners'],
+    [`.read ${folder}/r`]: [`${folder}/report.sql`],
+    'select * from O': ['orders', 'owners'],
+    'select * from ': ['broken', 'orders', 'owners'],
+    'select t': ['tier', 'total'],
+    'select * from orders where t': ['total'],
+    'select * from orders o where o.': ['"ship to"', 'id', 'total'],
+    'select * from orders, owners where owners.t': ['tier'],
+    'select "sh': ['"ship to"'],
+    'select * from main.ow': ['owners'],
+    "select 'o": [],
+    '  ': [],
+  };
+  for (const [line, offered] of Object.entries(cases))
+    expect((await complete(db, line))[0], line).toEqual(offered);
 });

@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import type { Cell, Formatter } from '../../output/cells.js';
 import { csvFormatter } from '../../output/csv.js';
 import { jsonFormatter, ndjsonFormatter } from '../../output/json.js';
-import { write } from './stdout.js';
+import { write, writesToTerminal } from './stdout.js';
 import { tableFormatter } from './table.js';
 
 export const FORMATS = ['table', 'json', 'ndjson', 'csv'] as const;
@@ -32,7 +32,7 @@ export function createFormatter(columns: readonly string[], flags: FormatFlags):
     case 'ndjson':
       return ndjsonFormatter(columns);
     case 'csv':
-      return csvFormatter(columns, { guard: flags.csvGuard !== false, isTerminal: process.stdout.isTTY });
+      return csvFormatter(columns, { guard: flags.csvGuard !== false, isTerminal: writesToTerminal() });
   }
 }
 

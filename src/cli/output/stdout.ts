@@ -7,6 +7,7 @@ import { interrupt } from '../interrupt.js';
 export const OUTPUT_CLOSED = new LitetapError('ABORTED', 'nothing reads the output any more');
 
 let failure: LitetapError | undefined;
+let redirected: ((data: string | Uint8Array) => Promise<void>) | undefined;
 
 function fail(cause: NodeJS.ErrnoException): LitetapError {
   failure ??=
@@ -23,8 +24,24 @@ export function watchOutput(): void {
   process.stderr.on('error', ignore);
 }
 
+/** Sends results to `target` in place of stdout while `work` runs, as the shell's `.output` asks. */
+export async function redirecting(target: typeof redirected, work: () => Promise<void>): Promise<void> {
+  const earlier = redirected;
+  redirected = target;
+  try {
+    await work();
+  } finally {
+    redirected = earlier;
+  }
+}
+
+export function writesToTerminal(): boolean {
+  return !redirected && process.stdout.isTTY === true;
+}
+
 /** Writes to stdout as it is. Resolves once the reader has taken it, which holds a fast producer back. */
 export function write(data: string | Uint8Array): Promise<void> {
+  if (redirected) return redirected(data);
   return new Promise((resolve, reject) => {
     if (failure) reject(failure);
     else process.stdout.write(data, (error) => (error ? reject(fail(error)) : resolve()));

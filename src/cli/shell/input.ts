@@ -1,5 +1,5 @@
-import { createInterface } from 'node:readline';
-import { readLines } from '../../config/text.js';
+import { type CompleterResult, createInterface } from 'node:readline';
+import { readFileLines, readLines } from '../../config/text.js';
 import { HISTORY_SIZE, historyLines, loadHistory, saveToHistory } from './history.js';
 
 export const INTERRUPTED = Symbol('interrupted');
@@ -22,8 +22,21 @@ export function pipedInput(): Input {
   };
 }
 
+/** Read as it runs, since a script can be as large as a dump. */
+export function fileInput(path: string): Input {
+  const lines = readFileLines(path);
+  return {
+    read: async () => (await lines.next()).value,
+    remember() {},
+    close: () => void lines.return(undefined),
+  };
+}
+
 /** `cancel` is called for a Ctrl-C that comes while no line is being asked for. */
-export function terminalInput(cancel: () => void): Input {
+export function terminalInput(
+  cancel: () => void,
+  complete: (line: string) => Promise<CompleterResult>,
+): Input {
   const history = loadHistory();
   // With stdout redirected, results go there and the prompt stays on the terminal.
   const output = process.stdout.isTTY ? process.stdout : process.stderr;
@@ -32,6 +45,9 @@ export function terminalInput(cancel: () => void): Input {
     output,
     history: [...history],
     historySize: HISTORY_SIZE,
+    // No key is read until this answers, so it must not queue behind a running statement.
+    completer: (line: string, answer: (error: null, result: CompleterResult) => void) =>
+      waiting ? void complete(line).then((result) => answer(null, result)) : answer(null, [[], line]),
   });
   const typedAhead: string[] = [];
   let recalled: string[] | undefined;

@@ -1,19 +1,42 @@
-import { hasCode } from '../../base/errors.js';
+import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
 import type { Database } from '../../client/api.js';
 import { splitStatements } from '../../sqlite/statements.js';
 import { OUTPUT_CLOSED } from '../output/stdout.js';
 import { note, printError, warn } from '../report.js';
 import { type PrintFlags, printStatement } from '../sql/run.js';
 import { stalenessOf } from '../staleness.js';
+import { complete } from './completion.js';
 import { runDotCommand, type ShellState } from './dot-commands.js';
-import { INTERRUPTED, type Input, pipedInput, terminalInput } from './input.js';
+import { fileInput, INTERRUPTED, type Input, pipedInput, terminalInput } from './input.js';
+import { Redirection } from './redirection.js';
+
+/** As in `sqlite3`. It ends a file that reads itself. */
+const MAX_NESTED_FILES = 25;
 
 /** Reads commands until the input ends. From a pipe, the first failure ends it, as it does a script. */
 export async function runShell(db: Database, flags: PrintFlags): Promise<void> {
   const isInteractive = process.stdin.isTTY === true;
-  const state: ShellState = { db, flags, connection: await db.connection(), hasQuit: false };
+  let depth = 0;
+  const state: ShellState = {
+    db,
+    flags,
+    connection: await db.connection(),
+    hasQuit: false,
+    redirection: new Redirection(),
+    async runFile(path, signal) {
+      if (depth >= MAX_NESTED_FILES)
+        throw new LitetapError('LIMIT_EXCEEDED', `.read goes more than ${MAX_NESTED_FILES} files deep`);
+      depth++;
+      await runFile(state, path, signal).finally(() => depth--);
+    },
+  };
   let running: AbortController | undefined;
-  const input = isInteractive ? terminalInput(() => running?.abort()) : pipedInput();
+  const input = isInteractive
+    ? terminalInput(
+        () => running?.abort(),
+        (line) => complete(state.connection, line),
+      )
+    : pipedInput();
   if (isInteractive)
     note(`${db.url} at TXID ${db.status().txid}. End SQL with a semicolon; .help lists the commands.`);
   try {
@@ -33,6 +56,27 @@ export async function runShell(db: Database, flags: PrintFlags): Promise<void> {
     }
   } finally {
     input.close();
+    await state.redirection.close();
+  }
+}
+
+async function runFile(state: ShellState, path: string, signal: AbortSignal): Promise<void> {
+  const file = fileInput(path);
+  let line = 0;
+  const counted: Input = { ...file, read: (prompt) => file.read(prompt).finally(() => line++) };
+  try {
+    while (!state.hasQuit) {
+      throwIfAborted(signal);
+      const text = await readCommand(counted, '');
+      if (text === undefined) return;
+      await execute(state, text, signal).catch((cause: unknown) => {
+        if (!(cause instanceof LitetapError) || ['ABORTED', 'LIMIT_EXCEEDED'].includes(cause.code))
+          throw cause;
+        throw new LitetapError(cause.code, `${path}, near line ${line}: ${cause.message}`, { cause });
+      });
+    }
+  } finally {
+    file.close();
   }
 }
 
@@ -62,8 +106,11 @@ async function readCommand(input: Input, prompt: string): Promise<string | undef
   }
 }
 
-async function execute(state: ShellState, text: string, signal: AbortSignal): Promise<void> {
-  if (isDotCommand(text)) return runDotCommand(state, text, signal);
+function execute(state: ShellState, text: string, signal: AbortSignal): Promise<void> {
+  return state.redirection.around(() => (isDotCommand(text) ? runDotCommand : runSql)(state, text, signal));
+}
+
+async function runSql(state: ShellState, text: string, signal: AbortSignal): Promise<void> {
   for (const sql of splitStatements(text).statements) {
     await printStatement(
       state.connection,

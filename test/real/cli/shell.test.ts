@@ -42,6 +42,21 @@ test('has dot commands', async () => {
   expect(await shell.enter('.nope')).toContain('try .help');
 });
 
+test('completes with Tab', async () => {
+  const shell = await startShell();
+  // Keys that arrive together are a paste, in which a tab is only a tab.
+  for (const [typed, completed] of [
+    ['select count(*) > 0 as n from ORD', 'orders'],
+    [' where customer_i', 'd'],
+  ]) {
+    shell.type(typed);
+    await shell.shows(typed);
+    shell.type('\t');
+    await shell.shows(completed);
+  }
+  expect(await shell.enter(' = 7;')).toContain('n\n-\n1\n');
+});
+
 test('recalls a whole statement, in this session and the next', async () => {
   const history = join(await scratchFolder(), 'state/history');
   const first = await startShell(history);
