@@ -4,6 +4,7 @@ export * from './backup/diff/index.js';
 export * from './backup/index.js';
 export { type ErrorCode, LitetapError } from './base/errors.js';
 export type {
+  AtOptions,
   Connection,
   Database,
   DatabaseEvents,

@@ -1,11 +1,11 @@
 import { dirname, resolve } from 'node:path';
 import { ignore } from '../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
-import { parsePoint, type Target } from '../base/point.js';
+import type { Target } from '../base/point.js';
 import { corrupt } from '../formats/ltx/errors.js';
 import type { ListedFile } from '../formats/ltx/listing.js';
 import { plan } from '../formats/ltx/plan.js';
-import type { Source } from '../platform/node/open-replica.js';
+import { readPoint, type Source } from '../platform/node/open-replica.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
 import { replanning } from '../replica/follow/poll-runner.js';
 import type { View } from '../replica/view.js';
@@ -30,7 +30,7 @@ export async function restore(
       'INVALID_ARGUMENT',
       'choose one of force and if-not-exists: they contradict each other',
     );
-  const target = await parsePoint(options.at ?? 'latest');
+  const target = await readPoint(options.at ?? 'latest', options);
   const path = resolve(output);
   const leaveAlone = (): RestoreResult => {
     if (ifNotExists) return { restored: false, path };

@@ -1,4 +1,5 @@
 import { LitetapError } from './errors.js';
+import type { Log } from './log.js';
 import { parseTime } from './parse-time.js';
 import { TimeZone } from './time-zone.js';
 
@@ -19,6 +20,8 @@ export type Target =
 export interface PointOptions {
   /** For a time that names no zone: an IANA name, or `local`. Default UTC. */
   readonly timeZone?: string;
+  /** Hears the warning for a time that is still to come. */
+  readonly log?: Log;
 }
 
 export const LATEST: Target = { kind: 'latest' };
@@ -32,7 +35,8 @@ export async function parsePoint(
   now = Date.now(),
 ): Promise<Target> {
   const zone = new TimeZone(options.timeZone);
-  if (point instanceof Date && !Number.isNaN(point.getTime())) return timeTarget(point.getTime(), now, '');
+  if (point instanceof Date && !Number.isNaN(point.getTime()))
+    return timeTarget(point.getTime(), now, '', options.log);
   if (typeof point !== 'string')
     throw new LitetapError('INVALID_TIME', 'a point must be text or a valid Date');
   const text = point.trim().replace(/\s+/g, ' ');
@@ -40,13 +44,15 @@ export async function parsePoint(
   const txid = /^txid ?: ?(.*)$/i.exec(text)?.[1];
   if (txid !== undefined) return { kind: 'txid', txid: parseTxid(txid) };
   const hint = /\dz$|^[\d.]+$/i.test(text) ? '' : `; times without a zone are read as ${zone.name}`;
-  return timeTarget(await parseTime(text, now, zone), now, hint);
+  return timeTarget(await parseTime(text, now, zone), now, hint, options.log);
 }
 
-function timeTarget(time: number, now: number, hint: string): Target {
+function timeTarget(time: number, now: number, hint: string, log: Log | undefined): Target {
   if (time <= now + ROUNDING_MS) return { kind: 'time', time };
   const times = `${formatTime(time)} is in the future (it is now ${formatTime(now)})`;
-  return { kind: 'time', time, warning: `${times}, so this is the newest state so far${hint}` };
+  const warning = `${times}, so this is the newest state so far${hint}`;
+  log?.notice(warning);
+  return { kind: 'time', time, warning };
 }
 
 /** What the user should be told about how a point was read, if anything. */

@@ -125,6 +125,12 @@ export interface WaitOptions {
   readonly timeout?: number;
 }
 
+export interface AtOptions {
+  readonly signal?: AbortSignal;
+  /** The zone of this point, if it names none. Default: the `timeZone` that the database was opened with. */
+  readonly timeZone?: string;
+}
+
 export interface Database extends Queryable, AsyncDisposable {
   /** The replica's URL, without secrets. */
   readonly url: string;
@@ -139,7 +145,7 @@ export interface Database extends Queryable, AsyncDisposable {
    * Another handle, at `point`, that shares this one's cache and workers. `'latest'` follows the replica
    * and costs nothing. Closing the handle that `open()` gave closes these too.
    */
-  at(point: Point, options?: Pick<WaitOptions, 'signal'>): Promise<Database>;
+  at(point: Point, options?: AtOptions): Promise<Database>;
 
   status(): Status;
   /** `status()` for health checks: if polling was resting, it catches up first. */

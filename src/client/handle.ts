@@ -4,6 +4,7 @@ import { parsePoint, type Target } from '../base/point.js';
 import { callListener } from '../replica/follow/poll-runner.js';
 import type { Timeline } from '../replica/timeline.js';
 import type {
+  AtOptions,
   Connection,
   Database,
   DatabaseEvents,
@@ -47,7 +48,7 @@ export class Handle extends Queries implements Database {
   static async owning(open: OpenReplica): Promise<Database> {
     try {
       const { at = 'latest', signal } = open.options;
-      const handle = await Handle.at(open, await parsePoint(at), signal);
+      const handle = await Handle.at(open, await parsePoint(at, open.replica), signal);
       handle.#owned = open;
       return handle;
     } catch (error) {
@@ -104,9 +105,11 @@ export class Handle extends Queries implements Database {
     return new LiveResults<T>({ db: this, closed, maxLag: provider.options.maxLag }, sql, params, options);
   }
 
-  async at(point: Point, options: Pick<WaitOptions, 'signal'> = {}): Promise<Database> {
+  async at(point: Point, options: AtOptions = {}): Promise<Database> {
     this.#state.assertOpen();
-    return Handle.at(this.#state.provider, await parsePoint(point), options.signal);
+    const { provider, log } = this.#state;
+    const { timeZone = provider.options.timeZone, signal } = options;
+    return Handle.at(provider, await parsePoint(point, { timeZone, log }), signal);
   }
 
   status(): Status {

@@ -1,8 +1,7 @@
 import { throwIfAborted } from '../base/errors.js';
-import { parsePoint } from '../base/point.js';
 import { Handle } from '../client/handle.js';
 import { Runtime } from '../client/runtime.js';
-import { type Source, storeOf } from '../platform/node/open-replica.js';
+import { readPoint, type Source, storeOf } from '../platform/node/open-replica.js';
 import { NODE } from '../platform/node/platform.js';
 import type { Directory, DirectoryOptions, ListDatabasesOptions } from './api.js';
 import { Discovery } from './discover.js';
@@ -28,7 +27,7 @@ export async function listDatabases(source?: Source, options: ListDatabasesOptio
 export async function openDirectory(source?: Source, options: DirectoryOptions = {}): Promise<Directory> {
   throwIfAborted(options.signal);
   // Parsed once, so that "an hour ago" is the same moment in every database.
-  const target = await parsePoint(options.at ?? 'latest');
+  const target = await readPoint(options.at ?? 'latest', options);
   const runtime = new Runtime(options, NODE);
   const store = await storeOf(source, options.store);
   let discovery: Discovery;

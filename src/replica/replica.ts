@@ -3,7 +3,7 @@ import { ignore, sleep, untilAborted } from '../base/async.js';
 import { LitetapError, throwIfAborted } from '../base/errors.js';
 import { createLog, type Log } from '../base/log.js';
 import { numberOption } from '../base/options.js';
-import { type Target, warningOf } from '../base/point.js';
+import type { Target } from '../base/point.js';
 import { TimeZone } from '../base/time-zone.js';
 import { formatTxid } from '../base/txid.js';
 import { identity, type ListedFile, Lister } from '../formats/ltx/listing.js';
@@ -143,13 +143,10 @@ export class Replica {
     throwIfAborted(this.closed);
     throwIfAborted(signal);
     if (target.kind === 'latest' && this.head) return this.head;
-    const view = await untilAborted(
+    return untilAborted(
       replanning(() => this.#find(target)),
       signal,
     );
-    const warning = warningOf(target);
-    if (warning) this.log.notice(warning);
-    return view;
   }
 
   /** Call before reading the head. Gives a promise if there is catching up to do first, which may fail with `STALE`. */

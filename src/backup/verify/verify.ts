@@ -1,9 +1,9 @@
 import { hasCode, LitetapError, messageOf } from '../../base/errors.js';
 import { numberOption } from '../../base/options.js';
-import { formatTime, parsePoint, type Target } from '../../base/point.js';
+import { formatTime, type Target } from '../../base/point.js';
 import type { Runtime } from '../../client/runtime.js';
 import { identity, type ListedFile } from '../../formats/ltx/listing.js';
-import type { Source } from '../../platform/node/open-replica.js';
+import { readPoint, type Source } from '../../platform/node/open-replica.js';
 import { filesUpTo } from '../../replica/follow/time-travel.js';
 import type { View } from '../../replica/view.js';
 import type { Fault, VerifyOptions, VerifyReport } from '../api.js';
@@ -25,7 +25,7 @@ export async function targetOf(options: VerifyOptions): Promise<Target> {
   if (options.checks !== undefined && !Array.isArray(options.checks))
     throw new LitetapError('INVALID_ARGUMENT', 'checks must be an array of SQL conditions');
   for (const check of options.checks ?? []) conditionQuery(check);
-  return parsePoint(options.at ?? 'latest');
+  return readPoint(options.at ?? 'latest', options);
 }
 
 export async function verify(

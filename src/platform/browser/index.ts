@@ -3,6 +3,7 @@ import './async-dispose.js';
 
 export { type ErrorCode, LitetapError } from '../../base/errors.js';
 export type {
+  AtOptions,
   Connection,
   Database,
   DatabaseEvents,

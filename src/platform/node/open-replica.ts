@@ -1,5 +1,6 @@
 import { LitetapError } from '../../base/errors.js';
-import { environment } from '../../base/log.js';
+import { createLog, environment } from '../../base/log.js';
+import { type Point, parsePoint, type Target } from '../../base/point.js';
 import type { OpenOptions } from '../../client/api.js';
 import { OpenReplica } from '../../client/open-replica.js';
 import { Runtime } from '../../client/runtime.js';
@@ -25,6 +26,11 @@ export async function storeOf(source: Source, settings?: StoreSettings): Promise
     );
   }
   return prefixedStore(source, '');
+}
+
+/** `parsePoint` before a replica is open, with the zone and the log that it will have. */
+export function readPoint(point: Point, { timeZone, logger }: OpenOptions): Promise<Target> {
+  return parsePoint(point, { timeZone, log: createLog(logger ?? fileLogger()) });
 }
 
 export interface Sharing {
