@@ -21,17 +21,30 @@ const unevenly = (pollInterval) => (index) => pollInterval * (1.5 + ((index * 0.
 const ascending = (values) => values.toSorted((a, b) => a - b);
 const middle = (values) => ascending(values)[values.length >> 1];
 
-/** Each file's `level`, `path` and last `txid`, oldest first. */
+/** Each file's `level`, `path`, and `first` and last `txid`, oldest first. */
 function filesOf({ folder }) {
   return readdirSync(folder, { recursive: true })
-    .map((path) => /^ltx\/(\d+)\/\w+-(\w+)\.ltx$/.exec(path))
+    .map((path) => /^ltx\/(\d+)\/(\w+)-(\w+)\.ltx$/.exec(path))
     .filter(Boolean)
-    .map(([path, level, txid]) => ({
+    .map(([path, level, first, txid]) => ({
       path: join(folder, path),
       level: Number(level),
+      first: Number.parseInt(first, 16),
       txid: Number.parseInt(txid, 16),
     }))
     .sort((a, b) => a.txid - b.txid);
+}
+
+/** The TXIDs that can be restored. Retention leaves a few level-0 files without the one before them. */
+function pointsOf(dataset) {
+  const points = new Set();
+  let reached = 0;
+  for (const { first, txid } of filesOf(dataset)) {
+    if (first > reached + 1) continue;
+    points.add(txid);
+    reached = txid;
+  }
+  return [...points];
 }
 
 function timeOf({ path }) {
@@ -80,7 +93,7 @@ async function timeline(context) {
 
 async function listing(context) {
   const dataset = await context.dataset('day-old');
-  const expected = [...new Set(filesOf(dataset).map(({ txid }) => txid))];
+  const expected = pointsOf(dataset);
   const once = async () => {
     const run = await context.run(process.execPath, [
       context.cli,
@@ -94,7 +107,7 @@ async function listing(context) {
       .split('\n')
       .map((line) => Number.parseInt(JSON.parse(line).txid, 16));
     if (txids.join() !== expected.join())
-      throw new Error(`its ${txids.length} points are not the ${expected.length} at which files end`);
+      throw new Error(`its ${txids.length} points are not the ${expected.length} that can be restored`);
     return { ...run, trips: run.traffic.roundTrips };
   };
   const { trips, traffic, ms, firstOutputMs } = await context.median(once, { key: 'trips' });

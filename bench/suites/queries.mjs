@@ -49,7 +49,7 @@ function misses({ kind, target, cold, replicaBytes, litetap, peer, restore, nati
     litetap.traffic.roundTrips > mostTrips && `${mostTrips} trips`,
     peer?.ms / litetap.ms < faster &&
       `${faster}× litestream-vfs${peer.over ? ' (raise --limit to tell)' : ''}`,
-    litetap.whole.ms > restore?.ms && 'no slower than restoring',
+    !restore?.over && litetap.whole.ms > restore?.ms && 'no slower than restoring',
     cold && litetap.whole.bytes > mostBytes && `${format.bytes(mostBytes)} read`,
     litetap.ms / native?.ms > target.timesNative &&
       `${target.timesNative}× native's ${format.time(native.ms)}`,
