@@ -1,15 +1,13 @@
 import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
-import { MessageChannel, Worker } from 'node:worker_threads';
+import { MessageChannel } from 'node:worker_threads';
 import { messageOf } from '../../base/errors.js';
-import { packageFile } from '../../base/package-file.js';
 import type { Platform, WorkerPort, WorkerPortEvents } from '../../client/platform.js';
 import type { Notice, Report, Request, WorkerData, WorkerSettings } from '../../engine/protocol.js';
 import { CANCELLED, PAGES_READY, REPLY_READY, SharedMemory } from '../../engine/shared-memory.js';
 import { EagerPort } from './eager-port.js';
 import { ImportGate } from './import-gate.js';
-
-const WORKER = packageFile('dist/platform/node/worker/main.js');
+import { startThread } from './programs.js';
 
 export const NODE: Platform = {
   workers: Math.max(2, Math.min(4, availableParallelism())),
@@ -23,7 +21,7 @@ function startWorker(settings: WorkerSettings, events: WorkerPortEvents): Worker
   const messages = new MessageChannel();
   const counts = new SharedArrayBuffer(8);
   const gate = new ImportGate();
-  const worker = new Worker(WORKER, {
+  const worker = startThread('query', {
     workerData: {
       ...settings,
       shared: memory.buffer,
@@ -33,8 +31,6 @@ function startWorker(settings: WorkerSettings, events: WorkerPortEvents): Worker
       imports: gate.buffer,
     } satisfies WorkerData,
     transferList: [port2, messages.port2],
-    // The parent's flags, such as --input-type or a loader, are not meant for it.
-    execArgv: [],
     resourceLimits: {
       stackSizeMb: 2,
       maxOldGenerationSizeMb: Math.min(4096, Math.max(64, settings.workerMemory / 2 ** 20)),

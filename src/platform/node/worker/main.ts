@@ -1,6 +1,4 @@
 // A worker thread in Node: wa-sqlite's sync build, which blocks while it waits for a page.
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { workerData } from 'node:worker_threads';
 import { Engine } from '../../../engine/engine.js';
 import { loadSqlite } from '../../../engine/load-sqlite.js';
@@ -9,11 +7,10 @@ import { SharedMemory } from '../../../engine/shared-memory.js';
 import { StatementRunner } from '../../../engine/statement-runner.js';
 import { EagerPort } from '../eager-port.js';
 import { ImportGate } from '../import-gate.js';
+import { readSqliteWasm } from '../programs.js';
 import { BlockingChannel } from './blocking-channel.js';
 import { createTempStorage } from './disk-storage.js';
 import { setUp } from './set-up.js';
-
-const GLUE = 'wa-sqlite/dist/wa-sqlite.mjs';
 
 async function start({
   shared,
@@ -24,8 +21,7 @@ async function start({
   tempBytes,
   workerMemory,
 }: WorkerData): Promise<void> {
-  const wasm = readFileSync(createRequire(import.meta.url).resolve('wa-sqlite/dist/wa-sqlite.wasm'));
-  const module = await loadSqlite(wasm, import(GLUE), workerMemory);
+  const module = await loadSqlite(readSqliteWasm(), import('wa-sqlite/dist/wa-sqlite.mjs'), workerMemory);
   const line: EagerPort<Report, Request | Notice> = new EagerPort(port, counts, 1, (message) =>
     runner.receive(message),
   );

@@ -1,0 +1,36 @@
+// The package's files that are not imported: the programs that run beside the library, and SQLite's WebAssembly.
+// A bundler would leave them behind, so the build for bundlers has programs-embedded.ts in this module's place.
+import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
+import { Worker, type WorkerOptions } from 'node:worker_threads';
+import { packageFile } from '../../base/package-file.js';
+
+/** Each is bundled from this path in src/ to the same path in dist/, by scripts/bundles/programs.mjs. */
+export const PROGRAMS = {
+  query: 'platform/node/worker/main',
+} as const;
+
+export type Program = keyof typeof PROGRAMS;
+
+const fileOf = (program: Program) => packageFile(`dist/${PROGRAMS[program]}.js`);
+
+/** The parent's flags, such as `--input-type` or a loader, are not passed on. */
+export function startThread(program: Program, options: WorkerOptions): Worker {
+  return new Worker(fileOf(program), { execArgv: [], ...options });
+}
+
+/** With a channel for `send()`, which carries typed arrays, and with stderr as a pipe. It takes no arguments. */
+export function startProcess(program: Program, options: Pick<SpawnOptions, 'env'> = {}): ChildProcess {
+  return spawn(process.execPath, [fileURLToPath(fileOf(program))], {
+    ...options,
+    stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+    serialization: 'advanced',
+  });
+}
+
+/** wa-sqlite's synchronous build, on any thread. */
+export function readSqliteWasm(): Uint8Array<ArrayBuffer> {
+  return readFileSync(createRequire(import.meta.url).resolve('wa-sqlite/dist/wa-sqlite.wasm'));
+}
