@@ -7,8 +7,8 @@ import { loadResults, OWN_LABEL, resultsOf } from './harness/results.mjs';
 
 const [source = OWN_LABEL, output = join(ROOT, 'docs/performance.svg')] = process.argv.slice(2);
 
-const WIDTH = 940;
-const PLOT = { left: 430, right: 780, top: 104 };
+const WIDTH = 1000;
+const PLOT = { left: 450, right: 810, top: 104 };
 const ROW = 24;
 const TICKS = { 10: '10 ms', 100: '100 ms', 1000: '1 s', 10000: '10 s', 100000: '100 s' };
 
