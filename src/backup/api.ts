@@ -1,7 +1,8 @@
 // The public contract of the backup functions. docs/backups.md is its manual.
 import type { OpenOptions, Point, Position, Row } from '../client/api.js';
+import type { Gap, GenerationInfo, LevelInfo } from '../formats/format.js';
 
-export type { Position };
+export type { Gap, GenerationInfo, LevelInfo, Position };
 
 export interface Progress {
   /** What is being done, in a few words. */
@@ -24,32 +25,6 @@ export interface BackupOptions
 export interface BackupPoint {
   readonly txid: string | null;
   readonly time: string;
-}
-
-/** TXIDs that no file holds, both ends included. For Litestream 0.3, both name the missing file. */
-export interface Gap {
-  readonly from: string;
-  readonly to: string;
-}
-
-export interface LevelInfo {
-  /** 9 holds the snapshots. */
-  readonly level: number;
-  readonly files: number;
-  readonly bytes: number;
-  readonly minTxid: string;
-  readonly maxTxid: string;
-}
-
-/** One unbroken run of Litestream 0.3. */
-export interface GenerationInfo {
-  readonly name: string;
-  readonly snapshots: number;
-  readonly segments: number;
-  readonly bytes: number;
-  /** The times of its oldest and newest files. */
-  readonly from: string;
-  readonly to: string;
 }
 
 export interface ReplicaInfo {
@@ -119,6 +94,8 @@ export interface VerifyOptions extends Omit<BackupOptions, 'cacheDir' | 'cacheDi
   readonly maxAge?: number;
   /** SQL conditions that must hold. */
   readonly checks?: readonly string[];
+  /** The folder for the temporary copy of the database. Default: the system's. */
+  readonly tempDir?: string;
 }
 
 export interface VerifyAllOptions extends VerifyOptions {
@@ -127,7 +104,7 @@ export interface VerifyAllOptions extends VerifyOptions {
 }
 
 export interface Fault {
-  readonly kind: 'gap' | 'file' | 'database' | 'check' | 'stale';
+  readonly kind: 'gap' | 'file' | 'history' | 'database' | 'check' | 'stale';
   /** The key of the file at fault, where one can be named. */
   readonly file: string | null;
   readonly message: string;

@@ -6,16 +6,16 @@ import { formatTxid } from '../base/txid.js';
 import type { Database, OpenOptions } from '../client/api.js';
 import { Handle } from '../client/handle.js';
 import type { OpenReplica } from '../client/open-replica.js';
-import { type ListedFile, Lister } from '../formats/ltx/listing.js';
-import { plan } from '../formats/ltx/plan.js';
+import { chooseFormat, type Listing, type ReplicaFormat, type State } from '../formats/format.js';
+import type { ListedFile } from '../formats/ltx/listing.js';
+import { allFormats, filesAt } from '../platform/node/formats.js';
 import { openReplica, type Sharing, type Source } from '../platform/node/open-replica.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
-import { openPlan } from '../replica/files/open-plan.js';
-import { filesAtTime, filesAtTxid } from '../replica/follow/time-travel.js';
+import { viewOfRebuilt } from '../replica/rebuilt.js';
 import type { Replica } from '../replica/replica.js';
 import { Timeline } from '../replica/timeline.js';
 import { View } from '../replica/view.js';
-import type { BackupOptions, Position } from './api.js';
+import type { BackupOptions, BackupPoint, Position } from './api.js';
 
 const LIST_EVERY_MS = 1000;
 
@@ -23,7 +23,7 @@ const LIST_EVERY_MS = 1000;
 export class Backup {
   readonly replica: Replica;
   readonly options: BackupOptions;
-  readonly #lister: Lister;
+  readonly #formats: readonly ReplicaFormat[];
   readonly opened: OpenReplica;
   readonly #abort = () => void this.close().catch(ignore);
 
@@ -31,7 +31,7 @@ export class Backup {
     const { replica } = opened;
     this.replica = replica;
     this.options = options;
-    this.#lister = new Lister(replica.store);
+    this.#formats = allFormats(replica, options);
     this.opened = opened;
     options.signal?.addEventListener('abort', this.#abort);
   }
@@ -95,12 +95,12 @@ export class Backup {
     return this.replica.closed;
   }
 
-  /** The LTX files, and whether Litestream 0.3 has written here too. Fails if there is neither. */
-  async pollFull(): Promise<{ listing: ListedFile[]; hasLegacy: boolean }> {
+  /** The files of each format that has any. Fails if there is none. */
+  async listings(): Promise<Listing[]> {
     const deadline = Date.now() + (this.options.wait ?? 0);
     for (;;) {
-      const [listing, hasLegacy] = await Promise.all([this.#lister.all(), this.#lister.hasGenerations()]);
-      if (listing.length > 0 || hasLegacy) return { listing, hasLegacy };
+      const found = await Promise.all(this.#formats.map((format) => format.list()));
+      if (found.some(Boolean)) return found.filter((listing) => listing !== undefined);
       if (Date.now() >= deadline) break;
       await sleep(Math.min(LIST_EVERY_MS, deadline - Date.now()), this.signal);
     }
@@ -108,25 +108,35 @@ export class Backup {
     throw new LitetapError('REPLICA_EMPTY', `no Litestream backup at ${this.url}; ${advice}`);
   }
 
-  /** The LTX files, for a job that Litestream 0.3's format does not allow. */
-  async list(job: string): Promise<ListedFile[]> {
-    const { listing, hasLegacy } = await this.pollFull();
-    // Where 0.3 wrote last, the newest LTX state is not the newest state.
-    const legacy = hasLegacy && (await import('../formats/v03/index.js'));
-    const isSuperseded = legacy && (await legacy.findLegacy(this.replica, LATEST, { signal: this.signal }));
-    if (listing.length > 0 && !isSuperseded) return listing;
-    const advice = 'use query or restore with a time instead';
-    throw new LitetapError('UNSUPPORTED', `${job} cannot read a Litestream 0.3 replica; ${advice}`);
+  /** The LTX files, for a command that reads by the page. They must hold the newest state, and any `targets`. */
+  async list(command: string, targets: readonly Target[] = []): Promise<readonly ListedFile[]> {
+    const listings = await this.listings();
+    const refusal = (what: string) =>
+      new LitetapError(
+        'UNSUPPORTED',
+        `${command} cannot read ${what}; use query or restore with a time instead`,
+      );
+    const newest = await chooseFormat(listings, LATEST);
+    if (!newest.ltxFiles) throw refusal(`a Litestream ${newest.format} replica`);
+    for (const target of targets) {
+      const { ltxFiles, format } = await chooseFormat(listings, target);
+      if (ltxFiles || target.kind !== 'time') continue;
+      throw refusal(
+        `${formatTime(target.time)}, which is from before this replica was upgraded from Litestream ${format}`,
+      );
+    }
+    return newest.ltxFiles;
   }
 
   /** The state at `target`, made of files in `listing`. */
   async viewIn(listing: readonly ListedFile[], target: Target): Promise<View> {
-    const { opener } = this.replica;
-    if (target.kind === 'txid') return this.viewOf(await filesAtTxid(opener, listing, target.txid));
-    if (target.kind === 'time') return this.viewOf(await filesAtTime(opener, listing, target.time));
-    const { files, problem } = await openPlan(opener, listing, plan);
-    if (problem) throw problem;
-    return this.viewOf(files);
+    return this.viewOf(await filesAt(this.replica.opener, listing, target));
+  }
+
+  /** As `viewIn`, for any format. */
+  async viewAt({ ltxFiles = [], rebuild }: Listing, target: Target): Promise<View> {
+    if (!rebuild) return this.viewIn(ltxFiles, target);
+    return viewOfRebuilt(await rebuild(target), this.replica.resources.frames, this.signal);
   }
 
   viewOf(files: readonly LtxFile[], before?: View): View {
@@ -145,12 +155,17 @@ export class Backup {
     return new Handle(this.opened, timeline);
   }
 
-  close(): Promise<void> {
+  async close(): Promise<void> {
     this.options.signal?.removeEventListener('abort', this.#abort);
-    return this.opened.close();
+    await this.opened.close();
+    await Promise.all(this.#formats.map((format) => format.close()));
   }
 }
 
 export function positionOf({ txid, time }: { readonly txid: bigint; readonly time: number }): Position {
   return { txid: formatTxid(txid), time: formatTime(time) };
+}
+
+export function pointOf({ txid, time }: State): BackupPoint {
+  return { txid: txid === undefined ? null : formatTxid(txid), time: formatTime(time) };
 }

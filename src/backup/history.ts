@@ -3,6 +3,7 @@ import { hasCode, LitetapError } from '../base/errors.js';
 import { LATEST, parsePoint, type Target } from '../base/point.js';
 import { storedPageCount } from '../formats/ltx/header.js';
 import type { ListedFile } from '../formats/ltx/listing.js';
+import { describeGap, gapsOf, stepsOf } from '../formats/ltx/steps.js';
 import type { Source } from '../platform/node/open-replica.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
 import { replanning } from '../replica/follow/poll-runner.js';
@@ -10,8 +11,8 @@ import { filesUpTo } from '../replica/follow/time-travel.js';
 import type { View } from '../replica/view.js';
 import type { Finding, HistoryOptions, HistoryPoint, HistoryResult, Position } from './api.js';
 import { Backup, positionOf } from './backup.js';
+import { bisect } from './bisect.js';
 import { conditionQuery, evaluate, isSchemaMiss } from './condition.js';
-import { bisect, describeGap, gapsOf, stepsOf } from './points.js';
 
 const FILES_AT_ONCE = 96;
 const MOST_RELISTINGS = 4;

@@ -66,5 +66,5 @@ export async function restore(
   output: string,
   options: RestoreOptions = {},
 ): Promise<RestoreResult> {
-  return (await import('./restore.js')).restore(source, output, options);
+  return (await import('./restore/restore.js')).restore(source, output, options);
 }

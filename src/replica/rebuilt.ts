@@ -1,4 +1,6 @@
 import type { Target } from '../base/point.js';
+import { chooseFormat, type Readable, type ReplicaFormat } from '../formats/format.js';
+import { ltxClaim } from '../formats/ltx/claim.js';
 import { type ListedFile, Lister } from '../formats/ltx/listing.js';
 import { plan } from '../formats/ltx/plan.js';
 import { ReliableStore } from '../store/reliable-store.js';
@@ -8,35 +10,43 @@ import { openPlan } from './files/open-plan.js';
 import type { FrameBuffer } from './pages/frame-buffer.js';
 import { View } from './view.js';
 
-/** What the replica's LTX files have to offer for a target, against which the other format is weighed. */
-export interface Rival {
-  /** When the newest of them was uploaded. */
-  readonly newestObject: number | undefined;
-  /** For a time: that of their newest snapshot that is not later. */
-  readonly snapshotTime: number | undefined;
+/** The formats that have no page index, and so are queried by rebuilding a whole state on this machine. */
+export class OtherFormats {
+  readonly #all: readonly ReplicaFormat<Readable>[];
+  /** A format that had no files is not asked again, so that an ordinary replica pays for it once. */
+  #present: readonly ReplicaFormat<Readable>[];
+
+  constructor(formats: readonly ReplicaFormat<Readable>[]) {
+    this.#all = formats;
+    this.#present = formats;
+  }
+
+  async list(): Promise<Readable[]> {
+    const asked = this.#present;
+    const found = await Promise.all(asked.map((format) => format.list()));
+    this.#present = asked.filter((_, position) => found[position]);
+    return found.filter((each) => each !== undefined);
+  }
+
+  lookAgain(): void {
+    this.#present = this.#all;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#all.map((format) => format.close()));
+  }
 }
 
-/** Reads a format that has no page index, Litestream 0.3's, by rebuilding a whole state locally. */
-export interface Rebuilder {
-  /** A store that holds `target` as one LTX snapshot, or undefined if the rival has the better answer. */
-  rebuild(target: Target, rival: Rival, signal: AbortSignal): Promise<Store | undefined>;
-  close(): Promise<void>;
-}
-
-export async function describeRival(
+/** A store that holds `target` as one LTX snapshot, unless the LTX files in `listing` answer for it. */
+export async function rebuildIfChosen(
+  others: readonly Readable[],
   opener: FileOpener,
   listing: readonly ListedFile[],
   target: Target,
-): Promise<Rival> {
-  const newestObject = listing.length
-    ? listing.reduce((max, file) => Math.max(max, file.modified ?? 0), 0)
-    : undefined;
-  if (target.kind !== 'time') return { newestObject, snapshotTime: undefined };
-  const headers = await Promise.all(
-    listing.filter((file) => file.minTxid === 1n).map((file) => opener.header(file)),
-  );
-  const times = headers.map((header) => header.time).filter((time) => time <= target.time);
-  return { newestObject, snapshotTime: times.length ? Math.max(...times) : undefined };
+): Promise<Store | undefined> {
+  if (others.length === 0) return undefined;
+  const ltx = listing.length > 0 ? [ltxClaim(listing, (file) => opener.header(file))] : [];
+  return (await chooseFormat<Readable>([...ltx, ...others], target)).rebuild?.(target);
 }
 
 export async function viewOfRebuilt(store: Store, frames: FrameBuffer, signal: AbortSignal): Promise<View> {

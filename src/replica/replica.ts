@@ -6,6 +6,7 @@ import { numberOption } from '../base/options.js';
 import type { Target } from '../base/point.js';
 import { TimeZone } from '../base/time-zone.js';
 import { formatTxid } from '../base/txid.js';
+import type { FormatContext, Readable, ReplicaFormat } from '../formats/format.js';
 import { identity, type ListedFile, Lister } from '../formats/ltx/listing.js';
 import { ReliableStore } from '../store/reliable-store.js';
 import type { Store } from '../store/store.js';
@@ -21,7 +22,7 @@ import type { ReplicaEvents, ReplicaOptions, ReplicaStats } from './options.js';
 import { newDemand } from './pages/frame-buffer.js';
 import { PageReader, type Substitutes } from './pages/page-reader.js';
 import { TreeMap } from './pages/read-ahead/tree-map.js';
-import { describeRival, type Rebuilder, viewOfRebuilt } from './rebuilt.js';
+import { OtherFormats, rebuildIfChosen, viewOfRebuilt } from './rebuilt.js';
 import { Resources } from './resources.js';
 import type { Timeline } from './timeline.js';
 import { View } from './view.js';
@@ -42,7 +43,8 @@ export interface DiskPart {
 export interface ReplicaParts {
   readonly resources?: Resources;
   readonly disk?: DiskPart;
-  rebuilder?(store: ReliableStore, log: Log): Promise<Rebuilder>;
+  /** The formats other than LTX. */
+  formats?(context: FormatContext): ReplicaFormat<Readable>[];
 }
 
 /** One replica: its newest state, its past ones and their pages, shared by all connections to it. */
@@ -65,7 +67,7 @@ export class Replica {
   readonly #wait: number;
   readonly #closing = new AbortController();
   readonly #pastViews = new LRUCache<string, View>({ max: 4 });
-  #rebuilder: Promise<Rebuilder | undefined> | undefined;
+  readonly #otherFormats: OtherFormats;
   #rebuiltHead: View | undefined;
 
   /** Reads nothing until it is asked for a view. It closes `store` when it is closed. */
@@ -86,6 +88,9 @@ export class Replica {
     };
     this.pages = new PageReader(cache, frames, substitutes, signal);
     this.pacer = new Pacer(polls, options, () => this.poll());
+    this.#otherFormats = new OtherFormats(
+      parts.formats?.({ store: this.store, log: this.log, signal }) ?? [],
+    );
     this.#lister = new Lister(this.store);
     this.#follower = new Follower(this.#lister, this.opener);
     this.#tracker = new PollRunner(this.#follower, this.log, {
@@ -132,7 +137,7 @@ export class Replica {
         const message = `no Litestream backup at ${this.store.url}${waited}; check the path, and that Litestream replicates to it`;
         if (left <= 0) throw new LitetapError('REPLICA_EMPTY', message, { cause: error });
         if (isFirst) this.log.notice(`waiting for the first snapshot at ${this.store.url}`);
-        this.#rebuilder = undefined;
+        this.#otherFormats.lookAgain();
         await sleep(Math.min(left, this.pacer.interval, 1000), signal);
       }
     }
@@ -202,7 +207,7 @@ export class Replica {
     this.#tracker.close();
     await this.store.close();
     await this.parts.disk?.close();
-    await (await this.#rebuilder?.catch(ignore))?.close();
+    await this.#otherFormats.close();
   }
 
   /** A full listing, which also brings the head up to date if we are following. */
@@ -213,13 +218,9 @@ export class Replica {
 
   async #find(target: Target): Promise<View> {
     const listedAt = Date.now();
-    const [pollFull, rebuilder] = await Promise.all([this.#pollFull(), this.#findRebuilder()]);
+    const [pollFull, others] = await Promise.all([this.#pollFull(), this.#otherFormats.list()]);
     const { listing } = pollFull;
-    const rebuilt = await rebuilder?.rebuild(
-      target,
-      await describeRival(this.opener, listing, target),
-      this.closed,
-    );
+    const rebuilt = await rebuildIfChosen(others, this.opener, listing, target);
     if (rebuilt) {
       const view = await viewOfRebuilt(rebuilt, this.resources.frames, this.closed);
       return target.kind === 'latest' ? this.#adoptRebuilt(view, listedAt) : view;
@@ -242,19 +243,6 @@ export class Replica {
     this.resources.polls.add(this.pacer);
     this.log.info('opened', { url: this.store.url, txid: formatTxid(this.head.txid) });
     return this.head;
-  }
-
-  #findRebuilder(): Promise<Rebuilder | undefined> | undefined {
-    const { rebuilder } = this.parts;
-    if (!rebuilder) return undefined;
-    this.#rebuilder ??= this.#lister.hasGenerations().then(
-      (found) => (found ? rebuilder(this.store, this.log) : undefined),
-      (error: unknown) => {
-        this.#rebuilder = undefined;
-        throw error;
-      },
-    );
-    return this.#rebuilder;
   }
 
   #adoptRebuilt(view: View, listedAt: number): View {

@@ -42,7 +42,7 @@ async function compare(backup: Backup, options: DiffOptions): Promise<Comparison
   ]);
   backup.warmUp();
   return replanning(async () => {
-    const listing = await backup.list('diff');
+    const listing = await backup.list('diff', [start, end]);
     const [old, next] = await Promise.all([backup.viewIn(listing, start), backup.viewIn(listing, end)]);
     return Comparison.of(backup.opened, old, next, { tables, onProgress, list: async () => listing });
   });

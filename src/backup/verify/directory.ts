@@ -6,7 +6,7 @@ import { type Source, storeOf } from '../../platform/node/open-replica.js';
 import { NODE } from '../../platform/node/platform.js';
 import { prefixedStore } from '../../store/prefixed-store.js';
 import type { VerifyAllOptions, VerifyReport } from '../api.js';
-import { targetOf, verify } from './verify.js';
+import { readOptions, verify } from './verify.js';
 
 /** Each check has buffers of its own, so fewer run at once than queries do. */
 const DEFAULT_CONCURRENCY = 4;
@@ -16,7 +16,7 @@ export async function* verifyAll(
   options: VerifyAllOptions,
 ): AsyncGenerator<Outcome<VerifyReport>, void> {
   // Parsed once, so that "an hour ago" is the same moment in every database.
-  const target = await targetOf(options);
+  const target = await readOptions(options);
   const at = target.kind === 'time' ? new Date(target.time) : options.at;
   const runtime = new Runtime(options, NODE);
   const store = await storeOf(source, options.store);

@@ -17,10 +17,15 @@ interface TableRow {
 }
 
 /** SQLite's `integrity_check`, on as much of the database as this build of SQLite understands. */
-export async function checkIntegrity(db: Database, view: View, cacheBytes: number): Promise<Integrity> {
+export async function checkIntegrity(
+  db: Database,
+  view: View,
+  cacheBytes: number,
+  fileOf: (page: number) => string | undefined,
+): Promise<Integrity> {
   const found: Integrity = { faults: [], unchecked: [] };
   const complain = (message: string) =>
-    found.faults.push({ kind: 'database', file: fileNamedIn(message, view), message });
+    found.faults.push({ kind: 'database', file: fileOf(pageNamedIn(message)) ?? null, message });
   if (view.pageCount === 0) {
     complain('the database has no pages: it was deleted');
     return found;
@@ -79,8 +84,6 @@ async function foreignTables(connection: Connection, tables: TableRow[]): Promis
   return tables.filter((table) => !table.rootpage && !modules.includes(moduleOf(table.sql)));
 }
 
-/** The file that holds the page of which SQLite complains. */
-function fileNamedIn(message: string, view: View): string | null {
-  const page = /^(?:Tree \d+ page|Page) (\d+)/.exec(message)?.[1];
-  return view.layout.fileOf(Number(page ?? 0))?.name ?? null;
+function pageNamedIn(message: string): number {
+  return Number(/^(?:Tree \d+ page|Page) (\d+)/.exec(message)?.[1] ?? 0);
 }

@@ -1,26 +1,26 @@
-import { hasCode, LitetapError, messageOf } from '../../base/errors.js';
+import { tmpdir } from 'node:os';
+import { hasCode, LitetapError } from '../../base/errors.js';
 import { numberOption } from '../../base/options.js';
-import { formatTime, type Target } from '../../base/point.js';
+import { LATEST, type Target } from '../../base/point.js';
 import type { Runtime } from '../../client/runtime.js';
-import { identity, type ListedFile } from '../../formats/ltx/listing.js';
+import { type CheckedFiles, chooseFormat, type Listing, type State, targetOf } from '../../formats/format.js';
+import { plainSnapshot } from '../../formats/ltx/plain-snapshot.js';
 import { readPoint, type Source } from '../../platform/node/open-replica.js';
-import { filesUpTo } from '../../replica/follow/time-travel.js';
+import { viewOfRebuilt } from '../../replica/rebuilt.js';
 import type { View } from '../../replica/view.js';
 import type { Fault, VerifyOptions, VerifyReport } from '../api.js';
-import { Backup, positionOf } from '../backup.js';
+import { Backup, pointOf } from '../backup.js';
+import { bisect } from '../bisect.js';
 import { conditionQuery, evaluate, isSchemaMiss } from '../condition.js';
-import { bisect, describeGap, gapsOf, stepsOf } from '../points.js';
-import { FileChecks } from './files.js';
-import { type IndexCache, VerifyResources } from './index-cache.js';
 import { checkIntegrity, type Integrity } from './integrity.js';
+import { ScratchFile } from './scratch-file.js';
+import { staleness } from './staleness.js';
 
 const MOST_RELISTINGS = 6;
-/** SQLite's own cache, where a look-up costs a hundredth of what it does in ours. */
 const SQLITE_CACHE_BYTES = 88 * 2 ** 20;
-const PROGRESS_EVERY_MS = 250;
 
 /** Refuses options that make no sense, and gives the point to verify. */
-export async function targetOf(options: VerifyOptions): Promise<Target> {
+export async function readOptions(options: VerifyOptions): Promise<Target> {
   numberOption('maxAge', options.maxAge, 0);
   if (options.checks !== undefined && !Array.isArray(options.checks))
     throw new LitetapError('INVALID_ARGUMENT', 'checks must be an array of SQL conditions');
@@ -33,49 +33,34 @@ export async function verify(
   options: VerifyOptions,
   runtime?: Runtime,
 ): Promise<VerifyReport> {
-  const target = await targetOf(options);
-  const resources = new VerifyResources(options);
-  const work = (backup: Backup) => new Verification(backup, resources.cache, options, target).run();
+  const target = await readOptions(options);
+  const copy = options.quick ? undefined : await ScratchFile.create(options.tempDir ?? tmpdir());
+  const work = (backup: Backup) => new Verification(backup, copy, options, target).run();
   try {
     // A disk cache would answer in the store's place, and it is the store that is in question.
-    return await Backup.run(source, { ...options, cacheDir: undefined }, work, { resources, runtime });
+    return await Backup.run(source, { ...options, cacheDir: undefined }, work, { runtime });
   } finally {
-    resources.cache.close();
+    await copy?.close();
   }
 }
 
 class Verification {
   readonly #backup: Backup;
-  readonly #cache: IndexCache;
+  readonly #copy: ScratchFile | undefined;
   readonly #options: VerifyOptions;
   readonly #target: Target;
-  readonly #files: FileChecks;
-  /** Age is judged as of the listing, not of the end of a long check. */
-  #listedAt = 0;
 
-  constructor(backup: Backup, cache: IndexCache, options: VerifyOptions, target: Target) {
+  constructor(backup: Backup, copy: ScratchFile | undefined, options: VerifyOptions, target: Target) {
     this.#backup = backup;
-    this.#cache = cache;
+    this.#copy = copy;
     this.#options = options;
     this.#target = target;
-    this.#files = new FileChecks(backup, cache, options.quick ?? false);
   }
 
   async run(): Promise<VerifyReport> {
     for (let relistings = 0; ; relistings++) {
       try {
-        this.#listedAt = Date.now();
-        const { listing, hasLegacy } = await this.#backup.pollFull();
-        const examine = () => this.#examine(listing, relistings < MOST_RELISTINGS);
-        if (!hasLegacy) return await examine();
-        const { verifyEitherFormat } = await import('../../formats/v03/report.js');
-        return await verifyEitherFormat(this.#backup, this.#target, this.#options, {
-          ltx: examine,
-          ltxStaleness: () => this.#staleness(listing),
-          tooOld: (time, file) => this.#tooOld(time, file),
-          integrity: (view, step) => this.#integrity(view, step),
-          assertions: (view) => this.#assertions(view),
-        });
+        return await this.#examine(relistings < MOST_RELISTINGS);
       } catch (error) {
         const isOvertaken = hasCode(error, 'FILE_MISSING', 'FILE_CHANGED', 'SNAPSHOT_EXPIRED');
         if (!isOvertaken || relistings === MOST_RELISTINGS) throw error;
@@ -83,96 +68,61 @@ class Verification {
     }
   }
 
-  async #examine(listing: readonly ListedFile[], mayDoubt: boolean): Promise<VerifyReport> {
-    const files = this.#files;
-    if (!this.#options.quick) this.#backup.warmUp();
-    const eligible = await this.#eligible(listing);
-    const view = await files.newestIntact(eligible);
-    // Files beyond the damage would be needed too, were it mended.
-    await files.others(
-      this.#options.all ? listing : eligible.filter((file) => file.minTxid > (view?.txid ?? 0n)),
-    );
-    const gaps = gapsOf(listing).filter((gap) => this.#options.all || eligible.includes(gap.next));
-    const faults: Fault[] = [
-      ...gaps.map((gap) => ({
-        kind: 'gap' as const,
-        file: gap.next.key,
-        message: `${describeGap(gap)}, which must come before this file`,
-      })),
-      ...files.faultsIn(listing),
-    ];
-    if (faults.length > 0 && mayDoubt) await this.#confirm(listing);
-    faults.push(...(await this.#staleness(listing)));
-    if (!view)
-      return this.#report({ faults, unchecked: ['the database: no intact files lead to any state of it'] });
+  async #examine(confirm: boolean): Promise<VerifyReport> {
+    const { all = false, maxAge } = this.#options;
+    const listings = await this.#backup.listings();
+    // Age is judged as of the listing, not of the end of a long check.
+    const listedAt = Date.now();
+    const listing = await chooseFormat(listings, this.#target);
+    if (this.#copy) this.#backup.warmUp();
+    // It is the whole replica's, whichever point is checked.
+    const change = maxAge !== undefined && (await (await chooseFormat(listings, LATEST)).lastChange());
+    const checked = await this.#checkFiles(listing, this.#target, 'checking files', { all, confirm });
+    const { state, files, bytes } = checked;
+    const faults: Fault[] = [...checked.faults, ...(change ? staleness(change, listedAt, maxAge) : [])];
+    const unchecked = [...checked.unchecked];
+    let lastGood = state;
+    if (state) {
+      const view = await this.#viewOf(listing, checked);
+      const integrity = view && this.#copy && (await this.#integrity(view, checked));
+      faults.push(...(integrity?.faults ?? []), ...(view ? await this.#assertions(view) : []));
+      unchecked.push(...(integrity?.unchecked ?? []));
+      if (integrity?.faults.length) lastGood = await this.#lastSound(listing, state);
+    } else unchecked.push('the database: no intact files lead to any state of it');
+    for (const other of all ? listings.filter((each) => each !== listing) : [])
+      unchecked.push(`the files of Litestream ${other.format}: verify a time at which it was writing`);
 
-    const integrity = await this.#integrity(view);
-    const isSound = integrity.faults.length === 0;
-    faults.push(...integrity.faults, ...(await this.#assertions(view)));
-    const lastGood = isSound ? view : await this.#lastSound(eligible, view);
-    return this.#report({ faults, unchecked: integrity.unchecked }, view, lastGood);
-  }
-
-  /** The files that are not later than the point. */
-  async #eligible(listing: readonly ListedFile[]): Promise<readonly ListedFile[]> {
-    const target = this.#target;
-    if (target.kind === 'latest') return listing;
-    // A point that the replica does not have is the caller's mistake. Damage is for the report.
-    const view = await this.#backup.viewIn(listing, target).catch((error: unknown) => {
-      if (!hasCode(error, 'REPLICA_GAP', 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED')) throw error;
-    });
-    if (target.kind === 'txid') return listing.filter((file) => file.maxTxid <= target.txid);
-    const early = await filesUpTo(this.#backup.replica.opener, listing, target.time);
-    return view ? early.filter((file) => file.maxTxid <= view.txid) : early;
-  }
-
-  /** One listing can catch a compaction or an upload half way, so a fault must still be there in the next. */
-  async #confirm(before: readonly ListedFile[]): Promise<void> {
-    const { listing } = await this.#backup.pollFull();
-    const summary = (files: readonly ListedFile[]) => {
-      const intact = new Set(this.#files.intact(files));
-      const damaged = files.filter((file) => !intact.has(file)).map(identity);
-      return [...gapsOf(files).map(describeGap), ...damaged].join();
+    const isDamaged = faults.some((fault) => fault.kind !== 'stale');
+    return {
+      url: this.#backup.url,
+      status: isDamaged ? 'damaged' : faults.length > 0 ? 'stale' : 'sound',
+      point: state ? pointOf(state) : null,
+      lastGood: lastGood ? pointOf(lastGood) : null,
+      faults,
+      unchecked,
+      files,
+      bytes,
     };
-    if (summary(listing) !== summary(before))
-      throw new LitetapError('FILE_CHANGED', 'the replica keeps changing while it is checked');
   }
 
-  async #staleness(listing: readonly ListedFile[]): Promise<Fault[]> {
-    const newest = stepsOf(this.#files.intact(listing)).at(-1);
-    if (this.#options.maxAge === undefined || !newest) return [];
-    try {
-      return this.#tooOld((await this.#backup.replica.opener.header(newest)).time, newest.key);
-    } catch (error) {
-      if (!hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED')) throw error;
-      return [{ kind: 'file', file: newest.key, message: error.message }];
-    }
+  #checkFiles(listing: Listing, target: Target, step: string, extent = { all: false, confirm: false }) {
+    const { quick = false, onProgress } = this.#options;
+    const onBytes = (done: number, total: number) => onProgress?.({ step, unit: 'bytes', done, total });
+    return listing.check(target, { ...extent, quick, output: this.#copy, onBytes });
   }
 
-  #tooOld(time: number, file: string | null): Fault[] {
-    const { maxAge = Number.POSITIVE_INFINITY } = this.#options;
-    const age = this.#listedAt - time;
-    if (age <= maxAge) return [];
-    const limit = `${Math.ceil(age / 1000)} s ago, and the limit is ${maxAge / 1000} s`;
-    return [{ kind: 'stale', file, message: `the newest transaction is from ${formatTime(time)}, ${limit}` }];
+  async #viewOf(listing: Listing, { state, size }: CheckedFiles): Promise<View | undefined> {
+    const [copy, { url, replica, signal }] = [this.#copy, this.#backup];
+    if (!state) return undefined;
+    if (!copy || !size)
+      return this.#options.checks?.length ? this.#backup.viewAt(listing, targetOf(state)) : undefined;
+    const { txid = 1n, time } = state;
+    const store = plainSnapshot(url, { txid, time, ...size }, (...range) => copy.read(...range));
+    return viewOfRebuilt(store, replica.resources.frames, signal);
   }
 
-  async #integrity(view: View, step = 'checking the database'): Promise<Integrity> {
-    const { quick, onProgress } = this.#options;
-    if (quick)
-      return { faults: [], unchecked: ["checksums and SQLite's integrity_check: this was a quick check"] };
-    const { pages, log } = this.#backup.replica;
-    if (this.#cache.failure)
-      log.notice(`this check will be slow without a temporary file: ${messageOf(this.#cache.failure)}`);
-    const read = () => pages.hits + pages.misses;
-    const before = read();
-    const report = () => onProgress?.({ step, unit: 'pages', done: read() - before, total: undefined });
-    const timer = setInterval(report, PROGRESS_EVERY_MS);
-    try {
-      return await checkIntegrity(this.#backup.sql(view), view, SQLITE_CACHE_BYTES);
-    } finally {
-      clearInterval(timer);
-    }
+  #integrity(view: View, { fileOf }: CheckedFiles): Promise<Integrity> {
+    return checkIntegrity(this.#backup.sql(view), view, SQLITE_CACHE_BYTES, (page) => fileOf?.(page)?.key);
   }
 
   async #assertions(view: View): Promise<Fault[]> {
@@ -192,30 +142,20 @@ class Verification {
   }
 
   /** The newest sound state before `broken`, on the assumption that damage to a database stays. */
-  async #lastSound(listing: readonly ListedFile[], broken: View): Promise<View | undefined> {
-    const steps = stepsOf(this.#files.intact(listing)).filter((step) => step.maxTxid < broken.txid);
-    let sound: View | undefined;
-    await bisect(steps.length, async (position) => {
-      const { maxTxid } = steps[position] as ListedFile;
-      const view = await this.#files.newestIntact(listing.filter((file) => file.maxTxid <= maxTxid));
-      if (!view || (await this.#integrity(view, 'finding the last good point')).faults.length > 0)
-        return true;
-      sound = view;
+  async #lastSound(listing: Listing, broken: State): Promise<State | undefined> {
+    const points = listing.pointsBefore(broken);
+    let sound: State | undefined;
+    await bisect(points.length, async (position) => {
+      const checked = await this.#checkFiles(
+        listing,
+        points[position] as Target,
+        'finding the last good point',
+      );
+      const view = await this.#viewOf(listing, checked);
+      if (!view || (await this.#integrity(view, checked)).faults.length > 0) return true;
+      sound = checked.state;
       return false;
     });
     return sound;
-  }
-
-  #report({ faults, unchecked }: Integrity, view?: View, lastGood?: View): VerifyReport {
-    const isDamaged = faults.some((fault) => fault.kind !== 'stale');
-    return {
-      url: this.#backup.url,
-      status: isDamaged ? 'damaged' : faults.length > 0 ? 'stale' : 'sound',
-      point: view ? positionOf(view) : null,
-      lastGood: lastGood ? positionOf(lastGood) : null,
-      faults,
-      unchecked,
-      ...this.#files.totals,
-    };
   }
 }

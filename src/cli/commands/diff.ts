@@ -3,8 +3,8 @@ import type { DiffOptions } from '../../backup/diff/api.js';
 import { diff, diffSql } from '../../backup/diff/index.js';
 import { escapeLines } from '../../output/escape.js';
 import { CHANGE_COLUMNS, changeAsCells, changeAsJson } from '../backup/changes.js';
-import { Job } from '../backup/job.js';
 import { printJsonItems, printTable } from '../backup/lists.js';
+import { BackupTask } from '../backup/task.js';
 import { collect } from '../parsers.js';
 import { examples } from '../program.js';
 import { type ReplicaFlags, sqlCommand } from '../replica.js';
@@ -35,7 +35,7 @@ export function register(program: Command): void {
       ),
     )
     .action((url: string | undefined, flags: Flags) =>
-      Job.run(url, flags, (job) => {
+      BackupTask.run(url, flags, (job) => {
         const { from, to, table: tables, reverse, format } = flags;
         const options: DiffOptions = { ...job.options, from, to, tables, reverse, integers: 'bigint' };
         if (format === 'sql') return printSql(job, options);
@@ -45,13 +45,13 @@ export function register(program: Command): void {
     );
 }
 
-async function printSql(job: Job, options: DiffOptions): Promise<void> {
+async function printSql(job: BackupTask, options: DiffOptions): Promise<void> {
   // Values are safe as they are, but names and definitions can only be made so by altering them.
   for await (const line of diffSql(job.source, options))
     await job.print(`${process.stdout.isTTY ? escapeLines(line) : line}\n`);
 }
 
-async function printChanges(job: Job, options: DiffOptions): Promise<void> {
+async function printChanges(job: BackupTask, options: DiffOptions): Promise<void> {
   const counts = { 'in the schema': 0, inserted: 0, updated: 0, deleted: 0 };
   const verbs = { insert: 'inserted', update: 'updated', delete: 'deleted' } as const;
   async function* rows() {

@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
 import type { Finding, HistoryOptions } from '../../backup/api.js';
 import { findPoint, history, queryHistory } from '../../backup/index.js';
-import { describePoint, Job } from '../backup/job.js';
 import { printJsonItems, printTable, toJson } from '../backup/lists.js';
+import { BackupTask, describePoint } from '../backup/task.js';
 import { addFormatOptions, type FormatFlags } from '../output/formats.js';
 import { plural } from '../output/units.js';
 import { examples } from '../program.js';
@@ -36,7 +36,7 @@ export function register(program: Command): void {
       ),
     )
     .action((url: string | undefined, flags: Flags) =>
-      Job.run(url, flags, (job) => {
+      BackupTask.run(url, flags, (job) => {
         const options = { ...job.options, since: flags.since, until: flags.until };
         if (flags.find !== undefined) return printFinding(job, flags.find, options, flags);
         return flags.sql === undefined
@@ -48,7 +48,7 @@ export function register(program: Command): void {
 
 const isJson = ({ format }: Flags) => format === 'json' || format === 'ndjson';
 
-async function printPoints(job: Job, options: HistoryOptions, flags: Flags): Promise<void> {
+async function printPoints(job: BackupTask, options: HistoryOptions, flags: Flags): Promise<void> {
   const points = history(job.source, options);
   if (isJson(flags)) return printJsonItems(job, points, flags.format);
   const columns = ['time', 'txid', 'pages changed', 'size', 'level'];
@@ -59,7 +59,12 @@ async function printPoints(job: Job, options: HistoryOptions, flags: Flags): Pro
   if ((await printTable(job, rows(), flags)) === 0) await job.note('no points in that span of time');
 }
 
-async function printResults(job: Job, sql: string, options: HistoryOptions, flags: Flags): Promise<void> {
+async function printResults(
+  job: BackupTask,
+  sql: string,
+  options: HistoryOptions,
+  flags: Flags,
+): Promise<void> {
   const results = queryHistory(job.source, sql, options);
   if (isJson(flags)) return printJsonItems(job, results, flags.format);
   async function* rows() {
@@ -77,7 +82,7 @@ async function printResults(job: Job, sql: string, options: HistoryOptions, flag
 }
 
 async function printFinding(
-  job: Job,
+  job: BackupTask,
   condition: string,
   options: HistoryOptions,
   flags: Flags,

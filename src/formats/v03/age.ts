@@ -2,7 +2,7 @@ import type { Decrypter } from 'age-encryption';
 import { LitetapError, messageOf } from '../../base/errors.js';
 import { environment } from '../../base/log.js';
 import { corrupt } from '../ltx/errors.js';
-import type { Pull } from './byte-reader.js';
+import type { Pull } from './lz4-stream.js';
 
 const MAGIC = Buffer.from('age-encryption.org/v1\n');
 /** What is decrypted in one go. The library would otherwise hold all of a download's plaintext at once. */

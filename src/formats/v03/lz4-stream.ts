@@ -4,7 +4,6 @@ import { corrupt } from '../ltx/errors.js';
 import { dataView } from '../ltx/header.js';
 import { decodeBlock, FRAME_MAGIC, Scratch } from '../ltx/lz4.js';
 import { xxhash32 } from '../ltx/xxhash32.js';
-import type { ByteReader } from './byte-reader.js';
 
 const MAX_BLOCK_SIZE = 4 << 20;
 /** How far back a match can reach. */
@@ -14,6 +13,40 @@ const INDEPENDENT_BLOCKS = 0x20;
 const BLOCK_CHECKSUMS = 0x10;
 const CONTENT_SIZE = 0x08;
 const CONTENT_CHECKSUM = 0x04;
+
+/** Gives a stream's next chunk, or undefined at its end. The chunk before may then be overwritten. */
+export type Pull = () => Promise<Uint8Array | undefined>;
+
+/** Takes pieces of chosen lengths from a stream of chunks. */
+export class ByteReader {
+  /** Bytes taken so far. */
+  position = 0;
+  readonly #pull: Pull;
+  #chunk: Uint8Array = new Uint8Array(0);
+
+  constructor(pull: Pull) {
+    this.#pull = pull;
+  }
+
+  /** Fills `target`, unless the stream ends first, and gives the number of bytes. */
+  async fill(target: Uint8Array): Promise<number> {
+    let filled = 0;
+    while (filled < target.length && (this.#chunk.length > 0 || (await this.#advance()))) {
+      const piece = this.#chunk.subarray(0, target.length - filled);
+      target.set(piece, filled);
+      filled += piece.length;
+      this.#chunk = this.#chunk.subarray(piece.length);
+    }
+    this.position += filled;
+    return filled;
+  }
+
+  async #advance(): Promise<boolean> {
+    const chunk = await this.#pull();
+    if (chunk) this.#chunk = chunk;
+    return chunk !== undefined;
+  }
+}
 
 /** Decodes files that are each one LZ4 frame, one after another, in the same buffers. */
 export class Lz4Decoder {

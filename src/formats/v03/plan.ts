@@ -1,24 +1,30 @@
 import { LitetapError } from '../../base/errors.js';
 import { formatTime, type Target } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
-import type { Rival } from '../../replica/rebuilt.js';
-import { filesOf, type Generation, type LegacyFile, newestTime } from './catalogue.js';
-import { type Fault, missingSnapshot } from './fault.js';
+import type { Claim } from '../format.js';
+import {
+  type Fault,
+  filesOf,
+  type Generation,
+  type GenerationFile,
+  missingSnapshot,
+  newestTime,
+} from './generations.js';
 
 /** The files that make up one point. */
 export interface Plan {
   readonly generation: Generation;
-  readonly snapshot: LegacyFile;
-  readonly segments: readonly LegacyFile[];
+  readonly snapshot: GenerationFile;
+  readonly segments: readonly GenerationFile[];
   /** When the last of them was written. */
   readonly time: number;
   /** The first segment after the target. Unless it adjoins ours, a missing one may have come before it. */
-  readonly next: LegacyFile | undefined;
+  readonly next: GenerationFile | undefined;
 }
 
 /** A snapshot, and the time from which it can be used. */
 interface Base {
-  readonly snapshot: LegacyFile;
+  readonly snapshot: GenerationFile;
   readonly from: number;
 }
 
@@ -36,10 +42,6 @@ function basesOf({ snapshots, segments }: Generation): Base[] {
   }));
 }
 
-export function earliestTime(generations: readonly Generation[]): number | undefined {
-  return pointTimes(generations)[0];
-}
-
 /** The times at which the state may have changed, oldest first. */
 export function pointTimes(generations: readonly Generation[]): number[] {
   const times = generations.flatMap((generation) => {
@@ -50,25 +52,24 @@ export function pointTimes(generations: readonly Generation[]): number[] {
   return [...new Set(times)].sort((a, b) => a - b);
 }
 
-/** Whether it is for these generations, rather than the LTX files, to answer for `target`. */
-export function wins(generations: readonly Generation[], target: Target, rival: Rival): boolean {
-  if (generations.length === 0) return false;
-  const { newestObject, snapshotTime } = rival;
-  if (target.kind === 'txid') {
-    if (newestObject !== undefined) return false;
-    const message = `cannot go to TXID ${formatTxid(target.txid)}: a Litestream 0.3 replica has no TXIDs; choose a time`;
-    throw new LitetapError('UNSUPPORTED', message);
-  }
-  if (newestObject === undefined) return true;
-  if (target.kind === 'latest') return newestTime(generations.flatMap(filesOf)) > newestObject;
-  const bases = generations.flatMap(basesOf);
-  // If neither goes back that far, the older format is the one to say how far one can go.
-  if (snapshotTime === undefined)
-    return bases.some(({ from }) => from <= Math.max(target.time, newestObject));
-  return bases.some(({ snapshot, from }) => from <= target.time && snapshot.time > snapshotTime);
+export function claimOf(generations: readonly Generation[]): Claim {
+  return {
+    hasTxids: false,
+    lastUpload: newestTime(generations.flatMap(filesOf)),
+    snapshotTime: async (time) => snapshotTime(generations, time),
+  };
+}
+
+function snapshotTime(generations: readonly Generation[], time: number): number | undefined {
+  const usable = generations.flatMap(basesOf).filter(({ from }) => from <= time);
+  return usable.length > 0 ? newestTime(usable.map(({ snapshot }) => snapshot)) : undefined;
 }
 
 export function planFor(generations: readonly Generation[], target: Target): Plan {
+  if (target.kind === 'txid') {
+    const message = `cannot go to TXID ${formatTxid(target.txid)}: a Litestream 0.3 replica has no TXIDs; choose a time`;
+    throw new LitetapError('UNSUPPORTED', message);
+  }
   return planAt(generations, target.kind === 'time' ? target.time : Number.POSITIVE_INFINITY);
 }
 
@@ -112,7 +113,7 @@ function generationAt(generations: readonly Generation[], time: number): Generat
 }
 
 function tooEarly(generations: readonly Generation[], time: number): LitetapError {
-  const earliest = earliestTime(generations);
+  const [earliest] = pointTimes(generations);
   if (earliest === undefined && generations[0]) return missingSnapshot(generations[0]);
   const later = generations.flatMap(basesOf).filter(({ from }) => from > time);
   const next = formatTime(later.reduce((min, { from }) => Math.min(min, from), later[0]?.from ?? time));

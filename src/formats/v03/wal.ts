@@ -1,8 +1,7 @@
 import { corrupt } from '../ltx/errors.js';
 import { dataView, lockPage } from '../ltx/header.js';
-import type { ByteReader } from './byte-reader.js';
-import type { LegacyFile } from './catalogue.js';
-import { type Fault, missingSegment } from './fault.js';
+import { type Fault, type GenerationFile, missingSegment } from './generations.js';
+import type { ByteReader } from './lz4-stream.js';
 import { checkPageCount, checkPageSize } from './snapshot.js';
 
 const HEADER_SIZE = 32;
@@ -18,7 +17,7 @@ export type OnFrame = (page: number, data: Uint8Array, commit: number) => Promis
  * The first transaction of an index. Nothing records where the index before should have ended, but if the
  * database now has pages that nobody wrote, it has lost its last segment.
  */
-class Seam {
+class IndexStart {
   readonly #gap: Fault;
   readonly #pageCount: number;
   readonly #added: number[] = [];
@@ -54,7 +53,7 @@ export class WalReader {
   #sum1 = 0;
   #sum2 = 0;
   #frame = new Uint8Array(0);
-  #seam: Seam | undefined;
+  #indexStart: IndexStart | undefined;
 
   /** It starts at the beginning of WAL `index`. */
   constructor(index: number, pageSize?: number) {
@@ -68,7 +67,7 @@ export class WalReader {
   }
 
   /** What is missing between the segments read and `segment`, if anything. */
-  gapBefore(segment: LegacyFile): Fault | undefined {
+  gapBefore(segment: GenerationFile): Fault | undefined {
     const { index, offset } = segment;
     // Litestream ends each index with a commit, so one that stops elsewhere has lost its end.
     const mayEnd = this.#offset > 0 && this.#frames === this.#committedFrames;
@@ -81,14 +80,14 @@ export class WalReader {
       : undefined;
   }
 
-  async read(segment: LegacyFile, reader: ByteReader, onFrame?: OnFrame): Promise<void> {
+  async read(segment: GenerationFile, reader: ByteReader, onFrame?: OnFrame): Promise<void> {
     const gap = this.gapBefore(segment);
     if (gap) throw gap;
     if (segment.index > this.#index) {
-      this.#seam =
+      this.#indexStart =
         this.pageCount === undefined
           ? undefined
-          : new Seam(missingSegment(segment, this.#index, this.#offset), this.pageCount);
+          : new IndexStart(missingSegment(segment, this.#index, this.#offset), this.pageCount);
       this.#index = segment.index;
       this.#offset = this.#frames = this.#committedFrames = 0;
     }
@@ -112,10 +111,10 @@ export class WalReader {
       const page = checkPageCount(view.getUint32(0));
       if (page === 0) throw corrupt(`${name} has no page number`);
       const commit = checkPageCount(view.getUint32(4));
-      this.#seam?.add(page);
+      this.#indexStart?.add(page);
       if (commit > 0) {
-        this.#seam?.check(commit, data.length);
-        [this.pageCount, this.#committedFrames, this.#seam] = [commit, this.#frames, undefined];
+        this.#indexStart?.check(commit, data.length);
+        [this.pageCount, this.#committedFrames, this.#indexStart] = [commit, this.#frames, undefined];
       }
       const writing = onFrame?.(page, data, commit);
       if (writing) await writing;

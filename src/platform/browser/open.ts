@@ -3,7 +3,10 @@ import type { Database, OpenOptions as NodeOptions } from '../../client/api.js';
 import { Handle } from '../../client/handle.js';
 import { OpenReplica } from '../../client/open-replica.js';
 import { Runtime } from '../../client/runtime.js';
-import type { Rebuilder } from '../../replica/rebuilt.js';
+import type { FormatContext, Readable, ReplicaFormat } from '../../formats/format.js';
+import { Lister } from '../../formats/ltx/listing.js';
+import { listGenerations } from '../../formats/v03/generations.js';
+import { claimOf } from '../../formats/v03/plan.js';
 import { Replica } from '../../replica/replica.js';
 import { createFetchS3Store } from '../../store/backends/s3/fetch-store.js';
 import { prefixedStore } from '../../store/prefixed-store.js';
@@ -33,13 +36,19 @@ export interface OpenOptions extends Omit<NodeOptions, (typeof NODE_ONLY)[number
 }
 
 /** Rebuilding Litestream 0.3's format takes a disk. Without this, such a replica would pass for an empty one. */
-const NO_OLD_FORMAT: Rebuilder = {
-  async rebuild(_target, rival) {
-    if (rival.newestObject !== undefined) return undefined;
+function refusedV03({ store, signal }: FormatContext): ReplicaFormat<Readable> {
+  const rebuild = async () => {
     throw new LitetapError('UNSUPPORTED', 'this is a Litestream 0.3 replica, which a browser cannot read');
-  },
-  close: async () => undefined,
-};
+  };
+  return {
+    async list() {
+      if (!(await new Lister(store).hasGenerations(signal))) return undefined;
+      const generations = await listGenerations(store, signal);
+      return generations.length > 0 ? { ...claimOf(generations), rebuild } : undefined;
+    },
+    close: async () => undefined,
+  };
+}
 
 /** Opens a Litestream replica for queries: an `s3://` or `oss://` URL of a bucket that allows CORS, or a store. */
 export async function open(source: string | URL | Store, options: OpenOptions = {}): Promise<Database> {
@@ -48,7 +57,7 @@ export async function open(source: string | URL | Store, options: OpenOptions = 
   const store = storeOf(source, options.store);
   const limits = { ...options.limits, tempBytes: options.limits?.tempBytes ?? TEMP_BYTES };
   const runtime = new Runtime({ ...options, limits }, BROWSER);
-  const parts = { resources: runtime.resources, rebuilder: async () => NO_OLD_FORMAT };
+  const parts = { resources: runtime.resources, formats: (context: FormatContext) => [refusedV03(context)] };
   const replica = new Replica(store, options, parts);
   runtime.pool.warmUp();
   return Handle.owning(new OpenReplica(replica, runtime, options, true));

@@ -10,6 +10,7 @@ import { openStore, type StoreSettings } from '../../store/open-store.js';
 import { prefixedStore } from '../../store/prefixed-store.js';
 import type { Store } from '../../store/store.js';
 import { fileLogger } from './file-logger.js';
+import { otherFormats } from './formats.js';
 import { NODE } from './platform.js';
 
 /** A replica's URL, or a store. Without one, `LITESTREAM_REPLICA_URL` applies. */
@@ -61,8 +62,7 @@ export async function openReplica(
       disk = new (await import('./disk-cache/local-copy.js')).LocalCopy(options);
     const replica = new Replica(store, options, {
       resources: sharing.resources ?? runtime.resources,
-      rebuilder: async (reliable, log) =>
-        (await import('../../formats/v03/rebuilder.js')).createRebuilder(reliable, log, options),
+      formats: (context) => otherFormats(context, options),
       disk,
     });
     return new OpenReplica(replica, runtime, options, ownsRuntime);

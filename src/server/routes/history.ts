@@ -1,6 +1,5 @@
 // The points that a client can travel to.
 import { LRUCache } from 'lru-cache';
-import { stepsOf } from '../../backup/points.js';
 import { mapConcurrently, untilAborted } from '../../base/async.js';
 import { hasCode } from '../../base/errors.js';
 import { Memo } from '../../base/memo.js';
@@ -9,6 +8,7 @@ import { formatTxid } from '../../base/txid.js';
 import type { Database, Position } from '../../client/api.js';
 import { HEADER_SIZE, parseHeader } from '../../formats/ltx/header.js';
 import { identity, type ListedFile, Lister } from '../../formats/ltx/listing.js';
+import { stepsOf } from '../../formats/ltx/steps.js';
 import type { ReliableStore } from '../../store/reliable-store.js';
 import { type Exchange, lifetime, reply } from '../http/exchange.js';
 import { invalid } from '../http/failures.js';

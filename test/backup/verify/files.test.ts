@@ -145,10 +145,10 @@ describe('is not damage', () => {
     });
   });
 
-  test('a snapshot that expires while SQLite reads it', async () => {
+  test('a snapshot that expires while it is read', async () => {
     const replica = await replicaOf([insertRows(1, 3000, 'v1'), retag('v2', 1, 10)]);
-    const onProgress = ({ done, total }: { done: number; total?: number }) => {
-      if (done !== total || replica.files.length === 1) return;
+    const onProgress = () => {
+      if (replica.files.length === 1) return;
       replica.snapshot();
       replica.remove(0);
     };

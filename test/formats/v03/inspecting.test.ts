@@ -2,11 +2,11 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import type { VerifyOptions } from '../../../src/backup/api.js';
 import { info, verify } from '../../../src/backup/index.js';
 import { LATEST } from '../../../src/base/point.js';
-import { findLegacy } from '../../../src/formats/v03/index.js';
+import { beforeReading } from '../../backup/support.js';
 import { fixture } from '../../support/fixtures.mjs';
 import type { MemoryStore } from '../../support/memory-store.js';
 import { failure } from '../../support/reader.js';
-import { bytesOf, iso, legacyOf, oldFixture, openOld, quietLogger, replicaOf, Writer } from './support.js';
+import { bytesOf, checkFiles, iso, oldFixture, openOld, quietLogger, replicaOf, Writer } from './support.js';
 
 const check = (store: MemoryStore, options?: VerifyOptions) =>
   verify(store, { logger: quietLogger(), ...options });
@@ -18,7 +18,7 @@ function flip(store: MemoryStore, key: string, time: number | undefined): void {
 }
 
 test('an LTX replica is not taken for one', async () => {
-  expect(await findLegacy(await replicaOf(fixture('shop').url), LATEST)).toBeUndefined();
+  expect(await info(fixture('shop').url)).toMatchObject({ format: '0.5', generations: [] });
 });
 
 describe('info', () => {
@@ -126,10 +126,8 @@ describe('verify', () => {
       for (const [key, time] of Object.entries(times)) {
         const { store } = oldFixture(name);
         flip(store, key, time);
-        const verdict = await (await legacyOf(store, LATEST, { ageIdentities: [identity] })).verify({
-          all: true,
-        });
-        expect(verdict.faults).toMatchObject([{ file: key, code: 'REPLICA_CORRUPT' }]);
+        const verdict = await checkFiles(store, { all: true }, { ageIdentities: [identity] });
+        expect(verdict.faults).toMatchObject([{ file: key, kind: 'file' }]);
       }
     },
   );
@@ -142,9 +140,9 @@ describe('verify', () => {
     keys.push(writer.segment(8, [[2, 8, 2]], (wal) => wal.fill(1, 100)));
     for (const i of [1, 5]) writer.store.delete(keys[i] ?? '');
     writer.store.put(keys[3] ?? '', new Uint8Array(0), 4);
-    const verdict = await (await legacyOf(writer.store)).verify({ quick });
-    expect(verdict.faults.map(({ file }) => keys.indexOf(file))).toEqual([1, 3, 5, 7]);
-    expect(verdict).toMatchObject({ lastGood: 1, store: undefined });
+    const verdict = await checkFiles(writer.store, { quick });
+    expect(verdict.faults.map(({ file }) => keys.indexOf(file ?? ''))).toEqual([1, 3, 5, 7]);
+    expect(verdict).toMatchObject({ state: { time: 1 } });
   });
 
   test('only `all` looks at files that the point does not need', async () => {
@@ -152,11 +150,10 @@ describe('verify', () => {
     const old = writer.snapshot(0, [1]);
     new Writer(writer.store, 'bbbbbbbbbbbbbbbb').snapshot(5, [2]);
     writer.store.put(old, Buffer.from('<html>'), 0);
-    const legacy = await legacyOf(writer.store);
-    expect((await legacy.verify()).faults).toEqual([]);
-    expect(await legacy.verify({ all: true })).toMatchObject({
+    expect((await checkFiles(writer.store)).faults).toEqual([]);
+    expect(await checkFiles(writer.store, { all: true })).toMatchObject({
       faults: [{ file: old }],
-      lastGood: 5,
+      state: { time: 5 },
     });
   });
 
@@ -166,20 +163,22 @@ describe('verify', () => {
     writer.segment(1, [[2, 2, 2]]);
     writer.segment(2, [[2, 3, 2]], (wal) => wal.fill(9, 100));
     writer.store.put(writer.checkpoint().snapshot(3, [3]), Buffer.from('damaged'), 3);
-    expect((await (await legacyOf(writer.store)).verify()).lastGood).toBe(1);
+    expect((await checkFiles(writer.store)).state?.time).toBe(1);
   });
 
   test('a generation that retention is deleting is not damage', async () => {
     const writer = new Writer();
     const leftover = writer.segment(1, [[2, 2, 2]]);
     new Writer(writer.store, 'bbbbbbbbbbbbbbbb').snapshot(5, [2]);
-    const legacy = await legacyOf(writer.store);
-    writer.store.intercept = ({ operation }) => void (operation === 'list' && writer.store.delete(leftover));
-    expect((await legacy.verify({ all: true })).faults).toEqual([]);
+    beforeReading(writer.store, leftover, () => {
+      writer.store.intercept = ({ operation }) =>
+        void (operation === 'list' && writer.store.delete(leftover));
+    });
+    expect((await check(writer.store, { all: true, quick: true })).faults).toEqual([]);
+    expect(writer.store.keys()).not.toContain(leftover);
   });
 
   test('without the identity it could not check', async () => {
-    const legacy = await legacyOf(oldFixture('encrypted').store);
-    expect((await failure(legacy.verify())).code).toBe('STORE_DENIED');
+    expect((await failure(check(oldFixture('encrypted').store))).code).toBe('STORE_DENIED');
   });
 });

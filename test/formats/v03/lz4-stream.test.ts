@@ -3,8 +3,7 @@ import { compressFrameSync } from 'lz4-napi';
 import { expect, test } from 'vitest';
 import { dataView } from '../../../src/formats/ltx/header.js';
 import { xxhash32 } from '../../../src/formats/ltx/xxhash32.js';
-import { ByteReader } from '../../../src/formats/v03/byte-reader.js';
-import { Lz4Decoder } from '../../../src/formats/v03/lz4-stream.js';
+import { ByteReader, Lz4Decoder } from '../../../src/formats/v03/lz4-stream.js';
 import { failure } from '../../support/reader.js';
 import { oldFixture } from './support.js';
 

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { generateX25519Identity } from 'age-encryption';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { verify } from '../../../src/backup/index.js';
+import { ScratchFile } from '../../../src/backup/verify/scratch-file.js';
 import { LATEST } from '../../../src/base/point.js';
 import { WorkFile } from '../../../src/formats/v03/work-file.js';
 import { fixture } from '../../support/fixtures.mjs';
@@ -67,9 +68,12 @@ describe('a 0.3 replica', () => {
     const { store, states } = oldFixture('plain');
     const db = await openOld(store);
     await db.at(new Date(states[0]?.time ?? 0));
+    const copied = vi.spyOn(ScratchFile, 'create');
     await verify(store, { logger: quietLogger() });
     await db.close();
-    expect(created.mock.settledResults.map(({ value }) => value.handle.fd)).toEqual([-1, -1, -1]);
+    expect(
+      [...created.mock.settledResults, ...copied.mock.settledResults].map(({ value }) => value.handle.fd),
+    ).toEqual([-1, -1, -1]);
   });
 
   test('is never silently stale: its lag grows whatever is done, and past maxLag only the past answers', async () => {

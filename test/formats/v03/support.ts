@@ -5,11 +5,13 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { compressFrameSync } from 'lz4-napi';
 import { onTestFinished, vi } from 'vitest';
+import { ScratchFile } from '../../../src/backup/verify/scratch-file.js';
 import { LATEST, type Target } from '../../../src/base/point.js';
 import type { OpenOptions } from '../../../src/client/api.js';
+import type { CheckOptions } from '../../../src/formats/format.js';
 import { decodeFrame } from '../../../src/formats/ltx/frame.js';
-import { findLegacy, type LegacyReplica } from '../../../src/formats/v03/index.js';
-import { createReplica } from '../../../src/platform/node/open-replica.js';
+import { V03Format } from '../../../src/formats/v03/format.js';
+import { openReplica } from '../../../src/platform/node/open-replica.js';
 import type { Replica } from '../../../src/replica/replica.js';
 import type { View } from '../../../src/replica/view.js';
 import { MemoryStore } from '../../support/memory-store.js';
@@ -56,20 +58,23 @@ export const openOld = (store: MemoryStore | string, options?: OpenOptions) =>
   openReader(store, { logger: quietLogger(), ...options });
 
 export async function replicaOf(store: MemoryStore | string, options?: OpenOptions): Promise<Replica> {
-  const replica = await createReplica(store, { logger: quietLogger(), wait: 0, ...options });
-  onTestFinished(() => replica.close());
-  return replica;
+  const opened = await openReplica(store, { logger: quietLogger(), wait: 0, ...options });
+  onTestFinished(() => opened.close());
+  return opened.replica;
 }
 
-export async function legacyOf(
+/** The 0.3 format's own check of the files, which asks nothing of the pages. */
+export async function checkFiles(
   store: MemoryStore,
-  target = LATEST,
-  options?: OpenOptions,
-): Promise<LegacyReplica> {
-  const legacy = await findLegacy(await replicaOf(store), target, options);
-  if (!legacy) throw new Error('the 0.3 files did not win');
-  onTestFinished(() => legacy.close());
-  return legacy;
+  extent: Partial<CheckOptions> = {},
+  options: OpenOptions = {},
+) {
+  const { store: reliable, log, closed } = await replicaOf(store);
+  const listing = await new V03Format({ store: reliable, log, signal: closed }, options).list();
+  if (!listing) throw new Error('there are no 0.3 files');
+  const output = extent.quick ? undefined : await ScratchFile.create(tmpdir());
+  onTestFinished(() => output?.close());
+  return listing.check(LATEST, { quick: false, all: false, confirm: false, output, ...extent });
 }
 
 /** The database file that a rebuilt view stands for, read past every cache. */

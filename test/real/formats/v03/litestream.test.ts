@@ -2,7 +2,7 @@ import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { generateX25519Identity, identityToRecipient } from 'age-encryption';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { filesOf, listGenerations } from '../../../../src/formats/v03/catalogue.js';
+import { filesOf, listGenerations } from '../../../../src/formats/v03/generations.js';
 import { type BackupOptions, info, restore, verify } from '../../../../src/index.js';
 import { OldPrimary, sha256 } from '../../../formats/v03/primary.mjs';
 import { iso, openOld, quietLogger, replicaOf, scratchFolder } from '../../../formats/v03/support.js';

@@ -1,16 +1,16 @@
 // Reads LTX files from end to end, which is the only way to check their checksums.
-import { ignore, mapConcurrently } from '../base/async.js';
-import { LitetapError } from '../base/errors.js';
-import { MAX_INDEX_BYTES } from '../base/limits.js';
-import { formatTxid } from '../base/txid.js';
-import { Checksum, formatChecksum } from '../formats/ltx/checksum.js';
-import { corrupt, inFile } from '../formats/ltx/errors.js';
-import { END_MARKER_SIZE, FOOTER_SIZE, type Footer, parseFooter } from '../formats/ltx/footer.js';
-import { decodeFrame } from '../formats/ltx/frame.js';
-import { HEADER_SIZE, type Header, parseHeader } from '../formats/ltx/header.js';
-import type { ListedFile } from '../formats/ltx/listing.js';
-import { lowerBound, type PageIndex, parsePageIndex } from '../formats/ltx/page-index.js';
-import type { ByteSource } from '../replica/files/ltx-file.js';
+import { ignore, mapConcurrently } from '../../../base/async.js';
+import { LitetapError } from '../../../base/errors.js';
+import { MAX_INDEX_BYTES } from '../../../base/limits.js';
+import { formatTxid } from '../../../base/txid.js';
+import type { ReliableStore } from '../../../store/reliable-store.js';
+import { Checksum, formatChecksum } from '../checksum.js';
+import { corrupt, inFile } from '../errors.js';
+import { END_MARKER_SIZE, FOOTER_SIZE, type Footer, parseFooter } from '../footer.js';
+import { decodeFrame } from '../frame.js';
+import { HEADER_SIZE, type Header, parseHeader } from '../header.js';
+import type { ListedFile } from '../listing.js';
+import { type PageIndex, parsePageIndex, type Span } from '../page-index.js';
 
 const MIB = 2 ** 20;
 const RANGE_BYTES = MIB;
@@ -19,6 +19,8 @@ const RANGES_IN_FLIGHT = 12;
 const BATCH_BYTES = MIB;
 const SMALL_FILES_AT_ONCE = 24;
 const LARGE_FILES_AT_ONCE = 2;
+/** Unwanted frames up to this size cost less than another request. */
+const BRIDGED_BYTES = 32 * 1024;
 const TAIL_BYTES = 64 * 1024;
 const CHECKSUM_SIZE = 8;
 
@@ -26,7 +28,10 @@ export interface ScannedFile {
   readonly object: ListedFile;
   readonly header: Header;
   readonly footer: Footer;
+  readonly index: PageIndex;
   readonly pages: Uint32Array;
+  /** False if only its structure was checked. */
+  readonly isRead: boolean;
   /** The checksum of each of `pages`, if the file tracks database checksums and its frames were read. */
   readonly pageChecksums?: BigUint64Array;
 }
@@ -41,6 +46,7 @@ export interface Scan {
   onBytes?(count: number): void;
 }
 
+type ByteSource = Pick<ReliableStore, 'read'>;
 type Read = (offset: number, length: number) => Promise<Uint8Array>;
 
 /** Runs `work` on each file. Small ones go first: they are the young ones, which retention removes soonest. */
@@ -60,7 +66,7 @@ export async function scanFile(source: ByteSource, object: ListedFile, scan: Sca
   const { key, size } = object;
   const read = await readerOf(source, object, scan);
   const { head, tail, header, footer, index } = await readStructure(object, read);
-  const scanned = { object, header, footer, pages: index.pages };
+  const scanned = { object, header, footer, index, pages: index.pages, isRead: !scan.structureOnly };
   if (scan.structureOnly) {
     scan.onBytes?.(size);
     return scanned;
@@ -70,7 +76,7 @@ export async function scanFile(source: ByteSource, object: ListedFile, scan: Sca
   const batchLength = BATCH_BYTES / header.pageSize;
   const readFrames = async (ofFile: Checksum, ofPage: Checksum) => {
     ofFile.add(head);
-    for await (const { first, end, bytes } of rangesOf(index, read)) {
+    for await (const { first, end, bytes } of fetchRanges(index, rangesOf(index), read)) {
       const base = index.offsets[first] as number;
       const decode = (position: number) => {
         const { page, offset, size } = index.span(position);
@@ -96,6 +102,33 @@ export async function scanFile(source: ByteSource, object: ListedFile, scan: Sca
     throw corrupt(`${key}: it fails its checksum (it states ${stated}, and its content gives ${computed})`);
   }
   return { ...scanned, pageChecksums };
+}
+
+/** Reads some pages of a file whose index is known, in order. Only a read of all of it checks its checksum. */
+export async function readPages(
+  source: ByteSource,
+  { object, header, index }: ScannedFile,
+  isWanted: (page: number) => boolean,
+  { signal, onPages, onBytes }: Scan,
+): Promise<void> {
+  const read: Read = (offset, length) => source.read(object, { offset, length, signal });
+  const batchLength = BATCH_BYTES / header.pageSize;
+  for await (const { first, end, bytes } of fetchRanges(index, rangesOf(index, isWanted), read)) {
+    const base = index.offsets[first] as number;
+    const decode = (page: number) => {
+      const { offset, size } = index.find(page) as Span;
+      return decodeFrame(bytes.subarray(offset - base, offset - base + size), page, header.pageSize);
+    };
+    const wanted = index.pages.subarray(first, end).filter(isWanted);
+    for (let start = 0; start < wanted.length; start += batchLength) {
+      const numbers = wanted.subarray(start, start + batchLength);
+      await onPages?.(
+        numbers,
+        inFile(object.key, () => Array.from(numbers, decode)),
+      );
+    }
+    onBytes?.(bytes.length);
+  }
 }
 
 /** A small file takes one request. */
@@ -133,18 +166,42 @@ async function readStructure(object: ListedFile, read: Read) {
   return { head, tail, header, footer, index };
 }
 
-/** Runs of whole frames, in order, with the requests for the next ones under way. */
-async function* rangesOf({ pages, offsets }: PageIndex, read: Read) {
-  const queue: { first: number; end: number; arrival: Promise<Uint8Array> }[] = [];
-  for (let next = 0; ; ) {
-    while (next < pages.length && queue.length < RANGES_IN_FLIGHT) {
-      const offset = offsets[next] as number;
-      const end = Math.min(pages.length, lowerBound(offsets, offset + RANGE_BYTES));
-      const arrival = read(offset, (offsets[end] as number) - offset);
+/** Positions in an index, from `first` up to `end`. */
+interface Range {
+  readonly first: number;
+  readonly end: number;
+}
+
+/** Runs of whole frames that cover the wanted pages, each the size of one request. */
+function* rangesOf(
+  { pages, offsets }: PageIndex,
+  isWanted?: (page: number) => boolean,
+): Generator<Range, void> {
+  const span = (from: number, to: number) => (offsets[to] as number) - (offsets[from] as number);
+  let [first, end] = [0, 0];
+  for (let position = 0; position < pages.length; position++) {
+    if (isWanted && !isWanted(pages[position] as number)) continue;
+    if (end === first || span(first, position) >= RANGE_BYTES || span(end, position) > BRIDGED_BYTES) {
+      if (end > first) yield { first, end };
+      first = position;
+    }
+    end = position + 1;
+  }
+  if (end > first) yield { first, end };
+}
+
+/** The bytes of each range in turn, with the requests for the next ones under way. */
+async function* fetchRanges({ offsets }: PageIndex, ranges: Iterator<Range, void>, read: Read) {
+  const queue: (Range & { arrival: Promise<Uint8Array> })[] = [];
+  for (;;) {
+    while (queue.length < RANGES_IN_FLIGHT) {
+      const { value: range } = ranges.next();
+      if (!range) break;
+      const offset = offsets[range.first] as number;
+      const arrival = read(offset, (offsets[range.end] as number) - offset);
       // Its failure is raised when its turn comes.
       arrival.catch(ignore);
-      queue.push({ first: next, end, arrival });
-      next = end;
+      queue.push({ ...range, arrival });
     }
     const range = queue.shift();
     if (!range) return;

@@ -1,11 +1,16 @@
-import { throwIfAborted } from '../../base/errors.js';
-import { Checksum } from '../ltx/checksum.js';
-import { END_MARKER_SIZE } from '../ltx/footer.js';
-import { FRAME_HEADER_SIZE } from '../ltx/frame.js';
-import { dataView, HEADER_SIZE, lockPage } from '../ltx/header.js';
-import { xxhash32 } from '../ltx/xxhash32.js';
-import { unwrittenPage } from './fault.js';
-import type { WorkFile } from './work-file.js';
+import { throwIfAborted } from '../../../base/errors.js';
+import type { Size } from '../../format.js';
+import { Checksum } from '../../ltx/checksum.js';
+import { END_MARKER_SIZE } from '../../ltx/footer.js';
+import { FRAME_HEADER_SIZE } from '../../ltx/frame.js';
+import { dataView, HEADER_SIZE, lockPage } from '../../ltx/header.js';
+import { EvenFrames, encodeSnapshotHeader } from '../../ltx/plain-snapshot.js';
+import { xxhash32 } from '../../ltx/xxhash32.js';
+import type { Access } from '../contents.js';
+import { blame, unwrittenPage } from '../generations.js';
+import type { Plan } from '../plan.js';
+import { replayInto } from '../replay.js';
+import { WorkFile } from '../work-file.js';
 
 /** An LZ4 frame of independent blocks of up to 64 KiB, with a content checksum. */
 const LZ4_HEADER = Uint8Array.of(0x04, 0x22, 0x4d, 0x18, 0x64, 0x40, 0xa7);
@@ -14,9 +19,38 @@ const PAGE_OFFSET = FRAME_HEADER_SIZE + LZ4_HEADER.length + 4;
 /** After the page come LZ4's end mark and checksum. */
 const FRAME_OVERHEAD = PAGE_OFFSET + 8;
 const BUFFER_SIZE = 2 << 20;
-const LONGEST_INDEX_ENTRY = 20;
 
-export interface ImageState {
+/** A point, as one LTX snapshot in a local file. */
+export interface Image {
+  readonly file: WorkFile;
+  readonly size: number;
+  readonly txid: bigint;
+}
+
+/** Makes `file` an image of the plan's point. */
+export async function writeImage(access: Access, plan: Plan, file: WorkFile): Promise<Image> {
+  const createImage = ({ pageSize }: Size) => new LtxImage(file, pageSize);
+  const { sink, txid, pageCount } = await replayInto(access, plan, createImage, file.folder);
+  const size = await sink
+    .finish({ txid, time: plan.time, pageCount }, access.signal)
+    .catch((error: unknown) => {
+      throw blame(plan.segments.at(-1) ?? plan.snapshot, error);
+    });
+  return { file, size, txid };
+}
+
+/** `writeImage` to a file in `folder` that lasts until it is closed. */
+export async function writeUnnamedImage(access: Access, plan: Plan, folder: string): Promise<Image> {
+  const file = await WorkFile.unnamed(folder);
+  try {
+    return await writeImage(access, plan, file);
+  } catch (error) {
+    await file.close();
+    throw error;
+  }
+}
+
+interface ImageState {
   readonly txid: bigint;
   readonly time: number;
   readonly pageCount: number;
@@ -26,7 +60,7 @@ export interface ImageState {
  * An LTX snapshot in the making. Pages are stored uncompressed, so each has a fixed place where it can be
  * written again, and in the encoding that has a checksum, so that damage on our own disk is noticed.
  */
-export class LtxImage {
+class LtxImage {
   readonly pageSize: number;
   readonly #file: WorkFile;
   readonly #frameSize: number;
@@ -60,7 +94,8 @@ export class LtxImage {
   /** Adds the header, index and checksum, and gives the file's size. */
   finish(state: ImageState, signal?: AbortSignal): Promise<number> {
     return Checksum.use(async (checksum) => {
-      const header = this.#encodeHeader(state);
+      const snapshot = { ...state, pageSize: this.pageSize };
+      const header = encodeSnapshotHeader(snapshot);
       await this.#file.write(header, 0);
       checksum.add(header);
       await this.#checkFrames(state.pageCount, checksum, signal);
@@ -74,7 +109,8 @@ export class LtxImage {
       };
       await append(new Uint8Array(END_MARKER_SIZE));
       const indexOffset = size;
-      for (const entries of this.#encodeIndex(state.pageCount)) await append(entries);
+      const frames = new EvenFrames(snapshot, this.#frameSize);
+      for (let part = 0; part < frames.indexParts; part++) await append(frames.encodeIndex(part));
       await append(uint64(BigInt(size - indexOffset)));
       await append(uint64(0n));
       await this.#file.write(uint64(checksum.take()), size);
@@ -98,18 +134,6 @@ export class LtxImage {
     view.setUint32(end + 4, xxhash32(dataView(data), data.length), true);
   }
 
-  #encodeHeader({ txid, time, pageCount }: ImageState): Uint8Array {
-    const header = Buffer.alloc(HEADER_SIZE);
-    header.write('LTX1');
-    header.writeUInt32BE(0x2, 4); // Database checksums are not tracked.
-    header.writeUInt32BE(this.pageSize, 8);
-    header.writeUInt32BE(pageCount, 12);
-    header.writeBigUInt64BE(1n, 16);
-    header.writeBigUInt64BE(txid, 24);
-    header.writeBigInt64BE(BigInt(time), 32);
-    return header;
-  }
-
   /** Reads every frame back, for the checksum and to see that no page was left out. */
   async #checkFrames(pageCount: number, checksum: Checksum, signal?: AbortSignal): Promise<void> {
     const end = this.#offsetOf(pageCount + 1);
@@ -129,26 +153,6 @@ export class LtxImage {
       }
       checksum.add(frames.subarray(0, packed));
     }
-  }
-
-  *#encodeIndex(pageCount: number): Generator<Uint8Array> {
-    let length = 0;
-    const varint = (value: number) => {
-      let rest = value;
-      for (; rest >= 128; rest = Math.floor(rest / 128)) this.#buffer[length++] = (rest % 128) + 128;
-      this.#buffer[length++] = rest;
-    };
-    for (let page = 1; page <= pageCount; page++) {
-      if (page === this.#lockPage) continue;
-      varint(page);
-      varint(this.#offsetOf(page));
-      varint(this.#frameSize);
-      if (length + LONGEST_INDEX_ENTRY < BUFFER_SIZE) continue;
-      yield this.#buffer.subarray(0, length);
-      length = 0;
-    }
-    varint(0);
-    yield this.#buffer.subarray(0, length);
   }
 }
 

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { ignore } from '../../base/async.js';
-import { FOOTER_SIZE, parseFooter } from '../ltx/footer.js';
-import { HEADER_SIZE, parseHeader } from '../ltx/header.js';
-import type { Image } from './replay.js';
-import { onDisk, PARTIAL_SUFFIX, WorkFile } from './work-file.js';
+import { ignore } from '../../../base/async.js';
+import { FOOTER_SIZE, parseFooter } from '../../ltx/footer.js';
+import { HEADER_SIZE, parseHeader } from '../../ltx/header.js';
+import { onDisk, PARTIAL_SUFFIX, WorkFile } from '../work-file.js';
+import type { Image } from './ltx-image.js';
 
 /** Changes when what is kept for a plan does. */
 const FOLDER = 'rebuilt-v1';

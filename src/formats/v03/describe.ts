@@ -1,24 +1,39 @@
-import type { GenerationInfo } from '../../backup/api.js';
 import { formatTime, LATEST } from '../../base/point.js';
+import { type Description, type GenerationInfo, totalSize } from '../format.js';
 import { Locked } from './age.js';
-import { filesOf, type Generation, newestTime, oldestTime, totalSize } from './catalogue.js';
+import { noting, scanSegments, scanSnapshot } from './check.js';
 import type { Access } from './contents.js';
-import { type Fault, gapsByName, type LegacyFault, missingSnapshot, reportOf } from './fault.js';
-import { type Plan, planBefore, planFor } from './plan.js';
-import { noting, scanSegments, scanSnapshot } from './scan.js';
+import {
+  type Fault,
+  filesOf,
+  type Generation,
+  gapsByName,
+  missingSnapshot,
+  newestTime,
+  oldestTime,
+  reportOf,
+} from './generations.js';
+import { type Plan, planBefore, planFor, pointTimes } from './plan.js';
 
-/** The latest point's figures are undefined if its files are damaged, or no identity opens them. */
-export interface LegacySummary {
-  readonly latest: number | undefined;
-  readonly pageSize: number | undefined;
-  readonly pageCount: number | undefined;
-  /** It is encrypted, and no identity opens it. */
-  readonly isLocked: boolean;
-  /** What names show, and what is wrong in the newest WAL index. Only reading every segment finds the rest. */
-  readonly faults: LegacyFault[];
+const LOCKED = 'it is encrypted with age, and without its identity the size cannot be read';
+
+/** What the listing alone says. */
+export function describeFiles(generations: readonly Generation[]): Description {
+  const files = generations.flatMap(filesOf);
+  const times = pointTimes(generations);
+  return {
+    earliest: times[0] === undefined ? undefined : { txid: undefined, time: times[0] },
+    points: times.length,
+    files: files.length,
+    bytes: totalSize(files),
+    generations: generations.map(describeGeneration),
+    gaps: [],
+    problems: [],
+  };
 }
 
-export async function summarise(access: Access, generations: readonly Generation[]): Promise<LegacySummary> {
+/** The newest state, the gaps that names show, and what is wrong in the newest WAL index, which is all that it reads. */
+export async function describeNewest(access: Access, generations: readonly Generation[]) {
   const faults = generations.flatMap(namedGaps);
   const plan = await noting(faults, () => planFor(generations, LATEST));
   let isLocked = false;
@@ -30,12 +45,15 @@ export async function summarise(access: Access, generations: readonly Generation
   const breaking = plan?.segments
     .map((segment) => faults.find(({ spoils }) => spoils === segment))
     .find((fault) => fault !== undefined);
+  const time = (breaking ? planBefore(generations, breaking) : plan)?.time;
+  const found = reportOf(faults);
+  const damage = found.filter(({ kind }) => kind !== 'gap').map(({ file, message }) => `${file}: ${message}`);
   return {
-    latest: (breaking ? planBefore(generations, breaking) : plan)?.time,
+    newest: time === undefined ? undefined : { txid: undefined, time },
     pageSize: shape?.pageSize,
     pageCount: breaking ? undefined : shape?.pageCount,
-    isLocked,
-    faults: reportOf(faults),
+    gaps: found.filter(({ kind }) => kind === 'gap').map(({ file }) => ({ from: file, to: file })),
+    problems: isLocked ? [...damage, LOCKED] : damage,
   };
 }
 
@@ -58,7 +76,7 @@ async function measure(access: Access, { snapshot, segments }: Plan, faults: Fau
   return scanSnapshot(access, snapshot, 'head');
 }
 
-export function describeGeneration(generation: Generation): GenerationInfo {
+function describeGeneration(generation: Generation): GenerationInfo {
   const files = filesOf(generation);
   return {
     name: generation.name,

@@ -1,7 +1,7 @@
 // What must hold between the files that make up one state.
-import { CHECKSUM_FLAG, formatChecksum } from '../formats/ltx/checksum.js';
-import { lockPage } from '../formats/ltx/header.js';
-import type { ListedFile } from '../formats/ltx/listing.js';
+import { CHECKSUM_FLAG, formatChecksum } from '../checksum.js';
+import { lockPage } from '../header.js';
+import type { ListedFile } from '../listing.js';
 import type { ScannedFile } from './scan.js';
 
 export interface Break {

@@ -2,9 +2,10 @@ import { randomBytes } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { type FileHandle, link, mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { ignore } from '../base/async.js';
-import { LitetapError, messageOf } from '../base/errors.js';
-import { fieldOf } from '../store/failures.js';
+import { ignore } from '../../base/async.js';
+import { LitetapError } from '../../base/errors.js';
+import { fieldOf } from '../../store/failures.js';
+import { DatabaseFile, locally } from '../database-file.js';
 
 /** SQLite would apply any of these to the new file, and so damage it. */
 const SIDE_FILES = ['-wal', '-shm', '-journal'];
@@ -12,17 +13,14 @@ const SIDE_FILES = ['-wal', '-shm', '-journal'];
 const FLUSH_EVERY_BYTES = 64 * 2 ** 20;
 
 /** A database file that appears whole under its name, or not at all. */
-export class OutputFile {
-  readonly #path: string;
+export class OutputFile extends DatabaseFile {
   readonly #draft: string;
-  readonly #handle: FileHandle;
   #unflushed = 0;
   #flushing: Promise<void> = Promise.resolve();
 
   private constructor(path: string, draft: string, handle: FileHandle) {
-    this.#path = path;
+    super(handle, dirname(path), path);
     this.#draft = draft;
-    this.#handle = handle;
   }
 
   static create(name: string): Promise<OutputFile> {
@@ -45,36 +43,27 @@ export class OutputFile {
     });
   }
 
-  /** Writes consecutive pages. */
-  write(pages: readonly Uint8Array[], offset: number): Promise<void> {
-    return locally(this.#path, async () => {
-      const length = pages.reduce((sum, page) => sum + page.length, 0);
-      let { bytesWritten: done } = await this.#handle.writev(pages as Uint8Array[], offset);
-      // A short write hides its cause, such as a full disk, until the next one.
-      while (done < length)
-        done += (await this.#handle.write(Buffer.concat(pages), done, length - done, offset + done))
-          .bytesWritten;
-      this.#unflushed += length;
-      if (this.#unflushed < FLUSH_EVERY_BYTES) return;
-      this.#unflushed = 0;
-      this.#flushing = this.#flushing.then(() => this.#handle.datasync());
-      this.#flushing.catch(ignore);
-    });
+  override async write(pages: readonly Uint8Array[], offset: number): Promise<void> {
+    await super.write(pages, offset);
+    this.#unflushed += pages.length * (pages[0]?.length ?? 0);
+    if (this.#unflushed < FLUSH_EVERY_BYTES) return;
+    this.#unflushed = 0;
+    this.#flushing = this.#flushing.then(() => this.handle.datasync());
+    this.#flushing.catch(ignore);
   }
 
-  /** Makes it durable, at exactly `size` bytes. */
-  finish(size: number): Promise<void> {
-    return locally(this.#path, async () => {
+  /** Makes it durable. */
+  finish(): Promise<void> {
+    return locally(this.name, async () => {
       await this.#flushing;
-      await this.#handle.truncate(size);
-      await this.#handle.sync();
-      await this.#handle.close();
+      await this.handle.sync();
+      await this.handle.close();
     });
   }
 
   /** Gives it its name. False if that is taken, and is not to be replaced. */
   publish(replace: boolean): Promise<boolean> {
-    const path = this.#path;
+    const path = this.name;
     return locally(path, async () => {
       if (!replace && (await existing(path))) return false;
       for (const suffix of SIDE_FILES) await rm(path + suffix, { force: true });
@@ -90,17 +79,17 @@ export class OutputFile {
 
   /** Removes whatever is left under the temporary name. */
   async discard(): Promise<void> {
-    await this.#handle.close().catch(ignore);
+    await this.handle.close().catch(ignore);
     await rm(this.#draft, { force: true }).catch(ignore);
   }
 
   /** A link, unlike a rename, fails if someone has just taken the name. Some file systems have none. */
   async #claimName(): Promise<boolean> {
     try {
-      await link(this.#draft, this.#path);
+      await link(this.#draft, this.name);
     } catch (error) {
       if (fieldOf(error, 'code') === 'EEXIST') return false;
-      await rename(this.#draft, this.#path);
+      await rename(this.#draft, this.name);
     }
     return true;
   }
@@ -119,13 +108,4 @@ export async function existing(path: string): Promise<Stats | undefined> {
     'INVALID_ARGUMENT',
     `${path} is not a regular file; name the database file to write`,
   );
-}
-
-async function locally<T>(path: string, work: () => Promise<T>): Promise<T> {
-  try {
-    return await work();
-  } catch (cause) {
-    if (cause instanceof LitetapError) throw cause;
-    throw new LitetapError('LOCAL_IO', `cannot write ${path}: ${messageOf(cause)}`, { cause });
-  }
 }

@@ -1,0 +1,55 @@
+import type { FileHandle } from 'node:fs/promises';
+import { ignore } from '../base/async.js';
+import { LitetapError, messageOf } from '../base/errors.js';
+import type { Output } from '../formats/format.js';
+
+/** A local file that a format fills with a database. */
+export abstract class DatabaseFile implements Output {
+  record: object | undefined;
+  size = 0;
+  #queue: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    readonly handle: FileHandle,
+    readonly folder: string,
+    /** For messages. */
+    readonly name: string,
+  ) {}
+
+  async reserve(_size: number): Promise<void> {}
+
+  write(pages: readonly Uint8Array[], offset: number): Promise<void> {
+    return this.#inTurn(async () => {
+      const length = pages.reduce((sum, page) => sum + page.length, 0);
+      let { bytesWritten: done } = await this.handle.writev(pages as Uint8Array[], offset);
+      // A short write hides its cause, such as a full disk, until the next one.
+      while (done < length)
+        done += (await this.handle.write(Buffer.concat(pages), done, length - done, offset + done))
+          .bytesWritten;
+      this.size = Math.max(this.size, offset + length);
+    });
+  }
+
+  truncate(size: number): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.handle.truncate(size);
+      this.size = size;
+    });
+  }
+
+  #inTurn(work: () => Promise<void>): Promise<void> {
+    const turn = this.#queue.then(() => locally(this.name, work));
+    this.#queue = turn.catch(ignore);
+    return turn;
+  }
+}
+
+/** Runs file operations, and names `name` if they fail. */
+export async function locally<T>(name: string, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (cause) {
+    if (cause instanceof LitetapError) throw cause;
+    throw new LitetapError('LOCAL_IO', `cannot write ${name}: ${messageOf(cause)}`, { cause });
+  }
+}

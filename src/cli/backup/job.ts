@@ -1,1 +1,0 @@
-export { BackupTask as Job, describePoint } from './task.js';

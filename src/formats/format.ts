@@ -1,0 +1,206 @@
+import type { Log } from '../base/log.js';
+import type { Target } from '../base/point.js';
+import type { ReliableStore } from '../store/reliable-store.js';
+import type { Store } from '../store/store.js';
+import type { ListedFile } from './ltx/listing.js';
+
+/**
+ * One way of laying a database out in a store: Litestream 0.5's LTX files, or 0.3's generations. `info`,
+ * `verify` and `restore` know a replica only through this, and an upgraded replica holds more than one.
+ *
+ * An instance serves one replica until it is closed, so it may remember what it has read. It leaves SQL to
+ * its caller, and never writes to the store. Where retention overtakes it, it fails with `FILE_MISSING` or
+ * `FILE_CHANGED`, and the caller lists again. platform/node/formats.ts says which formats there are.
+ */
+export interface ReplicaFormat<Found extends Readable = Listing> {
+  /** Its files as they are now, or undefined if it has none. */
+  list(): Promise<Found | undefined>;
+  /** Frees whatever it keeps on this machine. */
+  close(): Promise<void>;
+}
+
+/** What a format is made with. */
+export interface FormatContext {
+  readonly store: ReliableStore;
+  readonly log: Log;
+  /** Aborts when the replica is closed. */
+  readonly signal: AbortSignal;
+}
+
+/** What `chooseFormat` needs to know of a format's files. */
+export interface Claim {
+  readonly hasTxids: boolean;
+  /** When the store last received one of them, in Unix milliseconds. */
+  readonly lastUpload: number;
+  /** The time of the newest snapshot that can be used at `time`. */
+  snapshotTime(time: number): Promise<number | undefined>;
+}
+
+/** All that a query needs of a format. */
+export interface Readable extends Claim {
+  /** For any format but LTX, the way to a query: a store that holds `target` as one LTX snapshot. */
+  rebuild?(target: Target): Promise<Store>;
+}
+
+/** One format's files at one moment. */
+export interface Listing extends Readable {
+  /** The version of Litestream that writes it. */
+  readonly format: '0.5' | '0.3';
+  /** The files, if they are LTX. Only those can be read by the page, as `history`, `diff` and following need. */
+  readonly ltxFiles?: readonly ListedFile[];
+  /** What can be said from the listing and a few reads. `withNewest` asks for the newest state too. */
+  describe(withNewest: boolean): Promise<Description>;
+  /** The newest transaction, whether or not its pages are sound. */
+  lastChange(): Promise<Change | undefined>;
+  /** The states that can be reached before `state`, oldest first. */
+  pointsBefore(state: State): Target[];
+  /** Makes `output` exactly the database at `target`, with every checksum checked, or fails. */
+  restore(target: Target, output: Output, onBytes?: OnBytes): Promise<State & Size>;
+  /** Finds all the damage on the way to `target`. It fails only if it cannot check. */
+  check(target: Target, options: CheckOptions): Promise<CheckedFiles>;
+}
+
+/**
+ * Which format answers for `target`, as `litestream restore` decides: the one written to last or, for a time,
+ * the one with the later snapshot before it. A tie goes to the earlier of `claims`, which must not be empty.
+ */
+export async function chooseFormat<T extends Claim>(claims: readonly T[], target: Target): Promise<T> {
+  const highest = (scores: number[]) => claims[scores.indexOf(Math.max(...scores))] as T;
+  if (claims.length === 1 || target.kind === 'latest') return highest(claims.map((each) => each.lastUpload));
+  if (target.kind === 'txid') return highest(claims.map((each) => Number(each.hasTxids)));
+  const times = await Promise.all(claims.map((each) => each.snapshotTime(target.time)));
+  // If none goes back that far, the oldest is the one to say how far one can go.
+  if (times.every((time) => time === undefined)) return highest(claims.map((each) => -each.lastUpload));
+  return highest(times.map((time) => time ?? Number.NEGATIVE_INFINITY));
+}
+
+/** A state of the database. Times are in Unix milliseconds. */
+export interface State {
+  /** Undefined in a format that has none. */
+  readonly txid: bigint | undefined;
+  readonly time: number;
+  /** The file to blame if this state is unsound and the one before it is sound, where one can be named. */
+  readonly file?: string;
+}
+
+export interface Size {
+  readonly pageSize: number;
+  readonly pageCount: number;
+}
+
+/** The target that leads back to `state`. */
+export function targetOf({ txid, time }: State): Target {
+  return txid === undefined ? { kind: 'time', time } : { kind: 'txid', txid };
+}
+
+export interface Change {
+  readonly file: string;
+  /** By the primary's clock, and by the store's. */
+  readonly time: number;
+  readonly uploaded: number | undefined;
+}
+
+export type OnBytes = (done: number, total: number) => void;
+
+/** A local database file that a format fills. It may hold another state already. */
+export interface Output {
+  /** Where any other temporary file belongs. */
+  readonly folder: string;
+  /** A format's own record of what the file holds, which saves writing that again. Whoever writes sets it. */
+  record: object | undefined;
+  /** Fails if the disk has no room for the file to grow to `size` bytes. Call it before a long download. */
+  reserve(size: number): Promise<void>;
+  /** Writes consecutive pages, whose bytes are only lent. Writes take effect in the order of the calls. */
+  write(pages: readonly Uint8Array[], offset: number): Promise<void>;
+  truncate(size: number): Promise<void>;
+}
+
+export interface CheckOptions {
+  /** Only the chain of files and their structure. */
+  readonly quick: boolean;
+  /** Every retained file, and not only those that the target needs. */
+  readonly all: boolean;
+  /** Whether a fault must still be there in a second listing. One can catch a compaction or an upload half way. */
+  readonly confirm: boolean;
+  /** Gets the state that is reported. */
+  readonly output?: Output;
+  readonly onBytes?: OnBytes;
+}
+
+export interface FileFault {
+  readonly kind: 'gap' | 'file' | 'history';
+  readonly file: string | null;
+  readonly message: string;
+}
+
+export interface CheckedFiles {
+  /** The target or, where that is damaged, the nearest state before it that intact files lead to. */
+  readonly state: State | undefined;
+  /** The size of what `output` holds. */
+  readonly size?: Size;
+  readonly faults: FileFault[];
+  /** What was left out, and why. */
+  readonly unchecked: string[];
+  /** The files checked, and their size. */
+  readonly files: number;
+  readonly bytes: number;
+  /** With `output`, where the format can tell: the file from which a page of `state` came, until `output` changes. */
+  fileOf?(page: number): { readonly key: string; readonly maxTxid: bigint } | undefined;
+}
+
+/** TXIDs that no file holds, both ends included. For Litestream 0.3, both name the missing file. */
+export interface Gap {
+  readonly from: string;
+  readonly to: string;
+}
+
+export interface LevelInfo {
+  /** 9 holds the snapshots. */
+  readonly level: number;
+  readonly files: number;
+  readonly bytes: number;
+  readonly minTxid: string;
+  readonly maxTxid: string;
+}
+
+/** One unbroken run of Litestream 0.3. */
+export interface GenerationInfo {
+  readonly name: string;
+  readonly snapshots: number;
+  readonly segments: number;
+  readonly bytes: number;
+  /** The times of its oldest and newest files. */
+  readonly from: string;
+  readonly to: string;
+}
+
+export interface Description {
+  readonly earliest: State | undefined;
+  readonly newest?: State;
+  /** Of the newest state, where they can be read. */
+  readonly pageSize?: number;
+  readonly pageCount?: number;
+  readonly points: number;
+  readonly files: number;
+  readonly bytes: number;
+  readonly levels?: LevelInfo[];
+  readonly generations?: GenerationInfo[];
+  readonly gaps: Gap[];
+  /** Damage that was met on the way. */
+  readonly problems: string[];
+}
+
+export function totalSize(files: readonly { readonly size: number }[]): number {
+  return files.reduce((total, { size }) => total + size, 0);
+}
+
+/** Pages in runs of consecutive numbers, each of which takes one write. */
+export function runsOf(pages: Iterable<readonly [page: number, data: Uint8Array]>) {
+  const runs: { first: number; pages: Uint8Array[] }[] = [];
+  for (const [page, data] of pages) {
+    const run = runs.at(-1);
+    if (run && run.first + run.pages.length === page) run.pages.push(data);
+    else runs.push({ first: page, pages: [data] });
+  }
+  return runs;
+}

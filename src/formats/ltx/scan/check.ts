@@ -1,0 +1,95 @@
+// Looks for damage in a replica's LTX files.
+import { hasCode, LitetapError } from '../../../base/errors.js';
+import type { Target } from '../../../base/point.js';
+import type { CheckedFiles, CheckOptions, FileFault } from '../../format.js';
+import type { Header } from '../header.js';
+import { identity, type ListedFile, SNAPSHOT_LEVEL } from '../listing.js';
+import { plan } from '../plan.js';
+import { describeGap, gapsOf, stepsOf } from '../steps.js';
+import { Assembly } from './assembly.js';
+import type { FileScans } from './file-scans.js';
+import type { Planner } from './planner.js';
+
+interface Parts {
+  readonly planner: Planner;
+  readonly scans: FileScans;
+  relist(): Promise<readonly ListedFile[]>;
+}
+
+export async function checkFiles(
+  { planner, scans, relist }: Parts,
+  listing: readonly ListedFile[],
+  target: Target,
+  { quick, all, confirm, output, onBytes }: CheckOptions,
+): Promise<CheckedFiles> {
+  const options = { skims: () => quick, onBytes };
+  const eligible = await filesWithin(planner, listing, target);
+  let header: Header | undefined;
+  while (!header) {
+    const needed = restorePlan(scans.intact(eligible));
+    if (needed.length === 0) break;
+    header = await scans.assemble(needed, { ...options, output });
+  }
+  const txid = header?.maxTxid ?? 0n;
+  // Files beyond the damage would be needed too, were it mended.
+  await scans.others(all ? listing : eligible.filter((file) => file.minTxid > txid), options);
+
+  const gaps = gapsOf(listing).filter((gap) => all || eligible.includes(gap.next));
+  const faults: FileFault[] = [
+    ...gaps.map((gap) => ({
+      kind: 'gap' as const,
+      file: gap.next.key,
+      message: `${describeGap(gap)}, which must come before this file`,
+    })),
+    ...scans.faultsIn(listing),
+  ];
+  if (faults.length > 0 && confirm && summary(scans, await relist()) !== summary(scans, listing))
+    throw new LitetapError('FILE_CHANGED', 'the replica keeps changing while it is checked');
+
+  const file = stepsOf(scans.intact(eligible)).find((step) => step.maxTxid === txid)?.key;
+  const assembly = output?.record;
+  return {
+    state: header && { txid, time: header.time, file },
+    size: header && { pageSize: header.pageSize, pageCount: header.commit },
+    faults,
+    unchecked: quick ? ["checksums and SQLite's integrity_check: this was a quick check"] : [],
+    ...scans.totals,
+    fileOf: assembly instanceof Assembly ? (page) => assembly.fileOf(page) : undefined,
+  };
+}
+
+/** The files that are not later than `target`. */
+async function filesWithin(
+  planner: Planner,
+  listing: readonly ListedFile[],
+  target: Target,
+): Promise<readonly ListedFile[]> {
+  if (target.kind === 'latest') return listing;
+  // A point that the replica does not have is the caller's mistake. Damage is for the report.
+  const choose = () =>
+    planner.filesAt(listing, target).catch((error: unknown) => {
+      if (!hasCode(error, 'REPLICA_GAP', 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED')) throw error;
+      return [];
+    });
+  if (target.kind === 'txid') {
+    if (plan(listing, 0n, target.txid).reach !== target.txid) await choose();
+    return listing.filter((file) => file.maxTxid <= target.txid);
+  }
+  const chosen = await choose();
+  const early = new Set([...chosen, ...(await planner.filesUpTo(listing, target.time))].map(identity));
+  const last = chosen.at(-1)?.maxTxid;
+  return listing.filter((file) => early.has(identity(file)) && file.maxTxid <= (last ?? file.maxTxid));
+}
+
+/** The files that `litestream restore` takes: it starts from the newest snapshot, even where fewer would do. */
+function restorePlan(listing: readonly ListedFile[]): ListedFile[] {
+  const snapshots = listing.filter((file) => file.level === SNAPSHOT_LEVEL && file.minTxid === 1n);
+  const base = plan(snapshots);
+  return [...base.files, ...plan(listing, base.reach).files];
+}
+
+function summary(scans: FileScans, listing: readonly ListedFile[]): string {
+  const intact = new Set(scans.intact(listing));
+  const damaged = listing.filter((file) => !intact.has(file)).map(identity);
+  return [...gapsOf(listing).map(describeGap), ...damaged].join();
+}
