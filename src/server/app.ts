@@ -7,10 +7,13 @@ import { HttpError, quote, toHttpError } from './http/failures.js';
 import { errorJson } from './libsql/protocol.js';
 import { answerCursor, answerPipeline } from './libsql/routes.js';
 import { ASSETS, answerAsset } from './routes/assets.js';
+import { answerVerify, contentsRoutes } from './routes/backup.js';
+import { answerDiff, answerDiffRows, answerFind, answerUndo } from './routes/changes.js';
+import { answerDashboard, answerDashboards, isLive } from './routes/dashboards.js';
 import { answerMetrics, answerReady, answerStatus } from './routes/health.js';
-import { historyRoute } from './routes/history.js';
 import { answerLive } from './routes/live.js';
 import { answerQuery } from './routes/query.js';
+import { answerSnapshot } from './routes/snapshot.js';
 import type { Services } from './services.js';
 
 type Answer = (c: Exchange, services: Services) => Response | Promise<Response>;
@@ -48,17 +51,27 @@ export function createApp(services: Services): Hono<Env> {
 
   add(['GET'], '/healthz', anyone, () => reply('{"ok":true}'));
   add(['GET'], '/readyz', anyone, answerReady);
-  add(['GET'], '/metrics', trusted, () => answerMetrics(services));
+  add(['GET'], '/metrics', trusted, answerMetrics);
   add(['GET'], '/databases', fresh, async () => reply(JSON.stringify({ databases: await catalog.names() })));
+  add(['GET'], '/dashboards', fresh, answerDashboards);
   for (const [path, asset] of Object.entries(ASSETS))
     add(['GET'], path, knownHost, (c) => answerAsset(c, asset));
 
   const prefix = catalog.single ? '' : '/db/:name{.+}';
   if (prefix) add(['GET'], '/readyz', queued, answerReady, prefix);
-  add(['POST'], '/query', fresh, answerQuery, prefix);
+  add(['GET', 'POST'], '/query', fresh, answerQuery, prefix);
   add(['GET', 'POST'], '/live', live, answerLive, prefix);
   add(['GET'], '/status', fresh, answerStatus, prefix);
-  add(['GET'], '/history', fresh, historyRoute(services), prefix);
+  const { answerHistory, answerInfo } = contentsRoutes(services);
+  add(['GET'], '/history', fresh, answerHistory, prefix);
+  add(['GET'], '/info', fresh, answerInfo, prefix);
+  add(['POST'], '/verify', fresh, answerVerify, prefix);
+  add(['GET', 'POST'], '/diff/rows', fresh, answerDiffRows, prefix);
+  add(['GET', 'POST'], '/diff/undo', fresh, answerUndo, prefix);
+  add(['GET', 'POST'], '/diff', fresh, answerDiff, prefix);
+  add(['GET', 'POST'], '/find', fresh, answerFind, prefix);
+  add(['GET'], '/dashboard', (c) => (isLive(c) ? live : fresh)(c), answerDashboard, prefix);
+  add(['GET'], '/snapshot/:file', fresh, answerSnapshot, prefix);
   for (const version of ['/v2', '/v3']) {
     add(['GET'], version, trusted, () => reply('{}'), prefix);
     add(['POST'], `${version}/pipeline`, queued, answerPipeline, prefix);

@@ -1,8 +1,9 @@
 import { BlockList, isIP } from 'node:net';
-import { LitetapError } from '../base/errors.js';
 import { environment } from '../base/log.js';
 import { MAX_DELAY, numberOption } from '../base/options.js';
+import { TimeZone } from '../base/time-zone.js';
 import type { DirectoryOptions } from '../directory/api.js';
+import { invalid } from './http/failures.js';
 
 const MIB = 2 ** 20;
 
@@ -19,6 +20,12 @@ export interface ServeOptions extends Omit<DirectoryOptions, 'at'> {
   readonly cors?: readonly string[];
   /** Whether the source holds many databases. Default: look. */
   readonly directory?: boolean;
+  /** A newest transaction that is older than this shows in `/status`, the metrics and the console. */
+  readonly maxAge?: number;
+  /** The paths of dashboard files. */
+  readonly dashboards?: readonly string[];
+  /** Serves each state as a SQLite file, deleted bytes and all. */
+  readonly snapshots?: boolean;
   readonly maxBody?: number;
   readonly maxRows?: number;
   /** Requests that may be running or waiting at once. */
@@ -37,8 +44,6 @@ export type Settings = ReturnType<typeof settle>;
 const LOOPBACK = new BlockList();
 LOOPBACK.addSubnet('127.0.0.0', 8);
 LOOPBACK.addAddress('::1', 'ipv6');
-
-const invalid = (message: string) => new LitetapError('INVALID_ARGUMENT', message);
 
 /** The options, checked and with their defaults. */
 export function settle(options: ServeOptions) {
@@ -71,6 +76,9 @@ export function settle(options: ServeOptions) {
     maxQueue,
     maxLive,
     maxLag: numberOption('maxLag', options.maxLag, Number.POSITIVE_INFINITY),
+    maxAge: options.maxAge === undefined ? undefined : numberOption('maxAge', options.maxAge, 0),
+    timeZone: new TimeZone(options.timeZone).name,
+    snapshots: options.snapshots ?? false,
     maxBody: numberOption('maxBody', options.maxBody, MIB, 1),
     maxRows: numberOption('maxRows', options.maxRows, 100_000, 1),
     timeout: delay('timeout', 30_000),

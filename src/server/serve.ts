@@ -8,6 +8,7 @@ import { createLog } from '../base/log.js';
 import { type Source, storeOf } from '../platform/node/open-replica.js';
 import { Traffic } from './access/traffic.js';
 import { createApp } from './app.js';
+import { readDashboards } from './dashboard-file.js';
 import { type Catalog, openCatalog } from './databases/catalog.js';
 import { Streams } from './libsql/streams.js';
 import { Metrics } from './monitoring/metrics.js';
@@ -33,6 +34,7 @@ export async function serve(source?: Source, options: ServeOptions = {}): Promis
   const settings = settle(options);
   const log = createLog(options.logger);
   const metrics = new Metrics();
+  const dashboards = await readDashboards(options.dashboards ?? []);
   const store = await storeOf(source, options.store);
   let catalog: Catalog | undefined;
   const release = async () => {
@@ -42,7 +44,7 @@ export async function serve(source?: Source, options: ServeOptions = {}): Promis
   try {
     catalog = await openCatalog(store, { ...options, ...instrument(options, settings, metrics) }, log);
     const [traffic, streams] = [new Traffic(settings), new Streams(settings.streamTimeout)];
-    const services = { settings, catalog, traffic, streams, metrics, log };
+    const services = { settings, catalog, dashboards, traffic, streams, metrics, log };
     const server = await listen(services);
     const { port } = server.address() as AddressInfo;
     const url = `http://${isIPv6(settings.host) ? `[${settings.host}]` : settings.host}:${port}`;

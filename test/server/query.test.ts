@@ -72,7 +72,7 @@ test('a bad request is told what is wrong', async () => {
     const reply = await server.post('/query', body);
     expect([refusal(reply), reply.body.error.message]).toEqual([outcome, expect.stringMatching(message)]);
   }
-  expect(await server.get('/query')).toMatchObject({ status: 405, headers: { allow: 'POST' } });
+  expect(await server.send('PUT', '/query')).toMatchObject({ status: 405, headers: { allow: 'GET, POST' } });
   expect(refusal(await server.get('/db/shop/status'))).toBe('404 NOT_FOUND');
   expect((await server.get('/databases')).body).toEqual({ databases: null });
 });

@@ -8,6 +8,7 @@ import { addCacheOptions, addPollOption, type ReplicaFlags, resolveReplica, sqlC
 
 interface Flags extends ReplicaFlags, ServeOptions {
   readonly allowHost?: string[];
+  readonly dashboard?: string[];
   readonly maxResult?: number;
   readonly maxMemory?: number;
   readonly maxTemp?: number;
@@ -26,6 +27,9 @@ export function register(program: Command): void {
     .option('--allow-host <name>', 'a name by which clients reach the server; repeatable', collect)
     .option('--cors <origin>', 'let web pages from this origin call the server; repeatable', collect)
     .option('--directory', 'serve a directory of databases, even if it is still empty')
+    .option('--dashboard <file>', 'show the panels of this YAML file in the console; repeatable', collect)
+    .option('--snapshots', 'serve each state as a SQLite file, at /snapshot/<txid>.db')
+    .option('--max-age <duration>', 'mark the backup as too old when its newest transaction is', duration)
     .option(
       '--max-lag <duration>',
       'fail /readyz, and queries, when the replica is further behind',
@@ -75,6 +79,7 @@ async function run(url: string | undefined, flags: Flags): Promise<void> {
     ...options,
     directory: flags.directory || isDirectory || undefined,
     allowHosts: flags.allowHost,
+    dashboards: flags.dashboard,
     limits: {
       resultBytes: flags.maxResult,
       workerMemory: flags.maxMemory,

@@ -1,8 +1,25 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
-import { type Exchange, MIN_TXID_HEADER, TXID_HEADER } from '../http/exchange.js';
+import {
+  type Exchange,
+  MIN_TXID_HEADER,
+  TRUNCATED_HEADER,
+  TXID_HEADER,
+  WARNING_HEADER,
+} from '../http/exchange.js';
 import { HttpError, quote } from '../http/failures.js';
 import type { Settings } from '../options.js';
+
+const EXPOSED_HEADERS = [
+  TXID_HEADER,
+  'retry-after',
+  TRUNCATED_HEADER,
+  WARNING_HEADER,
+  'content-disposition',
+  'content-range',
+  'accept-ranges',
+  'etag',
+].join(', ');
 
 const forbidden = (message: string) => new HttpError(403, 'FORBIDDEN', message);
 /** Digests have one length, so comparing them does not give away the token's. */
@@ -44,7 +61,7 @@ export class Guard {
       throw forbidden(`pages from ${quote(origin)} may not call this server; allow them with --cors`);
     }
     outgoing.setHeader('access-control-allow-origin', cors.includes(origin) ? origin : '*');
-    outgoing.setHeader('access-control-expose-headers', `${TXID_HEADER}, retry-after`);
+    outgoing.setHeader('access-control-expose-headers', EXPOSED_HEADERS);
     outgoing.setHeader('vary', 'origin');
     if (incoming.method !== 'OPTIONS') return undefined;
     const headers = {

@@ -1,12 +1,14 @@
 import { setMaxListeners } from 'node:events';
 import { LitetapError } from '../../base/errors.js';
-import type { Exchange } from '../http/exchange.js';
+import { type Exchange, whenClosed } from '../http/exchange.js';
 import type { Settings } from '../options.js';
+import { Turns } from './turns.js';
 
 /** Replies that clients have yet to take may add up to this many of the largest result. */
 const UNSENT_RESULTS = 8;
 /** These fit in a socket's buffer. */
 const SMALL_REPLY = 16_384;
+const JOBS_AT_ONCE = 2;
 
 const busy = (message: string) => new LitetapError('BUSY', message);
 
@@ -14,6 +16,9 @@ const busy = (message: string) => new LitetapError('BUSY', message);
 export class Traffic {
   requests = 0;
   live = 0;
+  /** Diffs and searches, which take much more memory and time than a query. */
+  readonly jobs = new Turns(JOBS_AT_ONCE);
+  #isVerifying = false;
   readonly #settings: Settings;
   readonly #draining = new AbortController();
   #unsentBytes = 0;
@@ -47,6 +52,16 @@ export class Traffic {
     whenClosed(c, () => this.live--);
   }
 
+  /** There is one place, which is kept until the returned function is called. */
+  admitVerify(): () => void {
+    if (this.#isVerifying)
+      throw busy('too busy: a verify is running already, and the server runs one at a time');
+    this.#isVerifying = true;
+    return () => {
+      this.#isVerifying = false;
+    };
+  }
+
   /** Counts a reply against memory until it has been sent. */
   hold(c: Exchange, json: string): string {
     if (json.length >= SMALL_REPLY) whenClosed(c, this.reserve(json));
@@ -62,9 +77,4 @@ export class Traffic {
       this.#unsentBytes -= length;
     };
   }
-}
-
-export function whenClosed({ env: { outgoing } }: Exchange, then: () => void): void {
-  if (outgoing.destroyed) then();
-  else outgoing.once('close', then);
 }

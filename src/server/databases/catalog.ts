@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import type { BackupOptions } from '../../backup/api.js';
 import { sleep } from '../../base/async.js';
 import { hasCode } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
@@ -8,7 +9,6 @@ import type { Database, OpenOptions, Stats } from '../../client/api.js';
 import { type Directory, listDatabases, openDirectory } from '../../directory/index.js';
 import { open } from '../../platform/node/open.js';
 import { prefixedStore } from '../../store/prefixed-store.js';
-import { ReliableStore } from '../../store/reliable-store.js';
 import type { Store } from '../../store/store.js';
 import { HttpError, quote } from '../http/failures.js';
 
@@ -30,7 +30,8 @@ export interface Catalog {
   names(): Promise<string[] | null>;
   /** A handle that follows, and that all requests share: they must not move or close it. */
   get(name: string | undefined, signal?: AbortSignal): Promise<Database>;
-  storeOf(name: string | undefined): ReliableStore;
+  /** What the backup functions need to open a database for themselves. */
+  backupOf(name: string | undefined): { readonly store: Store; readonly options: BackupOptions };
   /** The databases that are being followed. */
   active(): Database[];
   totals(): Totals;
@@ -77,7 +78,7 @@ async function ofDatabase(store: Store, options: OpenOptions): Promise<Catalog> 
     single: db,
     names: async () => null,
     get: async () => db,
-    storeOf: () => new ReliableStore(store, options),
+    backupOf: () => ({ store, options: forBackup(options) }),
     active: () => [db],
     totals: () => db.stats(),
     close: () => db.close(),
@@ -99,11 +100,17 @@ async function ofDirectory(store: Store, options: OpenOptions, found: string[]):
       handles.set(name, { db, used: Date.now() });
       return db;
     },
-    storeOf: (name = '') => new ReliableStore(prefixedStore(store, name), options),
+    backupOf: (name = '') => ({ store: prefixedStore(store, name), options: forBackup(options) }),
     active: () => [...handles.values()].flatMap(({ db, used }) => (Date.now() - used < restAfter ? db : [])),
     totals: () => directory.stats(),
     close: () => directory.close(),
   };
+}
+
+/** The cache folder and the signal are the server's own, and a request has its own time limit. */
+function forBackup(options: OpenOptions): BackupOptions {
+  const { at, cacheDir, cacheDirSize, signal, timeout, wait, ...shared } = options;
+  return shared;
 }
 
 async function openTenant(directory: Directory, name: string, signal?: AbortSignal): Promise<Database> {

@@ -2,24 +2,58 @@
 import { LRUCache } from 'lru-cache';
 import { untilAborted } from '../../base/async.js';
 import { hasCode, LitetapError } from '../../base/errors.js';
-import { parsePoint, parseTxid } from '../../base/point.js';
+import { type Point, parsePoint, parseTxid, type Target, warningOf } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
 import type { Database } from '../../client/api.js';
+import { type Exchange, MIN_TXID_HEADER } from '../http/exchange.js';
 import { invalid } from '../http/failures.js';
-
-/** The only ways for SQL to move its handle. A view or trigger may not use them. */
-const MAY_TRAVEL = /litestream_(set_)?time/i;
+import type { Fields } from '../http/fields.js';
 
 const remembered = new WeakMap<Database, LRUCache<string, Promise<Database>>>();
 
-export function mayTravel(sql: string): boolean {
-  return MAY_TRAVEL.test(sql);
+/** Reads the points of one request, all in its time zone and at one moment, and gathers their warnings. */
+export class PointReader {
+  readonly #fields: Fields;
+  readonly #timeZone: string;
+  readonly #now = Date.now();
+  readonly #warnings = new Set<string>();
+
+  constructor(fields: Fields, defaultZone: string) {
+    this.#fields = fields;
+    this.#timeZone = fields.text('timeZone', 'a name such as "Europe/Oslo"') ?? defaultZone;
+  }
+
+  /** For the reply. Undefined if there are none. */
+  get warnings(): string[] | undefined {
+    return this.#warnings.size > 0 ? [...this.#warnings] : undefined;
+  }
+
+  /** A missing point is the latest. */
+  async read(name: string, given = this.#fields.raw(name) ?? 'latest'): Promise<Target> {
+    if (typeof given !== 'string' && typeof given !== 'number')
+      throw invalid(`${name} must be a time, such as "5 minutes ago", or "txid:<hex>"`);
+    const target = await parsePoint(String(given), { timeZone: this.#timeZone }, this.#now);
+    const warning = warningOf(target);
+    if (warning) this.#warnings.add(warning);
+    return target;
+  }
 }
 
-export function parseMinTxid(given: unknown): string | undefined {
-  if (given === undefined || given === null || given === '') return undefined;
-  if (typeof given !== 'string') throw invalid('minTxid must be text: the txid of an earlier reply');
-  return formatTxid(parseTxid(given));
+/** As the library takes it, whatever its time zone. */
+export function pointOf(target: Target): Point {
+  if (target.kind === 'time') return new Date(target.time);
+  return target.kind === 'txid' ? `txid:${formatTxid(target.txid)}` : 'latest';
+}
+
+/** The TXID that the answer must not be older than. An EventSource that reconnects says what it saw last. */
+export function minTxidOf({ env: { incoming } }: Exchange, field?: unknown): string | undefined {
+  const given = [field ?? incoming.headers[MIN_TXID_HEADER], incoming.headers['last-event-id']];
+  const txids = given.flatMap((txid) => {
+    if (txid === undefined || txid === '') return [];
+    if (typeof txid !== 'string') throw invalid('minTxid must be text: the txid of an earlier reply');
+    return formatTxid(parseTxid(txid));
+  });
+  return txids.sort().at(-1);
 }
 
 /** A server that is behind says `STALE`, which a balancer takes as a reason to try another. */
@@ -34,24 +68,30 @@ export async function catchUp(db: Database, minTxid: string, timeout: number, si
   }
 }
 
+export function assertNotBefore(minTxid: string | undefined, txid: string, at: Target): void {
+  if (!minTxid || txid >= minTxid) return;
+  const message = `the answer would be from TXID ${txid}, which is before minTxid ${minTxid}`;
+  throw new LitetapError(at.kind === 'latest' ? 'STALE' : 'INVALID_ARGUMENT', message);
+}
+
 /**
  * Runs `work` on a handle at `at`, which it must neither close nor, unless `isPrivate`, move. Finding a past point
  * takes a listing, so the handles for recent ones are kept.
  */
 export async function atPoint<T>(
   db: Database,
-  at: string,
-  { signal, isPrivate }: { signal: AbortSignal; isPrivate: boolean },
+  at: Target,
+  { signal, isPrivate }: { signal: AbortSignal; isPrivate?: boolean },
   work: (handle: Database) => Promise<T>,
 ): Promise<T> {
-  const key = isPrivate || at === 'latest' ? undefined : await untilAborted(keyOf(db, at), signal);
-  if (!key) return work(await db.at(at, { signal }));
+  const key = isPrivate || at.kind === 'latest' ? undefined : await untilAborted(keyOf(db, at), signal);
+  if (!key) return work(await db.at(pointOf(at), { signal }));
 
   const handles = remembered.get(db) ?? new LRUCache({ max: 16, ttl: 60_000, ttlAutopurge: true });
   remembered.set(db, handles);
   for (;;) {
     const known = handles.get(key);
-    const finding = known ?? db.at(at);
+    const finding = known ?? db.at(pointOf(at));
     if (!known) {
       handles.set(key, finding);
       finding.catch(() => handles.delete(key));
@@ -68,8 +108,8 @@ export async function atPoint<T>(
 }
 
 /** Names a point whose state is settled. What a time means is not, until a later transaction has been seen. */
-async function keyOf(db: Database, at: string): Promise<string | undefined> {
-  const [target, { restarts, dataTime }] = await Promise.all([parsePoint(at), db.health()]);
+async function keyOf(db: Database, target: Target): Promise<string | undefined> {
+  const { restarts, dataTime } = await db.health();
   if (target.kind === 'txid') return `${restarts} txid ${target.txid}`;
   return target.kind === 'time' && target.time < Date.parse(dataTime)
     ? `${restarts} time ${target.time}`

@@ -2,6 +2,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
+import { onAbort } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import { HttpError, invalid } from './failures.js';
 import { isRecord } from './values.js';
@@ -14,33 +15,60 @@ export type Exchange = Context<Env>;
 
 export const TXID_HEADER = 'litetap-txid';
 export const MIN_TXID_HEADER = 'litetap-min-txid';
+export const TRUNCATED_HEADER = 'litetap-truncated';
+export const WARNING_HEADER = 'litetap-warning';
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
 const GONE = new LitetapError('ABORTED', 'the client has gone');
 
 /** libSQL clients read an error only if its content type has no charset. */
-export function reply(json: string, status = 200, headers?: Record<string, string>): Response {
-  return new Response(json, {
+export function reply(body: string, status = 200, headers?: Record<string, string>): Response {
+  return new Response(body, {
     status,
     headers: { 'content-type': 'application/json', 'cache-control': 'no-store', ...headers },
   });
 }
 
+/** For a reply that has no room for warnings in its body. */
+export function warningHeader(warnings: readonly string[] | undefined): Record<string, string> {
+  return warnings ? { [WARNING_HEADER]: warnings.join('. ').replace(/[^ -~]/g, '?') } : {};
+}
+
+export function whenClosed({ env: { outgoing } }: Exchange, then: () => void): void {
+  if (outgoing.destroyed) then();
+  else outgoing.once('close', then);
+}
+
 /** Aborts if the client leaves before it has its answer, or after `timeout` milliseconds unless that is 0. */
-export function lifetime({ env: { outgoing } }: Exchange, timeout: number): AbortSignal {
+export function lifetime(c: Exchange, timeout: number): AbortSignal {
   const controller = new AbortController();
-  const timeUp = () =>
-    controller.abort(
-      new LitetapError('TIMEOUT', `the request did not finish within ${timeout} ms (--timeout)`),
-    );
-  const timer = timeout > 0 ? setTimeout(timeUp, timeout) : undefined;
-  const end = () => {
+  const timer = abortAfter(controller, timeout);
+  whenClosed(c, () => {
     clearTimeout(timer);
-    if (!outgoing.writableEnded) controller.abort(GONE);
-  };
-  if (outgoing.destroyed) end();
-  else outgoing.once('close', end);
+    if (!c.env.outgoing.writableEnded) controller.abort(GONE);
+  });
   return controller.signal;
+}
+
+/** For one part of a long request: aborts with `outer`, or after `timeout`. Call `clear` when the part is done. */
+export function deadlineOf(outer: AbortSignal, timeout: number): { signal: AbortSignal; clear(): void } {
+  const controller = new AbortController();
+  const timer = abortAfter(controller, timeout);
+  const stopWatching = onAbort(outer, () => controller.abort(outer.reason));
+  return {
+    signal: controller.signal,
+    clear() {
+      clearTimeout(timer);
+      stopWatching();
+    },
+  };
+}
+
+function abortAfter(controller: AbortController, timeout: number) {
+  const message = `the request did not finish within ${timeout} ms (--timeout)`;
+  return timeout > 0
+    ? setTimeout(() => controller.abort(new LitetapError('TIMEOUT', message)), timeout)
+    : undefined;
 }
 
 /** The body, which must be a JSON object whatever its content type says: `curl -d` says it is a form. */

@@ -1,5 +1,7 @@
 // SQLite's values in JSON. Those that JSON lacks are objects with one `$` key.
-import type { Parameter, Parameters, Result, SqlValue } from '../../client/api.js';
+import type { Parameter, Parameters, Result } from '../../client/api.js';
+import { numberText } from '../../output/cells.js';
+import { jsonValue } from '../../output/json.js';
 import { invalid } from './failures.js';
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
@@ -22,23 +24,31 @@ export function fromDigits(text: unknown, what: string): bigint {
   throw invalid(`${what} must be a 64-bit integer as a string of digits`);
 }
 
-function encodeValue(value: SqlValue): unknown {
-  if (typeof value === 'bigint') return { $int: String(value) };
-  if (typeof value === 'number') return Number.isFinite(value) ? value : { $float: String(value) };
-  return value instanceof Uint8Array ? { $blob: toBase64(value) } : value;
+/** Whether `JSON.stringify` writes it, and all that it holds, so that it reads back the same. */
+function isPlain(value: unknown): boolean {
+  if (typeof value === 'number') return Math.abs(value) <= Number.MAX_SAFE_INTEGER && !Object.is(value, -0);
+  if (typeof value !== 'object' || value === null) return typeof value !== 'bigint';
+  return (
+    !(value instanceof Uint8Array) && (Array.isArray(value) ? value : Object.values(value)).every(isPlain)
+  );
 }
 
-/** Only the rows that need it are copied: a replacer function would be several times slower. */
-function encodeRow(row: object): unknown {
-  const values: SqlValue[] = Array.isArray(row) ? row : Object.values(row);
-  if (values.every((value) => encodeValue(value) === value)) return row;
-  if (Array.isArray(row)) return row.map(encodeValue);
-  return Object.fromEntries(Object.entries(row).map(([name, value]) => [name, encodeValue(value)]));
+/** A reply that holds SQLite's values. Only the parts that need it are written here: a replacer is several times slower. */
+export function toJson(value: unknown): string {
+  if (isPlain(value)) return JSON.stringify(value);
+  if (typeof value === 'bigint') return `{"$int":"${value}"}`;
+  if (typeof value === 'number') return Number.isFinite(value) ? numberText(value) : `{"$float":"${value}"}`;
+  if (value instanceof Uint8Array) return jsonValue(value);
+  if (Array.isArray(value)) return `[${value.map(toJson).join()}]`;
+  const fields = Object.entries(value as object).filter(([, field]) => field !== undefined);
+  return `{${fields.map(([name, field]) => `${JSON.stringify(name)}:${toJson(field)}`).join()}}`;
 }
 
-export function encodeResult({ columns, rows, txid, time, stats }: Result<object>): string {
+/** A result as it is sent. */
+export function resultFields<T extends Result<object>>(result: T) {
+  const { columns, rows, txid, time, stats, ...others } = result;
   const durationMs = Math.round(stats.durationMs * 1000) / 1000;
-  return JSON.stringify({ columns, rows: rows.map(encodeRow), txid, time, stats: { ...stats, durationMs } });
+  return { columns, rows, txid, time, stats: { ...stats, durationMs }, ...others };
 }
 
 export function decodeParams(params: unknown): Parameters | undefined {

@@ -1,6 +1,6 @@
 import { throwIfAborted } from '../../base/errors.js';
-import { catchUp, parseMinTxid } from '../databases/points.js';
-import { type Exchange, lifetime, MIN_TXID_HEADER, readJson, reply, TXID_HEADER } from '../http/exchange.js';
+import { catchUp, minTxidOf } from '../databases/points.js';
+import { type Exchange, lifetime, readJson, reply, TXID_HEADER } from '../http/exchange.js';
 import { invalid } from '../http/failures.js';
 import type { Services } from '../services.js';
 import { Pipeline } from './pipeline.js';
@@ -32,7 +32,7 @@ async function onStream(
   const { settings, streams, traffic } = services;
   const signal = lifetime(c, settings.timeout);
   const body = await readJson(c, settings.maxBody);
-  const minTxid = parseMinTxid(c.env.incoming.headers[MIN_TXID_HEADER]);
+  const minTxid = minTxidOf(c);
   const stream = await findStream(c.req.param('name'), body.baton ?? undefined, services, signal);
   try {
     // A transaction stays on its snapshot, whatever its client has seen elsewhere since.

@@ -10,6 +10,8 @@ const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5
 export interface Reading extends Totals {
   /** No label names one: a thousand tenants must not mean a thousand series. */
   readonly databases: readonly Stats[];
+  readonly maxAge: number | undefined;
+  readonly tooOld: number;
   readonly requests: number;
   readonly live: number;
   readonly transactions: number;
@@ -26,6 +28,12 @@ const GAUGES: readonly Figure[] = [
     'Time since the newest transaction was replicated.',
     worst((s) => (Date.now() - Date.parse(s.dataTime)) / 1000),
   ],
+  [
+    'max_age_seconds',
+    'The most that --max-age allows.',
+    (r) => (r.maxAge ?? Number.POSITIVE_INFINITY) / 1000,
+  ],
+  ['databases_too_old', 'Databases whose newest transaction is past --max-age.', (r) => r.tooOld],
   ['cache_bytes', 'Bytes in the page cache.', (r) => r.cacheBytes],
   ['cache_limit_bytes', 'The most that the page cache may hold.', (r) => r.cacheSize],
   [

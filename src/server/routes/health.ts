@@ -2,6 +2,7 @@ import { untilAborted } from '../../base/async.js';
 import type { Database, Status } from '../../client/api.js';
 import { type Exchange, lifetime, reply } from '../http/exchange.js';
 import { toHttpError } from '../http/failures.js';
+import type { Settings } from '../options.js';
 import type { Services } from '../services.js';
 
 /** Probes are impatient, and a poll that hangs shows in the lag. */
@@ -11,18 +12,31 @@ async function healthOf(db: Database): Promise<Status> {
   return untilAborted(db.health(), AbortSignal.timeout(CATCH_UP_MS)).catch(() => db.status());
 }
 
-export async function statusJson(db: Database): Promise<string> {
-  await healthOf(db);
-  const stats = db.stats();
+const ageOf = ({ dataTime }: Status) => Date.now() - Date.parse(dataTime);
+
+/** A transaction dated far ahead would hide a dead Litestream until that date. */
+const isTooOld = (age: number, { maxAge }: Settings) => maxAge !== undefined && Math.abs(age) > maxAge;
+
+/** The age is the replica's, even if `handle` is in the past. */
+export async function statusJson(db: Database, settings: Settings, handle = db): Promise<string> {
+  const age = ageOf(await healthOf(db));
+  const stats = handle.stats();
+  const { maxAge, timeZone, snapshots } = settings;
   return JSON.stringify({
     url: db.url,
     ...stats,
     lastError: stats.lastError ? toHttpError(stats.lastError) : null,
+    age: age / 1000,
+    maxAge: maxAge === undefined ? null : maxAge / 1000,
+    tooOld: isTooOld(age, settings),
+    timeZone,
+    snapshots,
   });
 }
 
 export async function answerStatus(c: Exchange, { catalog, settings }: Services): Promise<Response> {
-  return reply(await statusJson(await catalog.get(c.req.param('name'), lifetime(c, settings.timeout))));
+  const db = await catalog.get(c.req.param('name'), lifetime(c, settings.timeout));
+  return reply(await statusJson(db, settings));
 }
 
 /**
@@ -41,12 +55,16 @@ export async function answerReady(c: Exchange, { catalog, settings, traffic }: S
   return verdict(reason, { state, lag });
 }
 
-export async function answerMetrics({ catalog, metrics, traffic, streams }: Services): Promise<Response> {
+export async function answerMetrics(_c: Exchange, services: Services): Promise<Response> {
+  const { settings, catalog, metrics, traffic, streams } = services;
   // Otherwise an idle server's lag would grow while its polling rests.
   if (catalog.single) await healthOf(catalog.single);
+  const databases = catalog.active().map((db) => db.stats());
   const text = await metrics.render({
     ...catalog.totals(),
-    databases: catalog.active().map((db) => db.stats()),
+    databases,
+    maxAge: settings.maxAge,
+    tooOld: databases.filter((stats) => isTooOld(ageOf(stats), settings)).length,
     requests: traffic.requests,
     live: traffic.live,
     transactions: streams.transactions,

@@ -1,120 +1,120 @@
 // Live queries as server-sent events.
-import { once } from 'node:events';
-import type { ServerResponse } from 'node:http';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
-import { ignore, untilAborted } from '../../base/async.js';
+import { ignore, onAbort, untilAborted } from '../../base/async.js';
 import { throwIfAborted } from '../../base/errors.js';
-import type { Database, LiveQuery, Result } from '../../client/api.js';
-import { whenClosed } from '../access/traffic.js';
-import { catchUp, parseMinTxid } from '../databases/points.js';
-import { type Exchange, lifetime, readJson } from '../http/exchange.js';
-import { invalid, toHttpError } from '../http/failures.js';
-import { encodeResult } from '../http/values.js';
+import type { Database, LiveOptions, Result } from '../../client/api.js';
+import { LiveResults } from '../../client/live.js';
+import { firstRows, type Rows } from '../databases/first-rows.js';
+import { catchUp, pointOf } from '../databases/points.js';
+import { EventStream, HEARTBEAT_MS } from '../http/events.js';
+import { type Exchange, lifetime, whenClosed } from '../http/exchange.js';
+import { invalid } from '../http/failures.js';
+import { Fields } from '../http/fields.js';
+import { resultFields, toJson } from '../http/values.js';
+import type { Settings } from '../options.js';
 import type { Services } from '../services.js';
 import { statusJson } from './health.js';
-import { parseQuery, type Query } from './query.js';
+import { QUERY_FIELDS, type Query, readQuery } from './query.js';
 
-/** Also keeps proxies from closing a quiet stream. */
-const STATUS_EVERY_MS = 5000;
+/** Gives the data of each `result` event, when it is asked for the next. It ends when `ended` aborts. */
+export type Results = (handle: Database, ended: AbortSignal) => AsyncIterator<{ readonly txid: string }>;
 
-const HEADERS = {
-  'content-type': 'text/event-stream',
-  'cache-control': 'no-store, no-transform',
-  // nginx would hold events back.
-  'x-accel-buffering': 'no',
-};
+interface Start extends Pick<Query, 'at' | 'minTxid'> {
+  /** These end the wait for the point, and for the first result. */
+  readonly signal: AbortSignal;
+  readonly firstResult: AbortSignal;
+}
 
-/** Up to the first result, a failure is an HTTP error like that of a query. After it, it is an event. */
 export async function answerLive(c: Exchange, services: Services): Promise<Response> {
-  const { settings, catalog, traffic } = services;
+  const { settings } = services;
   const signal = lifetime(c, settings.timeout);
-  const query = await readQuery(c, settings.maxBody);
+  const query = await readQuery(c, await Fields.read(c, settings.maxBody, QUERY_FIELDS), settings);
+  return streamResults(
+    c,
+    services,
+    { ...query, signal, firstResult: signal },
+    async function* (handle, ended) {
+      const { maxRows, timeout, maxLag } = settings;
+      const options = { rowMode: query.rowMode, maxRows, timeout, maxLag, signal: ended };
+      const live = query.truncate
+        ? liveFirstRows(handle, query, options, settings)
+        : handle.live<object>(query.sql, query.params, options);
+      for await (const result of live) yield { ...resultFields(result), warnings: query.warnings };
+    },
+  );
+}
+
+/** A row past the limit stands for the mark while results are compared, so that a change of the mark alone is news. */
+async function* liveFirstRows(
+  handle: Database,
+  query: Query,
+  options: LiveOptions,
+  settings: Settings,
+): AsyncGenerator<Rows> {
+  const { sql, params } = query;
+  const db = {
+    pollInterval: handle.pollInterval,
+    status: () => handle.status(),
+    refresh: () => handle.refresh(),
+    on: handle.on.bind(handle),
+    async query<T>(_sql: unknown, _params: unknown, each: LiveOptions = {}) {
+      const result = await firstRows(handle, sql, params, each, settings);
+      if (result.truncated) result.rows.push(result.columns.map(() => null));
+      return result as Result<T>;
+    },
+  };
+  const source = { db, closed: [], maxLag: undefined };
+  const live: AsyncIterable<Rows> = new LiveResults<object>(source, sql, params, options);
+  for await (const result of live)
+    yield result.truncated ? { ...result, rows: result.rows.slice(0, -1) } : result;
+}
+
+/** Up to the first result, a failure is an HTTP error. After it, it is an event. */
+export async function streamResults(
+  c: Exchange,
+  services: Services,
+  { at, minTxid, signal, firstResult }: Start,
+  resultsOf: Results,
+): Promise<Response> {
+  const { settings, catalog, traffic } = services;
+  if (c.env.incoming.method === 'HEAD') throw invalid('a live query needs GET or POST');
   const name = c.req.param('name');
   const db = await catalog.get(name, signal);
-  if (query.minTxid) await catchUp(db, query.minTxid, settings.txidTimeout, signal);
-  const handle = await db.at(query.at, { signal });
-  whenClosed(c, () => void handle.close());
-  if (query.minTxid) await handle.waitFor(query.minTxid, { signal });
-
-  const { maxRows, timeout, maxLag } = settings;
-  const live = handle.live<object>(query.sql, query.params, {
-    rowMode: query.rowMode,
-    maxRows,
-    timeout,
-    maxLag,
+  if (minTxid) await catchUp(db, minTxid, settings.txidTimeout, signal);
+  const handle = await db.at(pointOf(at), { signal });
+  const ending = new AbortController();
+  const stopWatching = onAbort(traffic.draining, () => ending.abort(traffic.draining.reason));
+  whenClosed(c, () => {
+    stopWatching();
+    ending.abort();
+    void handle.close();
   });
-  const first = await untilAborted(live.next(), signal);
+  if (minTxid) await handle.waitFor(minTxid, { signal });
+
+  const results = resultsOf(handle, ending.signal);
+  const first = await untilAborted(results.next(), firstResult);
   throwIfAborted(traffic.draining);
-  c.env.outgoing.writeHead(200, HEADERS);
-  // Asking for it keeps a directory's database among those that the metrics watch.
-  const noteUse = () => void catalog.get(name).catch(ignore);
-  void relay(c, services, { handle, live, first, noteUse });
-  return RESPONSE_ALREADY_SENT;
-}
-
-async function readQuery(c: Exchange, maxBody: number): Promise<Query> {
-  const { method, headers } = c.env.incoming;
-  const body: Record<string, unknown> = method === 'POST' ? await readJson(c, maxBody) : c.req.query();
-  if (method === 'HEAD') throw invalid('a live query needs GET or POST');
-  if (method === 'GET' && typeof body.params === 'string') {
-    try {
-      body.params = body.params === '' ? undefined : JSON.parse(body.params);
-    } catch {
-      throw invalid('params must be JSON: an array, or an object of named values');
-    }
-  }
-  const query = parseQuery(c, body);
-  // An EventSource that reconnects, perhaps to another server, says what it saw last.
-  const seen = parseMinTxid(headers['last-event-id']);
-  return seen && seen > (query.minTxid ?? '') ? { ...query, minTxid: seen } : query;
-}
-
-interface Source {
-  readonly handle: Database;
-  readonly live: LiveQuery<object>;
-  readonly first: IteratorResult<Result<object>>;
-  noteUse(): void;
-}
-
-async function relay(c: Exchange, { traffic }: Services, { handle, live, first, noteUse }: Source) {
-  const { outgoing } = c.env;
-  const gone = new AbortController();
-  whenClosed(c, () => gone.abort());
+  const events = new EventStream(c);
   const sendStatus = async () => {
-    noteUse();
-    const json = await statusJson(handle);
-    if (!outgoing.writableNeedDrain) send(outgoing, 'status', json);
+    // Asking for it keeps a directory's database among those that the metrics watch.
+    catalog.get(name).catch(ignore);
+    events.offer('status', await statusJson(db, settings, handle));
   };
   const report = () => void sendStatus().catch(ignore);
-  const timer = setInterval(report, STATUS_EVERY_MS);
-  const stop = () => void live.return();
-  traffic.draining.addEventListener('abort', stop);
-  try {
+
+  const relay = async () => {
     handle.on('health', report);
-    for (let next = first; !next.done; next = await live.next()) {
-      const json = encodeResult(next.value);
+    for (let next = first; !next.done; next = await results.next()) {
+      const json = toJson(next.value);
       const release = traffic.reserve(json);
-      try {
-        send(outgoing, 'result', json, next.value.txid);
-        if (next === first) report();
-        // Nothing is computed for a client that is not reading, so it gets the newest when it does.
-        if (outgoing.writableNeedDrain) await once(outgoing, 'drain', { signal: gone.signal });
-      } finally {
-        release();
-      }
+      events.send('result', json, next.value.txid);
+      if (next === first) report();
+      // Nothing is computed for a client that is not reading, so it gets the newest when it does.
+      await events.drained().finally(release);
     }
     throwIfAborted(traffic.draining);
-  } catch (error) {
-    send(outgoing, 'error', JSON.stringify({ error: toHttpError(error) }));
-  } finally {
-    clearInterval(timer);
-    traffic.draining.removeEventListener('abort', stop);
-    outgoing.end();
-  }
-}
-
-/** JSON holds no line break, so one `data` line carries it. */
-function send(outgoing: ServerResponse, event: string, json: string, id?: string): void {
-  if (outgoing.writableEnded || outgoing.destroyed) return;
-  outgoing.write(`event: ${event}\n${id ? `id: ${id}\n` : ''}data: ${json}\n\n`);
+  };
+  const timer = setInterval(report, HEARTBEAT_MS);
+  void events.endAfter(relay().finally(() => clearInterval(timer)));
+  return RESPONSE_ALREADY_SENT;
 }

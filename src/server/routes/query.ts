@@ -1,55 +1,95 @@
-import { LitetapError } from '../../base/errors.js';
-import type { Database, Parameters, Result } from '../../client/api.js';
-import { atPoint, catchUp, mayTravel, parseMinTxid } from '../databases/points.js';
-import { type Exchange, lifetime, MIN_TXID_HEADER, readJson, reply, TXID_HEADER } from '../http/exchange.js';
-import { invalid, quote } from '../http/failures.js';
-import { decodeParams, encodeResult } from '../http/values.js';
+import type { Target } from '../../base/point.js';
+import type { Database, Parameters, SqlValue } from '../../client/api.js';
+import { csvFormatter } from '../../output/csv.js';
+import { jsonFormatter, ndjsonFormatter } from '../../output/json.js';
+import { classify } from '../../sqlite/statements.js';
+import { firstRows, type Rows } from '../databases/first-rows.js';
+import { assertNotBefore, atPoint, catchUp, minTxidOf, PointReader } from '../databases/points.js';
+import {
+  type Exchange,
+  lifetime,
+  reply,
+  TRUNCATED_HEADER,
+  TXID_HEADER,
+  warningHeader,
+} from '../http/exchange.js';
+import { invalid } from '../http/failures.js';
+import { Fields } from '../http/fields.js';
+import { decodeParams, resultFields, toJson } from '../http/values.js';
 import type { Settings } from '../options.js';
 import type { Services } from '../services.js';
 
-const FIELDS = ['sql', 'params', 'at', 'minTxid', 'rowMode'];
+export const QUERY_FIELDS = ['sql', 'params', 'at', 'minTxid', 'rowMode', 'truncate', 'timeZone'];
+
+const MEDIA_TYPES = {
+  csv: 'text/csv; charset=utf-8',
+  json: 'application/json',
+  ndjson: 'application/x-ndjson',
+} as const;
+
+type Format = keyof typeof MEDIA_TYPES;
 
 export interface Query {
   readonly sql: string;
   readonly params: Parameters | undefined;
-  readonly at: string;
+  readonly at: Target;
   readonly minTxid: string | undefined;
   readonly rowMode: 'object' | 'array';
+  readonly truncate: boolean;
+  readonly warnings: string[] | undefined;
 }
 
-export function parseQuery(c: Exchange, body: Record<string, unknown>): Query {
-  // A misspelt `at` or `minTxid` would give an answer from the wrong time.
-  const stray = Object.keys(body).find((field) => !FIELDS.includes(field));
-  if (stray !== undefined) throw invalid(`there is no field ${quote(stray)}; there are ${FIELDS.join(', ')}`);
-  const { sql } = body;
-  const at = body.at ?? 'latest';
-  const rowMode = body.rowMode ?? 'object';
-  if (typeof sql !== 'string' || sql.trim() === '') throw invalid('sql must be the text of one statement');
-  if (typeof at !== 'string' && typeof at !== 'number')
-    throw invalid('at must be a time, such as "5 minutes ago", or "txid:<hex>"');
-  if (rowMode !== 'object' && rowMode !== 'array') throw invalid('rowMode must be "object" or "array"');
-  const minTxid = parseMinTxid(body.minTxid ?? c.env.incoming.headers[MIN_TXID_HEADER]);
-  return { sql, params: decodeParams(body.params), at: String(at), minTxid, rowMode };
+export async function readQuery(c: Exchange, fields: Fields, { timeZone }: Settings): Promise<Query> {
+  const points = new PointReader(fields, timeZone);
+  return {
+    sql: fields.requiredText('sql', 'the text of one statement'),
+    params: decodeParams(fields.structured('params', 'an array, or an object of named values')),
+    minTxid: minTxidOf(c, fields.raw('minTxid')),
+    rowMode: fields.oneOf('rowMode', ['object', 'array']) ?? 'object',
+    truncate: fields.flag('truncate'),
+    at: await points.read('at'),
+    warnings: points.warnings,
+  };
 }
 
-async function runQuery(
-  db: Database,
-  { sql, params, at, minTxid, rowMode }: Query,
-  { maxRows, txidTimeout }: Settings,
-  signal: AbortSignal,
-): Promise<Result<object>> {
-  if (minTxid) await catchUp(db, minTxid, txidTimeout, signal);
-  const isPrivate = mayTravel(sql);
+export async function answerQuery(c: Exchange, { settings, catalog, traffic }: Services): Promise<Response> {
+  const signal = lifetime(c, settings.timeout);
+  const fields = await Fields.read(c, settings.maxBody, [...QUERY_FIELDS, 'format', 'csvGuard']);
+  const format = fields.oneOf('format', Object.keys(MEDIA_TYPES) as Format[]);
+  const guard = fields.flag('csvGuard', true);
+  const query = await readQuery(c, fields, settings);
+  if (format && query.rowMode === 'array') throw invalid('give format or rowMode, not both');
+  const db = await catalog.get(c.req.param('name'), signal);
+  const result = await runQuery(db, format ? { ...query, rowMode: 'array' } : query, settings, signal);
+
+  const { warnings } = query;
+  const headers = { [TXID_HEADER]: result.txid };
+  if (!format) return reply(traffic.hold(c, toJson({ ...resultFields(result), warnings })), 200, headers);
+  return reply(traffic.hold(c, formatRows(result, format, guard)), 200, {
+    ...headers,
+    ...warningHeader(warnings),
+    ...(result.truncated && { [TRUNCATED_HEADER]: 'true' }),
+    'content-type': MEDIA_TYPES[format],
+    'x-content-type-options': 'nosniff',
+  });
+}
+
+async function runQuery(db: Database, query: Query, settings: Settings, signal: AbortSignal): Promise<Rows> {
+  const { sql, params, at, minTxid, rowMode } = query;
+  if (minTxid) await catchUp(db, minTxid, settings.txidTimeout, signal);
+  const isPrivate = classify(sql).travels;
+  const options = { signal, timeout: 0, maxRows: settings.maxRows, rowMode };
   const result = await atPoint(db, at, { signal, isPrivate }, async (handle) => {
     const before = isPrivate && placeOf(handle);
-    const result = await handle.query<object>(sql, params, { signal, timeout: 0, maxRows, rowMode });
+    const result = await (query.truncate
+      ? firstRows(handle, sql, params, options, settings)
+      : handle.query<object>(sql, params, options));
     if (isPrivate && placeOf(handle) !== before)
       throw invalid('each query stands alone, so a trip in time would not last; send "at" with the query');
     return result;
   });
-  if (!minTxid || result.txid >= minTxid) return result;
-  const message = `the answer would be from TXID ${result.txid}, which is before minTxid ${minTxid}`;
-  throw new LitetapError(at === 'latest' ? 'STALE' : 'INVALID_ARGUMENT', message);
+  assertNotBefore(minTxid, result.txid, at);
+  return result;
 }
 
 function placeOf(handle: Database): string {
@@ -57,9 +97,11 @@ function placeOf(handle: Database): string {
   return travelling ? `${time} ${txid}` : 'latest';
 }
 
-export async function answerQuery(c: Exchange, { settings, catalog, traffic }: Services): Promise<Response> {
-  const signal = lifetime(c, settings.timeout);
-  const query = parseQuery(c, await readJson(c, settings.maxBody));
-  const result = await runQuery(await catalog.get(c.req.param('name'), signal), query, settings, signal);
-  return reply(traffic.hold(c, encodeResult(result)), 200, { [TXID_HEADER]: result.txid });
+/** As `litetap query --format` prints them. */
+function formatRows({ columns, rows }: Rows, format: Format, guard: boolean): string {
+  const formatter =
+    format === 'csv'
+      ? csvFormatter(columns, { guard, isTerminal: false })
+      : (format === 'json' ? jsonFormatter : ndjsonFormatter)(columns);
+  return rows.map((row) => formatter.row(row as SqlValue[])).join('') + formatter.end();
 }

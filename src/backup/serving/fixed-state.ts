@@ -1,0 +1,85 @@
+// One state of an open database, held still for several queries or for reading as a file.
+import { createHash } from 'node:crypto';
+import { untilAborted } from '../../base/async.js';
+import type { Database, Position } from '../../client/api.js';
+import { Handle } from '../../client/handle.js';
+import type { OpenReplica } from '../../client/open-replica.js';
+import { newDemand } from '../../replica/pages/frame-buffer.js';
+import { type Moment, Timeline } from '../../replica/timeline.js';
+import { positionOf } from '../backup.js';
+
+const CHUNK_BYTES = 2 ** 20;
+const CHUNKS_AHEAD = 4;
+
+export class FixedState {
+  readonly #open: OpenReplica;
+  readonly #moment: Moment;
+
+  private constructor(open: OpenReplica, moment: Moment) {
+    this.#open = open;
+    this.#moment = moment;
+  }
+
+  /** Runs `work` on the state that a query on `db` would read now. The database stays open meanwhile. */
+  static of<T>(db: Database, signal: AbortSignal, work: (state: FixedState) => Promise<T>): Promise<T> {
+    return Handle.withReplica(db, async (open, timeline) => {
+      await untilAborted(Promise.resolve(timeline.freshen()), signal);
+      return work(new FixedState(open, timeline.now));
+    });
+  }
+
+  get position(): Position {
+    return positionOf(this.#moment.view);
+  }
+
+  /** Of the database file, in bytes. */
+  get size(): number {
+    const { pageCount, pageSize } = this.#moment.view;
+    return pageCount * pageSize;
+  }
+
+  /** Differs between two states that have one TXID, as they may when a replica starts again. */
+  get fingerprint(): string {
+    const { txid, time, history } = this.#moment.view;
+    const facts = [txid, time, this.size, history.restarts].join();
+    return createHash('sha256').update(facts).digest('base64url').slice(0, 22);
+  }
+
+  /** A handle on this state. Unlike a transaction, it runs its queries side by side. */
+  handle(): Database {
+    const { view, target } = this.#moment;
+    const fixed: Moment =
+      target.kind === 'latest' ? { view, target: { kind: 'txid', txid: view.txid } } : this.#moment;
+    return new Handle(this.#open, new Timeline(this.#open.replica, fixed));
+  }
+
+  /** The file's bytes from `start` up to `end`, fetched a little ahead of the consumer. */
+  async *read(start: number, end: number): AsyncGenerator<Uint8Array, void> {
+    const { view } = this.#moment;
+    const { pages } = this.#open.replica;
+    const { pageSize } = view;
+    const perChunk = CHUNK_BYTES / pageSize;
+    const [first, last] = [Math.floor(start / pageSize) + 1, Math.ceil(end / pageSize)];
+    const chunkAt = (page: number) =>
+      Array.from({ length: Math.max(0, Math.min(perChunk, last - page + 1)) }, (_, i) => page + i);
+    // A long download must not push the queries' pages out of the cache.
+    const demand = { ...newDemand(), scanning: last - first >= perChunk };
+    try {
+      for (let page = first, ahead = first; page <= last; page += perChunk) {
+        for (; ahead < page + CHUNKS_AHEAD * perChunk; ahead += perChunk)
+          pages.prefetch(view, chunkAt(ahead), demand);
+        const numbers = chunkAt(page);
+        const chunk = new Uint8Array(numbers.length * pageSize);
+        for (const number of numbers) {
+          // After a file has gone, or under pressure on memory, the rest would otherwise come a page at a time.
+          if (!pages.has(view, number)) pages.prefetch(view, numbers.slice(number - page), demand);
+          chunk.set(await pages.read(view, number, demand), (number - page) * pageSize);
+        }
+        const offset = (page - 1) * pageSize;
+        yield chunk.subarray(Math.max(0, start - offset), end - offset);
+      }
+    } finally {
+      demand.done = true;
+    }
+  }
+}
