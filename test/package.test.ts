@@ -6,7 +6,7 @@ const load = (path: string) => import(new URL(`../dist/${path}.js`, import.meta.
 test.each([
   [
     'index',
-    `LitetapError diff diffSql findPoint history info listDatabases open openDirectory openStore queryHistory
+    `LitetapError diff diffSql findPoint followRestore history info listDatabases open openDirectory openStore planRestore queryHistory
      registerVfs restore sql verify verifyAll`,
   ],
   ['vfs', 'LitetapError registerVfs'],

@@ -1,8 +1,8 @@
 // The public contract of the backup functions. docs/backups.md is its manual.
 import type { OpenOptions, Point, Position, Row } from '../client/api.js';
-import type { Gap, GenerationInfo, LevelInfo } from '../formats/format.js';
+import type { FileInfo, Gap, GenerationInfo, LevelInfo } from '../formats/format.js';
 
-export type { Gap, GenerationInfo, LevelInfo, Position };
+export type { FileInfo, Gap, GenerationInfo, LevelInfo, Position };
 
 export interface Progress {
   /** What is being done, in a few words. */
@@ -25,6 +25,11 @@ export interface BackupOptions
 export interface BackupPoint {
   readonly txid: string | null;
   readonly time: string;
+}
+
+export interface InfoOptions extends BackupOptions {
+  /** Gives each level its `list`, at the price of a request for each file. */
+  readonly listFiles?: boolean;
 }
 
 export interface ReplicaInfo {
@@ -126,14 +131,46 @@ export interface VerifyReport {
   readonly bytes: number;
 }
 
-export interface RestoreOptions extends BackupOptions {
+export interface RestorePlanOptions extends BackupOptions {
   readonly at?: Point;
+}
+
+/** What a restore would read. */
+export interface RestorePlan extends BackupPoint {
+  /** In the order in which they apply. */
+  readonly files: { readonly file: string; readonly size: number }[];
+  readonly bytes: number;
+}
+
+export interface RestoreOptions extends RestorePlanOptions {
   /** Replaces the output if it exists. */
   readonly force?: boolean;
   /** Does nothing if the output exists. */
   readonly ifNotExists?: boolean;
+  /** Does nothing if there is no backup at the source. */
+  readonly ifReplicaExists?: boolean;
+}
+
+export interface FollowRestoreOptions extends BackupOptions {
+  /** Replaces a file that another program has made or changed. */
+  readonly force?: boolean;
+  /** Milliseconds from one update to the next look at the replica. Default 1,000. */
+  readonly interval?: number;
+  /** Milliseconds. While the replica cannot be followed, it fails with `STALE` once the file may be this far behind. */
+  readonly maxLag?: number;
+}
+
+export interface Restored extends BackupPoint {
+  readonly restored: true;
+  readonly path: string;
+  readonly size: number;
 }
 
 export type RestoreResult =
-  | ({ readonly restored: true; readonly path: string; readonly size: number } & BackupPoint)
-  | { readonly restored: false; readonly path: string };
+  | Restored
+  | {
+      readonly restored: false;
+      readonly path: string;
+      /** With `ifReplicaExists`, what would have been the error. */
+      readonly noReplica?: string;
+    };

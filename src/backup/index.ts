@@ -3,13 +3,17 @@
 import type { Outcome } from '../directory/api.js';
 import type { Source } from '../platform/node/open-replica.js';
 import type {
-  BackupOptions,
   Finding,
+  FollowRestoreOptions,
   HistoryOptions,
   HistoryPoint,
   HistoryResult,
+  InfoOptions,
   ReplicaInfo,
+  Restored,
   RestoreOptions,
+  RestorePlan,
+  RestorePlanOptions,
   RestoreResult,
   VerifyAllOptions,
   VerifyOptions,
@@ -17,7 +21,7 @@ import type {
 } from './api.js';
 
 /** What the replica holds, and how far back it goes. */
-export async function info(source?: Source, options: BackupOptions = {}): Promise<ReplicaInfo> {
+export async function info(source?: Source, options: InfoOptions = {}): Promise<ReplicaInfo> {
   return (await import('./info.js')).info(source, options);
 }
 
@@ -67,4 +71,18 @@ export async function restore(
   options: RestoreOptions = {},
 ): Promise<RestoreResult> {
   return (await import('./restore/restore.js')).restore(source, output, options);
+}
+
+/** The point that `restore` would write, and the files that it would read. */
+export async function planRestore(source?: Source, options: RestorePlanOptions = {}): Promise<RestorePlan> {
+  return (await import('./restore/restore.js')).planRestore(source, options);
+}
+
+/** Keeps the file `output` current for as long as it is iterated, and gives each state that it puts there. */
+export async function* followRestore(
+  source: Source,
+  output: string,
+  options: FollowRestoreOptions = {},
+): AsyncGenerator<Restored, void> {
+  yield* (await import('./restore/follow.js')).followRestore(source, output, options);
 }

@@ -2,17 +2,21 @@ import { LATEST } from '../base/point.js';
 import { chooseFormat, type Description } from '../formats/format.js';
 import type { Source } from '../platform/node/open-replica.js';
 import { replanning } from '../replica/follow/poll-runner.js';
-import type { BackupOptions, ReplicaInfo } from './api.js';
+import type { InfoOptions, ReplicaInfo } from './api.js';
 import { Backup, pointOf } from './backup.js';
 
-export function info(source: Source, options: BackupOptions): Promise<ReplicaInfo> {
-  return Backup.run(source, options, (backup) => replanning(() => describe(backup)));
+export function info(source: Source, options: InfoOptions): Promise<ReplicaInfo> {
+  return Backup.run(source, options, (backup) =>
+    replanning(() => describe(backup, options.listFiles ?? false)),
+  );
 }
 
-async function describe(backup: Backup): Promise<ReplicaInfo> {
+async function describe(backup: Backup, files: boolean): Promise<ReplicaInfo> {
   const listings = await backup.listings();
   const current = await chooseFormat(listings, LATEST);
-  const parts = await Promise.all(listings.map((listing) => listing.describe(listing === current)));
+  const parts = await Promise.all(
+    listings.map((listing) => listing.describe({ newest: listing === current, files })),
+  );
   const { newest, pageSize, pageCount } = parts[listings.indexOf(current)] as Description;
   const [earliest] = parts.flatMap((part) => part.earliest ?? []).sort((a, b) => a.time - b.time);
   const sum = (field: 'points' | 'files' | 'bytes') => parts.reduce((total, part) => total + part[field], 0);

@@ -6,6 +6,7 @@ import { readDuration } from './parsers.js';
 const SYNONYMS: Readonly<Record<string, readonly [name: string, value?: string]>> = {
   timestamp: ['at'],
   json: ['format', 'json'],
+  'follow-interval': ['interval'],
   'if-db-not-exists': ['if-not-exists'],
 };
 const FLAG = /^--?([a-z][a-z-]*)(?:=(.*))?$/s;

@@ -1,7 +1,7 @@
 import type { Log } from '../base/log.js';
 import type { Target } from '../base/point.js';
 import type { ReliableStore } from '../store/reliable-store.js';
-import type { Store } from '../store/store.js';
+import type { Store, StoreObject } from '../store/store.js';
 import type { ListedFile } from './ltx/listing.js';
 
 /**
@@ -48,12 +48,14 @@ export interface Listing extends Readable {
   readonly format: '0.5' | '0.3';
   /** The files, if they are LTX. Only those can be read by the page, as `history`, `diff` and following need. */
   readonly ltxFiles?: readonly ListedFile[];
-  /** What can be said from the listing and a few reads. `withNewest` asks for the newest state too. */
-  describe(withNewest: boolean): Promise<Description>;
+  /** What can be said from the listing and a few reads. The newest state, and each file's time, may cost more. */
+  describe(wanted: { readonly newest: boolean; readonly files: boolean }): Promise<Description>;
   /** The newest transaction, whether or not its pages are sound. */
   lastChange(): Promise<Change | undefined>;
   /** The states that can be reached before `state`, oldest first. */
   pointsBefore(state: State): Target[];
+  /** The state that `restore` would write, and the files that it would read, in order. */
+  plan(target: Target): Promise<{ state: State; files: readonly StoreObject[] }>;
   /** Makes `output` exactly the database at `target`, with every checksum checked, or fails. */
   restore(target: Target, output: Output, onBytes?: OnBytes): Promise<State & Size>;
   /** Finds all the damage on the way to `target`. It fails only if it cannot check. */
@@ -161,6 +163,17 @@ export interface LevelInfo {
   readonly bytes: number;
   readonly minTxid: string;
   readonly maxTxid: string;
+  /** With `listFiles`, oldest first. */
+  readonly list?: FileInfo[];
+}
+
+export interface FileInfo {
+  readonly file: string;
+  readonly size: number;
+  readonly minTxid: string;
+  readonly maxTxid: string;
+  /** Of its last transaction, or when a snapshot was written. Null if its header is damaged. */
+  readonly time: string | null;
 }
 
 /** One unbroken run of Litestream 0.3. */

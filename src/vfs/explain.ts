@@ -1,4 +1,5 @@
 import { LitetapError } from '../base/errors.js';
+import { NOT_SQLITE } from '../formats/ltx/errors.js';
 import { READ_ONLY_MESSAGE } from './pragmas.js';
 import { CORRUPT, NOMEM, NOTADB, READONLY, TOOBIG } from './wa-sqlite.js';
 
@@ -25,8 +26,9 @@ export function fromSqlite(cause: { readonly code: number; readonly message: str
     case READONLY:
       return new LitetapError('READ_ONLY', READ_ONLY_MESSAGE, options);
     case CORRUPT:
-    case NOTADB:
       return new LitetapError('DATABASE_CORRUPT', message, options);
+    case NOTADB:
+      return new LitetapError('DATABASE_CORRUPT', `${message}: ${NOT_SQLITE}`, options);
     case NOMEM:
       return new LitetapError(
         'LIMIT_EXCEEDED',

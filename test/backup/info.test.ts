@@ -49,3 +49,16 @@ test('names gaps and damage, and the newest state before them', async () => {
 test('an empty replica is an error', async () => {
   expect((await failure(info(new MemoryStore()))).code).toBe('REPLICA_EMPTY');
 });
+
+test('`listFiles` gives each file its time and size', async () => {
+  const replica = await fiveTransactions();
+  const file = replica.snapshot(2);
+  flipBit(replica.store, replica.key(0, 3), 0);
+  const [first, snapshots] = (await info(replica.store, { listFiles: true })).levels;
+  expect(first?.list?.map(({ time }) => time)).toEqual(
+    [1, 2, 3, 4, 5].map((n) => (n === 3 ? null : positionAt(replica, n).time)),
+  );
+  const { time } = positionAt(replica, 2);
+  const size = replica.store.get(file).length;
+  expect(snapshots?.list).toEqual([{ file, size, minTxid: hexTxid(1), maxTxid: hexTxid(2), time }]);
+});

@@ -1,11 +1,23 @@
 import { randomBytes } from 'node:crypto';
-import type { Stats } from 'node:fs';
-import { type FileHandle, link, mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
+import { constants, type Stats } from 'node:fs';
+import {
+  chmod,
+  copyFile,
+  type FileHandle,
+  link,
+  mkdir,
+  open,
+  readdir,
+  realpath,
+  rename,
+  rm,
+  stat,
+} from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
 import { ignore } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import { fieldOf } from '../../store/failures.js';
-import { DatabaseFile, locally } from '../database-file.js';
+import { LocalFile, locally } from '../local-file.js';
 
 /** SQLite would apply any of these to the new file, and so damage it. */
 const SIDE_FILES = ['-wal', '-shm', '-journal'];
@@ -13,7 +25,7 @@ const SIDE_FILES = ['-wal', '-shm', '-journal'];
 const FLUSH_EVERY_BYTES = 64 * 2 ** 20;
 
 /** A database file that appears whole under its name, or not at all. */
-export class OutputFile extends DatabaseFile {
+export class OutputFile extends LocalFile {
   readonly #draft: string;
   #unflushed = 0;
   #flushing: Promise<void> = Promise.resolve();
@@ -23,17 +35,20 @@ export class OutputFile extends DatabaseFile {
     this.#draft = draft;
   }
 
-  static create(name: string): Promise<OutputFile> {
+  /** A draft of the file `name`. A copy shares its blocks with the original, where the file system can do that. */
+  static create(name: string, start: 'empty' | 'copy' = 'empty'): Promise<OutputFile> {
     return locally(name, async () => {
-      // SQLite follows a link, and keeps its side files beside the real database.
-      const path = await realpath(name).catch(() => name);
+      const path = await realPathOf(name);
       await mkdir(dirname(path), { recursive: true });
-      const draft = join(
-        dirname(path),
-        `.${basename(path).slice(0, 60)}.${randomBytes(6).toString('hex')}.tmp`,
-      );
+      const draft = join(dirname(path), `${draftPrefix(path)}${randomBytes(6).toString('hex')}.tmp`);
       const replaced = await existing(path);
-      const handle = await open(draft, 'wx', replaced ? 0o600 : 0o666);
+      const isCopy = replaced && start === 'copy';
+      if (isCopy) {
+        // A copy that fails is removed.
+        await copyFile(path, draft, constants.COPYFILE_FICLONE | constants.COPYFILE_EXCL);
+        await chmod(draft, 0o600).catch(ignore);
+      }
+      const handle = await open(draft, isCopy ? 'r+' : 'wx+', replaced ? 0o600 : 0o666);
       if (replaced) {
         // Where these are not allowed, the file stays ours and private.
         await handle.chown(replaced.uid, replaced.gid).catch(ignore);
@@ -41,6 +56,20 @@ export class OutputFile extends DatabaseFile {
       }
       return new OutputFile(path, draft, handle);
     });
+  }
+
+  /** Removes the drafts of `name` that killed processes have left. */
+  static async removeDrafts(name: string): Promise<void> {
+    const path = await realPathOf(name);
+    const prefix = draftPrefix(path);
+    for (const entry of (await readdir(dirname(path)).catch(ignore)) ?? []) {
+      if (entry.startsWith(prefix) && /^[0-9a-f]{12}\.tmp$/.test(entry.slice(prefix.length)))
+        await rm(join(dirname(path), entry)).catch(ignore);
+    }
+  }
+
+  stat(): Promise<Stats> {
+    return locally(this.name, () => stat(this.#draft));
   }
 
   override async write(pages: readonly Uint8Array[], offset: number): Promise<void> {
@@ -93,6 +122,20 @@ export class OutputFile extends DatabaseFile {
     }
     return true;
   }
+}
+
+export function outputPath(output: string): string {
+  if (typeof output === 'string' && output !== '') return resolve(output);
+  throw new LitetapError('INVALID_ARGUMENT', 'restore needs the path of the file to write');
+}
+
+/** SQLite follows a link, and keeps its side files beside the real database. */
+export function realPathOf(name: string): Promise<string> {
+  return realpath(name).catch(() => name);
+}
+
+function draftPrefix(path: string): string {
+  return `.${basename(path).slice(0, 60)}.`;
 }
 
 /** The file at `path`, if there is one. Anything else there, such as a folder or a device, is refused. */

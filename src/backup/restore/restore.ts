@@ -1,49 +1,75 @@
-import { resolve } from 'node:path';
-import { LitetapError, throwIfAborted } from '../../base/errors.js';
-import { chooseFormat } from '../../formats/format.js';
+import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
+import type { Target } from '../../base/point.js';
+import { chooseFormat, totalSize } from '../../formats/format.js';
 import { readPoint, type Source } from '../../platform/node/open-replica.js';
 import { replanning } from '../../replica/follow/poll-runner.js';
-import type { RestoreOptions, RestoreResult } from '../api.js';
+import type { RestoreOptions, RestorePlan, RestorePlanOptions, RestoreResult } from '../api.js';
 import { Backup, pointOf } from '../backup.js';
-import { existing, OutputFile } from './output-file.js';
+import { existing, OutputFile, outputPath } from './output-file.js';
 
 export async function restore(
   source: Source,
   output: string,
   options: RestoreOptions,
 ): Promise<RestoreResult> {
-  const { force = false, ifNotExists } = options;
-  if (typeof output !== 'string' || output === '')
-    throw new LitetapError('INVALID_ARGUMENT', 'restore needs the path of the file to write');
+  const { force = false, ifNotExists, ifReplicaExists } = options;
+  const path = outputPath(output);
   if (force && ifNotExists)
     throw new LitetapError(
       'INVALID_ARGUMENT',
       'choose one of force and if-not-exists: they contradict each other',
     );
   const target = await readPoint(options.at ?? 'latest', options);
-  const path = resolve(output);
   const leaveAlone = (): RestoreResult => {
     if (ifNotExists) return { restored: false, path };
     throw new LitetapError('INVALID_ARGUMENT', `${path} exists already; use --force to replace it`);
   };
   if ((await existing(path)) && !force) return leaveAlone();
+  try {
+    return (
+      (await Backup.run(source, options, (backup) => write(backup, target, path, options))) ?? leaveAlone()
+    );
+  } catch (error) {
+    if (!ifReplicaExists || !hasCode(error, 'REPLICA_EMPTY')) throw error;
+    return { restored: false, path, noReplica: error.message };
+  }
+}
 
+/** Undefined if someone else has taken the name meanwhile. */
+async function write(
+  backup: Backup,
+  target: Target,
+  path: string,
+  { force = false, onProgress }: RestoreOptions,
+): Promise<RestoreResult | undefined> {
   const onBytes = (done: number, total: number) =>
-    options.onProgress?.({ step: 'restoring', unit: 'bytes', done, total });
-  return Backup.run(source, options, async (backup) => {
-    let file: OutputFile | undefined;
-    try {
-      const state = await replanning(async () => {
-        const listing = await chooseFormat(await backup.listings(), target);
-        file ??= await OutputFile.create(path);
-        return listing.restore(target, file, onBytes);
-      });
-      await file?.finish();
-      throwIfAborted(backup.signal);
-      if (!(await file?.publish(force))) return leaveAlone();
-      return { restored: true, path, size: state.pageSize * state.pageCount, ...pointOf(state) };
-    } finally {
-      await file?.discard();
-    }
-  });
+    onProgress?.({ step: 'restoring', unit: 'bytes', done, total });
+  let draft: OutputFile | undefined;
+  try {
+    const { file, state } = await replanning(async () => {
+      const listing = await chooseFormat(await backup.listings(), target);
+      draft ??= await OutputFile.create(path);
+      return { file: draft, state: await listing.restore(target, draft, onBytes) };
+    });
+    await file.finish();
+    throwIfAborted(backup.signal);
+    if (!(await file.publish(force))) return undefined;
+    return { restored: true, path, size: state.pageSize * state.pageCount, ...pointOf(state) };
+  } finally {
+    await draft?.discard();
+  }
+}
+
+export async function planRestore(source: Source, options: RestorePlanOptions): Promise<RestorePlan> {
+  const target = await readPoint(options.at ?? 'latest', options);
+  return Backup.run(source, options, (backup) =>
+    replanning(async () => {
+      const { state, files } = await (await chooseFormat(await backup.listings(), target)).plan(target);
+      return {
+        ...pointOf(state),
+        files: files.map(({ key, size }) => ({ file: key, size })),
+        bytes: totalSize(files),
+      };
+    }),
+  );
 }

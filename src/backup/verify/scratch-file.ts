@@ -3,12 +3,12 @@ import { open, statfs, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ignore } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
-import { DatabaseFile, locally } from '../database-file.js';
+import { LocalFile, locally } from '../local-file.js';
 
 const ADVICE = 'choose another folder with --temp-dir or TMPDIR, or use --quick or --since, which need none';
 
 /** The copy of the database that `verify` checks. It has no name, so it is gone however the process ends. */
-export class ScratchFile extends DatabaseFile {
+export class ScratchFile extends LocalFile {
   static create(folder: string): Promise<ScratchFile> {
     const name = `a temporary copy of the database in ${folder}`;
     return locally(name, async () => {

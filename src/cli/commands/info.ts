@@ -11,12 +11,14 @@ import { type ReplicaFlags, replicaCommand } from '../replica.js';
 export function register(program: Command): void {
   addReportFormat(replicaCommand(program, 'info'))
     .description('show what a replica holds, and how far back it goes')
+    .option('--files', 'also list each LTX file, with its time and size')
     .addHelpText('after', examples('litetap info s3://backups/app.db'))
-    .action((url: string | undefined, flags: ReplicaFlags & ReportFlags) =>
+    .action((url: string | undefined, flags: ReplicaFlags & ReportFlags & { files?: boolean }) =>
       BackupTask.run(url, flags, async (task) => {
-        const found = await info(task.source, task.options);
+        const found = await info(task.source, { ...task.options, listFiles: flags.files });
         if (flags.format === 'json') return printJson(found);
         await task.printLines(facts(found).map(([name, value]) => `${name.padEnd(10)}${value}`));
+        await printLevels(found);
         await printFiles(found);
         await printGenerations(found);
       }),
@@ -26,7 +28,9 @@ export function register(program: Command): void {
 function facts(found: ReplicaInfo): [string, string][] {
   const { newest, earliest, size, pageSize, gaps } = found;
   const span =
-    newest && earliest && describeAge((Date.parse(newest.time) - Date.parse(earliest.time)) / 1000);
+    newest && earliest
+      ? `, ${describeAge((Date.parse(newest.time) - Date.parse(earliest.time)) / 1000)} before that`
+      : '';
   const pages =
     size !== null &&
     pageSize !== null &&
@@ -39,7 +43,7 @@ function facts(found: ReplicaInfo): [string, string][] {
     ['replica', `${found.url} (Litestream ${found.format})`],
     ['size', pages || 'unknown'],
     ['newest', newest ? `${describePoint(newest)}, ${describeAge(newest.age)} ago` : 'none can be read'],
-    ['earliest', earliest ? `${describePoint(earliest)}, ${span} before that` : 'none can be read'],
+    ['earliest', earliest ? `${describePoint(earliest)}${span}` : 'none can be read'],
     [
       'stored',
       `${formatBytes(found.bytes)} in ${plural(found.files, 'file')}, ${plural(found.points, 'point')}`,
@@ -50,6 +54,14 @@ function facts(found: ReplicaInfo): [string, string][] {
 }
 
 async function printFiles({ levels }: ReplicaInfo): Promise<void> {
+  const files = levels.flatMap(({ list = [] }) => list);
+  if (files.length === 0) return;
+  await write('\n');
+  const rows = files.map(({ file, size, time }) => [file, formatBytes(size), time ?? 'unknown']);
+  await printRows(['file', 'size', 'time'], rows, { format: 'table' });
+}
+
+async function printLevels({ levels }: ReplicaInfo): Promise<void> {
   if (levels.length === 0) return;
   await write('\n');
   await printRows(

@@ -1,5 +1,9 @@
 import { hasCode, LitetapError } from '../../base/errors.js';
 
+/** For a first page without SQLite's header. */
+export const NOT_SQLITE =
+  "its pages are not SQLite's; it is damaged, or encrypted (as by SQLCipher), which litetap cannot read";
+
 export function corrupt(message: string): LitetapError {
   return new LitetapError('REPLICA_CORRUPT', message);
 }
@@ -9,7 +13,7 @@ export function inFile<T>(name: string, parse: () => T): T {
   try {
     return parse();
   } catch (error) {
-    if (!hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED')) throw error;
+    if (!hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED', 'UNSUPPORTED')) throw error;
     throw new LitetapError(error.code, `${name}: ${error.message}`, { cause: error });
   }
 }

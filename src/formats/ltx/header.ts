@@ -5,6 +5,8 @@ import { corrupt } from './errors.js';
 
 export const HEADER_SIZE = 100;
 const MAGIC = 0x4c545831; // "LTX1"
+/** Versions 1 to 3 of the format all start with "LTX1". */
+const FIRST_NEWER_MAGIC = 4;
 const FLAG_NO_CHECKSUM = 0x2;
 const LATEST_DATE = 8.64e15;
 
@@ -25,7 +27,12 @@ export function dataView(bytes: Uint8Array): DataView {
 export function parseHeader(bytes: Uint8Array): Header {
   if (bytes.length < HEADER_SIZE) throw corrupt(`${bytes.length} bytes are too few for an LTX header`);
   const view = dataView(bytes);
-  if (view.getUint32(0) !== MAGIC) throw corrupt('not an LTX file: it does not start with "LTX1"');
+  const version = view.getUint32(0) - MAGIC + 1;
+  if (version >= FIRST_NEWER_MAGIC && version <= 9) {
+    const message = `it is in format LTX${version}, which a newer Litestream writes; this version of litetap reads LTX1`;
+    throw new LitetapError('UNSUPPORTED', message);
+  }
+  if (version !== 1) throw corrupt('not an LTX file: it does not start with "LTX1"');
 
   const flags = view.getUint32(4);
   if (flags & ~FLAG_NO_CHECKSUM) {

@@ -49,15 +49,20 @@ export class V03Format implements ReplicaFormat {
       format: '0.3',
       ...claimOf(generations),
       lastChange: async () => ({ file: last.key, time: last.time, uploaded: last.modified }),
-      describe: async (withNewest) => ({
+      describe: async ({ newest }) => ({
         ...describeFiles(generations),
-        ...(withNewest && (await describeNewest(access, generations))),
+        ...(newest && (await describeNewest(access, generations))),
       }),
       pointsBefore: (state) =>
         pointTimes(generations)
           .filter((time) => time < state.time)
           .map((time) => ({ kind: 'time', time })),
       rebuild: (target) => withPlan(generations, target, (plan) => this.#rebuilt.storeOf(plan)),
+      plan: (target) =>
+        withPlan(generations, target, async ({ snapshot, segments, time }) => ({
+          state: { txid: undefined, time },
+          files: [snapshot, ...segments],
+        })),
       restore: (target, output, onBytes) =>
         withPlan(generations, target, async (plan) => {
           const counting = withProgress(access, totalSize([plan.snapshot, ...plan.segments]), onBytes);

@@ -1,7 +1,7 @@
 import { LitetapError } from '../../base/errors.js';
 import { MAX_PAGE_COUNT } from '../../base/limits.js';
 import type { Size } from '../format.js';
-import { corrupt } from '../ltx/errors.js';
+import { corrupt, NOT_SQLITE } from '../ltx/errors.js';
 import { dataView } from '../ltx/header.js';
 import type { ByteReader } from './lz4-stream.js';
 
@@ -25,7 +25,7 @@ export function checkPageCount(pageCount: number): number {
 
 function parseHeader(bytes: Uint8Array): Size {
   if (bytes.length < HEADER_SIZE || !MAGIC.equals(bytes.subarray(0, MAGIC.length))) {
-    throw corrupt('it does not hold a SQLite database');
+    throw corrupt(`it does not hold a SQLite database: ${NOT_SQLITE}`);
   }
   const view = dataView(bytes);
   const pageSize = view.getUint16(16);

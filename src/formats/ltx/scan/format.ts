@@ -43,12 +43,17 @@ export class LtxFormat implements ReplicaFormat {
       ...ltxClaim(files, (file) => planner.header(file)),
       format: '0.5',
       ltxFiles: files,
-      describe: () => describeFiles(planner, files),
+      describe: (wanted) => describeFiles(planner, files, wanted.files),
       lastChange: () => this.#lastChange(files),
       pointsBefore: ({ txid = 0n }) =>
         stepsOf(scans.intact(files))
           .filter(({ maxTxid }) => maxTxid < txid)
           .map(({ maxTxid }) => ({ kind: 'txid', txid: maxTxid })),
+      async plan(target) {
+        const chosen = await planner.filesAt(files, target);
+        const { maxTxid, time } = await planner.header(chosen.at(-1) as ListedFile);
+        return { state: { txid: maxTxid, time }, files: chosen };
+      },
       restore: (target, output, onBytes) => this.#restore(files, target, output, onBytes),
       check: (target, options) => checkFiles({ planner, scans, relist }, files, target, options),
     };

@@ -53,7 +53,7 @@ type Read = (offset: number, length: number) => Promise<Uint8Array>;
 export async function forEachFile<File>(
   files: readonly File[],
   sizeOf: (file: File) => number,
-  work: (file: File) => Promise<void>,
+  work: (file: File) => Promise<unknown>,
 ): Promise<void> {
   const isSmall = (file: File) => sizeOf(file) <= RANGE_BYTES;
   const large = files.filter((file) => !isSmall(file)).sort((a, b) => sizeOf(a) - sizeOf(b));

@@ -4,9 +4,8 @@ import { LitetapError, messageOf } from '../base/errors.js';
 import type { Output } from '../formats/format.js';
 
 /** A local file that a format fills with a database. */
-export abstract class DatabaseFile implements Output {
+export abstract class LocalFile implements Output {
   record: object | undefined;
-  size = 0;
   #queue: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -26,15 +25,11 @@ export abstract class DatabaseFile implements Output {
       while (done < length)
         done += (await this.handle.write(Buffer.concat(pages), done, length - done, offset + done))
           .bytesWritten;
-      this.size = Math.max(this.size, offset + length);
     });
   }
 
   truncate(size: number): Promise<void> {
-    return this.#inTurn(async () => {
-      await this.handle.truncate(size);
-      this.size = size;
-    });
+    return this.#inTurn(() => this.handle.truncate(size));
   }
 
   #inTurn(work: () => Promise<void>): Promise<void> {

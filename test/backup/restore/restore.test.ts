@@ -1,10 +1,11 @@
 import { chmod, lstat, readdir, readFile, stat, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { restore } from '../../src/index.js';
-import { scratchFolder } from '../cli/support.js';
-import { FIXTURES, fixture } from '../support/fixtures.mjs';
-import { failure, insertRows, retag } from '../support/reader.js';
+import { planRestore, restore } from '../../../src/index.js';
+import { scratchFolder } from '../../cli/support.js';
+import { FIXTURES, fixture } from '../../support/fixtures.mjs';
+import { MemoryStore } from '../../support/memory-store.js';
+import { failure, insertRows, retag } from '../../support/reader.js';
 import {
   beforeReading,
   flipBit,
@@ -14,7 +15,7 @@ import {
   sha256,
   sha256Of,
   txid,
-} from './support.js';
+} from '../support.js';
 
 async function setUp(rows = 100) {
   const replica = await replicaOf([insertRows(1, rows, 'v1'), retag('v2', 1, 20), retag('v3', 10, 30)]);
@@ -150,4 +151,25 @@ test('makes missing folders, and refuses an output that cannot be a file', async
   expect((await failure(restore(store, path, { force: true, ifNotExists: true }))).code).toBe(
     'INVALID_ARGUMENT',
   );
+});
+
+test('`ifReplicaExists` forgives an empty replica, and nothing else', async () => {
+  const { replica, store, folder, path } = await setUp();
+  expect(await restore(new MemoryStore(), path, { ifReplicaExists: true })).toEqual({
+    restored: false,
+    path,
+    noReplica: expect.stringContaining('no Litestream backup'),
+  });
+  replica.remove(0, 1);
+  expect((await failure(restore(store, path, { ifReplicaExists: true }))).code).toBe('REPLICA_GAP');
+  expect(await readdir(folder)).toEqual([]);
+});
+
+test('`planRestore` names the point and its files', async () => {
+  const { replica, store } = await setUp();
+  const files = [replica.snapshot(2), replica.key(0, 3)].map((file) => ({
+    file,
+    size: store.get(file).length,
+  }));
+  expect(await planRestore(store)).toMatchObject({ ...positionAt(replica, 3), files });
 });
