@@ -1,4 +1,5 @@
 // The public contract of `open()`. docs/api.md is its manual.
+/// <reference lib="esnext.disposable" preserve="true" />
 import type { LitetapError } from '../base/errors.js';
 import type { Logger } from '../base/log.js';
 import type { Point } from '../base/point.js';

@@ -26,7 +26,7 @@ export class ImportGate {
     if (Atomics.compareExchange(this.#state, 0, OPEN, IMPORTING) === SHUT)
       throw new Error('the worker is ending');
     try {
-      return await import(url);
+      return await import(/* webpackIgnore: true */ /* @vite-ignore */ url);
     } finally {
       Atomics.store(this.#state, 0, OPEN);
     }

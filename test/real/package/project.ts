@@ -14,7 +14,17 @@ function usersEnvironment(): NodeJS.ProcessEnv {
   const added =
     /^(NODE_(PATH|ENV)$|LITE(STREAM|TAP)_|GIT_(DIR|WORK_TREE|INDEX_FILE)$|npm_(package|lifecycle|config_local_prefix))/;
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !added.test(name)));
-  return { ...env, PATH: env.PATH?.replace(/[^:]*node_modules\/\.bin:/g, '') };
+  const npm = {
+    npm_config_engine_strict: 'true',
+    npm_config_prefer_offline: 'true',
+    npm_config_audit: 'false',
+  };
+  return {
+    ...env,
+    ...npm,
+    NEXT_TELEMETRY_DISABLED: '1',
+    PATH: env.PATH?.replace(/[^:]*node_modules\/\.bin:/g, ''),
+  };
 }
 
 export function runIn(cwd: string, command: string, ...args: string[]): Promise<Finished> {
@@ -25,7 +35,7 @@ export function runIn(cwd: string, command: string, ...args: string[]): Promise<
   });
 }
 
-async function mustRun(cwd: string, command: string, ...args: string[]): Promise<string> {
+export async function mustRun(cwd: string, command: string, ...args: string[]): Promise<string> {
   const { code, stdout, stderr } = await runIn(cwd, command, ...args);
   if (code !== 0) throw new Error(`${command} ${args.join(' ')} ended with ${code}:\n${stdout}${stderr}`);
   return stdout;
@@ -39,9 +49,9 @@ function copyCheckout(folder: string): Promise<void> {
 export async function pack(folder: string): Promise<string> {
   await copyCheckout(folder);
   await symlink(await realpath(join(ROOT, 'node_modules')), join(folder, 'node_modules'));
-  const output = await mustRun(folder, 'npm', 'pack', '--silent');
+  const output = await mustRun(folder, 'npm', 'pack', '--silent', '--pack-destination', '..');
   await rm(join(folder, 'node_modules'));
-  return join(folder, output.trim());
+  return join(folder, '..', output.trim());
 }
 
 /** Gives the repository's URL. */
@@ -54,9 +64,9 @@ export async function commit(folder: string): Promise<string> {
   return `git+${pathToFileURL(folder).href}`;
 }
 
-/** A new project that depends on `packages`. */
-export async function install(project: string, ...packages: string[]): Promise<void> {
+/** A new project, in which `command` installs what it needs. A warning about Node's version fails it. */
+export async function install(project: string, command: string): Promise<void> {
   await mkdir(project);
   await writeFile(join(project, 'package.json'), '{ "type": "module", "private": true }');
-  await mustRun(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...packages);
+  await mustRun(project, 'sh', '-c', command);
 }
