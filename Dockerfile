@@ -1,4 +1,4 @@
-# `litetap serve`. See docs/deploy.md.
+# `litetap serve`. See docs/installing.md.
 FROM node:22-slim AS build
 WORKDIR /source
 COPY . .

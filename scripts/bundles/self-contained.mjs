@@ -61,15 +61,13 @@ const optionalClients = {
     });
     bundler.onLoad({ filter: /./, namespace: 'optional' }, ({ path }) => {
       const [name, names] = path.split(' ');
-      const bundled = NEVER_BUNDLED.includes(name)
-        ? ''
-        : `try { client = await import('${name}'); } catch {}`;
-      const contents = `let client;
-        ${bundled}
-        client ??= await import(/* webpackIgnore: true */ /* @vite-ignore */ ['${name}'].join());
+      const contents = `import { importBeside } from './optional-client.js';
+        let client, failure;
+        ${NEVER_BUNDLED.includes(name) ? '' : `try { client = await import('${name}'); } catch (error) { failure = error; }`}
+        client ??= await importBeside('${name}', failure);
         export const { ${names} } = client;
         export default client.default;`;
-      return { contents };
+      return { contents, resolveDir: resolve('src/store') };
     });
   },
 };
