@@ -59,6 +59,11 @@ export class DedicatedConnection extends Queries implements Connection {
     return this.#lease.link?.inTransaction ?? false;
   }
 
+  /** Whether a pragma or a temp table has left state on it. */
+  get isDirty(): boolean {
+    return this.#lease.link?.isDirty ?? false;
+  }
+
   async close(): Promise<void> {
     this.#lease.release(new LitetapError('CLOSED', 'the connection is closed'));
   }

@@ -12,7 +12,7 @@ export interface Formatter {
 /** A value that is not text, as SQL spells it. */
 export function literal(cell: Exclude<Cell, string>): string {
   if (cell === null) return 'NULL';
-  if (cell instanceof Uint8Array) return `x'${bufferOf(cell).toString('hex')}'`;
+  if (cell instanceof Uint8Array) return `x'${toHex(cell)}'`;
   return typeof cell === 'number' ? numberText(cell) : String(cell);
 }
 
@@ -27,6 +27,21 @@ export function numberText(value: number): string {
   return Math.abs(value) > Number.MAX_SAFE_INTEGER ? value.toExponential() : String(value);
 }
 
-export function bufferOf(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+/** A browser has no `Buffer`, which is much the faster. */
+function bufferOf(bytes: Uint8Array): Buffer | undefined {
+  return globalThis.Buffer?.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+function toHex(bytes: Uint8Array): string {
+  return (
+    bufferOf(bytes)?.toString('hex') ??
+    Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('')
+  );
+}
+
+export function toBase64(bytes: Uint8Array): string {
+  return (
+    bufferOf(bytes)?.toString('base64') ??
+    btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(''))
+  );
 }

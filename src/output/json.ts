@@ -1,10 +1,10 @@
-import { bufferOf, type Cell, type Formatter, literal } from './cells.js';
+import { type Cell, type Formatter, literal, toBase64 } from './cells.js';
 import { escapeJson } from './escape.js';
 
 /** Integers keep all their digits, and a blob is `{"$blob": "<base64>"}`, as from the server. */
 export function jsonValue(cell: Cell): string {
   if (typeof cell === 'string') return escapeJson(JSON.stringify(cell));
-  if (cell instanceof Uint8Array) return `{"$blob":"${bufferOf(cell).toString('base64')}"}`;
+  if (cell instanceof Uint8Array) return `{"$blob":"${toBase64(cell)}"}`;
   return cell === null ? 'null' : literal(cell);
 }
 

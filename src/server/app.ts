@@ -4,8 +4,8 @@ import { messageOf, throwIfAborted } from '../base/errors.js';
 import { Guard } from './access/guard.js';
 import { type Env, type Exchange, reply } from './http/exchange.js';
 import { HttpError, quote, toHttpError } from './http/failures.js';
-import { errorJson } from './libsql/protocol.js';
-import { answerCursor, answerPipeline } from './libsql/routes.js';
+import { quirksOf, refusalJson } from './libsql/protocol.js';
+import { answerBatch, answerCursor, answerExecute, answerPipeline } from './libsql/routes.js';
 import { ASSETS, answerAsset } from './routes/assets.js';
 import { answerVerify, contentsRoutes } from './routes/backup.js';
 import { answerDiff, answerDiffRows, answerFind, answerUndo } from './routes/changes.js';
@@ -21,7 +21,7 @@ type Answer = (c: Exchange, services: Services) => Response | Promise<Response>;
 type Gate = (c: Exchange) => Response | undefined;
 
 const PROBES = new Set(['/healthz', '/readyz', '/metrics']);
-const IS_LIBSQL = /^\/v[23]\b/;
+const IS_LIBSQL = /\/v[123](\/(pipeline|cursor|execute|batch))?$/;
 
 export function createApp(services: Services): Hono<Env> {
   const { catalog, traffic } = services;
@@ -72,15 +72,22 @@ export function createApp(services: Services): Hono<Env> {
   add(['GET', 'POST'], '/find', fresh, answerFind, prefix);
   add(['GET'], '/dashboard', (c) => (isLive(c) ? live : fresh)(c), answerDashboard, prefix);
   add(['GET'], '/snapshot/:file', fresh, answerSnapshot, prefix);
-  for (const version of ['/v2', '/v3']) {
-    add(['GET'], version, trusted, () => reply('{}'), prefix);
-    add(['POST'], `${version}/pipeline`, queued, answerPipeline, prefix);
-  }
-  add(['POST'], '/v3/cursor', queued, answerCursor, prefix);
 
-  const hint =
-    prefix && '; this is a directory, so routes start with /db/<name>/ (libSQL URLs end in a slash)';
+  // The point comes first, since a database's name may hold `/at/`.
+  for (const base of [prefix, `/at/:point${prefix}`]) {
+    add(['POST'], '/v1/execute', queued, answerExecute, base);
+    add(['POST'], '/v1/batch', queued, answerBatch, base);
+    for (const version of ['/v2', '/v3']) {
+      add(['GET'], version, trusted, () => reply('{}'), base);
+      add(['POST'], `${version}/pipeline`, queued, answerPipeline, base);
+    }
+    add(['POST'], '/v3/cursor', queued, answerCursor, base);
+  }
+
   const refusePath = (c: Exchange) => {
+    const hint = c.req.path.startsWith('/at/')
+      ? `; a libSQL URL with a point ends in /at/<point>/${prefix && 'db/<name>/'}, with the last slash`
+      : prefix && '; this is a directory, so routes start with /db/<name>/ (libSQL URLs end in a slash)';
     throw new HttpError(404, 'NOT_FOUND', `there is no route ${quote(c.req.path)}${hint}`);
   };
   app.notFound((c) => observe(c, 'other', services, () => trusted(c) ?? refusePath(c)));
@@ -90,6 +97,12 @@ export function createApp(services: Services): Hono<Env> {
 function refuseMethod(c: Exchange, methods: string[]): never {
   c.env.outgoing.setHeader('allow', methods.join(', '));
   throw new HttpError(405, 'INVALID_ARGUMENT', `this route takes ${methods.join(' or ')}`);
+}
+
+/** Most clients show only the status line, so the advice is there too. */
+function refuseWebSocket(c: Exchange): never {
+  c.env.outgoing.statusMessage = 'Use http:// in place of ws://';
+  throw new HttpError(400, 'UNSUPPORTED', 'this server has no WebSockets; use an http:// or https:// URL');
 }
 
 /** Answers, whatever `answer` throws, and leaves a line in the log. SQL and its errors stay out: they hold data. */
@@ -103,11 +116,12 @@ async function observe(
   let response: Response;
   let failure: { code: string; error?: string } | undefined;
   try {
+    if (c.env.incoming.headers.upgrade?.toLowerCase() === 'websocket') refuseWebSocket(c);
     response = await answer();
   } catch (error) {
     const refusal = toHttpError(error);
     failure = { code: refusal.code, error: refusal.status >= 500 ? messageOf(error) : undefined };
-    response = refuse(refusal, IS_LIBSQL.test(route));
+    response = refuse(c, refusal, IS_LIBSQL.test(route === 'other' ? c.req.path : route));
   }
   const { outgoing } = c.env;
   if (traffic.draining.aborted && !outgoing.headersSent) outgoing.setHeader('connection', 'close');
@@ -119,9 +133,10 @@ async function observe(
   return response;
 }
 
-function refuse(error: HttpError, isLibsql: boolean): Response {
+function refuse(c: Exchange, error: HttpError, isLibsql: boolean): Response {
   const headers: Record<string, string> = {};
   if (error.status === 401) headers['www-authenticate'] = 'Bearer';
   if (error.status === 503) headers['retry-after'] = '1';
-  return reply(isLibsql ? errorJson(error) : JSON.stringify({ error }), error.status, headers);
+  const json = isLibsql ? refusalJson(error, quirksOf(c.env.incoming.headers)) : JSON.stringify({ error });
+  return reply(json, error.status, headers);
 }

@@ -10,9 +10,11 @@ import { Traffic } from './access/traffic.js';
 import { createApp } from './app.js';
 import { readDashboards } from './dashboard-file.js';
 import { type Catalog, openCatalog } from './databases/catalog.js';
+import { isProbe } from './libsql/column-types.js';
 import { Streams } from './libsql/streams.js';
 import { Metrics } from './monitoring/metrics.js';
 import { type ServeOptions, type Settings, settle } from './options.js';
+import { PANELS_AT_ONCE } from './routes/dashboards.js';
 import type { Services } from './services.js';
 
 export type { ServeOptions };
@@ -43,7 +45,7 @@ export async function serve(source?: Source, options: ServeOptions = {}): Promis
   };
   try {
     catalog = await openCatalog(store, { ...options, ...instrument(options, settings, metrics) }, log);
-    const [traffic, streams] = [new Traffic(settings), new Streams(settings.streamTimeout)];
+    const [traffic, streams] = [new Traffic(settings), new Streams(settings)];
     const services = { settings, catalog, dashboards, traffic, streams, metrics, log };
     const server = await listen(services);
     const { port } = server.address() as AddressInfo;
@@ -57,11 +59,14 @@ export async function serve(source?: Source, options: ServeOptions = {}): Promis
   }
 }
 
-function instrument(options: ServeOptions, { limits }: Settings, metrics: Metrics): ServeOptions {
+function instrument(options: ServeOptions, settings: Settings, metrics: Metrics): ServeOptions {
+  const { limits, maxQueue, maxLive } = settings;
   return {
-    limits,
+    // `Streams` keeps the clients to their limit. The rest is for the connections that a request takes for itself.
+    limits: { ...limits, connections: limits.connections + PANELS_AT_ONCE * (maxQueue + maxLive) },
     fixedPollInterval: true,
     trace(statement) {
+      if (isProbe(statement.sql)) return;
       metrics.ran(statement);
       options.trace?.(statement);
     },

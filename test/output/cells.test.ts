@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
-import { numberText } from '../../src/output/cells.js';
+import { expect, test, vi } from 'vitest';
+import { literal, numberText } from '../../src/output/cells.js';
 import { csvFormatter } from '../../src/output/csv.js';
 import { jsonValue } from '../../src/output/json.js';
 
@@ -27,4 +27,13 @@ test('any number reads back as itself, also where digits alone make an exact int
     if (/^-?\d+$/.test(text)) expect(BigInt(text)).toBe(BigInt(value));
   });
   fc.assert(property, { seed: 1, numRuns: 1000 });
+});
+
+test('a blob is written the same where there is no Buffer', () => {
+  const write = () => [literal, jsonValue].map((form) => form(Uint8Array.of(9, 0, 255, 128).subarray(1)));
+  const inNode = write();
+  vi.stubGlobal('Buffer', undefined);
+  const inBrowser = write();
+  vi.unstubAllGlobals();
+  expect([inNode, inBrowser]).toEqual(Array(2).fill(["x'00ff80'", '{"$blob":"AP+A"}']));
 });

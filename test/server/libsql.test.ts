@@ -230,3 +230,61 @@ test('a transaction whose snapshot has expired never moves to a newer one', asyn
   for (let attempt = 0; attempt < 2; attempt++)
     await expect(tx.execute(TAGS)).rejects.toMatchObject({ code: 'SNAPSHOT_EXPIRED' });
 });
+
+test('a stream without state never expires, on any server, and one that has state does', async () => {
+  const [server, other] = [await start(shop.url, { streamTimeout: 1 }), await start(shop.url)];
+  const batonAfter = async (...requests: object[]) =>
+    (await server.post('/v3/pipeline', { requests })).body.baton;
+  const resume = async (baton: string, on: Client = server) =>
+    (await on.post('/v3/pipeline', { baton, requests: [execute('select 1')] })).status;
+  const stateless = await batonAfter(...['begin', 'pragma table_info(orders)', 'commit'].map(execute));
+  const stateful = [
+    await batonAfter(execute('pragma case_sensitive_like = on')),
+    await batonAfter(execute('create temp table x (y)')),
+    await batonAfter(execute(`pragma litestream_time = 'txid:${shop.latest.txid}'`)),
+    await batonAfter({ type: 'store_sql', sql_id: 1, sql: 'select 1' }),
+    await batonAfter(execute('begin')),
+  ];
+  await server.untilMetric('open_transactions', 0);
+  expect(await Promise.all(stateful.map((baton) => resume(baton)))).toEqual(Array(5).fill(400));
+  expect((await server.post('/v3/pipeline', { baton: stateless, requests: 7 })).status).toBe(400);
+  expect([await resume(stateless), await resume(stateless, other)]).toEqual([200, 200]);
+});
+
+test('a trip that would end with its stream is an error, and a point in the URL lasts', async () => {
+  const replica = await TaggedReplica.create();
+  await replica.advanceTo(2);
+  const server = await start(replica.store);
+  const client = createClient({ url: server.url });
+  const trip = "pragma litestream_time = 'txid:1'";
+  await expect(client.execute(trip)).rejects.toThrow(/would not last.*\/at\//);
+  await expect(client.execute("select litestream_set_time('txid:1')")).rejects.toThrow(/would not last/);
+  await expect(client.executeMultiple(`select 1; ${trip}`)).rejects.toThrow(/would not last/);
+  await client.execute("pragma litestream_time = 'latest'");
+  const steps = [trip, TAGS].map((sql) => ({ stmt: { sql } }));
+  expect(await server.post('/v1/batch', { batch: { steps } })).toMatchObject({
+    body: { result: { step_errors: [null, null] } },
+    headers: { 'litetap-txid': hexTxid(1) },
+  });
+
+  const time = new Date(replica.timeOf(1)).toISOString().replace('T', ' ');
+  for (const point of ['txid:1', time]) {
+    const past = createClient({ url: `${server.url}/at/${point}/` });
+    expect(plain(await past.execute(TAGS))).toEqual(replica.at(1).rows);
+    replica.store.takeCost();
+    expect((await past.batch([TAGS], 'read')).map(plain)).toEqual([replica.at(1).rows]);
+    expect(replica.store.takeCost().reads).toBe(0);
+    await expect(past.execute("pragma litestream_time = 'latest'")).rejects.toThrow(/point in this URL/);
+  }
+  await expect(createClient({ url: `${server.url}/at/txid:1` }).execute(TAGS)).rejects.toThrow(/last slash/);
+  await expect(createClient({ url: `${server.url}/at/txid:9/` }).execute(TAGS)).rejects.toThrow(
+    /POINT_UNAVAILABLE/,
+  );
+});
+
+test('a WebSocket is refused with advice, and another upgrade is passed over', async () => {
+  const server = await start(shop.url);
+  const asking = (upgrade: string) => server.get('/healthz', { connection: 'upgrade', upgrade });
+  expect(await asking('websocket')).toMatchObject({ status: 400, body: { error: { message: /http:\/\// } } });
+  expect((await asking('h2c')).status).toBe(200);
+});

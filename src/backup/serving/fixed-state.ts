@@ -1,15 +1,21 @@
 // One state of an open database, held still for several queries or for reading as a file.
 import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 import { untilAborted } from '../../base/async.js';
 import type { Database, Position } from '../../client/api.js';
 import { Handle } from '../../client/handle.js';
 import type { OpenReplica } from '../../client/open-replica.js';
+import { dataView } from '../../formats/ltx/header.js';
 import { newDemand } from '../../replica/pages/frame-buffer.js';
 import { type Moment, Timeline } from '../../replica/timeline.js';
 import { positionOf } from '../backup.js';
 
 const CHUNK_BYTES = 2 ** 20;
 const CHUNKS_AHEAD = 4;
+const SCHEMA_COOKIE_OFFSET = 40;
+
+/** By the version of page 1, which may leave the page cache while SQLite still holds it. */
+const schemaCookies = new LRUCache<number, number>({ max: 4096 });
 
 export class FixedState {
   readonly #open: OpenReplica;
@@ -28,6 +34,11 @@ export class FixedState {
     });
   }
 
+  /** `current` gives the state that `db` is at, however stale. The database stays open while `work` runs. */
+  static watching<T>(db: Database, work: (current: () => FixedState) => Promise<T>): Promise<T> {
+    return Handle.withReplica(db, (open, timeline) => work(() => new FixedState(open, timeline.now)));
+  }
+
   get position(): Position {
     return positionOf(this.#moment.view);
   }
@@ -43,6 +54,16 @@ export class FixedState {
     const { txid, time, history } = this.#moment.view;
     const facts = [txid, time, this.size, history.restarts].join();
     return createHash('sha256').update(facts).digest('base64url').slice(0, 22);
+  }
+
+  /** Two states for which this is equal have the same schema, whichever databases they are of. */
+  async schemaVersion(): Promise<string> {
+    const { view } = this.#moment;
+    const cookie =
+      schemaCookies.get(view.version(1)) ??
+      dataView(await this.#open.replica.pages.read(view, 1)).getUint32(SCHEMA_COOKIE_OFFSET);
+    schemaCookies.set(view.version(1), cookie);
+    return `${view.lineage}:${cookie}`;
   }
 
   /** A handle on this state. Unlike a transaction, it runs its queries side by side. */

@@ -8,10 +8,6 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-export function toBase64(bytes: Uint8Array): string {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64');
-}
-
 /** `Buffer.from` would skip what it cannot read. */
 export function fromBase64(text: unknown, what: string): Uint8Array {
   const digits = typeof text === 'string' ? text.replace(/={1,2}$/, '') : '=';

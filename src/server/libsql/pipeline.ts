@@ -1,6 +1,6 @@
 import { setImmediate as yieldToLoop } from 'node:timers/promises';
 import { LitetapError, throwIfAborted } from '../../base/errors.js';
-import { splitStatements } from '../../sqlite/statements.js';
+import { classify, splitStatements } from '../../sqlite/statements.js';
 import { HttpError, invalid, quote } from '../http/failures.js';
 import { isRecord } from '../http/values.js';
 import type { Settings } from '../options.js';
@@ -10,12 +10,14 @@ import {
   batchJson,
   decodeArguments,
   descriptionJson,
-  type Encoded,
   encode,
   errorJson,
+  type Failure,
   holds,
   type Message,
+  type Quirks,
   resultJson,
+  resultOf,
   type Step,
 } from './protocol.js';
 import type { Stream } from './stream.js';
@@ -24,35 +26,48 @@ import type { Stream } from './stream.js';
 const MOST_MESSAGES = 10_000;
 const LONGEST_TURN_MS = 10;
 
+const TRIP_WOULD_END =
+  'this client ends its stream after the statement, so the trip in time would not last; ' +
+  'put the point in the URL instead, as in http://localhost:8080/at/2025-03-09T14:05Z/';
+
+/** Gives a response's fields other than its type, or throws. It is called once the whole request has run. */
+type Answer = () => string | undefined;
+
 /** What one HTTP request does on a stream. The limits on time and result size are for all of it together. */
 export class Pipeline {
   /** Of the last statement that ran. */
   txid: string | undefined;
   readonly #stream: Stream;
   readonly #settings: Settings;
+  readonly #quirks: Quirks;
   readonly #signal: AbortSignal;
   #size = 0;
   #turnBegan = performance.now();
+  /** The statement that went to the past, until a query has read there. */
+  #unusedTrip: Step | undefined;
 
-  constructor(stream: Stream, settings: Settings, signal: AbortSignal) {
+  constructor(stream: Stream, settings: Settings, quirks: Quirks, signal: AbortSignal) {
     this.#stream = stream;
     this.#settings = settings;
+    this.#quirks = quirks;
     this.#signal = signal;
   }
 
   /** Each request's result in JSON. One that fails does not stop the rest. */
   async answer(requests: readonly Message[]): Promise<string[]> {
     checkCount(requests.reduce((count, { batch }) => count + 1 + stepsIn(batch), 0));
-    const results: string[] = [];
-    for (const request of requests) {
+    const answers: (Answer | Failure)[] = [];
+    for (const request of requests) answers.push(await this.#answer(request).catch(asFailure));
+    await this.finish();
+    return answers.map((answer, i) => {
       try {
-        const fields = await this.#answer(request);
-        results.push(`{"type":"ok","response":{"type":"${request.type}"${fields ? `,${fields}` : ''}}}`);
+        if (typeof answer !== 'function') throw answer;
+        const fields = answer();
+        return `{"type":"ok","response":{"type":"${requests[i]?.type}"${fields ? `,${fields}` : ''}}}`;
       } catch (error) {
-        results.push(`{"type":"error","error":${reported(error)}}`);
+        return `{"type":"error","error":${errorJson(asFailure(error))}}`;
       }
-    }
-    return results;
+    });
   }
 
   async batch(batch: unknown): Promise<Step[]> {
@@ -62,61 +77,85 @@ export class Pipeline {
     for (const { condition, stmt } of asMessages(asMessage(batch, 'batch').steps, 'steps')) {
       const state = { outcomes, isAutocommit: !this.#stream.inTransaction };
       const isWanted = !condition || holds(asMessage(condition, 'condition'), state);
-      const step: Step = isWanted
-        ? await this.#execute(stmt).then(
-            (result) => ({ result }),
-            (error: unknown) => ({ error: reported(error) }),
-          )
-        : {};
+      const step: Step = isWanted ? await this.execute(stmt) : {};
       steps.push(step);
       outcomes.push(isWanted ? step.result !== undefined : undefined);
     }
     return steps;
   }
 
-  /** The response's fields other than its type. */
-  async #answer(request: Message): Promise<string | undefined> {
+  async execute(given: unknown): Promise<Step> {
+    try {
+      await this.#giveWay();
+      const statement = asMessage(given, 'stmt');
+      const sql = this.#stream.sqlOf(statement);
+      const options = { signal: this.#signal, timeout: 0, maxRows: this.#settings.maxRows };
+      const result = await this.#stream.run(sql, decodeArguments(statement), options);
+      this.txid = result.txid;
+      const encoded = encode(result, statement.want_rows !== false, this.#quirks);
+      this.#spend(encoded.rows.reduce((size, row) => size + row.length, encoded.cols.length));
+      const step = { result: encoded };
+      const { travels, isQuery } = classify(sql);
+      if (travels || isQuery) this.#unusedTrip = travels && this.#stream.isTravelling ? step : undefined;
+      return step;
+    } catch (error) {
+      return { error: asFailure(error) };
+    }
+  }
+
+  /**
+   * Call before reading the steps. A trip that ends with the stream, unused, becomes an error here: the client's
+   * next query would silently read the present.
+   */
+  async finish({ close = false } = {}): Promise<void> {
+    if (close) this.#stream.close();
+    const trip = this.#unusedTrip;
+    if (!trip || !(this.#stream.isClosed || this.#quirks.dropsStreams)) return;
+    Object.assign(trip, { result: undefined, error: invalid(TRIP_WOULD_END) });
+    if (!this.#stream.isClosed)
+      await this.#stream.run("pragma litestream_time = 'latest'", [], { signal: this.#signal });
+  }
+
+  async #answer(request: Message): Promise<Answer> {
     const stream = this.#stream;
     if (stream.isClosed) throw new HttpError(400, 'STREAM_EXPIRED', 'the stream is closed');
+    const known = (fields: string | undefined) => () => fields;
     switch (request.type) {
-      case 'execute':
-        return `"result":${resultJson(await this.#execute(request.stmt))}`;
-      case 'batch':
-        return `"result":${batchJson(await this.batch(request.batch))}`;
-      case 'sequence':
+      case 'execute': {
+        const step = await this.execute(request.stmt);
+        return () => `"result":${resultJson(resultOf(step))}`;
+      }
+      case 'batch': {
+        const steps = await this.batch(request.batch);
+        return () => `"result":${batchJson(steps)}`;
+      }
+      case 'sequence': {
         await this.#giveWay();
-        for (const sql of splitStatements(stream.sqlOf(request)).statements)
-          await this.#execute({ sql, want_rows: false });
-        return undefined;
+        const steps: Step[] = [];
+        for (const sql of splitStatements(stream.sqlOf(request)).statements) {
+          steps.push(await this.execute({ sql, want_rows: false }));
+          if (steps.at(-1)?.error) break;
+        }
+        return () => void steps.forEach(resultOf);
+      }
       case 'describe': {
         await this.#giveWay();
         const description = await stream.describe(stream.sqlOf(request), { signal: this.#signal });
         const json = descriptionJson(description);
         this.#spend(json.length);
-        return `"result":${json}`;
+        return known(`"result":${json}`);
       }
       case 'get_autocommit':
-        return `"is_autocommit":${!stream.inTransaction}`;
+        return known(`"is_autocommit":${!stream.inTransaction}`);
       case 'store_sql':
-        return void stream.store(request);
+        return known(void stream.store(request));
       case 'close_sql':
-        return void stream.forget(request);
+        return known(void stream.forget(request));
       case 'close':
-        return void stream.close();
+        return known(void stream.close());
       default:
         throw invalid(`there is no request of type ${quote(request.type)}`);
     }
-  }
-
-  async #execute(given: unknown): Promise<Encoded> {
-    await this.#giveWay();
-    const statement = asMessage(given, 'stmt');
-    const options = { signal: this.#signal, timeout: 0, maxRows: this.#settings.maxRows };
-    const result = await this.#stream.run(this.#stream.sqlOf(statement), decodeArguments(statement), options);
-    this.txid = result.txid;
-    const encoded = encode(result, statement.want_rows !== false);
-    this.#spend(encoded.rows.reduce((size, row) => size + row.length, encoded.cols.length));
-    return encoded;
   }
 
   /** Statements that fail before they reach a worker would otherwise hold the event loop, and the timeout with it. */
@@ -148,7 +187,7 @@ function checkCount(count: number): void {
 }
 
 /** Anything unforeseen ends the whole request, and is logged there. */
-function reported(error: unknown): string {
-  if (error instanceof LitetapError || error instanceof HttpError) return errorJson(error);
+function asFailure(error: unknown): Failure {
+  if (error instanceof LitetapError || error instanceof HttpError) return error;
   throw error;
 }

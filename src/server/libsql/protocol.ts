@@ -1,7 +1,13 @@
-// Hrana over HTTP, in JSON: docs/HRANA_3_SPEC.md in tursodatabase/libsql.
+// Hrana over HTTP, in JSON: docs/HRANA_3_SPEC.md and HTTP_V1_SPEC.md in tursodatabase/libsql.
+
+import type { IncomingHttpHeaders } from 'node:http';
+import { LitetapError } from '../../base/errors.js';
 import type { Description, Parameter, Parameters, Result, SqlValue } from '../../client/api.js';
-import { invalid, quote, toHttpError } from '../http/failures.js';
-import { fromBase64, fromDigits, isRecord, toBase64 } from '../http/values.js';
+import { numberText, toBase64 } from '../../output/cells.js';
+import { type HttpError, invalid, quote, toHttpError } from '../http/failures.js';
+import { fromBase64, fromDigits, isRecord } from '../http/values.js';
+import { type DeclaredTypes, fitTo } from './column-types.js';
+import type { Typed } from './stream.js';
 
 export type Message = Record<string, unknown>;
 
@@ -12,6 +18,23 @@ const SQLITE_CODES: Readonly<Record<string, string>> = {
   READ_ONLY: 'SQLITE_READONLY',
   DATABASE_CORRUPT: 'SQLITE_CORRUPT',
 };
+
+/** Where a client needs other answers than the rest. */
+export interface Quirks {
+  /** The JSON parsers of Go and Rust reject the whole reply for one `1e999`. */
+  readonly readsInfinity: boolean;
+  /** Go's `database/sql` ends the stream between two statements, and the first one's request does not show it. */
+  readonly dropsStreams: boolean;
+  /** Of an HTTP error, Go's driver shows only a field called `error`. */
+  readonly needsErrorField: boolean;
+}
+
+/** Go's driver and Rust's, which Python's `libsql` wraps, name themselves in a header. */
+export function quirksOf(headers: IncomingHttpHeaders): Quirks {
+  const client = String(headers['x-libsql-client-version'] ?? '');
+  const isGo = client.startsWith('libsql-remote-go');
+  return { readsInfinity: !client.startsWith('libsql-remote-'), dropsStreams: isGo, needsErrorField: isGo };
+}
 
 export function asMessage(value: unknown, what: string): Message {
   if (isRecord(value)) return value;
@@ -82,21 +105,30 @@ export interface Encoded {
 }
 
 /** Written as text, because an infinity is `1e999`, which `JSON.stringify` cannot give. */
-function encodeValue(value: SqlValue): string {
+function encodeValue(value: SqlValue, { readsInfinity }: Quirks): string {
   if (value === null) return '{"type":"null"}';
   if (typeof value === 'bigint') return `{"type":"integer","value":"${value}"}`;
-  if (typeof value === 'number')
-    return `{"type":"float","value":${String(value).replace('Infinity', '1e999')}}`;
   if (typeof value === 'string') return `{"type":"text","value":${JSON.stringify(value)}}`;
-  return `{"type":"blob","base64":"${toBase64(value)}"}`;
+  // Go's driver takes a padded blob for NULL.
+  if (typeof value !== 'number') return `{"type":"blob","base64":"${toBase64(value).replace(/==?$/, '')}"}`;
+  if (Number.isFinite(value)) return `{"type":"float","value":${numberText(value)}}`;
+  if (readsInfinity) return `{"type":"float","value":${value < 0 ? '-' : ''}1e999}`;
+  const advice = 'cast that column to text, or filter it out';
+  throw new LitetapError(
+    'UNSUPPORTED',
+    `the result holds an infinity, which this client cannot read; ${advice}`,
+  );
 }
 
-const toColumns = (names: readonly string[]) => names.map((name) => ({ name, decltype: null }));
+function toColumns(names: readonly string[], types: DeclaredTypes) {
+  return names.map((name, i) => ({ name, decltype: types[i] ?? null }));
+}
 
-export function encode({ columns, rows, stats }: Result<SqlValue[]>, wantsRows: boolean): Encoded {
+export function encode(result: Typed<Result<SqlValue[]>>, wantsRows: boolean, quirks: Quirks): Encoded {
+  const { columns, rows, types, stats } = result;
   return {
-    cols: JSON.stringify(toColumns(columns)),
-    rows: wantsRows ? rows.map((row) => `[${row.map(encodeValue).join()}]`) : [],
+    cols: JSON.stringify(toColumns(columns, fitTo(types, rows))),
+    rows: wantsRows ? rows.map((row) => `[${row.map((value) => encodeValue(value, quirks)).join()}]`) : [],
     durationMs: stats.durationMs,
   };
 }
@@ -108,30 +140,54 @@ export function resultJson({ cols, rows, durationMs }: Encoded): string {
   return `{"cols":${cols},"rows":[${rows.join()}],${NO_CHANGES},${cost}}`;
 }
 
-export function errorJson(error: unknown): string {
+function errorFields(error: unknown) {
   const { code, message } = toHttpError(error);
-  return JSON.stringify({ message, code: SQLITE_CODES[code] ?? code });
+  return { message, code: SQLITE_CODES[code] ?? code };
 }
 
-export function descriptionJson({ parameters, columns, isExplain, readOnly }: Description): string {
+export function errorJson(error: unknown): string {
+  return JSON.stringify(errorFields(error));
+}
+
+/** The body of an HTTP error. */
+export function refusalJson(error: unknown, { needsErrorField }: Quirks): string {
+  const fields = errorFields(error);
+  return JSON.stringify(needsErrorField ? { ...fields, error: fields.message } : fields);
+}
+
+export function descriptionJson(description: Typed<Description>): string {
+  const { parameters, columns, types, isExplain, readOnly } = description;
   const params = parameters.map((name) => ({ name }));
-  return JSON.stringify({ params, cols: toColumns(columns), is_explain: isExplain, is_readonly: readOnly });
+  return JSON.stringify({
+    params,
+    cols: toColumns(columns, types),
+    is_explain: isExplain,
+    is_readonly: readOnly,
+  });
 }
 
-/** A step of a batch that was skipped has neither. */
+export type Failure = LitetapError | HttpError;
+
+/** A statement's outcome. A step of a batch that was skipped has neither. */
 export interface Step {
   readonly result?: Encoded;
-  readonly error?: string;
+  readonly error?: Failure;
+}
+
+export function resultOf({ result, error }: Step): Encoded {
+  if (result) return result;
+  throw error;
 }
 
 export function batchJson(steps: readonly Step[]): string {
   const results = steps.map(({ result }) => (result ? resultJson(result) : 'null'));
-  return `{"step_results":[${results.join()}],"step_errors":[${steps.map(({ error }) => error ?? 'null').join()}]}`;
+  const errors = steps.map(({ error }) => (error ? errorJson(error) : 'null'));
+  return `{"step_results":[${results.join()}],"step_errors":[${errors.join()}]}`;
 }
 
 export function cursorLines(steps: readonly Step[]): string[] {
   return steps.flatMap(({ result, error }, step) => {
-    if (!result) return error ? [`{"type":"step_error","step":${step},"error":${error}}`] : [];
+    if (!result) return error ? [`{"type":"step_error","step":${step},"error":${errorJson(error)}}`] : [];
     return [
       `{"type":"step_begin","step":${step},"cols":${result.cols}}`,
       ...result.rows.map((row) => `{"type":"row","row":${row}}`),

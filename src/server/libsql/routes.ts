@@ -1,10 +1,19 @@
 import { throwIfAborted } from '../../base/errors.js';
+import { LATEST, parsePoint, warningOf } from '../../base/point.js';
 import { catchUp, minTxidOf } from '../databases/points.js';
-import { type Exchange, lifetime, readJson, reply, TXID_HEADER } from '../http/exchange.js';
+import { type Exchange, lifetime, readJson, reply, TXID_HEADER, warningHeader } from '../http/exchange.js';
 import { invalid } from '../http/failures.js';
 import type { Services } from '../services.js';
 import { Pipeline } from './pipeline.js';
-import { asMessages, cursorLines, type Message } from './protocol.js';
+import {
+  asMessages,
+  batchJson,
+  cursorLines,
+  type Message,
+  quirksOf,
+  resultJson,
+  resultOf,
+} from './protocol.js';
 import { Stream } from './stream.js';
 
 export async function answerPipeline(c: Exchange, services: Services): Promise<Response> {
@@ -16,32 +25,61 @@ export async function answerPipeline(c: Exchange, services: Services): Promise<R
 
 /** The entries are sent together, so the limits on a result hold here too. */
 export async function answerCursor(c: Exchange, services: Services): Promise<Response> {
-  const { baton, json, headers } = await onStream(c, services, async (pipeline, body) =>
-    [...cursorLines(await pipeline.batch(body.batch)), ''].join('\n'),
-  );
+  const { baton, json, headers } = await onStream(c, services, async (pipeline, body) => {
+    const steps = await pipeline.batch(body.batch);
+    await pipeline.finish();
+    return [...cursorLines(steps), ''].join('\n');
+  });
   const head = JSON.stringify({ baton, base_url: null });
   return reply(`${head}\n${json}`, 200, { ...headers, 'content-type': 'application/x-ndjson' });
 }
 
-/** As the protocol says, an HTTP error ends the stream. */
+/** Version 1 has a stream for each request, and a statement's error is an HTTP error. */
+export async function answerExecute(c: Exchange, services: Services): Promise<Response> {
+  const { json, headers } = await onStream(c, services, async (pipeline, body) => {
+    const step = await pipeline.execute(body.stmt);
+    await pipeline.finish({ close: true });
+    return resultJson(resultOf(step));
+  });
+  return reply(`{"result":${json}}`, 200, headers);
+}
+
+export async function answerBatch(c: Exchange, services: Services): Promise<Response> {
+  const { json, headers } = await onStream(c, services, async (pipeline, body) => {
+    const steps = await pipeline.batch(body.batch);
+    await pipeline.finish({ close: true });
+    return batchJson(steps);
+  });
+  return reply(`{"result":${json}}`, 200, headers);
+}
+
+/** As the protocol says, an HTTP error ends the stream. One that had no state loses nothing, and may go on. */
 async function onStream(
   c: Exchange,
   services: Services,
   work: (pipeline: Pipeline, body: Message) => Promise<string>,
 ) {
   const { settings, streams, traffic } = services;
+  const { incoming, outgoing } = c.env;
   const signal = lifetime(c, settings.timeout);
   const body = await readJson(c, settings.maxBody);
   const minTxid = minTxidOf(c);
-  const stream = await findStream(c.req.param('name'), body.baton ?? undefined, services, signal);
+  const baton = body.baton ?? undefined;
+  if (baton !== undefined && typeof baton !== 'string') throw invalid('baton must be text or null');
+  const stream = await findStream(c, baton, services, signal);
   try {
     // A transaction stays on its snapshot, whatever its client has seen elsewhere since.
     if (minTxid && !stream.inTransaction) await catchUp(stream.db, minTxid, settings.txidTimeout, signal);
-    const pipeline = new Pipeline(stream, settings, signal);
+    const pipeline = new Pipeline(stream, settings, quirksOf(incoming.headers), signal);
     const json = traffic.hold(c, await work(pipeline, body));
-    if (c.env.outgoing.destroyed) stream.close();
-    const headers: Record<string, string> = pipeline.txid ? { [TXID_HEADER]: pipeline.txid } : {};
-    return { baton: streams.park(stream), json, headers };
+    if (outgoing.destroyed) stream.close();
+    const warning = warningOf(stream.at);
+    const headers = {
+      ...(pipeline.txid && { [TXID_HEADER]: pipeline.txid }),
+      ...warningHeader(warning === undefined ? undefined : [warning]),
+    };
+    // A client that has left never gets the next baton, so it keeps this one.
+    return { baton: streams.park(stream, outgoing.destroyed ? undefined : baton), json, headers };
   } catch (error) {
     stream.close();
     throw error;
@@ -49,15 +87,17 @@ async function onStream(
 }
 
 async function findStream(
-  name: string | undefined,
-  baton: unknown,
-  { streams, catalog, traffic }: Services,
+  c: Exchange,
+  baton: string | undefined,
+  { streams, catalog, settings, traffic }: Services,
   signal: AbortSignal,
 ): Promise<Stream> {
-  if (typeof baton === 'string') return streams.take(baton, name);
-  if (baton !== undefined) throw invalid('baton must be text or null');
+  const [name, point] = [c.req.param('name'), c.req.param('point')];
+  const address = JSON.stringify([name, point]);
+  const parked = baton === undefined ? undefined : streams.take(baton, address);
+  if (parked) return parked;
   // While the server drains, open streams may finish but no others begin.
   throwIfAborted(traffic.draining);
-  const db = await catalog.get(name, signal);
-  return new Stream(name, db, await db.at('latest', { signal }));
+  const at = point === undefined ? LATEST : await parsePoint(point, { timeZone: settings.timeZone });
+  return new Stream(streams, address, await catalog.get(name, signal), at);
 }

@@ -14,7 +14,7 @@ import type { Settings } from '../options.js';
 import type { Services } from '../services.js';
 import { streamResults } from './live.js';
 
-const PANELS_AT_ONCE = 4;
+export const PANELS_AT_ONCE = 4;
 /** How soon a live dashboard tries a panel again whose failure may pass, if no transaction comes first. */
 const RETRY_MS = 2000;
 /** Changes with every new state. */

@@ -1,0 +1,28 @@
+# The clients that test/real/server tries the server with: libSQL's for Go and Python, Prisma's adapter, and pandas.
+clients="$TOOLS/libsql-clients"
+mkdir -p "$clients"
+
+# The Go program is built again whenever its source changes.
+go_source=test/real/server/clients/go
+go_stamp=$(cat "$go_source"/* | cksum)
+if [ "$(cat "$clients/go.stamp" 2>/dev/null)" != "$go_stamp" ]; then
+  go=$(command -v go || true)
+  # Debian 12's Go is too old for the driver.
+  if ! "$go" version 2>/dev/null | grep -qE 'go1\.(2[4-9]|[3-9][0-9])'; then
+    micromamba create -q -y -p "$clients/go" -c conda-forge 'go-nocgo>=1.24'
+    go="$clients/go/bin/go"
+  fi
+  CGO_ENABLED=0 GOTOOLCHAIN=local "$go" build -C "$go_source" -buildvcs=false -o "$TOOLS/bin/libsql-go" .
+  echo "$go_stamp" >"$clients/go.stamp"
+fi
+
+if [ ! -f "$clients/python.stamp" ]; then
+  apt_install python3 python3-venv
+  /usr/bin/python3 -m venv "$clients/python"
+  "$clients/python/bin/pip" install -q --disable-pip-version-check --only-binary :all: \
+    libsql==0.1.11 sqlalchemy-libsql==0.2.0 libsql-client==0.3.1 pandas==3.1.2
+  touch "$clients/python.stamp"
+fi
+
+[ -d "$clients/prisma/node_modules/@prisma/adapter-libsql" ] ||
+  npm install --silent --no-audit --no-fund --ignore-scripts --prefix "$clients/prisma" @prisma/adapter-libsql@7.10.1
