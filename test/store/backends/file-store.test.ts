@@ -34,11 +34,11 @@ describe('a folder', () => {
     await mkdir(join(folder, 'replica'));
     const [object] = await reliable(await openStore(folder)).list('outside/');
     const store = reliable(await openStore(join(folder, 'replica')));
-    for (const prefix of ['../', '../../outside/', `${folder}/outside/`]) {
+    for (const prefix of ['../', '../outside/', `${folder}/outside/`]) {
       expect(await store.list(prefix)).toEqual([]);
       expect(await store.folders(prefix)).toEqual([]);
     }
-    const outside = { size: 1, version: '', ...object, key: '../../outside/file' };
+    const outside = { size: 1, version: '', ...object, key: '../outside/file' };
     await expect(store.read(outside, { offset: 0, length: 1 })).rejects.toEqual(errorWith('FILE_MISSING'));
   });
 
@@ -81,7 +81,7 @@ describe('a part of a store', () => {
     expect([part.url, closed]).toEqual(['memory://replica/a/b', false]);
   });
 
-  test.each(['..', 'a/../b', '../a'])('cannot be %s', (prefix) => {
+  test.each(['..', 'a/../b', './a'])('cannot be %s', (prefix) => {
     expect(() => prefixedStore(new MemoryStore(), prefix)).toThrow(errorWith('INVALID_ARGUMENT'));
   });
 });
