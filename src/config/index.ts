@@ -73,7 +73,7 @@ function parse(text: string, file: string, { env }: ConfigQuery): { root: Sectio
 function replicaOf({ entry, inside }: Choice, root: Section, query: ConfigQuery): ConfiguredReplica {
   const replica = chooseReplica(entry.section, root, query.replica);
   return {
-    url: replica.url(inside),
+    url: replica.url(entry.isDirectory, inside),
     store: replica.settings(),
     ageIdentities: replica.ageIdentities(),
     isDirectory: entry.isDirectory && inside === undefined,

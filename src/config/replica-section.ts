@@ -1,9 +1,10 @@
 // From a `replica:` section to a URL and the store's settings.
 import { join, posix, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { folderOfFileUrl, goCleanPath, pathQuery } from '../store/keys/spellings.js';
 import { expandHome } from '../store/local-files.js';
 import type { StoreSettings } from '../store/settings.js';
-import { schemeOf } from '../store/store-url.js';
+import { cleanPath, schemeOf } from '../store/store-url.js';
 import type { Section } from './section.js';
 
 const TEXT_SETTINGS = {
@@ -84,6 +85,17 @@ export function absolutePath(path: string): string {
   return resolve(expandHome(path.replace(/^sqlite3?:\/\//, '')));
 }
 
+/** The query that keeps a path's spelling, where a URL would lose what matters to Litestream. */
+function exactPath(type: string, path: string, isDirectory: boolean, inside: string): string {
+  const joined = goCleanPath(path && inside ? `${path}/${inside}` : path || inside);
+  const exact = (type === 's3' || type === 'oss') && !isDirectory ? path : joined;
+  const matters =
+    type === 'sftp'
+      ? /^\.\.(\/|$)/.test(exact)
+      : /^(s3|oss|gs|abs)$/.test(type) && exact !== cleanPath(exact);
+  return matters ? `?${pathQuery(exact)}` : '';
+}
+
 export class ReplicaSection {
   readonly #own: Section;
   readonly #defaults: Section;
@@ -113,7 +125,7 @@ export class ReplicaSection {
   }
 
   /** `inside` is a database's name in a directory replica. */
-  url(inside = ''): string {
+  url(isDirectory: boolean, inside = ''): string {
     const { type } = this;
     if (!SETTINGS.has(type)) {
       const key = this.#own.has('url') ? 'url' : 'type';
@@ -121,14 +133,20 @@ export class ReplicaSection {
     }
     const [url, path = ''] = [this.#own.text('url'), this.#own.text('path')];
     if (schemeOf(path)) throw this.#own.problem('a URL belongs in url, not in path', 'path');
-    if (url === undefined) return this.#fromFields(type, path, inside);
+    if (url === undefined)
+      return this.#fromFields(type, path, inside) + exactPath(type, path, isDirectory, inside);
     if (!schemeOf(url)) throw this.#own.problem('url needs a scheme, as in s3://bucket/path', 'url');
     if (path && type !== 'nats') throw this.#own.problem('a replica takes url or path, not both', 'path');
     const [, base = '', query = ''] = /^([^?]*)(.*)$/s.exec(url.replace(/^gcs:/i, 'gs:')) ?? [];
     const bucket = type === 'nats' && !/\/\/[^/]*\/./.test(base) ? this.#required('bucket') : '';
     const rest = [bucket, inside].filter(Boolean).join('/');
-    if (!rest) return base + query;
-    return `${base.replace(/\/$/, '')}/${/^s3:\/\/arn:/i.test(base) ? rest : encodePath(rest)}${query}`;
+    const whole = rest
+      ? `${base.replace(/\/$/, '')}/${/^s3:\/\/arn:/i.test(base) ? rest : encodePath(rest)}`
+      : base;
+    if (type !== 'file') return whole + query;
+    const folder = folderOfFileUrl(base.slice('file://'.length), inside);
+    const isPlain = !folder.includes('%') && /^file:\/\/\//i.test(base);
+    return isPlain ? whole : `${whole}?${pathQuery(folder)}`;
   }
 
   settings(): StoreSettings {
@@ -162,12 +180,16 @@ export class ReplicaSection {
     const plain = posix.join('/', path, inside);
     const key = encodePath(plain);
     if (type === 'sftp') return `sftp://${this.#required('host')}${path.startsWith('/') ? '' : '/~'}${key}`;
-    if (type === 'nats') return `nats://127.0.0.1:4222/${encodeURIComponent(this.#required('bucket'))}${key}`;
+    // Litestream ignores the path here.
+    if (type === 'nats') return `nats://127.0.0.1:4222/${encodeURIComponent(this.#required('bucket'))}`;
     if (type === 'webdav') {
       const server = this.#required('webdav-url');
       if (!/^https?:\/\//i.test(server))
         throw this.#own.problem('webdav-url must start with http:// or https://', 'webdav-url');
-      return server.replace(/^http/i, 'webdav').replace(/\/$/, '') + key;
+      return (
+        server.replace(/^http/i, 'webdav').replace(/\/$/, '') +
+        encodePath(`/${goCleanPath(posix.join(path, inside)).replace(/^\//, '')}`)
+      );
     }
     const bucket = this.#required('bucket');
     // An ARN's path is taken as it stands.

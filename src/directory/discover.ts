@@ -15,7 +15,9 @@ const REPLICA_FILE =
 /** The name of the database that `key` is a file of: empty for a replica at the root. */
 function databaseOf(key: string): string | undefined {
   const match = REPLICA_FILE.exec(key);
-  return match ? key.slice(0, match.index) : undefined;
+  const name = match ? key.slice(0, match.index) : undefined;
+  // Litestream writes to ./ for a URL with no path. Any other odd key is that of a path spelled differently.
+  return name === '.' ? '' : name && /(^|\/)\.{0,2}(\/|$)/.test(name) ? undefined : name;
 }
 
 /** The name of some database under the store's root, if one is among the first `mostObjects`. */
@@ -75,8 +77,9 @@ export class Discovery {
     let seen = 0;
     const visit = async (prefix: string) => {
       let folders = await this.#store.folders(prefix, { signal });
-      if (await this.#isReplica(prefix, folders, signal)) {
-        names.push(prefix.slice(0, -1));
+      const name = prefix === './' ? '' : prefix.slice(0, -1);
+      if (await this.#isReplica(name, prefix, folders, signal)) {
+        names.push(name);
         folders = folders.filter((name) => !REPLICA_FOLDER.test(name));
       }
       seen += folders.length;
@@ -91,11 +94,16 @@ export class Discovery {
   }
 
   /** Folder names do not settle it, since a tenant's folder may well be called 0001. */
-  async #isReplica(prefix: string, folders: readonly string[], signal?: AbortSignal): Promise<boolean> {
+  async #isReplica(
+    database: string,
+    prefix: string,
+    folders: readonly string[],
+    signal?: AbortSignal,
+  ): Promise<boolean> {
     // The highest level has the fewest files.
     for (const folder of folders.filter((name) => REPLICA_FOLDER.test(name)).reverse()) {
       const names = await this.#namesUnder(`${prefix}${folder}/`, signal);
-      if (names.includes(prefix.slice(0, -1))) return true;
+      if (names.includes(database)) return true;
     }
     return false;
   }

@@ -51,6 +51,7 @@ export interface Refusal {
 export function httpFailure({ url, key, status, name, credentialsHint }: Refusal): LitetapError {
   if (key !== undefined && status === 404) return fileMissing(url, key);
   if (key !== undefined && (status === 412 || status === 416)) return fileChanged(url, key);
+  if (status === 407) return proxyRefusal('the proxy', status);
   const reply = `HTTP ${status}${name ? ` ${name}` : ''}`;
   const action = key === undefined ? `list ${url}` : `read ${key} in ${url}`;
   if (status === 401 || status === 403) {
@@ -59,6 +60,14 @@ export function httpFailure({ url, key, status, name, credentialsHint }: Refusal
   if (isTransient(status)) return new LitetapError('STORE_UNAVAILABLE', `cannot ${action} (${reply})`);
   const message = `cannot ${action} (${reply}); check the URL and the endpoint`;
   return new LitetapError('STORE_MISCONFIGURED', message);
+}
+
+export function proxyRefusal(proxy: string, status: number): LitetapError {
+  const problem = `${proxy} refused the request (HTTP ${status})`;
+  if (isTransient(status)) return new LitetapError('STORE_UNAVAILABLE', problem);
+  const advice =
+    status === 407 ? 'check the login in HTTPS_PROXY or HTTP_PROXY' : 'check its rules, or NO_PROXY';
+  return new LitetapError('STORE_MISCONFIGURED', `${problem}; ${advice}`);
 }
 
 function isTransient(status: number): boolean {

@@ -3,7 +3,7 @@ import { environment } from '../base/log.js';
 import { fieldOf } from './failures.js';
 import type { StoreSettings } from './settings.js';
 import type { Store } from './store.js';
-import { invalidUrl, schemeOf } from './store-url.js';
+import { cleanPath, invalidUrl, schemeOf } from './store-url.js';
 
 export type { S3Credentials, StoreSettings } from './settings.js';
 
@@ -88,6 +88,7 @@ function urlFromEnvironment(): string {
     if (value) query.set(name, value);
   }
   const path = environment('LITESTREAM_S3_PATH') ?? '';
+  if (path !== cleanPath(path)) query.set('path', path);
   // An ARN's path is taken as it stands.
   return `s3://${bucket}/${bucket.startsWith('arn:') ? path : encodeURIComponent(path)}?${query}`;
 }

@@ -26,5 +26,6 @@ export function prefixedStore(store: Store, prefix: string): Store {
 
     read: (object, options) => store.read({ ...object, key: root + object.key }, options),
     folders: folders && ((inner, options) => folders(root + inner, options)),
+    adviceIfEmpty: async (inner, options) => store.adviceIfEmpty?.(root + inner, options),
   };
 }

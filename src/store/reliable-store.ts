@@ -34,7 +34,7 @@ export interface WholeListOptions extends Omit<ListOptions, 'onProgress'> {
 }
 
 /** One call, which may take several attempts. */
-interface Job {
+interface Call {
   readonly operation: RequestTrace['operation'];
   readonly key: string;
   readonly signal?: AbortSignal;
@@ -161,6 +161,17 @@ export class ReliableStore {
     return [...new Set(names)].sort();
   }
 
+  /** What the store has to say about holding no replica. It is only advice, so failing to get it is no error. */
+  async adviceIfEmpty(): Promise<string | undefined> {
+    let advice: string | undefined;
+    const run = async ({ signal }: Attempt) => {
+      advice = await this.#store.adviceIfEmpty?.('', { signal });
+    };
+    if (this.#closed) return undefined;
+    await new Attempt([this.#closing.signal], this.#retry.stallTimeout).watch(run).catch(ignore);
+    return advice;
+  }
+
   /** Ends every call in flight with `CLOSED`, and closes the store. */
   close(): Promise<void> {
     this.#closing.abort(new LitetapError('CLOSED', `${this.url} is closed`));
@@ -186,18 +197,18 @@ export class ReliableStore {
     });
   }
 
-  async #persist(job: Job): Promise<void> {
-    const signals = job.signal ? [job.signal, this.#closing.signal] : [this.#closing.signal];
+  async #persist(call: Call): Promise<void> {
+    const signals = call.signal ? [call.signal, this.#closing.signal] : [this.#closing.signal];
     let furthest = 0;
     let failures = 0;
     for (let made = 1; ; made++) {
-      const error = await this.#attempt(job, signals);
+      const error = await this.#attempt(call, signals);
       if (!error) return;
       if (error.code !== 'STORE_UNAVAILABLE') throw error;
-      if (job.whole?.()) return;
-      failures = job.reached() > furthest ? 0 : failures + 1;
-      furthest = Math.max(furthest, job.reached());
-      if (failures >= this.#retry.attempts || (failures === 0 && job.overdue?.())) {
+      if (call.whole?.()) return;
+      failures = call.reached() > furthest ? 0 : failures + 1;
+      furthest = Math.max(furthest, call.reached());
+      if (failures >= this.#retry.attempts || (failures === 0 && call.overdue?.())) {
         if (made === 1) throw error;
         throw new LitetapError(error.code, `${error.message} (tried ${made} times)`, {
           cause: error.cause ?? error,
@@ -208,23 +219,23 @@ export class ReliableStore {
   }
 
   /** Gives the attempt's failure, if it has one. Being cancelled is not the store's failure, and is thrown. */
-  async #attempt(job: Job, signals: AbortSignal[]): Promise<LitetapError | undefined> {
+  async #attempt(call: Call, signals: AbortSignal[]): Promise<LitetapError | undefined> {
     const attempt = new Attempt(signals, this.#retry.stallTimeout);
     try {
-      await attempt.watch(job.run);
-      if (attempt.requests === 0) this.#record(job.operation, job.key, attempt);
+      await attempt.watch(call.run);
+      if (attempt.requests === 0) this.#record(call.operation, call.key, attempt);
       return undefined;
     } catch (thrown) {
       const cancelled = signals.find((signal) => signal.aborted);
-      const error = cancelled ? abortError(cancelled) : this.#sort(thrown, job);
-      this.#record(job.operation, job.key, attempt, error);
+      const error = cancelled ? abortError(cancelled) : this.#sort(thrown, call);
+      this.#record(call.operation, call.key, attempt, error);
       if (cancelled) throw error;
       this.counts.errors++;
       return error;
     }
   }
 
-  #sort(cause: unknown, { operation, key }: Job): LitetapError {
+  #sort(cause: unknown, { operation, key }: Call): LitetapError {
     if (cause instanceof LitetapError && cause.code !== 'TIMEOUT' && cause.code !== 'ABORTED') return cause;
     const subject = operation === 'read' ? `${key} in ${this.url}` : this.url;
     return new LitetapError('STORE_UNAVAILABLE', `cannot ${operation} ${subject}: ${messageOf(cause)}`, {

@@ -6,6 +6,11 @@ export interface S3Credentials {
   readonly expiration?: Date;
 }
 
+/** An `S3Client` from `@aws-sdk/client-s3`, of any version. */
+export interface S3ClientLike {
+  send(command: never, options: never): unknown;
+}
+
 /**
  * How to reach a store. The names are those of Litestream's configuration file, in camel case. A setting
  * overrides the URL and the environment, and those that a store has no use for are ignored.
@@ -17,6 +22,8 @@ export interface StoreSettings {
   readonly sessionToken?: string;
   /** S3 and OSS: a source of keys that expire. */
   readonly credentials?: () => Promise<S3Credentials>;
+  /** S3 and OSS, in Node: sends every request, with its own endpoint, region and credentials. */
+  readonly client?: S3ClientLike;
   /** S3, GCS and Azure: sends no credentials, for a public bucket. */
   readonly anonymous?: boolean;
   readonly region?: string;

@@ -9,6 +9,8 @@ export interface StoreUrl {
   readonly host: string;
   /** Decoded and cleaned, with no slash at either end. */
   readonly path: string;
+  /** Decoded, and otherwise as it was written. */
+  readonly writtenPath: string;
   readonly query: URLSearchParams;
 }
 
@@ -30,11 +32,12 @@ export function parseStoreUrl(url: string): StoreUrl {
   if (!scheme) throw invalidUrl('needs a scheme, as in s3://bucket/path');
   if (/\p{Cc}|\p{Cs}/u.test(url)) throw invalidUrl('holds a control character or a line break');
   const rest = url.slice(scheme.length + 3);
+  if (/[?&]path=[^&]*%00/.test(rest)) throw invalidUrl('holds a null character');
 
   if (scheme === 's3' && /^arn:/i.test(rest)) {
     const [, host, path = '', query] = ACCESS_POINT.exec(rest) ?? [];
     if (!host) throw invalidUrl('must look like s3://arn:aws:s3:REGION:ACCOUNT:accesspoint/NAME/path');
-    return { scheme, host, path: cleanPath(path), query: new URLSearchParams(query) };
+    return { scheme, host, path: cleanPath(path), writtenPath: path, query: new URLSearchParams(query) };
   }
 
   const [, login, host = '', path = '', query] = GENERIC.exec(rest) ?? [];
@@ -49,6 +52,7 @@ export function parseStoreUrl(url: string): StoreUrl {
     password: password.length > 0 ? decode(password.join(':')) : undefined,
     host,
     path: cleanPath(decode(path)),
+    writtenPath: decode(path),
     query: new URLSearchParams(query),
   };
 }
@@ -95,7 +99,8 @@ export function keyRoot(path: string): string {
   return path && `${path}/`;
 }
 
-function cleanPath(path: string): string {
+/** Without `.`, `..` and empty names, and with no slash at either end. */
+export function cleanPath(path: string): string {
   const names: string[] = [];
   for (const name of path.split('/')) {
     if (name === '..') names.pop();

@@ -28,8 +28,14 @@ export interface ReadOptions {
 }
 
 /**
- * Somewhere a replica is kept. A store makes one attempt at each call; litetap adds timeouts, retries
- * and resumption around it.
+ * Somewhere a replica is kept: the seam between litetap and any storage. To read from a new kind of storage,
+ * implement `list` and `read`. Nothing is ever written, and a store need know nothing of what the files hold.
+ *
+ * A store makes one attempt at each call and keeps no cache; litetap adds timeouts, retries and resumption
+ * around it. Many calls run at once, and each should stop when its `signal` aborts.
+ *
+ * Right answers rest on two promises. A listing that ends without an error is whole, and a read gives the
+ * listed version of an object or fails.
  *
  * It fails with a `LitetapError`: `FILE_MISSING`, `FILE_CHANGED`, `STORE_DENIED` and `STORE_MISCONFIGURED`
  * are final, while `STORE_UNAVAILABLE`, and any other kind of error, is retried.
@@ -44,7 +50,10 @@ export interface Store {
    */
   list(prefix: string, options?: ListOptions): AsyncIterable<readonly StoreObject[]>;
 
-  /** A byte range of exactly the listed version of `object`, in chunks as they arrive. */
+  /**
+   * A byte range of exactly the listed version of `object`, in chunks as they arrive. It fails with
+   * `FILE_MISSING` if the object is gone, and with `FILE_CHANGED` if it was replaced.
+   */
   read(object: StoreObject, options: ReadOptions): AsyncIterable<Uint8Array>;
 
   /**
@@ -53,5 +62,12 @@ export interface Store {
    */
   folders?(prefix: string, options?: Omit<ListOptions, 'startAfter'>): Promise<readonly string[]>;
 
+  /**
+   * Asked when no replica was found inside `prefix`, which is empty or ends with `/`. Optional: what it
+   * gives, such as where a replica seems to be instead, goes into the error.
+   */
+  adviceIfEmpty?(prefix: string, options?: Omit<ListOptions, 'startAfter'>): Promise<string | undefined>;
+
+  /** Lets go of connections. litetap calls it only on a store that it opened from a URL. */
   close?(): void | Promise<void>;
 }

@@ -30,6 +30,9 @@ export interface OpenOptions extends Omit<NodeOptions, (typeof NODE_ONLY)[number
     | 'region'
     | 'endpoint'
     | 'forcePathStyle'
+    | 'sseCustomerKey'
+    | 'sseCustomerAlgorithm'
+    | 'sseCustomerKeyMD5'
   >;
   /** The most Web Workers, each running one statement at a time. Default 1. */
   readonly workers?: number;

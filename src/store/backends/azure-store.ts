@@ -1,14 +1,18 @@
+import type { Agent } from 'node:http';
 import { AnonymousCredential, BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-blob';
 import { LitetapError, messageOf } from '../../base/errors.js';
 import { environment } from '../../base/log.js';
 import { connectionFailure, fieldOf, httpFailure, noBucket } from '../failures.js';
 import { endpointBase, parseEndpoint } from '../http/endpoint.js';
+import { createNodeTransport } from '../http/node-transport.js';
 import { rangeBody, versionOf } from '../http/ranges.js';
 import { streamReply } from '../http/stream-reply.js';
 import { foldersInside, objectsInside } from '../keys/bucket-keys.js';
+import { locatingStore, type Root } from '../keys/locating-store.js';
+import { bucketSpellings } from '../keys/spellings.js';
 import type { StoreSettings } from '../settings.js';
 import type { Store } from '../store.js';
-import { displayUrl, invalidUrl, keyRoot, parseStoreUrl, queryValue, requireHost } from '../store-url.js';
+import { displayUrl, invalidUrl, parseStoreUrl, queryValue, requireHost } from '../store-url.js';
 
 const FORM = 'abs://account@container/path';
 const credentialsHint = 'check the account key, or that the SAS token or role allows read and list';
@@ -17,7 +21,6 @@ const credentialsHint = 'check the account key, or that the SAS token or role al
 export async function createAzureStore(location: string, settings: StoreSettings): Promise<Store> {
   const parsed = parseStoreUrl(location);
   const name = requireHost(parsed, FORM);
-  const root = keyRoot(parsed.path);
   const account = settings.accountName || parsed.user || environment('AZURE_STORAGE_ACCOUNT');
   const named = settings.endpoint || queryValue(parsed, 'endpoint');
   if (account ? !/^[\w-]+$/.test(account) : !named) {
@@ -25,7 +28,9 @@ export async function createAzureStore(location: string, settings: StoreSettings
   }
   const url = displayUrl({ ...parsed, host: account ? `${account}@${name}` : name });
   const endpoint = endpointBase(parseEndpoint(named ?? `https://${account}.blob.core.windows.net`));
-  const container = (await connect(endpoint, account, settings)).getContainerClient(name);
+  const transport = await createNodeTransport(endpoint, {});
+  const agent = await transport.agentFor(endpoint);
+  const container = (await connect(endpoint, agent, account, settings)).getContainerClient(name);
 
   // The client's errors hold the request, SAS token and all, so they are never passed on as a cause.
   const failure = (error: unknown, key?: string): LitetapError => {
@@ -48,9 +53,7 @@ export async function createAzureStore(location: string, settings: StoreSettings
     );
   };
 
-  return {
-    url,
-
+  const at = (root: string): Root => ({
     async *list(prefix, { signal } = {}) {
       try {
         for await (const { segment } of container
@@ -95,16 +98,19 @@ export async function createAzureStore(location: string, settings: StoreSettings
         throw failure(error, object.key);
       }
     },
-  };
+  });
+  return locatingStore({ url, at, close: transport.close }, bucketSpellings(parsed));
 }
 
 /** In Litestream's order: a SAS token, the account's key, and then Azure's own chain. */
 async function connect(
   endpoint: string,
+  agent: Agent,
   account: string | undefined,
   settings: StoreSettings,
 ): Promise<BlobServiceClient> {
-  const options = { retryOptions: { maxTries: 1 } };
+  // Given an agent, the client leaves its own rules for proxies aside.
+  const options = { retryOptions: { maxTries: 1 }, agent };
   if (settings.anonymous) return new BlobServiceClient(endpoint, new AnonymousCredential(), options);
   const sasToken =
     settings.sasToken || (settings.accountKey ? undefined : environment('LITESTREAM_AZURE_SAS_TOKEN'));

@@ -6,6 +6,8 @@ import { mapConcurrently } from '../../base/async.js';
 import { LitetapError, messageOf, throwIfAborted } from '../../base/errors.js';
 import { fieldOf, fileChanged, fileMissing } from '../failures.js';
 import { listFolders, listTree, type ReadFolder, staysInside } from '../keys/folder-tree.js';
+import { locatingStore, type Root } from '../keys/locating-store.js';
+import { folderOfFileUrl, plainSpellings } from '../keys/spellings.js';
 import { expandHome } from '../local-files.js';
 import type { Store, StoreObject } from '../store.js';
 import { invalidUrl, schemeOf } from '../store-url.js';
@@ -16,9 +18,18 @@ const ENTRIES_IN_PART = 1000;
 
 /** A replica in a folder, named by a path or a `file://` URL. */
 export function createFileStore(location: string): Store {
-  const root = resolve(pathOf(location));
-  const url = pathToFileURL(root).href;
+  const named = resolve(pathOf(location));
+  const url = pathToFileURL(named).href;
+  const rest = schemeOf(location) ? location.slice('file://'.length) : undefined;
+  const given = new URLSearchParams(/\?(.*)/s.exec(rest ?? '')?.[1]).get('path');
+  if (given?.includes('\0')) throw invalidUrl('holds a null character');
+  if (rest && /\p{Cs}/u.test(rest)) throw invalidUrl('holds half of a character');
+  const folders = given ? [resolve(given), named] : rest ? [named, resolve(folderOfFileUrl(rest))] : [named];
+  const spellings = plainSpellings(...folders.map((folder) => join(folder, '/')));
+  return locatingStore({ url, at: (root) => folderAt(resolve(root), url) }, spellings);
+}
 
+function folderAt(root: string, url: string): Root {
   const failure = (error: unknown, key: string): LitetapError => {
     if (error instanceof LitetapError) return error;
     if (isAbsent(error)) return fileMissing(url, key, error);
@@ -70,7 +81,6 @@ export function createFileStore(location: string): Store {
   };
 
   return {
-    url,
     list: (prefix, options) => listTree(readFolder, prefix, options),
     folders: (prefix, options) => listFolders(readFolder, prefix, options),
 

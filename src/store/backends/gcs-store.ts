@@ -7,10 +7,12 @@ import { createNodeTransport } from '../http/node-transport.js';
 import { rangeBody, rangeHeader } from '../http/ranges.js';
 import { type HttpReply, readText, sortedQuery } from '../http/transport.js';
 import { foldersInside, objectsInside } from '../keys/bucket-keys.js';
+import { locatingStore, type Root } from '../keys/locating-store.js';
+import { bucketSpellings } from '../keys/spellings.js';
 import { readSettingFile } from '../local-files.js';
 import type { StoreSettings } from '../settings.js';
 import type { Store } from '../store.js';
-import { displayUrl, keyRoot, parseStoreUrl, queryValue, requireHost } from '../store-url.js';
+import { displayUrl, parseStoreUrl, queryValue, requireHost } from '../store-url.js';
 
 interface Listing {
   readonly items?: { name: string; size?: string; generation: string; updated: string }[];
@@ -31,7 +33,6 @@ export async function createGcsStore(location: string, settings: StoreSettings):
   const parsed = parseStoreUrl(location);
   const bucket = requireHost(parsed, 'gs://bucket/path');
   const url = displayUrl(parsed);
-  const root = keyRoot(parsed.path);
   const named = settings.endpoint || queryValue(parsed, 'endpoint');
   const emulator = named
     ? undefined
@@ -45,18 +46,19 @@ export async function createGcsStore(location: string, settings: StoreSettings):
   // The machine's own credentials go to no emulator, and never in the clear.
   const signsIn = !settings.anonymous && (Boolean(settings.keyPath) || (secure && !emulator));
   const authorize: Authorize = signsIn ? await googleCredentials(settings.keyPath) : async () => ({});
-  const transport = await createNodeTransport(secure, settings);
+  const transport = await createNodeTransport(endpoint.origin, settings);
   const credentialsHint = signsIn
     ? 'check that the account has storage.objects.list and storage.objects.get'
     : 'the bucket is not public, and no credentials were sent';
 
   async function get(
-    key: string | undefined,
+    file: { root: string; key: string } | undefined,
     query: Fields,
     signal?: AbortSignal,
     range?: string,
   ): Promise<HttpReply> {
-    const object = key === undefined ? '' : `/${encodeURIComponent(root + key)}`;
+    const key = file?.key;
+    const object = file ? `/${encodeURIComponent(file.root + file.key)}` : '';
     const path = `${base}/storage/v1/b/${bucket}/o${object}?${sortedQuery(query)}`;
     const headers = { ...(await untilAborted(authorize(), signal)), ...(range && { range }) };
     const reply = await transport.get({ origin: endpoint.origin, path, headers, signal });
@@ -86,9 +88,7 @@ export async function createGcsStore(location: string, settings: StoreSettings):
     } while (pageToken);
   }
 
-  return {
-    url,
-
+  const at = (root: string): Root => ({
     async *list(prefix, { startAfter, signal } = {}) {
       const query = { prefix: root + prefix, startOffset: startAfter && root + startAfter };
       for await (const { items = [] } of pages(query, signal)) {
@@ -113,13 +113,12 @@ export async function createGcsStore(location: string, settings: StoreSettings):
 
     async *read(object, range) {
       const query = { alt: 'media', ifGenerationMatch: object.version };
-      const reply = await get(object.key, query, range.signal, rangeHeader(range));
+      const reply = await get({ root, key: object.key }, query, range.signal, rangeHeader(range));
       const generation = reply.header('x-goog-generation') ?? object.version;
       yield* rangeBody(url, reply, object, range, generation !== object.version);
     },
-
-    close: transport.close,
-  };
+  });
+  return locatingStore({ url, at, close: transport.close }, bucketSpellings(parsed));
 }
 
 async function googleCredentials(keyPath: string | undefined): Promise<Authorize> {

@@ -28,7 +28,8 @@ export async function createWebdavStore(location: string, settings: StoreSetting
   const { origin } = parseEndpoint(`${secure ? 'https' : 'http'}://${host}`);
   const url = displayUrl(parsed);
   const root = `/${keyRoot(parsed.path)}`;
-  const { agent, close } = await createNodeTransport(secure, settings);
+  const { agentFor, close } = await createNodeTransport(origin, settings);
+  const agent = await agentFor(origin);
   const username = asUtf8(settings.user || parsed.user);
   const client = createClient(origin, {
     authType: username ? AuthType.Auto : AuthType.None,
@@ -99,17 +100,26 @@ export async function createWebdavStore(location: string, settings: StoreSetting
 async function parseFolder(xml: string, folder: string): Promise<FolderContents> {
   // The client's parser would take half a listing for a whole one.
   if (!/multistatus\s*>\s*$/.test(xml.slice(-200))) throw new Error('the listing was cut short');
-  const entries = (await parseXML(xml)).multistatus.response.flatMap(({ href, propstat }) => {
-    const path = decodeURIComponent(href.replace(/^https?:\/\/[^/]*/, '')).replace(/\/$/, '');
-    return propstat ? prepareFileFromProps(propstat.prop, path) : [];
-  });
+  const entries = (await parseXML(withFoundProperties(xml))).multistatus.response.flatMap(
+    ({ href, propstat }) => {
+      const path = decodeURIComponent(href.replace(/^https?:\/\/[^/]*/, '')).replace(/\/$/, '');
+      if (!propstat?.prop) return [];
+      const entry = prepareFileFromProps(propstat.prop, path);
+      return { ...entry, hasSize: /^\d/.test(`${propstat.prop.getcontentlength}`) };
+    },
+  );
   // The folder lists itself. Behind a proxy its path may differ from ours, but it is always the shortest.
   entries.sort((a, b) => a.filename.length - b.filename.length).shift();
   const files: StoreObject[] = [];
   const folders: string[] = [];
-  for (const { basename, type, size, etag, lastmod } of entries) {
+  for (const { basename, type, size, hasSize, etag, lastmod } of entries) {
     const modified = Date.parse(lastmod) || undefined;
     if (type === 'directory') folders.push(basename);
+    else if (!hasSize && /\.(ltx|lz4)$/.test(basename))
+      throw new LitetapError(
+        'STORE_MISCONFIGURED',
+        `the WebDAV server lists ${folder}${basename} with no size`,
+      );
     else
       files.push({
         key: folder + basename,
@@ -119,6 +129,28 @@ async function parseFolder(xml: string, folder: string): Promise<FolderContents>
       });
   }
   return { files, folders };
+}
+
+/**
+ * A server groups an entry's properties by status, in any order, and the client reads only the first group.
+ * This drops the groups of properties that the entry does not have.
+ */
+function withFoundProperties(xml: string): string {
+  const kept: string[] = [];
+  let from = 0;
+  let start: number | undefined;
+  for (const tag of xml.matchAll(/<(\/?)(?:[\w.-]{1,64}:)?propstat(?:\s[^<>]*)?>/g)) {
+    const end = tag.index + tag[0].length;
+    if (!tag[1]) start = tag.index;
+    else if (start !== undefined) {
+      if (/[<:]status(?:\s[^<>]*)?>\s*HTTP\/[\d.]+ [3-5]/.test(xml.slice(start, end))) {
+        kept.push(xml.slice(from, start));
+        from = end;
+      }
+      start = undefined;
+    }
+  }
+  return kept.join('') + xml.slice(from);
 }
 
 /** The client sends a login as Latin-1, where servers and Litestream mean UTF-8. */

@@ -1,7 +1,7 @@
 import { ignore } from '../../base/async.js';
 import { LitetapError, throwIfAborted } from '../../base/errors.js';
 import { connectionFailure, fieldOf } from '../failures.js';
-import type { HttpReply, HttpRequest, Transport } from './transport.js';
+import { type HttpReply, type HttpRequest, type Transport, withDotsKept } from './transport.js';
 
 // A cached listing would be stale, and Chromium queues ranges of one URL behind its cache's lock.
 const FETCH_OPTIONS = { cache: 'no-store', credentials: 'omit' } as const;
@@ -48,7 +48,12 @@ async function sendAgainIfReachable(request: HttpRequest, failure: unknown): Pro
 }
 
 async function send({ origin, path, headers, signal }: HttpRequest): Promise<HttpReply> {
-  const response = await fetch(origin + path, { ...FETCH_OPTIONS, redirect: 'manual', headers, signal });
+  const response = await fetch(origin + withDotsKept(path), {
+    ...FETCH_OPTIONS,
+    redirect: 'manual',
+    headers,
+    signal,
+  });
   return {
     status: response.type === 'opaqueredirect' ? 302 : response.status,
     header: (name) => response.headers.get(name) ?? undefined,

@@ -1,29 +1,49 @@
 import type { Agent, ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
+import type { ConnectionOptions } from 'node:tls';
+import { ignore } from '../../base/async.js';
 import { abortError, LitetapError } from '../../base/errors.js';
 import { connectionFailure } from '../failures.js';
 import { readTlsFiles } from '../local-files.js';
 import type { StoreSettings } from '../settings.js';
-import type { HttpReply, Transport } from './transport.js';
+import { proxyFor } from './proxy.js';
+import { type HttpReply, type Transport, withDotsKept } from './transport.js';
 
 type TlsSettings = Pick<StoreSettings, 'skipVerify' | 'rootCas' | 'clientCert' | 'clientKey'>;
 
 export interface NodeTransport extends Transport {
   /** For a client library that should share these connections. */
-  readonly agent: Agent;
+  agentFor(origin: string): Promise<Agent>;
   close(): void;
+}
+
+interface Route {
+  readonly agent: Agent;
+  request(origin: string, options: RequestOptions & { path: string }): ClientRequest;
 }
 
 // Idle sockets are dropped before S3 does so (20 s), and before a NAT forgets them without a word.
 const AGENT_OPTIONS = { keepAlive: true, maxSockets: 256, timeout: 15_000 };
 
-/** Keep-alive connections on `node:http` or `node:https`. */
-export async function createNodeTransport(secure: boolean, tls: TlsSettings): Promise<NodeTransport> {
-  const { agent, request } = secure ? await httpsClient(tls) : await httpClient();
+/**
+ * Keep-alive connections on `node:http` and `node:https`, through a proxy if the environment names one.
+ * Settings that cannot work for `origin` fail here, before any request.
+ */
+export async function createNodeTransport(origin: string, tls: TlsSettings): Promise<NodeTransport> {
+  const routes = new Map<string, Promise<Route>>();
+  const routeTo = (address: string) => {
+    const route = routes.get(address) ?? openRoute(new URL(address), tls);
+    routes.set(address, route);
+    return route;
+  };
+  await routeTo(origin);
   return {
-    agent,
-    close: () => agent.destroy(),
-    get: ({ origin, path, headers, signal }) =>
-      new Promise((resolve, reject) => {
+    agentFor: async (address) => (await routeTo(address)).agent,
+    close() {
+      for (const route of routes.values()) route.then(({ agent }) => agent.destroy(), ignore);
+    },
+    async get({ origin, path, headers, signal }) {
+      const { agent, request } = await routeTo(origin);
+      return new Promise((resolve, reject) => {
         if (signal?.aborted) return reject(abortError(signal));
         const options = { agent, path, headers: { ...headers, 'accept-encoding': 'identity' } };
         const outgoing = request(origin, options);
@@ -37,29 +57,33 @@ export async function createNodeTransport(secure: boolean, tls: TlsSettings): Pr
             reject(signal?.aborted ? abortError(signal) : connectionFailure(origin, error)),
           )
           .end();
-      }),
+      });
+    },
   };
 }
 
-interface Client {
-  readonly agent: Agent;
-  request(origin: string, options: RequestOptions): ClientRequest;
+async function openRoute(target: URL, settings: TlsSettings): Promise<Route> {
+  const tls = target.protocol === 'https:' ? await tlsOptions(settings) : undefined;
+  const { Agent, request } = tls ? await import('node:https') : (await import('node:http')).default;
+  const proxy = proxyFor(target);
+  if (!proxy) return { agent: new Agent({ ...AGENT_OPTIONS, ...tls }), request };
+  return {
+    agent: (await import('./proxy-agents.js')).proxyAgent(proxy, AGENT_OPTIONS, tls),
+    request: tls
+      ? request
+      : (origin, options) => request(origin, { ...options, path: withDotsKept(options.path) }),
+  };
 }
 
-async function httpClient(): Promise<Client> {
-  const { Agent, request } = (await import('node:http')).default;
-  return { agent: new Agent(AGENT_OPTIONS), request };
-}
-
-async function httpsClient(tls: TlsSettings): Promise<Client> {
-  const { Agent, request } = await import('node:https');
+async function tlsOptions(settings: TlsSettings): Promise<ConnectionOptions> {
   const { createSecureContext } = await import('node:tls');
-  const files = await readTlsFiles(tls);
+  const files = await readTlsFiles(settings);
   try {
     // One context for all sockets, or each would parse the whole bundle again.
-    const secureContext = createSecureContext(files);
-    const trust = tls.skipVerify ? { rejectUnauthorized: false } : {};
-    return { agent: new Agent({ ...AGENT_OPTIONS, ...trust, secureContext }), request };
+    return {
+      secureContext: createSecureContext(files),
+      ...(settings.skipVerify && { rejectUnauthorized: false }),
+    };
   } catch (cause) {
     throw new LitetapError('STORE_MISCONFIGURED', 'clientCert and clientKey must be a pair of PEM files', {
       cause,

@@ -58,6 +58,11 @@ export function escapePath(path: string): string {
   return path.split('/').map(escapeName).join('/');
 }
 
+/** For whatever parses a path as a URL, and would drop the `./` of a key. Servers decode the slash again. */
+export function withDotsKept(path: string): string {
+  return path.replace(/(?<=\/\.{1,2})\//g, '%2F');
+}
+
 /** Sorted by name, as signatures require, and without the empty values. */
 export function sortedQuery(parameters: Record<string, string | undefined>): string {
   return Object.entries(parameters)

@@ -3,9 +3,10 @@ import { createFetchTransport } from '../../http/fetch-transport.js';
 import type { StoreSettings } from '../../settings.js';
 import type { Store } from '../../store.js';
 import { invalidUrl, parseStoreUrl } from '../../store-url.js';
+import { keysFromSettings } from './credentials/keys.js';
 import { customerKeyHeaders } from './customer-key.js';
-import { keysFromSettings } from './keys.js';
-import { S3Store } from './s3-store.js';
+import { S3Http } from './s3-http.js';
+import { s3Store } from './s3-store.js';
 import type { Hashes } from './signer.js';
 import { s3Target } from './target.js';
 
@@ -29,6 +30,10 @@ export function createFetchS3Store(url: string, settings: StoreSettings = {}): S
       'must start with s3:// or oss:// in a browser; for anything else, pass a Store of your own',
     );
   }
+  if (settings.client || settings.sseCustomerKeyPath) {
+    const name = settings.client ? 'client' : 'sseCustomerKeyPath';
+    throw new LitetapError('UNSUPPORTED', `store.${name} is not available in a browser`);
+  }
   const target = s3Target(parsed, settings);
   const keys = keysFromSettings(settings);
   if (keys && !settings.anonymous && !globalThis.crypto?.subtle) {
@@ -37,10 +42,11 @@ export function createFetchS3Store(url: string, settings: StoreSettings = {}): S
       'signing needs WebCrypto, which only https and localhost pages have',
     );
   }
-  return new S3Store(target, {
+  const calls = new S3Http(target, {
     transport: createFetchTransport(),
     hashes: webHashes,
     keys: keys ?? (async () => undefined),
-    readHeaders: customerKeyHeaders(parsed, settings, target),
+    readHeaders: customerKeyHeaders(parsed, settings, target.endpoint),
   });
+  return s3Store(parsed, calls);
 }

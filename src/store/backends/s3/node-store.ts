@@ -1,15 +1,19 @@
 import { createHash, createHmac } from 'node:crypto';
 import { environment } from '../../../base/log.js';
 import { createNodeTransport } from '../../http/node-transport.js';
+import { preferringTls } from '../../http/prefer-tls.js';
 import { readSettingFile } from '../../local-files.js';
 import type { StoreSettings } from '../../settings.js';
 import type { Store } from '../../store.js';
 import { parseStoreUrl } from '../../store-url.js';
+import type { AwsChain } from './credentials/aws-chain.js';
+import { type KeySource, keysFromSettings } from './credentials/keys.js';
+import { type Profile, readProfile } from './credentials/profile.js';
 import { customerKeyHeaders } from './customer-key.js';
-import { type KeySource, keysFromSettings } from './keys.js';
-import { S3Store } from './s3-store.js';
+import { S3Http } from './s3-http.js';
+import { s3Store } from './s3-store.js';
 import type { Hashes } from './signer.js';
-import { s3Target } from './target.js';
+import { bucketAddress, s3Target } from './target.js';
 
 export const nodeHashes: Hashes = {
   sha256: (text) => createHash('sha256').update(text).digest(),
@@ -19,35 +23,43 @@ export const nodeHashes: Hashes = {
 /** An `s3://` replica, or an `oss://` one through its S3-compatible endpoint. */
 export async function createS3Store(location: string, settings: StoreSettings): Promise<Store> {
   const url = parseStoreUrl(location);
-  const { keys, profileEndpoint } = await findKeys(url.scheme, settings);
-  const target = s3Target(url, settings, profileEndpoint);
-
   const { sseCustomerKeyPath } = settings;
   const sseCustomerKey =
     settings.sseCustomerKey ||
     (sseCustomerKeyPath && (await readSettingFile('SSE-C key', sseCustomerKeyPath)));
-  const readHeaders = customerKeyHeaders(url, { ...settings, sseCustomerKey }, target, (key) =>
-    createHash('md5').update(key, 'base64').digest('base64'),
-  );
+  const customerKey = (endpoint?: URL) => customerKeyHeaders(url, { ...settings, sseCustomerKey }, endpoint);
+  if (settings.client)
+    return s3Store(url, (await import('./sdk-client.js')).callsThrough(settings.client, url, customerKey()));
+
+  const profile = url.scheme === 's3' ? await readProfile() : undefined;
+  const { profileEndpoint, ...credentials } = await findKeys(url.scheme, settings, profile);
+  const region = profile?.settings?.get('region') || undefined;
+  const target = s3Target(url, settings, { endpoint: profileEndpoint, region });
+  const readHeaders = customerKey(target.endpoint);
 
   const bundle = environment('AWS_CA_BUNDLE');
-  const transport = await createNodeTransport(target.endpoint?.protocol !== 'http:', {
+  const direct = await createNodeTransport(bucketAddress(target, target.region).origin, {
     ...settings,
     skipVerify: target.skipVerify,
     rootCas: settings.rootCas ?? (bundle ? [bundle] : undefined),
   });
-  return new S3Store(target, { transport, hashes: nodeHashes, keys, readHeaders });
+  // In Litestream's configuration, an endpoint with no scheme is https even on a local host.
+  const isSchemeOpen =
+    target.endpoint?.protocol === 'http:' && settings.endpoint && !settings.endpoint.includes('://');
+  const transport = isSchemeOpen ? preferringTls(direct) : direct;
+  return s3Store(url, new S3Http(target, { transport, hashes: nodeHashes, ...credentials, readHeaders }));
 }
 
 async function findKeys(
   scheme: string,
   settings: StoreSettings,
-): Promise<{ keys: KeySource; profileEndpoint?: string }> {
+  profile: Profile | undefined,
+): Promise<Partial<AwsChain> & { keys: KeySource }> {
   const keys = keysFromSettings(settings) ?? keysFromEnvironment(scheme);
   if (keys) return { keys };
-  if (scheme === 'oss') return { keys: async () => undefined };
+  if (!profile) return { keys: async () => undefined };
   // Only now is the AWS SDK worth the time that it takes to load.
-  return (await import('./aws-chain.js')).awsChain();
+  return (await import('./credentials/aws-chain.js')).awsChain(profile);
 }
 
 function keysFromEnvironment(scheme: string): KeySource | undefined {

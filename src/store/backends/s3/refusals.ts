@@ -1,7 +1,7 @@
 import { LitetapError } from '../../../base/errors.js';
 import { httpFailure, noBucket } from '../../failures.js';
 import { type HttpReply, readText } from '../../http/transport.js';
-import { isRegion, type S3Target } from './target.js';
+import { isRegion } from './target.js';
 import { textOf } from './xml.js';
 
 /** What an error reply says, less its free text, which may quote credentials. */
@@ -10,14 +10,19 @@ export interface S3Refusal {
   readonly name?: string;
   /** The bucket's region, if the server named it. */
   readonly region?: string;
-  readonly serverTime: number;
+  readonly serverTime?: number;
+  /** Set if it was KMS that refused. */
+  readonly kms?: { readonly key?: string };
 }
 
 const MAX_ERROR_SIZE = 1 << 16;
-const TRANSIENT = /^(RequestTimeout|RequestCanceled|SlowDown|InternalError|OperationAborted|Throttl.*)$/;
+const TRANSIENT =
+  /^(RequestTimeout|RequestCanceled|SlowDown|InternalError|OperationAborted|(KMS\.)?Throttl.*)$/;
 const WRONG_REGION =
   /^(PermanentRedirect|AuthorizationHeaderMalformed|InvalidRegion.*|IllegalLocationConstraint.*)$/;
 const STALE_KEYS = /^(ExpiredToken|InvalidToken|TokenRefreshRequired|SecurityTokenExpired)$/;
+
+const KMS_KEY = /arn:[a-z-]{1,20}:kms:[\w-]{1,63}:\d{12}:(?:key|alias)\/[\w/-]{1,256}/;
 
 const HINTS = new Map([
   ['InvalidAccessKeyId', 'the server does not know the access key; check it and the endpoint'],
@@ -28,12 +33,24 @@ const HINTS = new Map([
 
 export async function readRefusal(reply: HttpReply): Promise<S3Refusal> {
   const xml = await readText(reply, { limit: MAX_ERROR_SIZE }).catch(() => '');
-  const region = reply.header('x-amz-bucket-region') ?? textOf(xml, 'Region');
+  const refusal = refusalOf(reply.status, {
+    name: textOf(xml, 'Code'),
+    message: textOf(xml, 'Message'),
+    region: reply.header('x-amz-bucket-region') ?? textOf(xml, 'Region'),
+  });
+  return { ...refusal, serverTime: Date.parse(reply.header('date') ?? '') };
+}
+
+export function refusalOf(
+  status: number,
+  { name = '', message = '', region = '' }: { name?: string; message?: string; region?: string },
+): S3Refusal {
+  const isKms = name.startsWith('KMS.') || /\bkms\b|customer master key/i.test(message);
   return {
-    status: reply.status,
-    name: textOf(xml, 'Code')?.match(/^[\w.]{1,64}$/)?.[0],
-    region: region && isRegion(region) ? region : undefined,
-    serverTime: Date.parse(reply.header('date') ?? ''),
+    status,
+    name: name.match(/^[\w.]{1,64}$/)?.[0],
+    region: isRegion(region) ? region : undefined,
+    kms: isKms ? { key: KMS_KEY.exec(message)?.[0] } : undefined,
   };
 }
 
@@ -46,20 +63,21 @@ export function hasStaleKeys({ name = '' }: S3Refusal): boolean {
 }
 
 export interface RefusedRequest {
-  readonly target: S3Target;
+  readonly url: string;
+  readonly bucket: string;
   readonly origin: string;
   readonly region: string;
   readonly signed: boolean;
+  readonly whyNoKeys?: string;
   /** None for a listing. */
   readonly key?: string;
 }
 
 export function explainRefusal(
   refusal: S3Refusal,
-  { target, origin, region, signed, key }: RefusedRequest,
+  { url, bucket, origin, region, signed, whyNoKeys, key }: RefusedRequest,
 ): LitetapError {
   const { status, name = '' } = refusal;
-  const { url, bucket } = target;
   if (name === 'NoSuchBucket') return noBucket(bucket, origin);
   if (isWrongRegion(refusal, region)) {
     const advice = refusal.region
@@ -76,6 +94,20 @@ export function explainRefusal(
       `${url} refused the session token (${name}); renew the credentials`,
     );
   }
+  if (refusal.kms && signed && key !== undefined && status < 500 && !/Throttl/.test(name)) {
+    const which = refusal.kms.key ? `the KMS key ${refusal.kms.key}` : 'its KMS key';
+    const advice = /AccessDenied/.test(name)
+      ? `the credentials need kms:Decrypt on ${which}`
+      : `check that ${which} exists and is enabled, and that the credentials allow kms:Decrypt`;
+    return new LitetapError(
+      'STORE_DENIED',
+      `cannot decrypt ${key} in ${url} (HTTP ${status} ${name}); ${advice}`,
+    );
+  }
+  if (refusal.kms && !signed && key !== undefined && status < 500) {
+    const message = `${key} in ${url} is encrypted with a KMS key, so it needs credentials that allow kms:Decrypt`;
+    return new LitetapError('STORE_DENIED', whyNoKeys ? `${message}, but ${whyNoKeys}` : message);
+  }
   if (TRANSIENT.test(name))
     return new LitetapError('STORE_UNAVAILABLE', `${url} failed (HTTP ${status} ${name})`);
   if (key !== undefined && status === 400 && /^Invalid(Request|Argument)$/.test(name)) {
@@ -84,8 +116,8 @@ export function explainRefusal(
   }
   const credentialsHint = signed
     ? (HINTS.get(name) ??
-      `check that the credentials allow ${key === undefined ? 's3:ListBucket' : 's3:GetObject'}`)
-    : `the bucket is not public, and no credentials were found (${keyVariables(url)})`;
+      `check that the credentials allow ${key === undefined ? 's3:ListBucket' : 's3:GetObject, and kms:Decrypt if it has a KMS key'}`)
+    : `the bucket is not public, and ${whyNoKeys ?? `no credentials were found (${keyVariables(url)})`}`;
   return httpFailure({ url, key, status, name, credentialsHint });
 }
 

@@ -5,7 +5,6 @@ import type { StoreSettings } from '../../settings.js';
 import {
   displayUrl,
   invalidUrl,
-  keyRoot,
   parseFlag,
   queryValue,
   requireHost,
@@ -17,10 +16,11 @@ export interface S3Target {
   readonly url: string;
   /** A name, or an access point's ARN. */
   readonly bucket: string;
-  readonly root: string;
   readonly region: string;
   /** Nobody named the region for this bucket, so the server may correct it. */
   readonly regionIsGuess: boolean;
+  /** What else to sign for, as a server other than AWS may refuse a region without saying so. */
+  readonly otherRegions: readonly string[];
   /** None for AWS itself. */
   readonly endpoint?: URL;
   readonly pathStyle: boolean;
@@ -45,12 +45,17 @@ export const DEFAULT_REGION = 'us-east-1';
 const ACCESS_POINT = /^arn:[a-z-]+:s3:([a-z0-9-]*):(\d+):accesspoint\/([a-z0-9.-]+)$/i;
 const BUCKET_IN_HOST = /^(.+)\.(?:s3(?:[.-](?:dualstack\.)?([^.]+))?\.amazonaws\.com(?:\.cn)?)$/;
 const PROVIDERS = [
-  /^(.+)\.(([^.]+)\.digitaloceanspaces\.com)$/,
+  /^(.+)\.(([^.]+)\.(?:digitaloceanspaces|linodeobjects)\.com)$/,
   /^(.+)\.(s3\.([^.]+)\.(?:backblazeb2\.com|scw\.cloud))$/,
   /^(.+)\.(s3\.filebase\.com)$/,
 ];
 
-export function s3Target(url: StoreUrl, settings: StoreSettings, profileEndpoint?: string): S3Target {
+/** `profile` holds what the AWS profile sets. */
+export function s3Target(
+  url: StoreUrl,
+  settings: StoreSettings,
+  profile: { endpoint?: string; region?: string } = {},
+): S3Target {
   const oss = url.scheme === 'oss';
   const host = requireHost(url, `${url.scheme}://bucket/path`);
   const askedRegion = settings.region || queryValue(url, 'region');
@@ -58,13 +63,17 @@ export function s3Target(url: StoreUrl, settings: StoreSettings, profileEndpoint
   const region = askedRegion ?? parts.region;
 
   const asked = settings.endpoint || queryValue(url, 'endpoint');
-  const custom = asked ?? (parts.endpoint ? undefined : (endpointFromEnvironment() ?? profileEndpoint));
+  const custom = asked ?? (parts.endpoint ? undefined : (endpointFromEnvironment() ?? profile.endpoint));
   const endpoint = custom ?? parts.endpoint;
+  const ambient = environment('AWS_REGION') ?? environment('AWS_DEFAULT_REGION') ?? profile.region;
+  // Beside an endpoint, Litestream signs for the default region whatever the environment says.
+  const guess = (asked ? undefined : ambient) ?? DEFAULT_REGION;
+  const others = region === undefined && endpoint ? [ambient ?? DEFAULT_REGION, DEFAULT_REGION] : [];
   const target = {
     url: displayUrl(url),
     bucket: parts.bucket,
-    root: keyRoot(url.path),
-    region: region ?? environment('AWS_REGION') ?? environment('AWS_DEFAULT_REGION') ?? DEFAULT_REGION,
+    region: region ?? guess,
+    otherRegions: others.filter((other) => other !== guess && isRegion(other)),
     regionIsGuess: region === undefined,
     endpoint: endpoint === undefined ? undefined : parseEndpoint(endpoint),
     pathStyle:
@@ -76,6 +85,13 @@ export function s3Target(url: StoreUrl, settings: StoreSettings, profileEndpoint
   };
   if (!isRegion(target.region)) throw invalidUrl('or its settings name a region that is not like us-east-1');
   return target;
+}
+
+/** The bucket alone, for a client that finds its own way to it. */
+export function bucketOf(url: StoreUrl): string {
+  const host = requireHost(url, `${url.scheme}://bucket/path`);
+  if (/^arn:/i.test(host)) return host;
+  return (url.scheme === 'oss' ? ossHost(host, undefined) : s3Host(host)).bucket;
 }
 
 /** A region goes into a host name, so nothing else may pass for one. */
@@ -119,7 +135,7 @@ function s3Host(host: string): HostParts {
     if (arn && region) return { bucket: host, region };
     throw new LitetapError(
       'UNSUPPORTED',
-      'the only ARNs that can be read are those of single-region S3 access points',
+      'an ARN other than that of a single-region S3 access point needs an S3Client in store.client',
     );
   }
   const [, bucket, region] = BUCKET_IN_HOST.exec(host) ?? [];

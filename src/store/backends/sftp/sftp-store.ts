@@ -11,9 +11,11 @@ import {
   type ReadFolder,
   staysInside,
 } from '../../keys/folder-tree.js';
+import { locatingStore, type Root } from '../../keys/locating-store.js';
+import { goCleanPath, plainSpellings, type Spellings } from '../../keys/spellings.js';
 import type { StoreSettings } from '../../settings.js';
 import type { ReadOptions, Store, StoreObject } from '../../store.js';
-import { displayUrl, keyRoot, parseStoreUrl, requireHost } from '../../store-url.js';
+import { displayUrl, keyRoot, parseStoreUrl, requireHost, type StoreUrl } from '../../store-url.js';
 import { type Session, sessionOpener } from './session.js';
 
 const STATUS = { end: 1, missing: 2, denied: 3 };
@@ -26,7 +28,6 @@ export async function createSftpStore(location: string, settings: StoreSettings)
   const parsed = parseStoreUrl(location);
   requireHost(parsed, 'sftp://user@host/path');
   const url = displayUrl(parsed);
-  const root = `/${keyRoot(parsed.path)}`.replace(/^\/~\//, './');
   const connection = new SharedConnection(await sessionOpener(parsed, settings));
   const pace = new Pace(PIECES_AT_ONCE);
 
@@ -39,16 +40,18 @@ export async function createSftpStore(location: string, settings: StoreSettings)
     });
   };
 
-  const readFolder: ReadFolder = async function* (folder, { signal }) {
-    try {
-      yield* connection.use(signal, (session) => folderParts(session, root, folder, signal));
-    } catch (error) {
-      if (fieldOf(error, 'code') !== STATUS.missing) throw failure(error, folder);
-    }
-  };
+  const folderReader = (root: string): ReadFolder =>
+    async function* (folder, { signal }) {
+      try {
+        yield* connection.use(signal, (session) => folderParts(session, root, folder, signal));
+      } catch (error) {
+        if (fieldOf(error, 'code') !== STATUS.missing) throw failure(error, folder);
+      }
+    };
 
   async function* readRange(
     session: Session,
+    root: string,
     { key, version }: StoreObject,
     { offset, length, signal }: ReadOptions,
   ) {
@@ -71,22 +74,35 @@ export async function createSftpStore(location: string, settings: StoreSettings)
     }
   }
 
-  return {
-    url,
-    list: (prefix, options) => listTree(readFolder, prefix, options),
-    folders: (prefix, options) => listFolders(readFolder, prefix, options),
+  const at = (root: string): Root => ({
+    list: (prefix, options) => listTree(folderReader(root), prefix, options),
+    folders: (prefix, options) => listFolders(folderReader(root), prefix, options),
 
     async *read(object, range) {
       if (!staysInside(object.key)) throw fileMissing(url, object.key);
       try {
-        yield* connection.use(range.signal, (session) => readRange(session, object, range));
+        yield* connection.use(range.signal, (session) => readRange(session, root, object, range));
       } catch (error) {
         throw failure(error, object.key);
       }
     },
+  });
+  return locatingStore({ url, at, close: () => connection.close() }, spellingsOf(parsed));
+}
 
-    close: () => connection.close(),
-  };
+/**
+ * The `litestream` command takes a URL's path as absolute, unless it is empty. Its library, and so
+ * litestream-vfs, starts every path at the login's folder.
+ */
+function spellingsOf({ path, writtenPath, query }: StoreUrl): Spellings {
+  const given = query.get('path');
+  if (given !== null)
+    return plainSpellings(
+      given.startsWith('/') ? `/${keyRoot(goCleanPath(given).slice(1))}` : `./${keyRoot(goCleanPath(given))}`,
+    );
+  const root = keyRoot(path);
+  if (root.startsWith('~/')) return plainSpellings(`.${root.slice(1)}`);
+  return writtenPath === '' ? plainSpellings('./', '/') : plainSpellings(`/${root}`, `./${root}`);
 }
 
 async function* folderParts(

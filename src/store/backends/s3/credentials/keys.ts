@@ -1,5 +1,5 @@
-import { LitetapError, messageOf } from '../../../base/errors.js';
-import type { S3Credentials, StoreSettings } from '../../settings.js';
+import { LitetapError, messageOf } from '../../../../base/errors.js';
+import type { S3Credentials, StoreSettings } from '../../../settings.js';
 
 /** Gives nothing when requests are to go unsigned. */
 export type KeySource = () => Promise<S3Credentials | undefined>;
