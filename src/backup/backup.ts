@@ -104,7 +104,7 @@ export class Backup {
       if (Date.now() >= deadline) break;
       await sleep(Math.min(LIST_EVERY_MS, deadline - Date.now()), this.signal);
     }
-    const advice = 'check the path, and that Litestream replicates to it';
+    const advice = await this.replica.store.adviceIfEmpty();
     throw new LitetapError('REPLICA_EMPTY', `no Litestream backup at ${this.url}; ${advice}`);
   }
 

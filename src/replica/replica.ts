@@ -134,8 +134,10 @@ export class Replica {
         if (!(error instanceof LitetapError) || error.code !== 'REPLICA_EMPTY') throw error;
         const left = deadline - Date.now();
         const waited = isFirst ? '' : ` after waiting ${this.#wait / 1000} s`;
-        const message = `no Litestream backup at ${this.store.url}${waited}; check the path, and that Litestream replicates to it`;
-        if (left <= 0) throw new LitetapError('REPLICA_EMPTY', message, { cause: error });
+        if (left <= 0) {
+          const message = `no Litestream backup at ${this.store.url}${waited}; ${await this.store.adviceIfEmpty()}`;
+          throw new LitetapError('REPLICA_EMPTY', message, { cause: error });
+        }
         if (isFirst) this.log.notice(`waiting for the first snapshot at ${this.store.url}`);
         this.#otherFormats.lookAgain();
         await sleep(Math.min(left, this.pacer.interval, 1000), signal);

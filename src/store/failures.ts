@@ -21,6 +21,8 @@ export function connectionFailure(address: string, cause: unknown): LitetapError
   const code = String(fieldOf(cause, 'code') ?? '');
   // Node's error for a host whose every address refused has only a code.
   const reason = messageOf(cause) || code;
+  // A client library wraps what our proxy agent threw.
+  if (code === 'STORE_MISCONFIGURED') return new LitetapError(code, reason, { cause });
   if (/CERT|UNABLE_TO_VERIFY/.test(code)) {
     const message = `TLS with ${address} failed (${reason}); name its authority in rootCas or NODE_EXTRA_CA_CERTS`;
     return new LitetapError('STORE_MISCONFIGURED', message, { cause });

@@ -14,6 +14,7 @@ export function prefixedStore(store: Store, prefix: string): Store {
   }
   const root = keyRoot(path);
   const folders = store.folders?.bind(store);
+  const probe = store.probe?.bind(store);
   return {
     url: path ? `${store.url.replace(/\/$/, '')}/${path}` : store.url,
 
@@ -25,6 +26,12 @@ export function prefixedStore(store: Store, prefix: string): Store {
     },
 
     read: (object, options) => store.read({ ...object, key: root + object.key }, options),
+    probe:
+      probe &&
+      (async (key, options) => {
+        const found = await probe(root + key, options);
+        return typeof found === 'string' ? found : { ...found, object: { ...found.object, key } };
+      }),
     folders: folders && ((inner, options) => folders(root + inner, options)),
     adviceIfEmpty: async (inner, options) => store.adviceIfEmpty?.(root + inner, options),
   };

@@ -2,7 +2,7 @@ import { ignore, onAbort, sleep } from '../base/async.js';
 import { abortError, LitetapError, messageOf } from '../base/errors.js';
 import { Attempt } from './attempt.js';
 import { foldersInside } from './keys/bucket-keys.js';
-import type { ListOptions, ReadOptions, Store, StoreObject } from './store.js';
+import type { ListOptions, Probed, ProbeOptions, ReadOptions, Store, StoreObject } from './store.js';
 
 export interface RetryOptions {
   /** Tries in a row that may fail without progress. Default 5. */
@@ -31,6 +31,8 @@ export interface ReliableStoreOptions {
 export interface WholeListOptions extends Omit<ListOptions, 'onProgress'> {
   /** More objects than this is `LIMIT_EXCEEDED`, raised without listing the rest. */
   readonly limit?: number;
+  /** Sees each page as the store gave it, again after a retry. False ends the listing with that page. */
+  readonly onPage?: (page: readonly StoreObject[]) => boolean;
 }
 
 /** One call, which may take several attempts. */
@@ -79,7 +81,7 @@ export class ReliableStore {
 
   /** The objects under `prefix` and after `startAfter`, sorted by key, each once. */
   async list(prefix: string, options: WholeListOptions = {}): Promise<StoreObject[]> {
-    const { startAfter, signal, limit = Number.POSITIVE_INFINITY } = options;
+    const { startAfter, signal, onPage, limit = Number.POSITIVE_INFINITY } = options;
     const found = new Map<string, StoreObject>();
     const optionsOf = this.#listingOptions();
     const run = async (attempt: Attempt) => {
@@ -99,6 +101,7 @@ export class ReliableStore {
           throw new LitetapError('LIMIT_EXCEEDED', `${this.url} ${problem}${prefix && ` under ${prefix}`}`);
         }
         this.#record('list', prefix, attempt);
+        if (onPage?.(page) === false) return;
       }
     };
     await this.#persist({ operation: 'list', key: prefix, signal, run, reached: () => found.size });
@@ -140,6 +143,18 @@ export class ReliableStore {
     return bytes;
   }
 
+  /** The start of an object that has not been listed. It is `unknown`, at no cost, if the store cannot tell. */
+  async probe(key: string, { length, signal }: ProbeOptions): Promise<Probed> {
+    let found: Probed | undefined;
+    const run = async (attempt: Attempt) => {
+      const reply = await this.#store.probe?.(key, { length, signal: attempt.signal });
+      attempt.heard(typeof reply === 'object' ? reply.bytes.length : 0);
+      found = reply;
+    };
+    if (this.#store.probe) await this.#persist({ operation: 'read', key, signal, run, reached: () => 0 });
+    return found ?? 'unknown';
+  }
+
   /** The sorted names of the folders directly inside `prefix`, which is empty or ends with `/`. */
   async folders(prefix: string, { signal }: Pick<ListOptions, 'signal'> = {}): Promise<string[]> {
     let names: readonly string[] = [];
@@ -161,15 +176,15 @@ export class ReliableStore {
     return [...new Set(names)].sort();
   }
 
-  /** What the store has to say about holding no replica. It is only advice, so failing to get it is no error. */
-  async adviceIfEmpty(): Promise<string | undefined> {
+  /** What to do about finding no replica. It is only advice, so failing to get the store's own is no error. */
+  async adviceIfEmpty(usual = 'check the path, and that Litestream replicates to it'): Promise<string> {
     let advice: string | undefined;
     const run = async ({ signal }: Attempt) => {
       advice = await this.#store.adviceIfEmpty?.('', { signal });
     };
-    if (this.#closed) return undefined;
+    if (this.#closed) return usual;
     await new Attempt([this.#closing.signal], this.#retry.stallTimeout).watch(run).catch(ignore);
-    return advice;
+    return advice ?? usual;
   }
 
   /** Ends every call in flight with `CLOSED`, and closes the store. */

@@ -30,7 +30,7 @@ export interface StoreSettings {
   /** S3, OSS, GCS and Azure: the service's address, when it is not the provider's usual one. */
   readonly endpoint?: string;
   readonly forcePathStyle?: boolean;
-  /** S3 and WebDAV: accepts any TLS certificate. */
+  /** S3, GCS, Azure and WebDAV: accepts any TLS certificate. */
   readonly skipVerify?: boolean;
   readonly sseCustomerAlgorithm?: string;
   /** 32 bytes, in base64. */
@@ -65,9 +65,9 @@ export interface StoreSettings {
   readonly seed?: string;
   /** NATS: refuses a connection without TLS. */
   readonly tls?: boolean;
-  /** NATS, S3 and WebDAV: paths of the PEM files of the authorities to trust. */
+  /** NATS and the stores on HTTP: paths of the PEM files of the authorities to trust. */
   readonly rootCas?: readonly string[];
-  /** NATS, S3 and WebDAV: paths of a client certificate and its key. */
+  /** NATS and the stores on HTTP: paths of a client certificate and its key. */
   readonly clientCert?: string;
   readonly clientKey?: string;
 }

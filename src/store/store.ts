@@ -27,6 +27,11 @@ export interface ReadOptions {
   readonly signal?: AbortSignal;
 }
 
+export type ProbeOptions = Omit<ReadOptions, 'offset'>;
+
+/** `unknown` is for a reply that proves nothing, such as a refusal, and leaves it to a listing. */
+export type Probed = { readonly object: StoreObject; readonly bytes: Uint8Array } | 'missing' | 'unknown';
+
 /**
  * Somewhere a replica is kept: the seam between litetap and any storage. To read from a new kind of storage,
  * implement `list` and `read`. Nothing is ever written, and a store need know nothing of what the files hold.
@@ -55,6 +60,12 @@ export interface Store {
    * `FILE_MISSING` if the object is gone, and with `FILE_CHANGED` if it was replaced.
    */
   read(object: StoreObject, options: ReadOptions): AsyncIterable<Uint8Array>;
+
+  /**
+   * The first `length` bytes, or all if there are fewer, of an object that has not been listed, in one
+   * request. Its size and version must be those that a listing would give. Optional: it makes polls cheaper.
+   */
+  probe?(key: string, options: ProbeOptions): Promise<Probed>;
 
   /**
    * The names of the folders directly inside `prefix`, which is empty or ends with `/`. Optional: it lets

@@ -15,6 +15,13 @@ test.for<[string, string, object]>([
     's3://b/a%20b/%231',
     { endpoint: 'localhost:9000', forcePathStyle: true, secretAccessKey: '007' },
   ],
+  ['type: s3, bucket: b, path: app/', 's3://b/app/?path=app/', {}],
+  ['type: s3, bucket: b', 's3://b/', {}],
+  ['type: gs, bucket: b, path: app/', 'gs://b/app/', {}],
+  ['type: gs, bucket: b, path: /a&b/', 'gs://b/a%26b/?path=/a%26b', {}],
+  ['type: sftp, host: h, path: ../p', 'sftp://h/~/p?path=../p', {}],
+  ['type: nats, bucket: b, path: ignored', 'nats://127.0.0.1:4222/b', {}],
+  ['url: "file:///a b"', 'file:///a b?path=/a%2520b', {}],
   ['type: oss, bucket: b, path: p, region: cn-x', 'oss://b/p', { region: 'cn-x' }],
   ['type: gcs, bucket: b, path: p, endpoint: for-s3', 'gs://b/p', {}],
   [
@@ -60,7 +67,7 @@ dbs:
       access-key-id: \${NO_SUCH_KEY}
 `;
   expect(find(text, { database: '/data/./app.db', env: { KEY: 'k', DATA: '/data' } })).toEqual({
-    url: 's3://shared/app',
+    url: 's3://shared/app?path=/app',
     store: { accessKeyId: 'k', region: 'merged', skipVerify: true },
     ageIdentities: [],
     isDirectory: false,

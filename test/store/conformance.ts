@@ -14,6 +14,8 @@ export interface Writer {
 }
 
 export interface Subject extends Writer {
+  /** Subjects with the same one are on the same server, and share the files that no test changes. */
+  readonly id?: unknown;
   open(path: string): Store | Promise<Store>;
 }
 
@@ -62,10 +64,25 @@ export async function expectRange(
 
 const keysOf = async (listing: Promise<StoreObject[]>) => (await listing).map(({ key }) => key);
 
+const written = new Map<string, Promise<unknown>>();
+let made = 0;
+
+export function putOnce(
+  { id, put }: Subject,
+  path: string,
+  files: Record<string, Uint8Array>,
+): Promise<unknown> {
+  const name = `${id ?? ++made} ${path}`;
+  const writing =
+    written.get(name) ??
+    mapConcurrently(Object.entries(files), 8, ([key, bytes]) => put(`${path}/${key}`, bytes));
+  written.set(name, writing);
+  return writing;
+}
+
 export function describeStore(subject: () => Subject): void {
-  let made = 0;
   async function storeWith(files: Record<string, Uint8Array>, path = `replica-${++made}`) {
-    await mapConcurrently(Object.entries(files), 8, ([key, bytes]) => subject().put(`${path}/${key}`, bytes));
+    await putOnce(subject(), path, files);
     return { path, store: reliable(await subject().open(path)) };
   }
   const named = (...keys: string[]) => Object.fromEntries(keys.map((key) => [key, Buffer.from(key)]));
@@ -105,7 +122,7 @@ export function describeStore(subject: () => Subject): void {
 
     test('gives all of 1,100 files', async () => {
       const keys = Array.from({ length: 1100 }, (_, n) => `0000/${String(n).padStart(16, '0')}.ltx`);
-      const { store } = await storeWith(named(...keys));
+      const { store } = await storeWith(named(...keys), 'many');
       expect(await keysOf(store.list('000'))).toEqual(keys);
     });
 
@@ -130,7 +147,7 @@ export function describeStore(subject: () => Subject): void {
   describe('reading', () => {
     test.each([1, 5000, 3_000_001])('gives exact ranges of a file of %i bytes', async (size) => {
       const all = noise(size);
-      const { store } = await storeWith({ file: all });
+      const { store } = await storeWith({ file: all }, `size-${size}`);
       const object = await only(store);
       const ranges = [
         [0, size],
@@ -172,6 +189,21 @@ export function describeStore(subject: () => Subject): void {
       for (const object of objects)
         await expectRange(store, object, Buffer.from(object.key), 1, object.size - 1);
       expect(await keysOf(store.list('café/', { startAfter: 'café/a b' }))).toEqual(['café/señor']);
+    });
+
+    test('finds an object that was not listed as a listing would, if it can', async () => {
+      const all = noise(5000);
+      const { store } = await storeWith({ '0000/a.ltx': all });
+      const { key, size, version } = await only(store);
+      const missing = await store.probe('0000/b.ltx', { length: 100 });
+      expect(missing).toBe(/^(sftp|webdav|nats)/.test(store.url) ? 'unknown' : 'missing');
+      for (const length of missing === 'missing' ? [100, 8192] : []) {
+        expect(await store.probe(key, { length })).toMatchObject({
+          object: { key, size, version },
+          bytes: new Uint8Array(all.subarray(0, length)),
+        });
+      }
+      expect(store.counts.errors).toBe(0);
     });
 
     test('says at once that a deleted file is missing', async () => {

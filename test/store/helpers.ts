@@ -26,7 +26,7 @@ export async function mockServer(
 export function useCleanEnvironment(): void {
   beforeEach(() => {
     for (const name of Object.keys(process.env)) {
-      if (/^(AWS|LITESTREAM|OSS|AZURE|GOOGLE|STORAGE|SSH)_/.test(name)) vi.stubEnv(name, undefined);
+      if (/^(AWS|LITESTREAM|OSS|AZURE|GOOGLE|STORAGE|SSH)_|_proxy$/i.test(name)) vi.stubEnv(name, undefined);
     }
     setEnvironment({
       AWS_EC2_METADATA_DISABLED: 'true',

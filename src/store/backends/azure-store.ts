@@ -5,13 +5,13 @@ import { environment } from '../../base/log.js';
 import { connectionFailure, fieldOf, httpFailure, noBucket } from '../failures.js';
 import { endpointBase, parseEndpoint } from '../http/endpoint.js';
 import { createNodeTransport } from '../http/node-transport.js';
-import { rangeBody, versionOf } from '../http/ranges.js';
+import { probeOver, rangeBody, versionOf } from '../http/ranges.js';
 import { streamReply } from '../http/stream-reply.js';
 import { foldersInside, objectsInside } from '../keys/bucket-keys.js';
 import { locatingStore, type Root } from '../keys/locating-store.js';
 import { bucketSpellings } from '../keys/spellings.js';
 import type { StoreSettings } from '../settings.js';
-import type { Store } from '../store.js';
+import type { ReadOptions, Store } from '../store.js';
 import { displayUrl, invalidUrl, parseStoreUrl, queryValue, requireHost } from '../store-url.js';
 
 const FORM = 'abs://account@container/path';
@@ -28,7 +28,7 @@ export async function createAzureStore(location: string, settings: StoreSettings
   }
   const url = displayUrl({ ...parsed, host: account ? `${account}@${name}` : name });
   const endpoint = endpointBase(parseEndpoint(named ?? `https://${account}.blob.core.windows.net`));
-  const transport = await createNodeTransport(endpoint, {});
+  const transport = await createNodeTransport(endpoint, settings);
   const agent = await transport.agentFor(endpoint);
   const container = (await connect(endpoint, agent, account, settings)).getContainerClient(name);
 
@@ -52,6 +52,17 @@ export async function createAzureStore(location: string, settings: StoreSettings
       Object.assign(new Error(messageOf(error).replace(/\?\S+/g, '')), { code }),
     );
   };
+
+  async function download(root: string, key: string, { offset, length, signal }: ReadOptions) {
+    try {
+      const reply = await container
+        .getBlobClient(root + key)
+        .download(offset, length, { abortSignal: signal });
+      return streamReply(reply._response, reply.readableStreamBody);
+    } catch (error) {
+      throw failure(error, key);
+    }
+  }
 
   const at = (root: string): Root => ({
     async *list(prefix, { signal } = {}) {
@@ -87,13 +98,14 @@ export async function createAzureStore(location: string, settings: StoreSettings
       return foldersInside(root + prefix, found);
     },
 
+    probe: (key, { length, signal }) =>
+      probeOver(() => download(root, key, { offset: 0, length, signal }), { key, length }),
+
     async *read(object, range) {
+      // With If-Match a deleted blob may pass for a replaced one, so the reply's ETag is compared instead.
+      const reply = await download(root, object.key, range);
       try {
-        // With If-Match a deleted blob may pass for a replaced one, so the reply's ETag is compared instead.
-        const options = { abortSignal: range.signal };
-        const blob = container.getBlobClient(root + object.key);
-        const { _response, readableStreamBody } = await blob.download(range.offset, range.length, options);
-        yield* rangeBody(url, streamReply(_response, readableStreamBody), object, range);
+        yield* rangeBody(url, reply, object, range);
       } catch (error) {
         throw failure(error, object.key);
       }

@@ -3,7 +3,7 @@ import { type FileHandle, open, readdir, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { mapConcurrently } from '../../base/async.js';
-import { LitetapError, messageOf, throwIfAborted } from '../../base/errors.js';
+import { hasCode, LitetapError, messageOf, throwIfAborted } from '../../base/errors.js';
 import { fieldOf, fileChanged, fileMissing } from '../failures.js';
 import { listFolders, listTree, type ReadFolder, staysInside } from '../keys/folder-tree.js';
 import { locatingStore, type Root } from '../keys/locating-store.js';
@@ -66,23 +66,31 @@ function folderAt(root: string, url: string): Root {
         // A link counts as what it points at.
         const stats = entry.isDirectory() ? undefined : await statOf(key);
         if ((stats || entry).isDirectory()) folders.push(entry.name);
-        else if (stats?.isFile()) {
-          files.push({
-            key,
-            size: Number(stats.size),
-            version: versionOf(stats),
-            modified: Number(stats.mtimeMs),
-          });
-        }
+        else if (stats?.isFile()) files.push(objectOf(key, stats));
       };
       await mapConcurrently(entries.slice(start, start + ENTRIES_IN_PART), STATS_AT_ONCE, describe, signal);
       yield { files, folders };
     }
   };
 
-  return {
+  const calls: Root = {
     list: (prefix, options) => listTree(readFolder, prefix, options),
     folders: (prefix, options) => listFolders(readFolder, prefix, options),
+
+    async probe(key, { length, signal }) {
+      const stats = staysInside(key) ? await statOf(key) : undefined;
+      if (!stats?.isFile()) return 'missing';
+      const object = objectOf(key, stats);
+      const chunks: Uint8Array[] = [];
+      try {
+        const range = { offset: 0, length: Math.min(length, object.size), signal };
+        for await (const chunk of calls.read(object, range)) chunks.push(chunk);
+      } catch (error) {
+        if (!hasCode(error, 'FILE_MISSING', 'FILE_CHANGED')) throw error;
+        return 'unknown';
+      }
+      return chunks.length > 0 ? { object, bytes: new Uint8Array(Buffer.concat(chunks)) } : 'unknown';
+    },
 
     async *read({ key, version }, { offset, length, signal }) {
       if (!staysInside(key)) throw fileMissing(url, key);
@@ -106,6 +114,7 @@ function folderAt(root: string, url: string): Root {
       }
     },
   };
+  return calls;
 }
 
 function pathOf(location: string): string {
@@ -131,6 +140,10 @@ async function requireFolder(root: string): Promise<void> {
   if (!stats?.isFile()) return;
   const message = `${root} is a file, but a replica is a folder; give the path that Litestream replicates to`;
   throw new LitetapError('STORE_MISCONFIGURED', message);
+}
+
+function objectOf(key: string, stats: BigIntStats): StoreObject {
+  return { key, size: Number(stats.size), version: versionOf(stats), modified: Number(stats.mtimeMs) };
 }
 
 function versionOf(stats: BigIntStats): string {

@@ -1,10 +1,10 @@
-import { untilAborted } from '../../base/async.js';
+import { ignore, untilAborted } from '../../base/async.js';
 import { LitetapError, messageOf } from '../../base/errors.js';
 import { environment } from '../../base/log.js';
 import { fieldOf, httpFailure, noBucket } from '../failures.js';
 import { endpointBase, parseEndpoint } from '../http/endpoint.js';
 import { createNodeTransport } from '../http/node-transport.js';
-import { rangeBody, rangeHeader } from '../http/ranges.js';
+import { probeOver, rangeBody, rangeHeader } from '../http/ranges.js';
 import { type HttpReply, readText, sortedQuery } from '../http/transport.js';
 import { foldersInside, objectsInside } from '../keys/bucket-keys.js';
 import { locatingStore, type Root } from '../keys/locating-store.js';
@@ -64,7 +64,8 @@ export async function createGcsStore(location: string, settings: StoreSettings):
     const reply = await transport.get({ origin: endpoint.origin, path, headers, signal });
     const { status } = reply;
     if (status < 300) return reply;
-    reply.discard();
+    // Reading an error's short body to its end frees the connection for the next request.
+    await readText(reply, { limit: 1 << 16 }).catch(ignore);
     throw status === 404 && key === undefined
       ? noBucket(bucket, endpoint.origin)
       : httpFailure({ url, key, status, credentialsHint });
@@ -109,6 +110,11 @@ export async function createGcsStore(location: string, settings: StoreSettings):
         names.push(...foldersInside(root + prefix, prefixes));
       }
       return names;
+    },
+
+    probe(key, { length, signal }) {
+      const start = () => get({ root, key }, { alt: 'media' }, signal, rangeHeader({ offset: 0, length }));
+      return probeOver(start, { key, length, versionHeader: 'x-goog-generation' });
     },
 
     async *read(object, range) {

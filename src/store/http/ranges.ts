@@ -1,6 +1,6 @@
-import { LitetapError } from '../../base/errors.js';
+import { hasCode, LitetapError } from '../../base/errors.js';
 import { fileChanged } from '../failures.js';
-import type { ReadOptions, StoreObject } from '../store.js';
+import type { Probed, ReadOptions, StoreObject } from '../store.js';
 import type { HttpReply } from './transport.js';
 
 /** An object's version: its ETag, or else its size and time, told apart by the space that no ETag holds. */
@@ -28,6 +28,39 @@ export function rangeBody(
   if (!problem) return reply.body;
   reply.discard();
   throw problem;
+}
+
+/** `Store.probe` for a store on HTTP. `get` asks for the first `length` bytes, and throws for an error's status. */
+export async function probeOver(
+  get: () => Promise<HttpReply>,
+  { key, length, versionHeader = 'etag' }: { key: string; length: number; versionHeader?: string },
+): Promise<Probed> {
+  let reply: HttpReply;
+  try {
+    reply = await get();
+  } catch (error) {
+    if (hasCode(error, 'FILE_MISSING')) return 'missing';
+    if (hasCode(error, 'STORE_DENIED', 'STORE_MISCONFIGURED', 'FILE_CHANGED')) return 'unknown';
+    throw error;
+  }
+  const version = bareTag(reply.header(versionHeader));
+  const size = Number(/^bytes 0-\d+\/(\d+)$/.exec(reply.header('content-range') ?? '')?.[1]);
+  const modified = Date.parse(reply.header('last-modified') ?? '') || undefined;
+  const object = { key, size, version, modified };
+  const range = { offset: 0, length: Math.min(length, size) };
+  if (!version || !size || rangeProblem('', reply, object, range)) {
+    reply.discard();
+    return 'unknown';
+  }
+  const bytes = new Uint8Array(range.length);
+  let filled = 0;
+  for await (const chunk of reply.body) {
+    if (filled + chunk.length > bytes.length) return 'unknown';
+    bytes.set(chunk, filled);
+    filled += chunk.length;
+  }
+  if (filled < bytes.length) throw new Error(`the reply ended after ${filled} of ${bytes.length} bytes`);
+  return { object, bytes };
 }
 
 function isReplaced(reply: HttpReply, object: StoreObject): boolean {

@@ -5,7 +5,7 @@ import type { ListOptions, Store, StoreObject } from '../store.js';
 import { pathQuery, type Spellings } from './spellings.js';
 
 /** The calls of a store, for the keys that start with one root. */
-export type Root = Required<Pick<Store, 'list' | 'read' | 'folders'>>;
+export type Root = Required<Pick<Store, 'list' | 'read' | 'folders'>> & Pick<Store, 'probe'>;
 
 /** A back end: one connection, from which any root can be read. */
 export interface Roots extends Pick<Store, 'url' | 'close'> {
@@ -26,7 +26,7 @@ const OLD = 'generations/';
 const REPLICA_KEY =
   /^((?:[^/]+\/)*?)(000(?:\d\/[^/]*)?|ltx\/(?:\d\/[^/]*)?|generations\/(?:[0-9a-f]{16}\/.*)?)$/s;
 const REPLICA_FILE = /(?:^|\/)(?:(?:000|ltx\/)\d\/[^/]+|generations\/[0-9a-f]{16}\/.+)$/s;
-const MOST_OBJECTS_PROBED = 3000;
+const MOST_OBJECTS_SEARCHED = 3000;
 /** How long a second choice stands before Litestream's own root is asked again. */
 const RECHECK_AFTER = 60_000;
 
@@ -37,6 +37,9 @@ export function locatingStore(roots: Roots, spellings: Spellings): Store {
     url: roots.url,
     list: (prefix, options = {}) => locator.list(prefix, options),
     read: (object, options) => roots.at(locator.rootOf(object.key)).read(object, options),
+    probe:
+      roots.at(locator.rootOf('')).probe &&
+      (async (key, options) => (await roots.at(locator.rootOf(key)).probe?.(key, options)) ?? 'unknown'),
     folders: (prefix, options = {}) => locator.folders(prefix, options),
     adviceIfEmpty: (prefix, options = {}) => locator.advice(prefix, options),
     close: roots.close,
@@ -231,7 +234,7 @@ class Locator {
         onProgress?.();
         const file = page.find(({ key }) => REPLICA_FILE.test(key));
         seen += Math.max(1, page.length);
-        if (file || seen >= MOST_OBJECTS_PROBED) return file?.key;
+        if (file || seen >= MOST_OBJECTS_SEARCHED) return file?.key;
       }
     } catch (error) {
       requireRefusal(error);

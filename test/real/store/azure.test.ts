@@ -5,14 +5,33 @@ import { openStore } from '../../../src/store/open-store.js';
 import { expectRange, noise, only, reliable } from '../../store/conformance.js';
 import { errorWith, mockServer, setEnvironment, useCleanEnvironment } from '../../store/helpers.js';
 import { startAzure } from '../../support/servers/azure.mjs';
+import { azure as backEndOn } from './back-ends.js';
+import { describeConnection } from './suites/connection.js';
+import { describeLitestream } from './suites/litestream.js';
+import { expectEachFound } from './suites/spellings.js';
 
 let azure: Awaited<ReturnType<typeof startAzure>>;
 beforeAll(async () => {
   azure = await startAzure('backups');
-  await azure.container.uploadBlockBlob('app.db/file', noise(100), 100);
+  await azure.container.uploadBlockBlob('login.db/file', noise(100), 100);
 });
 afterAll(() => azure?.stop());
 useCleanEnvironment();
+describeConnection('abs on Azurite', () => backEndOn(azure));
+describeLitestream(() => backEndOn(azure));
+
+test('a replica is found however its path is spelled', async () => {
+  const login = {
+    endpoint: azure.endpoint,
+    'account-name': azure.accountName,
+    'account-key': azure.accountKey,
+  };
+  const at = (path: string) => ({ type: 'abs', bucket: 'backups', path, ...login });
+  await expectEachFound({
+    single: [at('/one'), at('one'), at('two//x/'), { url: 'abs://backups', ...login }],
+    directories: [at('/dir1/'), at('dir2/')],
+  });
+});
 
 async function sasToken(permissions: string): Promise<string> {
   const options = {
@@ -23,7 +42,7 @@ async function sasToken(permissions: string): Promise<string> {
 }
 
 const connect = async (endpoint = azure.endpoint) =>
-  reliable(await openStore('abs://backups/app.db', { endpoint }), 2);
+  reliable(await openStore('abs://backups/login.db', { endpoint }), 2);
 
 test('the account and its key come from the environment', async () => {
   setEnvironment({
@@ -54,7 +73,7 @@ test('a SAS token is in no error', async () => {
 
 test('a listing follows its markers, even through an empty page', async () => {
   const blob = (name: string) =>
-    `<Blob><Name>app.db/${name}</Name><Properties><Last-Modified>Wed, 01 Jan 2025 00:00:00 GMT</Last-Modified><Etag>0x1</Etag><Content-Length>1</Content-Length></Properties></Blob>`;
+    `<Blob><Name>login.db/${name}</Name><Properties><Last-Modified>Wed, 01 Jan 2025 00:00:00 GMT</Last-Modified><Etag>0x1</Etag><Content-Length>1</Content-Length></Properties></Blob>`;
   const pages = [
     [blob('a'), 'm1'],
     ['', 'm2'],
@@ -68,7 +87,7 @@ test('a listing follows its markers, even through an empty page', async () => {
     );
   });
   const store = reliable(
-    await openStore('abs://backups/app.db', { endpoint: `${origin}/account`, anonymous: true }),
+    await openStore('abs://backups/login.db', { endpoint: `${origin}/account`, anonymous: true }),
   );
   expect(await store.list('')).toMatchObject([{ key: 'a', version: '0x1' }, { key: 'b' }]);
   expect(requests[2]?.url).toContain('marker=m2');

@@ -1,14 +1,13 @@
 // Each store on a real server, behind one shape.
 import { DeleteObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
+import { afterAll, beforeAll } from 'vitest';
 import type { StoreSettings } from '../../../src/store/settings.js';
 import { folderWriter, type Writer } from '../../store/conformance.js';
-import { startAzure } from '../../support/servers/azure.mjs';
+import type { startAzure } from '../../support/servers/azure.mjs';
 import { startGcs } from '../../support/servers/gcs.mjs';
 import { startNats } from '../../support/servers/nats.mjs';
-import { startNginxWebdav } from '../../support/servers/nginx.mjs';
-import { startRclone } from '../../support/servers/rclone.mjs';
-import { startS3 } from '../../support/servers/s3.mjs';
-import { startOpenSsh } from '../../support/servers/sftp.mjs';
+import type { startS3 } from '../../support/servers/s3.mjs';
+import type { startOpenSsh } from '../../support/servers/sftp.mjs';
 
 export interface BackEnd extends Writer {
   readonly port: number;
@@ -28,10 +27,9 @@ export const WRONG_SECRET = 'd3Jvbmctc2VjcmV0';
 const BUCKET = 'backups';
 const escaped = (path: string) => path.split('/').map(encodeURIComponent).join('/');
 
-async function s3(scheme: string): Promise<BackEnd> {
-  const server = await startS3();
+/** The server must have the bucket. */
+export function s3(scheme: string, server: Awaited<ReturnType<typeof startS3>>): BackEnd {
   const { client, endpoint, accessKeyId, secretAccessKey, env, stop } = server;
-  await server.createBucket(BUCKET);
   const port = Number(new URL(endpoint).port);
   const url = (path: string, via: number) =>
     `${scheme}://${BUCKET}/${escaped(path)}?endpoint=127.0.0.1:${via}`;
@@ -49,7 +47,7 @@ async function s3(scheme: string): Promise<BackEnd> {
   };
 }
 
-async function gcs(): Promise<BackEnd> {
+export async function gcs(): Promise<BackEnd> {
   const server = await startGcs(BUCKET);
   const url = (path: string, via: number) => `gs://${BUCKET}/${escaped(path)}?endpoint=127.0.0.1:${via}`;
   return {
@@ -65,8 +63,8 @@ async function gcs(): Promise<BackEnd> {
   };
 }
 
-async function azure(): Promise<BackEnd> {
-  const { port, endpoint, accountName, accountKey, container, stop } = await startAzure(BUCKET);
+export function azure(server: Awaited<ReturnType<typeof startAzure>>): BackEnd {
+  const { port, endpoint, accountName, accountKey, container, stop } = server;
   const url = (path: string, via: number) =>
     `abs://${accountName}@${BUCKET}/${escaped(path)}?endpoint=127.0.0.1:${via}/${accountName}`;
   return {
@@ -85,8 +83,8 @@ async function azure(): Promise<BackEnd> {
   };
 }
 
-async function openSsh(): Promise<BackEnd> {
-  const { port, root, user, keyPath, strangerKeyPath, hostKeys, stop } = await startOpenSsh();
+export function openSsh(server: Awaited<ReturnType<typeof startOpenSsh>>): BackEnd {
+  const { port, root, user, keyPath, strangerKeyPath, hostKeys, stop } = server;
   const url = (path: string, via: number) => `sftp://${user}@127.0.0.1:${via}${root}/${escaped(path)}`;
   const live = url('live.db', port);
   return {
@@ -112,7 +110,7 @@ interface PasswordServer {
   stop(): Promise<void>;
 }
 
-function withPassword(
+export function withPassword(
   scheme: string,
   { port, root, user, password, hostKey, cert, forget, stop }: PasswordServer,
 ): BackEnd {
@@ -132,12 +130,13 @@ function withPassword(
   };
 }
 
-async function nats(): Promise<BackEnd> {
+export async function nats(): Promise<BackEnd> {
   const [user, pass] = ['reader', 'litetap-test-password'];
   const config = `authorization { user: ${user}, password: "${pass}", timeout: 30 }`;
   const { port, createBucket, stop } = await startNats({ config, login: { user, pass } });
   const bucket = await createBucket(BUCKET);
   await createBucket('live');
+  await createBucket('spelled');
   const server = (via: number) => `nats://${user}:${pass}@127.0.0.1:${via}`;
   const live = `${server(port)}/live`;
   return {
@@ -153,14 +152,14 @@ async function nats(): Promise<BackEnd> {
   };
 }
 
-export const BACK_ENDS: Record<string, () => Promise<BackEnd>> = {
-  's3 on Ceph': () => s3('s3'),
-  'oss on Ceph': () => s3('oss'),
-  'gs on fake-gcs-server': gcs,
-  'abs on Azurite': azure,
-  'sftp on OpenSSH': openSsh,
-  'sftp on rclone': async () => withPassword('sftp', await startRclone('sftp')),
-  'webdav on rclone': async () => withPassword('webdav', await startRclone('webdav')),
-  'webdavs on nginx': async () => withPassword('webdavs', await startNginxWebdav()),
-  'nats on nats-server': nats,
-};
+/** Starts a server once, for all the tests of a file or a `describe`. */
+export function useServer<Server extends { stop(): Promise<void> }>(
+  start: () => Promise<Server>,
+): () => Server {
+  let server: Server;
+  beforeAll(async () => {
+    server = await start();
+  });
+  afterAll(() => server?.stop());
+  return () => server;
+}

@@ -3,13 +3,30 @@ import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { jetstreamManager } from '@nats-io/jetstream';
 import { jwtAuthenticator, nkeyAuthenticator, nkeys } from '@nats-io/transport-node';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { mapConcurrently } from '../../../src/base/async.js';
 import { openStore, type StoreSettings } from '../../../src/store/open-store.js';
 import { expectRange, noise, only, reliable } from '../../store/conformance.js';
 import { errorWith, scratchFolder } from '../../store/helpers.js';
 import { startNats } from '../../support/servers/nats.mjs';
 import { startTcpProxy } from '../../support/servers/tcp-proxy.mjs';
+import { nats as startBackEnd, useServer } from './back-ends.js';
+import { describeConnection } from './suites/connection.js';
+import { describeLitestream } from './suites/litestream.js';
+import { expectEachFound } from './suites/spellings.js';
+
+describe('one server', () => {
+  const server = useServer(startBackEnd);
+  describeConnection('nats on nats-server', server);
+  describeLitestream(server);
+
+  test('a path beside the URL is ignored, as Litestream ignores it', async () => {
+    const { replica, url } = server().litestream;
+    await expectEachFound({
+      single: [{ ...replica, url: url.replace(/live$/, 'spelled/'), path: 'ignored' }],
+    });
+  });
+});
 
 async function serverWith(options: Partial<Parameters<typeof startNats>[0]> = {}) {
   const nats = await startNats({ config: '', login: {}, ...options });

@@ -1,24 +1,56 @@
 import { execFileSync } from 'node:child_process';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { openStore, type StoreSettings } from '../../../src/store/open-store.js';
 import { folderWriter, noise, reliable } from '../../store/conformance.js';
 import { errorWith, scratchFolder, setEnvironment, useCleanEnvironment } from '../../store/helpers.js';
+import { startRclone } from '../../support/servers/rclone.mjs';
 import { startOpenSsh } from '../../support/servers/sftp.mjs';
+import { openSsh, useServer, withPassword } from './back-ends.js';
+import { describeConnection } from './suites/connection.js';
+import { describeLitestream } from './suites/litestream.js';
+import { expectEachFound, readLabel } from './suites/spellings.js';
 
 let ssh: Awaited<ReturnType<typeof startOpenSsh>>;
 beforeAll(async () => {
   ssh = await startOpenSsh();
-  await folderWriter(ssh.root).put('app.db/file', noise(10));
+  await folderWriter(ssh.root).put('login.db/file', noise(10));
 });
 afterAll(() => ssh?.stop());
 useCleanEnvironment();
+describeConnection('sftp on OpenSSH', () => openSsh(ssh));
+describeLitestream(() => openSsh(ssh));
+
+describe('rclone', () => {
+  describeConnection(
+    'sftp on rclone',
+    useServer(async () => withPassword('sftp', await startRclone('sftp'))),
+  );
+});
+
+test('a replica is found however its path is spelled', async () => {
+  const login = { user: ssh.user, 'key-path': ssh.keyPath, 'host-key': ssh.hostKeys.ecdsa };
+  const host = `127.0.0.1:${ssh.port}`;
+  const at = (path: string) => ({ type: 'sftp', host, path, ...login });
+  await expectEachFound({
+    single: [
+      at('one/'),
+      at(`${ssh.root}//two/`),
+      at('../three'),
+      at('~/four'),
+      { url: `sftp://${host}`, ...login },
+    ],
+    directories: [at('dir1/'), at('../dir2')],
+  });
+  // As litestream-vfs reads a URL.
+  expect(await readLabel(`sftp://${ssh.user}@${host}/one`, openSsh(ssh).settings)).toMatch(/0\.db$/);
+});
 
 const FILES = [expect.objectContaining({ key: 'file' })];
 
 async function list(settings: StoreSettings, query = '') {
-  const url = `sftp://${ssh.user}@127.0.0.1:${ssh.port}/~/app.db${query}`;
+  const url = `sftp://${ssh.user}@127.0.0.1:${ssh.port}/~/login.db${query}`;
   return reliable(
     await openStore(url, { keyPath: ssh.keyPath, knownHostsPath: '/dev/null', ...settings }),
   ).list('');

@@ -27,6 +27,20 @@ test('a server behind a proxy may list under another path, with weak ETags', asy
   expect(await store.read(FILE, { offset: 1, length: 2 })).toEqual(Uint8Array.of(97, 98));
 });
 
+test.each([
+  ['before', 'd:', ''],
+  ['after', 'd:', ''],
+  ['before', '', ' xmlns="DAV:"'],
+])('properties that an entry lacks may come %s the others', async (place, prefix, attributes) => {
+  const lacking = `<${prefix}propstat${attributes}><d:prop><d:getcontentlength/><d:resourcetype/></d:prop><d:status>HTTP/1.1 404 Not Found</d:status></${prefix}propstat>`;
+  const found = LISTING.replaceAll('</d:prop>', '$&<d:status>HTTP/1.1 200 OK</d:status>');
+  const xml =
+    place === 'before'
+      ? found.replaceAll('<d:propstat>', `${lacking}$&`)
+      : found.replaceAll('</d:propstat>', `$&${lacking}`);
+  expect(await (await storeOn((_, response) => response.writeHead(207).end(xml))).list('')).toEqual([FILE]);
+});
+
 test('a listing shows progress before its reply has ended', async () => {
   let finish = () => {};
   const { host } = await mockServer((_, response) => {
@@ -62,6 +76,7 @@ test('digest authentication is answered', async () => {
 test.each([
   ['is cut short', 207, LISTING.slice(0, -20), 'STORE_UNAVAILABLE'],
   ['is a web page', 200, '<html></html>', 'STORE_MISCONFIGURED'],
+  ['has no sizes', 207, LISTING.replace('a%20b', 'a.ltx').replace('>9<', '><'), 'STORE_MISCONFIGURED'],
   ['is not offered', 405, '', 'STORE_MISCONFIGURED'],
 ])('a listing that %s is an error', async (_, status, body, code) => {
   const store = await storeOn((_, response) => response.writeHead(status).end(body));

@@ -1,6 +1,6 @@
 import { hasCode, LitetapError } from '../../../base/errors.js';
 import { fileMissing } from '../../failures.js';
-import { hasEtag, rangeBody, rangeHeader } from '../../http/ranges.js';
+import { hasEtag, probeOver, rangeBody, rangeHeader } from '../../http/ranges.js';
 import type { HttpReply } from '../../http/transport.js';
 import { foldersInside, objectsInside } from '../../keys/bucket-keys.js';
 import { locatingStore, type Root } from '../../keys/locating-store.js';
@@ -125,6 +125,11 @@ export function s3Store(location: StoreUrl, calls: S3Calls): Store {
         names.push(...foldersInside(root + prefix, prefixes));
       }
       return names;
+    },
+
+    probe(key, { length, signal }) {
+      const range = rangeHeader({ offset: 0, length });
+      return probeOver(() => calls.get({ root, key, range, signal }), { key, length });
     },
 
     async *read(object, options) {

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
@@ -167,6 +168,81 @@ describe.each([
       errorWith('STORE_MISCONFIGURED', 'set the region to eu-central-1'),
     );
     expect(requests).toHaveLength(1);
+  });
+
+  test.each([
+    ['us-east-1', 2],
+    ['fr-par', 3],
+  ])(
+    'beside an endpoint and AWS_REGION=fr-par, a server that wants %s without saying so is read',
+    async (region, count) => {
+      setEnvironment({ AWS_REGION: 'fr-par' });
+      const { store, requests } = await storeOn((request, response, index) =>
+        request.headers.authorization?.includes(`/${region}/`)
+          ? serve(request, response, index)
+          : refuse(response, 403, 'SignatureDoesNotMatch'),
+      );
+      await store.list('');
+      await store.list('');
+      expect(requests).toHaveLength(count);
+    },
+  );
+
+  test('when no region helps, the first refusal is the one reported', async () => {
+    setEnvironment({ AWS_REGION: 'fr-par' });
+    const { store } = await storeOn((_, response, index) =>
+      index
+        ? refuse(response, 400, 'AuthorizationHeaderMalformed')
+        : refuse(response, 403, 'InvalidAccessKeyId'),
+    );
+    await expect(store.list('')).rejects.toEqual(errorWith('STORE_DENIED', 'does not know the access key'));
+  });
+
+  test.each([true, false])(
+    'a server that refuses every If-Match is read, and a replacement is noticed (ETag in replies: %s)',
+    async (sendsEtag) => {
+      let etag = 'abc';
+      const { store, requests } = await storeOn((request, response, index) => {
+        if (request.headers['if-match']) return refuse(response, 412, 'PreconditionFailed');
+        if (!request.headers.range) return response.end(page(entry(FILE.key).replace('abc', etag)));
+        return serve(request, sendsEtag ? response.setHeader('etag', `"${etag}"`) : response, index);
+      });
+      await expectRange(store, FILE, BYTES, 100, 200);
+      await expectRange(store, FILE, BYTES, 0, 10);
+      expect(requests).toHaveLength(sendsEtag ? 4 : 6);
+      etag = 'new';
+      await expect(store.read(FILE, RANGE)).rejects.toEqual(errorWith('FILE_CHANGED'));
+    },
+  );
+
+  const KMS_KEY = 'arn:aws:kms:us-east-1:123456789012:key/1234-abcd';
+  test.each([
+    [
+      403,
+      'AccessDenied',
+      `hunter2 is not authorized to perform: kms:Decrypt on resource: ${KMS_KEY} because`,
+      `kms:Decrypt on the KMS key ${KMS_KEY}`,
+    ],
+    [400, 'KMS.DisabledException', `${KMS_KEY} is disabled.`, `${KMS_KEY} exists and is enabled`],
+    [400, 'KMS.NotFoundException', 'hunter2', 'its KMS key exists'],
+  ])('a refusal by KMS names the cause: %i %s', async (status, name, message, text) => {
+    const { store } = await storeOn((request, response, index) =>
+      request.headers.range
+        ? response.writeHead(status).end(`<Error><Code>${name}</Code><Message>${message}</Message></Error>`)
+        : serve(request, response, index),
+    );
+    const error = await store.read(FILE, RANGE).catch((failure: unknown) => failure);
+    expect(error).toEqual(errorWith('STORE_DENIED', text));
+    expect(inspect(error)).not.toContain('hunter2');
+  });
+
+  test.each(['a', 'b', 'c'])('an SSE-C key is sent with its MD5: %s', async (seed) => {
+    const key = noise(32, seed);
+    const { store, requests } = await storeOn(serve, { ...KEYS, sseCustomerKey: key.toString('base64') });
+    await store.read(FILE, RANGE);
+    expect(requests[0]?.headers['x-amz-server-side-encryption-customer-key-md5']).toBe(
+      createHash('md5').update(key).digest('base64'),
+    );
   });
 
   test("a wrong clock is set by the server's", async () => {

@@ -2,7 +2,7 @@ import { S3Client } from '@aws-sdk/client-s3';
 import { expect, test } from 'vitest';
 import { bucketAddress, s3Target } from '../../../../src/store/backends/s3/target.js';
 import type { StoreSettings } from '../../../../src/store/settings.js';
-import { parseStoreUrl } from '../../../../src/store/store-url.js';
+import { keyRoot, parseStoreUrl } from '../../../../src/store/store-url.js';
 import { errorWith, setEnvironment, useCleanEnvironment } from '../../helpers.js';
 
 useCleanEnvironment();
@@ -10,7 +10,7 @@ useCleanEnvironment();
 function locate(url: string, settings: StoreSettings = {}): string {
   const target = s3Target(parseStoreUrl(url), settings);
   const { origin, path } = bucketAddress(target, target.region);
-  return `${origin}${path}/${target.root} ${target.region}`;
+  return `${origin}${path}/${keyRoot(parseStoreUrl(url).path)} ${target.region}`;
 }
 
 test.each([
@@ -22,6 +22,8 @@ test.each([
   ['s3://bkt.s3.eu-north-1.amazonaws.com/a', 'https://bkt.s3.eu-north-1.amazonaws.com/a/ eu-north-1'],
   ['s3://bkt.nyc3.digitaloceanspaces.com/a', 'https://bkt.nyc3.digitaloceanspaces.com/a/ nyc3'],
   ['s3://bkt.s3.us-west-004.backblazeb2.com/a', 'https://s3.us-west-004.backblazeb2.com/bkt/a/ us-west-004'],
+  ['s3://bkt.us-east-1.linodeobjects.com/a', 'https://bkt.us-east-1.linodeobjects.com/a/ us-east-1'],
+  ['s3://my.bkt.nl-ams-1.linodeobjects.com/a', 'https://nl-ams-1.linodeobjects.com/my.bkt/a/ nl-ams-1'],
   ['s3://bkt.s3.filebase.com/a', 'https://s3.filebase.com/bkt/a/ us-east-1'],
   ['s3://bkt.s3.fr-par.scw.cloud/a', 'https://bkt.s3.fr-par.scw.cloud/a/ fr-par'],
   ['s3://bkt.localhost:9000/a', 'http://localhost:9000/bkt/a/ us-east-1'],

@@ -26,6 +26,7 @@ export interface AwsChain {
 export async function awsChain(profile: Profile): Promise<AwsChain> {
   let failures: string[] = [];
   let problem: string | undefined;
+  let hasWorked = false;
   // The chain ends in one error whatever went wrong. Only its log has the causes.
   const debug = (message: unknown) => {
     const failure = PASSED_OVER.exec(String(message))?.[1];
@@ -41,7 +42,9 @@ export async function awsChain(profile: Profile): Promise<AwsChain> {
   const keys: KeySource = async () => {
     failures = [];
     try {
-      return await config.credentials({ forceRefresh: true });
+      const found = await config.credentials({ forceRefresh: true });
+      hasWorked = true;
+      return found;
     } catch (cause) {
       const reason = messageOf(cause);
       if (!reason.includes('from any providers')) {
@@ -49,9 +52,11 @@ export async function awsChain(profile: Profile): Promise<AwsChain> {
         const message = `cannot get AWS credentials: ${reason}`;
         throw new LitetapError(passing ? 'STORE_UNAVAILABLE' : 'STORE_DENIED', message, { cause });
       }
-      // The bucket may be public. If it is not, the refusal says why there were no credentials.
       problem = explain(profile, failures);
-      return undefined;
+      // The bucket may be public. If it is not, the refusal says why there were no credentials.
+      if (!hasWorked) return undefined;
+      const why = problem ?? failures[0] ?? 'their source gave none';
+      throw new LitetapError('STORE_UNAVAILABLE', `cannot renew the AWS credentials: ${why}`);
     }
   };
   return { keys, whyNoKeys: () => problem, profileEndpoint: await config.serviceConfiguredEndpoint?.() };
@@ -74,8 +79,8 @@ function explain({ name, settings, files }: Profile, failures: readonly string[]
     environment('AWS_CONTAINER_CREDENTIALS_FULL_URI') ??
     environment('AWS_CONTAINER_CREDENTIALS_RELATIVE_URI')
   ) {
-    const problem = `the container's credentials endpoint failed${first ? `: ${first}` : ''}`;
-    if (/status: 4(?!08|29)|URL not accepted|ENOENT/.test(first)) return problem;
+    const problem = `the container's credentials endpoint failed: ${first || 'it answered with an error'}`;
+    if (/URL not accepted|ENOENT/.test(first)) return problem;
     throw new LitetapError('STORE_UNAVAILABLE', `cannot get AWS credentials: ${problem}`);
   }
   if (environment('AWS_PROFILE') && !settings) return `AWS_PROFILE names ${name}, which is not in ${files}`;

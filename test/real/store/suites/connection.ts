@@ -1,35 +1,35 @@
 import { execFile } from 'node:child_process';
 import { inspect, promisify } from 'node:util';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { createFetchS3Store } from '../../../src/store/backends/s3/fetch-store.js';
-import { openStore } from '../../../src/store/open-store.js';
-import { describeStore, expectRange, noise, only, reliable } from '../../store/conformance.js';
-import { startTcpProxy } from '../../support/servers/tcp-proxy.mjs';
-import { BACK_ENDS, type BackEnd, WRONG_SECRET } from './back-ends.js';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { openStore } from '../../../../src/store/open-store.js';
+import type { StoreSettings } from '../../../../src/store/settings.js';
+import type { Store } from '../../../../src/store/store.js';
+import { describeStore, expectRange, noise, only, putOnce, reliable } from '../../../store/conformance.js';
+import { startTcpProxy } from '../../../support/servers/tcp-proxy.mjs';
+import { type BackEnd, WRONG_SECRET } from '../back-ends.js';
 
-const SUBJECTS = [
-  // oss:// is the S3 store under another URL.
-  ...Object.entries(BACK_ENDS)
-    .filter(([name]) => !name.startsWith('oss'))
-    .map(([name, start]) => ({ name, start, open: openStore })),
-  {
-    name: 's3 on Ceph, over fetch',
-    start: BACK_ENDS['s3 on Ceph'] as () => Promise<BackEnd>,
-    open: createFetchS3Store,
-  },
-];
+type Open = (url: string, settings: StoreSettings) => Store | Promise<Store>;
 
-describe.each(SUBJECTS)('$name', ({ name, start, open }) => {
+/** What every `Store` must do, and what one that has a connection must do too. */
+export function describeConnection(name: string, backEnd: () => BackEnd, open: Open = openStore): void {
+  describe(name, () => connectionTests(name, backEnd, open));
+}
+
+function connectionTests(name: string, backEnd: () => BackEnd, open: Open): void {
   let server: BackEnd;
-  beforeAll(async () => {
-    server = await start();
+  beforeAll(() => {
+    server = backEnd();
   });
-  afterAll(() => server?.stop());
 
-  describeStore(() => ({ ...server, open: (path) => open(server.url(path, server.port), server.settings) }));
+  const subject = () => ({
+    ...server,
+    id: server.port,
+    open: (path: string) => open(server.url(path, server.port), server.settings),
+  });
+  describeStore(subject);
 
   async function throughProxy(path: string, bytes: Uint8Array) {
-    await server.put(`${path}/file`, bytes);
+    await putOnce(subject(), path, { file: bytes });
     const proxy = await startTcpProxy(server.port);
     onTestFinished(() => proxy.stop());
     const store = reliable(await open(server.url(path, proxy.port), server.settings));
@@ -47,7 +47,7 @@ describe.each(SUBJECTS)('$name', ({ name, start, open }) => {
 
   test('fetches little more than the range', async () => {
     const all = noise(8_000_000);
-    const { proxy, store, object } = await throughProxy('ranged', all);
+    const { proxy, store, object } = await throughProxy('large', all);
     proxy.received = 0;
     await expectRange(store, object, all, 6_000_000, 4096);
     // NATS sends a whole chunk of 128 KiB.
@@ -56,7 +56,7 @@ describe.each(SUBJECTS)('$name', ({ name, start, open }) => {
 
   test('resumes a read whose connection is cut', async () => {
     const all = noise(8_000_000);
-    const { proxy, store, object } = await throughProxy('cut', all);
+    const { proxy, store, object } = await throughProxy('large', all);
     proxy.received = 0;
     proxy.cutAt = 6_000_000;
     await expectRange(store, object, all, 10, all.length - 10);
@@ -83,24 +83,34 @@ describe.each(SUBJECTS)('$name', ({ name, start, open }) => {
     expect(store.counts.errors).toBe(2);
   });
 
-  test('lets a process end once closed, having printed nothing', async () => {
-    await server.put('exit/file', noise(300_000));
-    const module = (path: string) =>
-      `await import('${new URL(`../../../dist/store/${path}`, import.meta.url)}')`;
-    const script = `const { ReliableStore } = ${module('reliable-store.js')};
+  // A client belongs to its caller, connections and all.
+  const ownsConnections = !name.includes('S3Client');
+
+  if (ownsConnections) {
+    test('lets a process end once closed, having printed nothing', async () => {
+      await server.put('exit/file', noise(300_000));
+      const module = (path: string) =>
+        `await import('${new URL(`../../../../dist/store/${path}`, import.meta.url)}')`;
+      const script = `const { ReliableStore } = ${module('reliable-store.js')};
       const { ${open.name}: open } = ${module(open === openStore ? 'open-store.js' : 'backends/s3/fetch-store.js')};
       const store = new ReliableStore(await open(...JSON.parse(process.argv[1])));
       const [object] = await store.list('');
       await store.read(object, { offset: 1, length: 10 });
       store.read(object, { offset: 1, length: 299_000 }).catch(() => {});
       await store.close();`;
-    const target = JSON.stringify([server.url('exit', server.port), server.settings]);
-    const output = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script, target]);
-    expect(output).toEqual({ stdout: '', stderr: '' });
-  });
+      const target = JSON.stringify([server.url('exit', server.port), server.settings]);
+      const output = await promisify(execFile)(process.execPath, [
+        '--input-type=module',
+        '-e',
+        script,
+        target,
+      ]);
+      expect(output).toEqual({ stdout: '', stderr: '' });
+    });
+  }
 
-  // The clients of fetch and Azure share their sockets with the whole process, and let idle ones expire.
-  if (!/fetch|^abs/.test(name)) {
+  // fetch shares its sockets with the whole process, and lets idle ones expire.
+  if (ownsConnections && !name.includes('fetch')) {
     test('leaves no connection open once closed', async () => {
       const { proxy, store } = await throughProxy('closed', noise(100));
       await store.close();
@@ -131,4 +141,4 @@ describe.each(SUBJECTS)('$name', ({ name, start, open }) => {
       expect(store.counts.errors).toBe(1);
     });
   }
-});
+}

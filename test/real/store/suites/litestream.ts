@@ -1,36 +1,14 @@
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { FAST_COMPACTION, Litestream, queryNative, until } from '../../support/litestream.mjs';
-import { insertRows, openReader, retag, TAGS } from '../../support/reader.js';
-import { BACK_ENDS, type BackEnd } from './back-ends.js';
+import { expect, onTestFinished, test } from 'vitest';
+import { FAST_COMPACTION, Litestream, queryNative, until } from '../../../support/litestream.mjs';
+import { insertRows, openReader, retag, TAGS } from '../../../support/reader.js';
+import type { BackEnd } from '../back-ends.js';
 
 // Compaction and the deletion of level 0 run throughout, but no snapshot expires.
 const config = { ...FAST_COMPACTION, snapshot: { interval: '1h', retention: '24h' } };
 
-// One server for each store. rclone, with its folder cache off, can hang when listed during an upload.
-const SERVERS = Object.entries(BACK_ENDS).filter(([name]) => !name.includes('rclone'));
-
-type Server = Pick<BackEnd, 'litestream' | 'settings' | 'stop'>;
-
-async function folder(): Promise<Server> {
-  const path = await mkdtemp(join(tmpdir(), 'litetap-replica-'));
-  return {
-    litestream: { url: path, replica: { path } },
-    settings: {},
-    stop: () => rm(path, { recursive: true }),
-  };
-}
-
-describe.each<[string, () => Promise<Server>]>([['a folder', folder], ...SERVERS])('%s', (_, start) => {
-  let server: Server;
-  beforeAll(async () => {
-    server = await start();
-  });
-  afterAll(() => server?.stop());
-
+export function describeLitestream(backEnd: () => Pick<BackEnd, 'litestream' | 'settings'>): void {
   test('what Litestream writes is read, followed, travelled in, and found again after compaction', async () => {
+    const server = backEnd();
     const { url, replica, env } = server.litestream;
     const primary = await Litestream.create({ replica, env });
     onTestFinished(() => primary.close());
@@ -70,4 +48,4 @@ describe.each<[string, () => Promise<Server>]>([['a folder', folder], ...SERVERS
     expect(await db.all(TAGS)).toEqual(await primary.query(TAGS));
     expect(await db.get('pragma integrity_check')).toEqual({ integrity_check: 'ok' });
   });
-});
+}
