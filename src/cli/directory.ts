@@ -4,6 +4,7 @@ import type { OpenOptions } from '../client/api.js';
 import { anyDatabase } from '../directory/discover.js';
 import { type Directory, type DirectoryOptions, openDirectory } from '../directory/index.js';
 import { openStore } from '../store/open-store.js';
+import { ReliableStore } from '../store/reliable-store.js';
 import type { ResolvedReplica } from './replica.js';
 import { note } from './report.js';
 
@@ -35,7 +36,8 @@ export async function withDirectory(
       const names = await directory.list({ signal });
       if (names.length > 0) return await work(directory, names);
       if (Date.now() >= deadline) {
-        const advice = 'check the path, and that Litestream replicates to it';
+        const store = new ReliableStore(await openStore(source, options.store));
+        const advice = await store.adviceIfEmpty().finally(() => store.close());
         throw new LitetapError('REPLICA_EMPTY', `no databases at ${directory.url}; ${advice}`);
       }
       if (isFirst) note(`litetap: waiting for the first database at ${directory.url}`);

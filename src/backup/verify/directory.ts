@@ -5,6 +5,7 @@ import { listDatabases, mapDatabases } from '../../directory/index.js';
 import { type Source, storeOf } from '../../platform/node/open-replica.js';
 import { NODE } from '../../platform/node/platform.js';
 import { prefixedStore } from '../../store/prefixed-store.js';
+import { ReliableStore } from '../../store/reliable-store.js';
 import type { VerifyAllOptions, VerifyReport } from '../api.js';
 import { readOptions, verify } from './verify.js';
 
@@ -23,7 +24,8 @@ export async function* verifyAll(
   try {
     const names = await listDatabases(store, options);
     if (names.length === 0) {
-      const advice = "check the path, and that it is a directory replica and not one database's";
+      const usual = "check the path, and that it is a directory replica and not one database's";
+      const advice = await new ReliableStore(store).adviceIfEmpty(usual);
       throw new LitetapError('REPLICA_EMPTY', `no databases under ${store.url}; ${advice}`);
     }
     const check = (name: string, signal: AbortSignal) =>

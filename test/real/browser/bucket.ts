@@ -1,4 +1,4 @@
-// Buckets set up with the CORS rule and the policy that docs/browser.md prints.
+// Buckets set up with the CORS rule and the policy that the docs print.
 import { execFile } from 'node:child_process';
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -19,8 +19,11 @@ export async function createBucket(
   reader: string,
   origins?: string[],
 ): Promise<void> {
-  const docs = await readFile(join(ROOT, 'docs/browser.md'), 'utf8');
-  const [cors = '', policy = ''] = [...docs.matchAll(/```json\n(.*?)```/gs)].map((match) => match[1]);
+  const [cors = '', policy = ''] = await Promise.all(
+    ['docs/stores.md', 'docs/browser.md'].map(
+      async (page) => /```json\n(.*?)```/s.exec(await readFile(join(ROOT, page), 'utf8'))?.[1],
+    ),
+  );
   await s3.createBucket(Bucket);
   const Policy = policy.replaceAll('my-bucket', Bucket).replaceAll('"AWS": "*"', `"AWS": "${reader}"`);
   await s3.client.send(new PutBucketPolicyCommand({ Bucket, Policy }));
