@@ -22,6 +22,9 @@ export function proxyAgent(proxy: URL, options: AgentOptions, tls?: ConnectionOp
   }
 
   class Tunnelling extends HttpsProxyAgent<string> {
+    // The library guesses from the call stack, and so would never reuse a tunnel of Azure's client.
+    override isSecureEndpoint = () => true;
+
     override async connect(...[request, target]: Connect) {
       let status = 0;
       request.once('proxyConnect', ({ statusCode }: { statusCode: number }) => {
