@@ -41,6 +41,7 @@ type CName =
   | 'finalize'
   | 'free'
   | 'get_autocommit'
+  | 'libversion_number'
   | 'malloc'
   | 'open_v2'
   | 'prepare_v3'

@@ -1,0 +1,4 @@
+// Checks of a SQLite database itself, wherever its pages came from. docs/verify-database.md says what they cover.
+export type * from './api.js';
+export { checkDatabase, DatabaseCheck } from './check.js';
+export { checkPages, type RemotePages } from './some-pages.js';
