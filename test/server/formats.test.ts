@@ -27,6 +27,10 @@ test('GET gives CSV, JSON and NDJSON, in which text stays text and numbers keep 
     '"rows":[["=1+1",{"$int":"1152921504606846976"},1.152921504606847e+18,null,{"$blob":"AQ=="}]]',
   );
   expect((await server.post('/query?format=csv&_=1', { sql: 'select id from t where 0' })).body).toBe('id\n');
+  // Given a length, DuckDB would read ranges, each of which runs the query again.
+  expect((await server.send('HEAD', '/query?sql=select+1&format=csv')).headers).not.toHaveProperty(
+    'content-length',
+  );
   for (const search of ['format=xml', 'sql=select+2', 'att=yesterday', 'truncate=maybe'])
     expect(refusal(await server.get(`/query?sql=select+1&${search}`))).toBe('400 INVALID_ARGUMENT');
   for (const headers of [{ host: 'other.example' }, { 'sec-fetch-site': 'cross-site' }] as Record<

@@ -29,7 +29,7 @@ export function register(program: Command): void {
     .option('--directory', 'serve a directory of databases, even if it is still empty')
     .option('--dashboard <file>', 'show the panels of this YAML file in the console; repeatable', collect)
     .option('--snapshots', 'serve each state as a SQLite file, at /snapshot/<txid>.db')
-    .option('--max-age <duration>', 'mark the backup as too old when its newest transaction is', duration)
+    .option('--max-age <duration>', 'flag the backup when its newest transaction is older', duration)
     .option(
       '--max-lag <duration>',
       'fail /readyz, and queries, when the replica is further behind',
@@ -48,7 +48,7 @@ export function register(program: Command): void {
     .option('--max-live <count>', 'open live queries (default: 256)', count)
     .option('--max-transactions <count>', 'open libSQL transactions (default: 128)', count)
     .option('--max-open <count>', "a directory's idle databases to keep open (default: 100)", count)
-    .option('--stream-timeout <duration>', 'idle time of a libSQL transaction (default: 30s)', duration)
+    .option('--stream-timeout <duration>', 'idle time of a libSQL stream with state (default: 30s)', duration)
     .option('--txid-timeout <duration>', 'wait for a minTxid (default: 5s)', duration)
     .option('--drain-timeout <duration>', 'wait for work in hand after SIGTERM (default: 10s)', duration)
     .addHelpText(

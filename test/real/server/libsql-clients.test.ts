@@ -1,4 +1,4 @@
-// The server as libSQL's own clients see it. .ci/install/libsql-clients.sh installs them.
+// The server as libSQL's own clients see it. .ci/install/server-clients.sh installs them.
 import { execFile, spawn } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
@@ -10,7 +10,7 @@ import { type RunningServer, serve } from '../../../src/server/serve.js';
 import { Client } from '../../server/client.js';
 import { ReplicaBuilder } from '../../support/replica-builder.js';
 
-const TOOLS = resolve('.tools/libsql-clients');
+const TOOLS = resolve('.tools/server-clients');
 const NAME = 'select name from events';
 const TRIP = "pragma litestream_time = 'txid:1'";
 const BLOBS = "select x'', x'01', x'0102', x'010203'";
