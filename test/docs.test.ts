@@ -17,7 +17,7 @@ function anchorsOf(page: string): string[] {
   );
 }
 
-test.each(['README.md', ...pages])('the links in %s lead somewhere', (page) => {
+test.each(['README.md', 'CONTRIBUTING.md', 'CHANGELOG.md', ...pages])('the links in %s lead somewhere', (page) => {
   const broken = [...prose(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(
     ([, path, anchor]) => {
       const target = path ? join(dirname(page), path) : page;
