@@ -17,15 +17,18 @@ function anchorsOf(page: string): string[] {
   );
 }
 
-test.each(['README.md', 'CONTRIBUTING.md', 'CHANGELOG.md', ...pages])('the links in %s lead somewhere', (page) => {
-  const broken = [...prose(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(
-    ([, path, anchor]) => {
-      const target = path ? join(dirname(page), path) : page;
-      return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor));
-    },
-  );
-  expect(broken.map(([link]) => link)).toEqual([]);
-});
+test.each(['README.md', 'CONTRIBUTING.md', 'CHANGELOG.md', ...pages])(
+  'the links in %s lead somewhere',
+  (page) => {
+    const broken = [...prose(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(
+      ([, path, anchor]) => {
+        const target = path ? join(dirname(page), path) : page;
+        return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor));
+      },
+    );
+    expect(broken.map(([link]) => link)).toEqual([]);
+  },
+);
 
 test('the README leads to every page', () => {
   expect(pages.filter((page) => !read('README.md').includes(`(${page})`))).toEqual([]);

@@ -1,6 +1,7 @@
 // SQLite's cell and record formats. Unlike read-ahead's guesses, these are exact, and refuse what is damaged.
+
+import { dataView } from '../base/bytes.js';
 import { LitetapError } from '../base/errors.js';
-import { dataView } from '../formats/ltx/header.js';
 
 export const INDEX_INTERIOR = 2;
 export const TABLE_INTERIOR = 5;

@@ -1,4 +1,4 @@
-import { dataView } from '../formats/ltx/header.js';
+import { dataView } from '../base/bytes.js';
 import { andThen, type Backend, type Eventually, type ViewInfo } from './backend.js';
 
 // Offsets in a SQLite database's header.

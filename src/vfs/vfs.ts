@@ -1,5 +1,5 @@
+import { dataView } from '../base/bytes.js';
 import { type LitetapError, toLitetapError } from '../base/errors.js';
-import { dataView } from '../formats/ltx/header.js';
 import { andThen, attempt, type Backend, type Eventually } from './backend.js';
 import { fromSqlite } from './explain.js';
 import { addFunctions } from './functions.js';

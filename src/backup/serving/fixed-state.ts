@@ -2,10 +2,10 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { untilAborted } from '../../base/async.js';
+import { dataView } from '../../base/bytes.js';
 import type { Database, Position } from '../../client/api.js';
 import { Handle } from '../../client/handle.js';
 import type { OpenReplica } from '../../client/open-replica.js';
-import { dataView } from '../../formats/ltx/header.js';
 import { newDemand } from '../../replica/pages/frame-buffer.js';
 import { type Moment, Timeline } from '../../replica/timeline.js';
 import { positionOf } from '../backup.js';

@@ -1,5 +1,6 @@
+import { dataView } from '../../base/bytes.js';
 import { corrupt } from './errors.js';
-import { dataView, HEADER_SIZE, type Header } from './header.js';
+import { HEADER_SIZE, type Header } from './header.js';
 
 /** The index's length, then the trailer's two checksums. */
 export const FOOTER_SIZE = 24;

@@ -1,5 +1,5 @@
+import { dataView } from '../../base/bytes.js';
 import { corrupt } from './errors.js';
-import { dataView } from './header.js';
 import { decodeLz4Block, decodeLz4Frame } from './lz4.js';
 
 /** A page number and flags. */

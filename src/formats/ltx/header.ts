@@ -1,3 +1,4 @@
+import { dataView } from '../../base/bytes.js';
 import { LitetapError } from '../../base/errors.js';
 import { MAX_PAGE_COUNT } from '../../base/limits.js';
 import type { TxidRange } from '../../base/txid.js';
@@ -18,10 +19,6 @@ export interface Header extends TxidRange {
   readonly time: number;
   readonly tracksChecksums: boolean;
   readonly preApplyChecksum: bigint;
-}
-
-export function dataView(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
 export function parseHeader(bytes: Uint8Array): Header {

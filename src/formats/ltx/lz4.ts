@@ -1,5 +1,5 @@
+import { dataView } from '../../base/bytes.js';
 import { corrupt } from './errors.js';
-import { dataView } from './header.js';
 import { xxhash32 } from './xxhash32.js';
 
 export const FRAME_MAGIC = 0x184d2204;

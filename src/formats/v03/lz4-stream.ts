@@ -1,7 +1,7 @@
 import { setImmediate as breathe } from 'node:timers/promises';
 import { createXXHash32, type IHasher } from 'hash-wasm';
+import { dataView } from '../../base/bytes.js';
 import { corrupt } from '../ltx/errors.js';
-import { dataView } from '../ltx/header.js';
 import { decodeBlock, FRAME_MAGIC, Scratch } from '../ltx/lz4.js';
 import { xxhash32 } from '../ltx/xxhash32.js';
 

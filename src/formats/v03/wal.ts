@@ -1,5 +1,6 @@
+import { dataView } from '../../base/bytes.js';
 import { corrupt } from '../ltx/errors.js';
-import { dataView, lockPage } from '../ltx/header.js';
+import { lockPage } from '../ltx/header.js';
 import { type Fault, type GenerationFile, missingSegment } from './generations.js';
 import type { ByteReader } from './lz4-stream.js';
 import { checkPageCount, checkPageSize } from './snapshot.js';

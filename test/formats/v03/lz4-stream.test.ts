@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { compressFrameSync } from 'lz4-napi';
 import { expect, test } from 'vitest';
-import { dataView } from '../../../src/formats/ltx/header.js';
+import { dataView } from '../../../src/base/bytes.js';
 import { xxhash32 } from '../../../src/formats/ltx/xxhash32.js';
 import { ByteReader, Lz4Decoder } from '../../../src/formats/v03/lz4-stream.js';
 import { failure } from '../../support/reader.js';

@@ -1,6 +1,7 @@
 // SQLite overwrites a large value in place when its size stays the same. Its overflow pages then change while
 // the leaf that owns them does not, and nothing points from them back to that leaf.
-import { dataView, lockPage } from '../../../formats/ltx/header.js';
+import { dataView } from '../../../base/bytes.js';
+import { lockPage } from '../../../formats/ltx/header.js';
 import { lowerBound } from '../../../formats/ltx/page-index.js';
 import { type Cell, malformed } from '../../../sqlite/record.js';
 import type { PageSet } from './changed-pages.js';

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { untilAborted } from '../../../base/async.js';
+import { dataView } from '../../../base/bytes.js';
 import { throwIfAborted } from '../../../base/errors.js';
-import { dataView } from '../../../formats/ltx/header.js';
 import { type Demand, newDemand } from '../../../replica/pages/frame-buffer.js';
 import type { PageReader } from '../../../replica/pages/page-reader.js';
 import type { View } from '../../../replica/view.js';
