@@ -7,7 +7,7 @@ test.each([
   [
     'index',
     `LitetapError diff diffSql findPoint followRestore history info listDatabases open openDirectory openStore planRestore queryHistory
-     registerVfs restore sql verify verifyAll`,
+     registerVfs restore sql verify verifyAll verifyMetrics`,
   ],
   ['vfs', 'LitetapError registerVfs'],
   ['browser/index', 'LitetapError open sql'],

@@ -99,6 +99,14 @@ export interface VerifyOptions extends Omit<BackupOptions, 'cacheDir' | 'cacheDi
   readonly maxAge?: number;
   /** SQL conditions that must hold. */
   readonly checks?: readonly string[];
+  /** The path of the live database, which the backup must equal. `wait` gives the backup time to catch up. */
+  readonly against?: string;
+  /** A point that was found sound. Only what came after it is checked. */
+  readonly since?: Point;
+  /** The percentage of the rest to check, chosen anew on each run. */
+  readonly sample?: number;
+  /** A URL to GET if the backup is sound. It is kept out of logs and errors. */
+  readonly heartbeat?: string | URL;
   /** The folder for the temporary copy of the database. Default: the system's. */
   readonly tempDir?: string;
 }
@@ -109,7 +117,7 @@ export interface VerifyAllOptions extends VerifyOptions {
 }
 
 export interface Fault {
-  readonly kind: 'gap' | 'file' | 'history' | 'database' | 'check' | 'stale';
+  readonly kind: 'gap' | 'file' | 'database' | 'check' | 'differs' | 'stale';
   /** The key of the file at fault, where one can be named. */
   readonly file: string | null;
   readonly message: string;
@@ -117,8 +125,8 @@ export interface Fault {
 
 export interface VerifyReport {
   readonly url: string;
-  /** `stale` when age is the only fault. */
-  readonly status: 'sound' | 'damaged' | 'stale';
+  /** `differs` when it is intact but not equal to `against`, and `stale` when age is the only fault. */
+  readonly status: 'sound' | 'damaged' | 'differs' | 'stale';
   /** The state that was examined: the one asked for, or the nearest before it that intact files lead to. */
   readonly point: BackupPoint | null;
   /** The newest state, up to that one, whose files and database are sound. */
@@ -129,7 +137,44 @@ export interface VerifyReport {
   /** The files checked, and their size. */
   readonly files: number;
   readonly bytes: number;
+  /** With `since` or `sample`. */
+  readonly coverage?: Coverage;
+  /** With `against`, unless the database is damaged. */
+  readonly against?: LiveComparison;
+  /** With `heartbeat`, if the backup is sound. */
+  readonly heartbeat?: 'sent' | 'failed';
 }
+
+/** What a check of only a part read. */
+export interface Coverage {
+  /** As a time or `txid:<hex>`. */
+  readonly since: string | null;
+  /** The files that a restore needs. One that was not read whole has not had its checksum checked. */
+  readonly files: { readonly file: string; readonly size: number; readonly whole: boolean }[];
+  readonly pageCount: number;
+  /** How many pages were written after `since`. */
+  readonly changedPages: number;
+  /** Ranges of page numbers, both ends included. */
+  readonly sampledPages: [first: number, last: number][];
+  /** How many pages had their structure checked: those two sets together. */
+  readonly checkedPages: number;
+  /** All that came from the store. */
+  readonly bytesRead: number;
+}
+
+export interface LiveComparison {
+  readonly file: string;
+  readonly equal: boolean;
+  /** The point that equals the file, or else the last one tried. */
+  readonly point: BackupPoint;
+  /** The tables that differ. */
+  readonly tables: string[];
+}
+
+/** A report, or a backup that could not be checked. `database` is its name in a directory replica. */
+export type VerifyMetricsInput = (VerifyReport | { readonly url: string; readonly status: 'unchecked' }) & {
+  readonly database?: string;
+};
 
 export interface RestorePlanOptions extends BackupOptions {
   readonly at?: Point;
@@ -147,6 +192,8 @@ export interface RestoreOptions extends RestorePlanOptions {
   readonly force?: boolean;
   /** Does nothing if the output exists. */
   readonly ifNotExists?: boolean;
+  /** Checks the database as `verify` does, and fails rather than write a damaged one. */
+  readonly integrityCheck?: boolean;
   /** Does nothing if there is no backup at the source. */
   readonly ifReplicaExists?: boolean;
 }

@@ -16,6 +16,7 @@ import type {
   RestorePlanOptions,
   RestoreResult,
   VerifyAllOptions,
+  VerifyMetricsInput,
   VerifyOptions,
   VerifyReport,
 } from './api.js';
@@ -62,6 +63,11 @@ export async function* verifyAll(
   options: VerifyAllOptions = {},
 ): AsyncGenerator<Outcome<VerifyReport>, void> {
   yield* (await import('./verify/directory.js')).verifyAll(source, options);
+}
+
+/** Reports as Prometheus metrics, in the text format that node_exporter reads from files. */
+export async function verifyMetrics(results: readonly VerifyMetricsInput[]): Promise<string> {
+  return (await import('./verify/prometheus.js')).verifyMetrics(results);
 }
 
 /** Writes the database to the file `output`: whole and checked, or not at all. */

@@ -54,6 +54,8 @@ export interface Listing extends Readable {
   lastChange(): Promise<Change | undefined>;
   /** The states that can be reached before `state`, oldest first. */
   pointsBefore(state: State): Target[];
+  /** The first state that can be reached after `state`. */
+  pointAfter(state: State): Target | undefined;
   /** The state that `restore` would write, and the files that it would read, in order. */
   plan(target: Target): Promise<{ state: State; files: readonly StoreObject[] }>;
   /** Makes `output` exactly the database at `target`, with every checksum checked, or fails. */
@@ -126,11 +128,36 @@ export interface CheckOptions {
   readonly confirm: boolean;
   /** Gets the state that is reported. */
   readonly output?: Output;
+  /** Optional for a format: it lets the database be checked while the rest arrives. Void if any fault is found. */
+  readonly onFinal?: OnFinal;
+  /** Given only to a format with `ltxFiles`, and never with `quick` or `output`. */
+  readonly part?: Part;
   readonly onBytes?: OnBytes;
 }
 
+/** These pages of the output have been written, and will not change. */
+export type OnFinal = (size: Size, pages: ArrayLike<number>) => void;
+
+/** The part of a replica to check, when that is not all of it. */
+export interface Part {
+  /** What came after this is read. */
+  readonly since: Target | undefined;
+  /** And this fraction of the rest, from this fraction of the way through it. */
+  readonly sample: number;
+  readonly sampleStart: number;
+}
+
+export interface CheckedPart {
+  /** The files that make up the state. */
+  readonly plan: readonly ListedFile[];
+  /** Whether a file was read to its end, and passed its checksum. */
+  isWhole(file: ListedFile): boolean;
+  /** The pages that were written after `since`, in order. */
+  readonly changed: Uint32Array;
+}
+
 export interface FileFault {
-  readonly kind: 'gap' | 'file' | 'history';
+  readonly kind: 'gap' | 'file';
   readonly file: string | null;
   readonly message: string;
 }
@@ -138,8 +165,9 @@ export interface FileFault {
 export interface CheckedFiles {
   /** The target or, where that is damaged, the nearest state before it that intact files lead to. */
   readonly state: State | undefined;
-  /** The size of what `output` holds. */
+  /** With `output` or `part`. */
   readonly size?: Size;
+  readonly part?: CheckedPart;
   readonly faults: FileFault[];
   /** What was left out, and why. */
   readonly unchecked: string[];

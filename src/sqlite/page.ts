@@ -169,3 +169,7 @@ export class BtreePage {
     return at;
   }
 }
+
+/** For a first page without SQLite's header. */
+export const NOT_SQLITE =
+  "its pages are not SQLite's; it is damaged, or encrypted (as by SQLCipher), which litetap cannot read";

@@ -64,3 +64,11 @@ export function recorder() {
   const warn = (message: string) => void warnings.push(message);
   return { warnings, logger: { debug() {}, info() {}, warn, error: warn } };
 }
+
+/** Commits a page of the database as `edit` leaves it, in a file whose checksum is right. */
+export function commitEdited(replica: ReplicaBuilder, number: number, edit: (page: Buffer) => void): number {
+  const { commit, pages } = replica.changes(1, replica.txid);
+  const page = Buffer.from(pages.get(number) as Uint8Array);
+  edit(page);
+  return replica.commitPages({ commit, pages: new Map([[number, page]]) });
+}

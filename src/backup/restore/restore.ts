@@ -5,6 +5,7 @@ import { readPoint, type Source } from '../../platform/node/open-replica.js';
 import { replanning } from '../../replica/follow/poll-runner.js';
 import type { RestoreOptions, RestorePlan, RestorePlanOptions, RestoreResult } from '../api.js';
 import { Backup, pointOf } from '../backup.js';
+import type { DatabaseFile } from '../verify/database/index.js';
 import { existing, OutputFile, outputPath } from './output-file.js';
 
 export async function restore(
@@ -40,7 +41,7 @@ async function write(
   backup: Backup,
   target: Target,
   path: string,
-  { force = false, onProgress }: RestoreOptions,
+  { force = false, integrityCheck, onProgress }: RestoreOptions,
 ): Promise<RestoreResult | undefined> {
   const onBytes = (done: number, total: number) =>
     onProgress?.({ step: 'restoring', unit: 'bytes', done, total });
@@ -51,6 +52,12 @@ async function write(
       draft ??= await OutputFile.create(path);
       return { file: draft, state: await listing.restore(target, draft, onBytes) };
     });
+    if (integrityCheck)
+      await requireSound(backup, {
+        fd: file.handle.fd,
+        pageSize: state.pageSize,
+        pageCount: state.pageCount,
+      });
     await file.finish();
     throwIfAborted(backup.signal);
     if (!(await file.publish(force))) return undefined;
@@ -58,6 +65,18 @@ async function write(
   } finally {
     await draft?.discard();
   }
+}
+
+async function requireSound({ options, signal, replica }: Backup, file: DatabaseFile): Promise<void> {
+  const { checkDatabase } = await import('../verify/database/index.js');
+  const onProgress = (done: number, total: number) =>
+    options.onProgress?.({ step: 'checking the database', unit: 'pages', done, total });
+  const { faults, unchecked } = await checkDatabase(file, { setup: options.setup, signal, onProgress });
+  if (faults[0]) {
+    const message = `the database is damaged: ${faults[0].message}; \`litetap verify\` finds the last good point`;
+    throw new LitetapError('DATABASE_CORRUPT', message);
+  }
+  for (const what of unchecked) replica.log.notice(`not checked: ${what}`);
 }
 
 export async function planRestore(source: Source, options: RestorePlanOptions): Promise<RestorePlan> {

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { LitetapError } from '../../base/errors.js';
 import { Runtime } from '../../client/runtime.js';
 import type { Outcome } from '../../directory/api.js';
@@ -7,7 +8,9 @@ import { NODE } from '../../platform/node/platform.js';
 import { prefixedStore } from '../../store/prefixed-store.js';
 import { ReliableStore } from '../../store/reliable-store.js';
 import type { VerifyAllOptions, VerifyReport } from '../api.js';
-import { readOptions, verify } from './verify.js';
+import { sendHeartbeat } from './heartbeat.js';
+import { readRequest } from './options.js';
+import { verifyDatabase } from './verify.js';
 
 /** Each check has buffers of its own, so fewer run at once than queries do. */
 const DEFAULT_CONCURRENCY = 4;
@@ -16,9 +19,7 @@ export async function* verifyAll(
   source: Source,
   options: VerifyAllOptions,
 ): AsyncGenerator<Outcome<VerifyReport>, void> {
-  // Parsed once, so that "an hour ago" is the same moment in every database.
-  const target = await readOptions(options);
-  const at = target.kind === 'time' ? new Date(target.time) : options.at;
+  const request = await readRequest(options);
   const runtime = new Runtime(options, NODE);
   const store = await storeOf(source, options.store);
   try {
@@ -28,14 +29,20 @@ export async function* verifyAll(
       const advice = await new ReliableStore(store).adviceIfEmpty(usual);
       throw new LitetapError('REPLICA_EMPTY', `no databases under ${store.url}; ${advice}`);
     }
-    const check = (name: string, signal: AbortSignal) =>
-      verify(prefixedStore(store, name), { ...options, at, signal, onProgress: undefined }, runtime);
+    const check = (name: string, signal: AbortSignal) => {
+      const against = options.against && join(options.against, name);
+      const own = { ...options, against, signal, onProgress: undefined };
+      return verifyDatabase(prefixedStore(store, name), own, request, runtime);
+    };
     const { concurrency = DEFAULT_CONCURRENCY, signal } = options;
     let done = 0;
+    let isSound = true;
     for await (const outcome of mapDatabases(names, check, { concurrency, signal })) {
+      isSound &&= outcome.ok && outcome.value.status === 'sound';
       yield outcome;
       options.onProgress?.({ step: 'verifying', unit: 'databases', done: ++done, total: names.length });
     }
+    if (isSound && request.heartbeat) await sendHeartbeat(request.heartbeat, options);
   } finally {
     await Promise.all([runtime.close(), store.close?.()]);
   }

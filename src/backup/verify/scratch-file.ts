@@ -9,6 +9,8 @@ const ADVICE = 'choose another folder with --temp-dir or TMPDIR, or use --quick 
 
 /** The copy of the database that `verify` checks. It has no name, so it is gone however the process ends. */
 export class ScratchFile extends LocalFile {
+  #watch: { readonly pageSize: number; readonly pages: Set<number> } | undefined;
+
   static create(folder: string): Promise<ScratchFile> {
     const name = `a temporary copy of the database in ${folder}`;
     return locally(name, async () => {
@@ -32,6 +34,18 @@ export class ScratchFile extends LocalFile {
       'LOCAL_IO',
       `${this.name} needs ${needed} MiB, and ${free} MiB are free; ${ADVICE}`,
     );
+  }
+
+  /** The pages that are written from now until the next call. */
+  watchWrites(pageSize: number): ReadonlySet<number> {
+    this.#watch = { pageSize, pages: new Set() };
+    return this.#watch.pages;
+  }
+
+  override write(pages: readonly Uint8Array[], offset: number): Promise<void> {
+    const watch = this.#watch;
+    if (watch) for (const i of pages.keys()) watch.pages.add(offset / watch.pageSize + i + 1);
+    return super.write(pages, offset);
   }
 
   async read(offset: number, length: number): Promise<Uint8Array> {

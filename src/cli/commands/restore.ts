@@ -6,25 +6,32 @@ import { printJson } from '../output/stdout.js';
 import { formatBytes, plural } from '../output/units.js';
 import { duration } from '../parsers.js';
 import { examples } from '../program.js';
-import { addPointOptions, patiently, type ReplicaFlags, replicaCommand } from '../replica.js';
+import { addPointOptions, patiently, type ReplicaFlags, sqlCommand } from '../replica.js';
 
 interface Flags extends ReplicaFlags, ReportFlags {
   readonly output?: string;
   readonly force?: boolean;
   readonly ifNotExists?: boolean;
   readonly ifReplicaExists?: boolean;
+  readonly integrityCheck?: 'none' | 'quick' | 'full';
   readonly dryRun?: boolean;
   readonly follow?: boolean;
   readonly interval?: number;
 }
 
 export function register(program: Command): void {
-  const command = replicaCommand(program, 'restore')
+  const command = sqlCommand(program, 'restore')
     .description('write the database to a file: whole and checked, or not at all')
     .option('-o, --output <file>', "the file to write (default: the database's path in litestream.yml)")
     .option('--force', 'replace the file if it exists; nothing may be writing to it')
     .addOption(new Option('--if-not-exists', 'do nothing if the file exists').conflicts('force'))
     .option('--if-replica-exists', 'do nothing if there is no backup yet')
+    .addOption(
+      new Option(
+        '--integrity-check <level>',
+        'check the database before it gets its name; quick is the same as full',
+      ).choices(['none', 'quick', 'full']),
+    )
     .option('--dry-run', 'show the point and the files that it takes, and write nothing');
   addReportFormat(addPointOptions(command))
     .optionsGroup('Following:')
@@ -55,6 +62,8 @@ export function register(program: Command): void {
 async function run(command: Command, task: BackupTask, url: string | undefined, flags: Flags): Promise<void> {
   const { follow, force, ifNotExists, ifReplicaExists, interval, maxLag, format } = flags;
   if (!follow && (interval ?? maxLag) !== undefined) command.error('--interval and --max-lag need --follow');
+  const integrityCheck = (flags.integrityCheck ?? 'none') !== 'none';
+  if (follow && integrityCheck) command.error('--integrity-check cannot be used with --follow');
   if (flags.dryRun) return printPlan(task, flags);
   // A URL stays as it is, so any other argument was a database's path in the configuration.
   const output = flags.output ?? (url !== task.source ? url : undefined);
@@ -70,7 +79,13 @@ async function run(command: Command, task: BackupTask, url: string | undefined, 
       await task.printLines([format === 'json' ? JSON.stringify(result) : describe(result)]);
     return;
   }
-  const result = await restore(task.source, output, { ...task.options, force, ifNotExists, ifReplicaExists });
+  const result = await restore(task.source, output, {
+    ...task.options,
+    force,
+    ifNotExists,
+    ifReplicaExists,
+    integrityCheck,
+  });
   await task.flush();
   await (format === 'json' ? printJson(result) : task.printLines([describe(result)]));
 }

@@ -1,9 +1,5 @@
 import { hasCode, LitetapError } from '../../base/errors.js';
 
-/** For a first page without SQLite's header. */
-export const NOT_SQLITE =
-  "its pages are not SQLite's; it is damaged, or encrypted (as by SQLCipher), which litetap cannot read";
-
 export function corrupt(message: string): LitetapError {
   return new LitetapError('REPLICA_CORRUPT', message);
 }

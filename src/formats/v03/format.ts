@@ -57,6 +57,10 @@ export class V03Format implements ReplicaFormat {
         pointTimes(generations)
           .filter((time) => time < state.time)
           .map((time) => ({ kind: 'time', time })),
+      pointAfter(state) {
+        const time = pointTimes(generations).find((each) => each > state.time);
+        return time === undefined ? undefined : { kind: 'time', time };
+      },
       rebuild: (target) => withPlan(generations, target, (plan) => this.#rebuilt.storeOf(plan)),
       plan: (target) =>
         withPlan(generations, target, async ({ snapshot, segments, time }) => ({

@@ -1,8 +1,9 @@
 import { dataView } from '../../base/bytes.js';
 import { LitetapError } from '../../base/errors.js';
 import { MAX_PAGE_COUNT } from '../../base/limits.js';
+import { NOT_SQLITE } from '../../sqlite/page.js';
 import type { Size } from '../format.js';
-import { corrupt, NOT_SQLITE } from '../ltx/errors.js';
+import { corrupt } from '../ltx/errors.js';
 import type { ByteReader } from './lz4-stream.js';
 
 const MAGIC = Buffer.from('SQLite format 3\0');

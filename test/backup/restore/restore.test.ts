@@ -8,6 +8,7 @@ import { MemoryStore } from '../../support/memory-store.js';
 import { failure, insertRows, retag } from '../../support/reader.js';
 import {
   beforeReading,
+  commitEdited,
   flipBit,
   positionAt,
   recorder,
@@ -172,4 +173,12 @@ test('`planRestore` names the point and its files', async () => {
     size: store.get(file).length,
   }));
   expect(await planRestore(store)).toMatchObject({ ...positionAt(replica, 3), files });
+});
+
+test('`integrityCheck` keeps a damaged database from getting its name', async () => {
+  const { replica, store, folder, path } = await setUp();
+  commitEdited(replica, 5, (page) => page.fill(0));
+  expect((await failure(restore(store, path, { integrityCheck: true }))).code).toBe('DATABASE_CORRUPT');
+  expect(await readdir(folder)).toEqual([]);
+  expect((await restore(store, path, { integrityCheck: true, at: txid(3) })).restored).toBe(true);
 });

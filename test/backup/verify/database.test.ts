@@ -4,16 +4,7 @@ import { addTenant } from '../../directory/support.js';
 import { fixture } from '../../support/fixtures.mjs';
 import { MemoryStore } from '../../support/memory-store.js';
 import { failure, insertRows, retag } from '../../support/reader.js';
-import type { ReplicaBuilder } from '../../support/replica-builder.js';
-import { all, flipBit, positionAt, replicaOf, series } from '../support.js';
-
-/** Commits a page of the database as `edit` leaves it, in a file whose checksum is right. */
-function commitEdited(replica: ReplicaBuilder, number: number, edit: (page: Buffer) => void): number {
-  const { commit, pages } = replica.changes(1, replica.txid);
-  const page = Buffer.from(pages.get(number) as Uint8Array);
-  edit(page);
-  return replica.commitPages({ commit, pages: new Map([[number, page]]) });
-}
+import { all, commitEdited, flipBit, positionAt, replicaOf, series } from '../support.js';
 
 /** Page 2 is the table's root, and 3 to 12 are its leaves. */
 const BREAKAGES: Record<string, [page: number, edit: (page: Buffer) => void]> = {
@@ -44,6 +35,24 @@ test('names the file that holds a bad page', async () => {
   const replica = await replicaOf([insertRows(1, 40, 'v1')]);
   commitEdited(replica, 5, (page) => page.fill(0));
   expect((await verify(replica.store)).faults[0]?.file).toBe(replica.key(0, 2));
+});
+
+test.for([
+  ['does not parse', "sql = 'create tabby' where name = 'a'"],
+  ['gives two tables one root', "rootpage = 3 where name = 'a'"],
+  [
+    'leaves pages that nothing uses',
+    "type = 'view', rootpage = 0, sql = 'create view a as select 1' where name = 'a'",
+  ],
+])('blames the transaction after which the schema %s, and no other', async ([, change]) => {
+  const replica = await replicaOf([
+    'create table a (x); create table b (x); create table c (x); insert into a values (1); insert into b values (2)',
+    `pragma writable_schema = on; update sqlite_schema set ${change}`,
+  ]);
+  commitEdited(replica, 3, () => {});
+  const { faults, lastGood } = await verify(replica.store);
+  expect(new Set(faults.map(({ file }) => file))).toEqual(new Set([replica.key(0, 2)]));
+  expect(lastGood).toEqual(positionAt(replica, 1));
 });
 
 test('an index that disagrees with its table fails it', async () => {

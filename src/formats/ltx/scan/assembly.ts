@@ -1,5 +1,5 @@
 import { ignore } from '../../../base/async.js';
-import { type Output, runsOf } from '../../format.js';
+import { type OnFinal, type Output, runsOf } from '../../format.js';
 import type { Header } from '../header.js';
 import { identity, type ListedFile } from '../listing.js';
 import type { ScannedFile } from './scan.js';
@@ -19,6 +19,9 @@ export class Assembly {
   /** By number, a file's place in the plan. */
   #ranks = new Map<number, number>();
   #writing: Promise<unknown> | undefined;
+  /** A later plan finds pages here that it has yet to replace. */
+  #isFirstPlan = true;
+  #hasAnnounced = false;
 
   private constructor(output: Output, pageSize: number) {
     this.#output = output;
@@ -36,6 +39,7 @@ export class Assembly {
     const assembly = isReusable ? record : new Assembly(output, pageSize);
     if (!isReusable) await output.truncate(0);
     output.record = assembly;
+    assembly.#isFirstPlan = !isReusable;
     await output.truncate(commit * pageSize);
     const sources = new Uint32Array(commit + 1);
     sources.set(assembly.#sources.subarray(0, commit + 1));
@@ -48,35 +52,36 @@ export class Assembly {
     return this.#files[(this.#sources[page] ?? 0) - 1];
   }
 
-  /** Writes those of a file's pages that no later file has written. */
-  offer(file: ListedFile, numbers: Uint32Array, pages: readonly Uint8Array[]): Promise<void> {
-    const rankOf = (number: number | undefined) => this.#ranks.get(number ?? 0) ?? -1;
-    const rank = rankOf(this.#numberOf(file));
-    return this.put(file, numbers, pages, (page) => rankOf(this.#sources[page]) <= rank);
-  }
-
-  async put(
+  /**
+   * Writes those of a file's pages that no later file has written. The caller gives `onFinal` once all of the plan's
+   * other files are in, when nothing can replace these pages any more.
+   */
+  async offer(
     file: ListedFile,
     numbers: Uint32Array,
     pages: readonly Uint8Array[],
-    isWanted?: (page: number) => boolean,
+    onFinal?: OnFinal,
   ): Promise<void> {
-    const number = this.#numberOf(file);
-    const wanted: [number, Uint8Array][] = [];
-    numbers.forEach((page, position) => {
-      const data = pages[position] as Uint8Array;
-      if (page >= this.#sources.length || data.length !== this.#pageSize || isWanted?.(page) === false)
-        return;
-      this.#sources[page] = number;
-      wanted.push([page, data]);
-    });
+    const rankOf = (page: number) => this.#ranks.get(this.#sources[page] ?? 0) ?? -1;
+    const rank = this.#ranks.get(this.#numberOf(file)) ?? -1;
     const before = this.#writing;
-    const writes = runsOf(wanted).map((run) =>
-      this.#output.write(run.pages, (run.first - 1) * this.#pageSize),
-    );
-    this.#writing = Promise.all([before, ...writes]).then(ignore);
-    this.#writing.catch(ignore);
+    const written = this.#write(file, numbers, pages, (page) => rankOf(page) <= rank);
+    if (onFinal && this.#isFirstPlan) {
+      const size = { pageSize: this.#pageSize, pageCount: this.#sources.length - 1 };
+      const final = this.#hasAnnounced
+        ? written
+        : this.#sources.map((_, page) => page).filter((page) => rankOf(page) >= rank);
+      this.#hasAnnounced = true;
+      this.#writing = this.#writing?.then(() => onFinal(size, final));
+      this.#writing?.catch(ignore);
+    }
     // One batch is written while the next is decoded.
+    await before;
+  }
+
+  async put(file: ListedFile, numbers: Uint32Array, pages: readonly Uint8Array[]): Promise<void> {
+    const before = this.#writing;
+    this.#write(file, numbers, pages, () => true);
     await before;
   }
 
@@ -100,6 +105,29 @@ export class Assembly {
 
   async flush(): Promise<void> {
     await this.#writing;
+  }
+
+  /** Starts the writes, and gives their pages. */
+  #write(
+    file: ListedFile,
+    numbers: Uint32Array,
+    pages: readonly Uint8Array[],
+    isWanted: (page: number) => boolean,
+  ): number[] {
+    const number = this.#numberOf(file);
+    const wanted: [number, Uint8Array][] = [];
+    numbers.forEach((page, position) => {
+      const data = pages[position] as Uint8Array;
+      if (page >= this.#sources.length || data.length !== this.#pageSize || !isWanted(page)) return;
+      this.#sources[page] = number;
+      wanted.push([page, data]);
+    });
+    const writes = runsOf(wanted).map((run) =>
+      this.#output.write(run.pages, (run.first - 1) * this.#pageSize),
+    );
+    this.#writing = Promise.all([this.#writing, ...writes]).then(ignore);
+    this.#writing.catch(ignore);
+    return wanted.map(([page]) => page);
   }
 
   #numberOf(file: ListedFile): number {

@@ -1,13 +1,14 @@
 // Looks for damage in a replica's LTX files.
 import { hasCode, LitetapError } from '../../../base/errors.js';
 import type { Target } from '../../../base/point.js';
-import type { CheckedFiles, CheckOptions, FileFault } from '../../format.js';
+import type { CheckedFiles, CheckedPart, CheckOptions, FileFault } from '../../format.js';
 import type { Header } from '../header.js';
 import { identity, type ListedFile, SNAPSHOT_LEVEL } from '../listing.js';
 import { plan } from '../plan.js';
 import { describeGap, gapsOf, stepsOf } from '../steps.js';
 import { Assembly } from './assembly.js';
 import type { FileScans } from './file-scans.js';
+import { checkPart, isNewAfter } from './part.js';
 import type { Planner } from './planner.js';
 
 interface Parts {
@@ -20,19 +21,24 @@ export async function checkFiles(
   { planner, scans, relist }: Parts,
   listing: readonly ListedFile[],
   target: Target,
-  { quick, all, confirm, output, onBytes }: CheckOptions,
+  { quick, all, confirm, output, onFinal, part, onBytes }: CheckOptions,
 ): Promise<CheckedFiles> {
   const options = { skims: () => quick, onBytes };
   const eligible = await filesWithin(planner, listing, target);
+  const isNew = part ? await isNewAfter(planner, listing, part) : () => true;
   let header: Header | undefined;
+  let read: CheckedPart | undefined;
   while (!header) {
     const needed = restorePlan(scans.intact(eligible));
     if (needed.length === 0) break;
-    header = await scans.assemble(needed, { ...options, output });
+    if (part) {
+      const found = await checkPart(scans, needed, { eligible, isNew, part, onBytes });
+      [header, read] = [found?.header, found?.part];
+    } else header = await scans.assemble(needed, { ...options, output, onFinal });
   }
   const txid = header?.maxTxid ?? 0n;
   // Files beyond the damage would be needed too, were it mended.
-  await scans.others(all ? listing : eligible.filter((file) => file.minTxid > txid), options);
+  await scans.others(all ? listing.filter(isNew) : eligible.filter((file) => file.minTxid > txid), options);
 
   const gaps = gapsOf(listing).filter((gap) => all || eligible.includes(gap.next));
   const faults: FileFault[] = [
@@ -51,6 +57,7 @@ export async function checkFiles(
   return {
     state: header && { txid, time: header.time, file },
     size: header && { pageSize: header.pageSize, pageCount: header.commit },
+    part: read,
     faults,
     unchecked: quick ? ["checksums and SQLite's integrity_check: this was a quick check"] : [],
     ...scans.totals,

@@ -1,6 +1,13 @@
 import { mapConcurrently } from '../../../base/async.js';
 import { hasCode } from '../../../base/errors.js';
-import { type FileFault, type FormatContext, type OnBytes, type Output, totalSize } from '../../format.js';
+import {
+  type CheckOptions,
+  type FileFault,
+  type FormatContext,
+  type OnBytes,
+  type Output,
+  totalSize,
+} from '../../format.js';
 import type { Header } from '../header.js';
 import { identity, type ListedFile } from '../listing.js';
 import { Assembly } from './assembly.js';
@@ -56,10 +63,20 @@ export class FileScans {
    */
   async assemble(
     plan: readonly ListedFile[],
-    { output, ...options }: ScanOptions & { readonly output?: Output },
+    { output, onFinal, ...options }: ScanOptions & Pick<CheckOptions, 'output' | 'onFinal'>,
   ): Promise<Header | undefined> {
     const assembly = output && (await this.#prepare(plan, output));
-    await this.#scan(plan, options, assembly && ((...batch) => assembly.offer(...batch)));
+    const unread = new Set(plan);
+    const onPages: OnPages | undefined =
+      assembly &&
+      ((file, numbers, pages) => {
+        for (const each of unread) {
+          if (this.isRead(each)) unread.delete(each);
+          else if (each !== file) return assembly.offer(file, numbers, pages);
+        }
+        return assembly.offer(file, numbers, pages, onFinal);
+      });
+    await this.#scan(plan, options, onPages);
     if (this.faultsIn(plan).length > 0) return undefined;
     const files = plan.map((file) => this.#scanned.get(identity(file)) as ScannedFile);
     if (!this.#fitTogether(files)) return undefined;
@@ -67,15 +84,36 @@ export class FileScans {
     return files.at(-1)?.header;
   }
 
-  /** Checks files that no state at hand needs. One that has gone meanwhile was removed by retention. */
+  /** Checks each file on its own. */
+  async read(files: readonly ListedFile[], options: ScanOptions): Promise<void> {
+    try {
+      await this.#scan(files, options);
+    } finally {
+      for (const file of this.intact(files)) {
+        const scanned = file.minTxid === 1n && this.#scanned.get(identity(file));
+        if (scanned) this.#fitTogether([scanned]);
+      }
+    }
+  }
+
+  /** As `read`, for files that no state at hand needs. One that has gone meanwhile was removed by retention. */
   async others(files: readonly ListedFile[], options: ScanOptions): Promise<void> {
-    await this.#scan(files, options).catch((error: unknown) => {
+    await this.read(files, options).catch((error: unknown) => {
       if (!hasCode(error, 'FILE_MISSING', 'FILE_CHANGED')) throw error;
     });
-    for (const file of this.intact(files)) {
-      const scanned = file.minTxid === 1n && this.#scanned.get(identity(file));
-      if (scanned) this.#fitTogether([scanned]);
-    }
+  }
+
+  /** Undefined if it is damaged. */
+  async header(file: ListedFile): Promise<Header | undefined> {
+    return this.#scanned.get(identity(file))?.header ?? this.#blaming(file, () => this.#planner.header(file));
+  }
+
+  isRead(file: ListedFile): boolean {
+    return this.#scanned.get(identity(file))?.isRead ?? false;
+  }
+
+  pagesOf(file: ListedFile): Uint32Array {
+    return this.#scanned.get(identity(file))?.pages ?? new Uint32Array(0);
   }
 
   #fitTogether(files: readonly ScannedFile[]): boolean {
@@ -87,8 +125,7 @@ export class FileScans {
   /** Undefined if the last file, which gives the size, is damaged. */
   async #prepare(plan: readonly ListedFile[], output: Output): Promise<Assembly | undefined> {
     const last = plan.at(-1) as ListedFile;
-    const known = this.#scanned.get(identity(last))?.header;
-    const header = known ?? (await this.#blaming(last, () => this.#planner.header(last)));
+    const header = await this.header(last);
     if (!header) return undefined;
     try {
       await output.reserve(header.commit * header.pageSize);

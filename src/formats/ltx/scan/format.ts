@@ -49,6 +49,10 @@ export class LtxFormat implements ReplicaFormat {
         stepsOf(scans.intact(files))
           .filter(({ maxTxid }) => maxTxid < txid)
           .map(({ maxTxid }) => ({ kind: 'txid', txid: maxTxid })),
+      pointAfter({ txid = 0n }) {
+        const next = stepsOf(scans.intact(files)).find(({ maxTxid }) => maxTxid > txid);
+        return next && { kind: 'txid', txid: next.maxTxid };
+      },
       async plan(target) {
         const chosen = await planner.filesAt(files, target);
         const { maxTxid, time } = await planner.header(chosen.at(-1) as ListedFile);

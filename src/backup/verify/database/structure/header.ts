@@ -1,5 +1,5 @@
 // The first 100 bytes of a database, and the places of the pages that they imply.
-import { uint16At, uint32At } from '../../../../sqlite/page.js';
+import { NOT_SQLITE, uint16At, uint32At } from '../../../../sqlite/page.js';
 import type { Encoding } from '../../../../sqlite/text.js';
 import type { DatabaseSize } from '../api.js';
 import type { FindingList } from '../findings.js';
@@ -49,7 +49,7 @@ function parseHeader(bytes: Uint8Array, { pageSize, pageCount }: DatabaseSize): 
   const usable = pageSize - (bytes[20] as number);
   // A writer that does not keep the count leaves these two numbers apart.
   const statedCount = (word(24) === word(92) && word(28)) || pageCount;
-  if (pageSizeIn(bytes) === undefined) return 'it is not the header of a SQLite database';
+  if (pageSizeIn(bytes) === undefined) return NOT_SQLITE;
   if (pageSizeIn(bytes) !== pageSize) return `it states a page size of ${pageSizeIn(bytes)}, not ${pageSize}`;
   if ((bytes[19] as number) > 2) return `it states the unknown file format ${bytes[19]}`;
   if (usable < LEAST_USABLE || bytes[21] !== 64 || bytes[22] !== 32 || bytes[23] !== 32)
