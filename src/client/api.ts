@@ -143,6 +143,15 @@ export interface Database extends Queryable, AsyncDisposable {
   /** The result now, and again whenever it changes. A slow consumer gets the newest. */
   live<T = Row>(sql: string | Sql, params?: Parameters, options?: LiveOptions): LiveQuery<T>;
   /**
+   * Runs a statement only to bring its pages into the cache, and gives what that cost. `timeout` is as for a query.
+   * They stay for as long as `cacheSize`, or `cacheDir`, has room.
+   */
+  warm(
+    sql: string | Sql,
+    params?: Parameters,
+    options?: Pick<QueryOptions, 'signal' | 'timeout'>,
+  ): Promise<QueryStats>;
+  /**
    * Another handle, at `point`, that shares this one's cache and workers. `'latest'` follows the replica
    * and costs nothing. Closing the handle that `open()` gave closes these too.
    */

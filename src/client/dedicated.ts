@@ -56,12 +56,12 @@ export class DedicatedConnection extends Queries implements Connection {
   }
 
   get inTransaction(): boolean {
-    return this.#lease.link?.inTransaction ?? false;
+    return this.#lease.connection?.inTransaction ?? false;
   }
 
   /** Whether a pragma or a temp table has left state on it. */
   get isDirty(): boolean {
-    return this.#lease.link?.isDirty ?? false;
+    return this.#lease.connection?.isDirty ?? false;
   }
 
   async close(): Promise<void> {

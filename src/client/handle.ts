@@ -12,6 +12,7 @@ import type {
   LiveQuery,
   Parameters,
   Point,
+  QueryStats,
   Row,
   Stats,
   Status,
@@ -103,6 +104,10 @@ export class Handle extends Queries implements Database {
     const { closed, provider } = this.#state;
     this.#state.assertOpen();
     return new LiveResults<T>({ db: this, closed, maxLag: provider.options.maxLag }, sql, params, options);
+  }
+
+  warm(sql: string | Sql, params?: Parameters, options: WaitOptions = {}): Promise<QueryStats> {
+    return this.runForPages(sql, params, options);
   }
 
   async at(point: Point, options: AtOptions = {}): Promise<Database> {

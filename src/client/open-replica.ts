@@ -81,7 +81,7 @@ export class OpenReplica implements ReplicaProvider {
     for (const reference of this.#listeners) reference.deref()?.beforeEviction();
     this.#listeners.clear();
     for (const lease of this.leases) lease.release(reason);
-    this.runtime.links.forget(this.replica);
+    this.runtime.idleConnections.forget(this.replica);
     this.#closed ??= Promise.all([this.replica.close(), this.#ownsRuntime && this.runtime.close()]).then(
       ignore,
     );

@@ -6,6 +6,7 @@ import type {
   Parameters,
   Queryable,
   QueryOptions,
+  QueryStats,
   Result,
   Row,
   RowIterator,
@@ -72,6 +73,14 @@ export class Queries implements Queryable {
 
   async describe(sql: string, options: QueryOptions = {}): Promise<Description> {
     return (await this.#start('describe', sql, undefined, options)).batch.description as Description;
+  }
+
+  protected async runForPages(
+    sql: string | Sql,
+    params: Parameters | undefined,
+    options: QueryOptions,
+  ): Promise<QueryStats> {
+    return (await this.#start('warm', sql, params, options)).execution.stats;
   }
 
   #start(

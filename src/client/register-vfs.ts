@@ -1,6 +1,7 @@
 import { LitetapError, toLitetapError } from '../base/errors.js';
 import { numberOption } from '../base/options.js';
 import { LATEST } from '../base/point.js';
+import { MEMORY_SPILL, MemoryStorage } from '../base/temp-storage.js';
 import type { ReplicaOptions } from '../replica/options.js';
 import { Replica } from '../replica/replica.js';
 import { Resources } from '../replica/resources.js';
@@ -8,7 +9,6 @@ import { Timeline } from '../replica/timeline.js';
 import { prefixedStore } from '../store/prefixed-store.js';
 import type { Store } from '../store/store.js';
 import { LocalBackend } from '../vfs/local-backend.js';
-import { MemoryStorage } from '../vfs/temp-file.js';
 import { VFS_NAME, Vfs } from '../vfs/vfs.js';
 import type { SqliteModule } from '../vfs/wa-sqlite.js';
 
@@ -59,7 +59,7 @@ export function registerVfs(
   stores: Store | Readonly<Record<string, Store>>,
   options: VfsOptions = {},
 ): RegisteredVfs {
-  const resources = new Resources(options);
+  const resources = new Resources(options, MEMORY_SPILL);
   const replicaOf = (store: Store) => new Replica(prefixedStore(store, ''), options, { resources });
   const only = typeof stores.list === 'function' ? replicaOf(stores as Store) : undefined;
   const named = new Map(only ? [] : Object.entries(stores).map(([name, store]) => [name, replicaOf(store)]));

@@ -16,7 +16,7 @@ export class Runtime {
   readonly platform: Platform;
   readonly resources: Resources;
   readonly pool: Pool;
-  readonly links: IdleConnections;
+  readonly idleConnections: IdleConnections;
   readonly resultBytes: number;
   readonly #mostHeld: number;
   readonly #held = new Set<Lease>();
@@ -28,15 +28,18 @@ export class Runtime {
     }
     const workerMemory = numberOption('limits.workerMemory', limits.workerMemory, 1024 * MIB, 16 * MIB);
     this.platform = platform;
-    this.resources = new Resources(options);
+    const tempBytes = numberOption('limits.tempBytes', limits.tempBytes, 8192 * MIB);
+    const spill = { ...platform.spill, limit: Math.min(tempBytes, platform.spill.limit) };
+    this.resources = new Resources(options, spill);
     this.resultBytes = numberOption('limits.resultBytes', limits.resultBytes, 512 * MIB, 1);
     this.#mostHeld = numberOption('limits.connections', limits.connections, 256, 1);
-    this.links = new IdleConnections(Math.min(this.resources.cache.size, workerMemory / 4));
+    this.idleConnections = new IdleConnections(Math.min(this.resources.cache.size, workerMemory / 4));
     this.pool = new Pool(platform, {
       workerMemory,
       workers: numberOption('workers', options.workers, platform.workers, 1),
       queuedQueries: numberOption('limits.queuedQueries', limits.queuedQueries, 10_000),
-      tempBytes: numberOption('limits.tempBytes', limits.tempBytes, 8192 * MIB),
+      tempBytes,
+      spillBytes: spill.limit,
     });
   }
 

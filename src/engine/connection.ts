@@ -1,13 +1,23 @@
 import { LRUCache } from 'lru-cache';
-import { andThen, type Eventually } from '../vfs/backend.js';
+import { LitetapError } from '../base/errors.js';
+import { quoteName, quoteText } from '../sqlite/quoting.js';
+import { splitStatements } from '../sqlite/statements.js';
+import { andThen, type Eventually, type Steps, type ViewInfo, wait } from '../vfs/backend.js';
 import { SqliteError } from '../vfs/explain.js';
-import { VFS_NAME } from '../vfs/vfs.js';
+import type { Original } from '../vfs/run-ahead/shadow.js';
+import { fileName, VFS_NAME } from '../vfs/vfs.js';
 import * as sqlite from '../vfs/wa-sqlite.js';
 import type { Engine, UserFunction } from './engine.js';
-import { isPragma, judge, needsConnection } from './policy.js';
+import { isCall, isPragma, judge, needsConnection } from './policy.js';
 
 const CACHED_STATEMENTS = 128;
 const LONGEST_CACHED_SQL = 64 * 1024;
+const MOST_SETTINGS = 256;
+/** Starting again until every page is at hand would favour the rows that are cached. */
+const UNREPEATABLE = ['random', 'randomblob', 'litestream_set_time'];
+/** What a shadow has to know, to plan a statement as this connection does. */
+const SETTING =
+  /^\s*(create\s+temp(orary)?\s+view|pragma\s+(case_sensitive_like|automatic_index|reverse_unordered_selects))\b/i;
 const [ALLOW, DENY, IGNORE] = [0, 1, 2];
 
 export interface Prepared {
@@ -19,25 +29,36 @@ export interface Prepared {
   readonly pragma: string | undefined;
   /** A pragma does its work when it is prepared, and a change of state must be judged each time. */
   readonly isReusable: boolean;
+  /** It only reads, so a pass can run ahead of it. */
+  readonly isQuery: boolean;
+  /** Nobody can tell if it is given up and run again. */
+  readonly isRepeatable: boolean;
 }
 
-/** How far the statement at hand may go. */
-export type Permission = 'pooled' | 'dedicated' | 'describe';
+/** How far the statement at hand may go. `own` is for litetap's. */
+export type Permission = 'pooled' | 'dedicated' | 'describe' | 'own';
 
 let lastKey = 0;
 
 /** One SQLite connection to a replica, with its prepared statements. */
-export class Connection {
+export class Connection implements Original {
   readonly engine: Engine;
+  readonly attached: string[] = [];
+  readonly settings: string[] = [];
   permission: Permission = 'dedicated';
   /** Whether a statement has left state on it. */
   isDirty = false;
   #db = 0;
+  #cacheKib = 0;
+  #attachedIds = '';
   readonly #key = ++lastKey;
   readonly #functionKeys: number[] = [];
+  readonly #unrepeatable = new Set(UNREPEATABLE);
+  /** Their keys, by name. */
+  readonly #collations = new Map<string, number>();
   /** Idle statements. One in use is taken out, so that two cursors never share it. */
   readonly #statements: LRUCache<string, Prepared>;
-  #seen: { hasBegun?: boolean; pragma?: string; hasState?: boolean } = {};
+  #seen: { hasBegun?: boolean; pragma?: string; hasState?: boolean; acts?: boolean } = {};
 
   constructor(engine: Engine) {
     this.engine = engine;
@@ -48,11 +69,13 @@ export class Connection {
     });
   }
 
-  async open(cacheBytes: number): Promise<void> {
+  *open(cacheBytes: number): Steps<void> {
     const { engine } = this;
     const { module, out, callbacks } = engine;
-    const code = await sqlite.withCopy(module, VFS_NAME, (name) =>
-      engine.waiting('open_v2')(name, out, sqlite.OPEN_READWRITE, name),
+    const code = yield* wait(
+      sqlite.withCopy(module, VFS_NAME, (name) =>
+        engine.waiting('open_v2')(name, out, sqlite.OPEN_READWRITE, name),
+      ),
     );
     this.#db = sqlite.pointerAt(module, out);
     this.check(code);
@@ -60,7 +83,35 @@ export class Connection {
     engine.authorizers.set(this.#key, (action, text) => this.#authorize(action, text));
     module._sqlite3_set_authorizer(this.#db, callbacks.authorize, this.#key);
     engine.watchProgress(this.#db);
-    await this.exec(`pragma cache_size = -${Math.ceil(cacheBytes / 1024)}; pragma temp_store = file`);
+    this.#cacheKib = Math.ceil(cacheBytes / 1024);
+    yield* wait(this.exec(`pragma cache_size = -${this.#cacheKib}; pragma temp_store = file`));
+  }
+
+  /** Makes `schemas` its attached databases, for `views`. While `isReading`, what is attached must stay as it is. */
+  *attach(schemas: readonly string[], views: readonly ViewInfo[], isReading: boolean): Steps<void> {
+    const ids = views.slice(1).map((view) => view.id);
+    const isSame = JSON.stringify(schemas) === JSON.stringify(this.attached);
+    if (
+      this.attached.length > 0 &&
+      (isReading || this.inTransaction) &&
+      !(isSame && `${ids}` === this.#attachedIds)
+    ) {
+      const message = 'the attached points cannot change inside a transaction, or while an iterator is open';
+      throw new LitetapError('IN_TRANSACTION', message);
+    }
+    this.#attachedIds = `${ids}`;
+    if (isSame) return;
+    if (this.engine.hasShadows) yield* this.engine.shadows.close(this);
+    this.permission = 'own';
+    for (let last = this.attached.at(-1); last !== undefined; last = this.attached.at(-1)) {
+      yield* wait(this.exec(`detach ${quoteText(last)}`));
+      this.attached.pop();
+    }
+    for (const schema of schemas) {
+      yield* wait(this.exec(`attach '${fileName(this.attached.length + 1)}' as ${quoteText(schema)}`));
+      this.attached.push(schema);
+      yield* wait(this.exec(`pragma ${quoteName(schema)}.cache_size = -${this.#cacheKib}`));
+    }
   }
 
   get inTransaction(): boolean {
@@ -72,11 +123,20 @@ export class Connection {
     const code = sqlite.withCopy(engine.module, sql, (text) =>
       engine.waiting('exec')(this.#db, text, 0, 0, 0),
     );
-    return andThen(code, (done) => this.check(done));
+    return andThen(code, (done) => {
+      this.check(done);
+      for (const statement of splitStatements(sql).statements) this.noteSetting(statement);
+    });
+  }
+
+  /** Call for each statement that has changed the connection. */
+  noteSetting(sql: string): void {
+    if (SETTING.test(sql) && this.settings.length < MOST_SETTINGS) this.settings.push(sql);
   }
 
   defineFunction(name: string, count: number, deterministic: boolean, body: UserFunction): void {
     const { module, callbacks } = this.engine;
+    this.#unrepeatable.add(name.toLowerCase());
     const flags = sqlite.UTF8 | (deterministic ? sqlite.DETERMINISTIC : 0);
     this.#define(name, body, (text, key) =>
       module._sqlite3_create_function(this.#db, text, count, flags, key, callbacks.function, 0, 0),
@@ -84,24 +144,33 @@ export class Connection {
   }
 
   defineCollation(name: string, compare: UserFunction): void {
-    const { module, callbacks } = this.engine;
-    this.#define(name, compare, (text, key) =>
-      module._sqlite3_create_collation(this.#db, text, sqlite.UTF8, key, callbacks.collation),
+    this.#define(name, compare, (text, key) => {
+      this.#collations.set(name.toLowerCase(), key);
+      return this.#createCollation(this.#db, text, key);
+    });
+  }
+
+  /** An index cannot be searched without its collation. */
+  lendCollation(db: number, name: string): boolean {
+    const key = this.#collations.get(name.toLowerCase());
+    if (key === undefined) return false;
+    return (
+      sqlite.withCopy(this.engine.module, name, (text) => this.#createCollation(db, text, key)) === sqlite.OK
     );
   }
 
-  take(sql: string): Eventually<Prepared> {
+  *take(sql: string): Steps<Prepared> {
     const cached = this.#statements.get(sql);
-    if (!cached) return this.#prepare(sql);
+    if (!cached) return yield* this.#prepare(sql);
     this.#statements.delete(sql);
     return cached;
   }
 
-  async giveBack(statement: Prepared): Promise<void> {
+  *giveBack(statement: Prepared): Steps<void> {
     const { engine } = this;
     const { handle, sql } = statement;
     const isKept = statement.isReusable && !this.#statements.has(sql);
-    await engine.waiting(isKept ? 'reset' : 'finalize')(handle);
+    yield* wait(engine.waiting(isKept ? 'reset' : 'finalize')(handle));
     if (!isKept) return;
     engine.module._sqlite3_clear_bindings(handle);
     this.#statements.set(sql, statement);
@@ -119,12 +188,18 @@ export class Connection {
     );
   }
 
-  async close(): Promise<void> {
+  *close(): Steps<void> {
+    if (this.engine.hasShadows) yield* this.engine.shadows.close(this);
     const { module, authorizers, userFunctions } = this.engine;
     for (const { handle } of this.#statements.values()) module._sqlite3_finalize(handle);
-    await this.engine.waiting('close_v2')(this.#db);
+    yield* wait(this.engine.waiting('close_v2')(this.#db));
     authorizers.delete(this.#key);
     for (const key of this.#functionKeys) userFunctions.delete(key);
+  }
+
+  #createCollation(db: number, name: number, key: number): number {
+    const { module, callbacks } = this.engine;
+    return module._sqlite3_create_collation(db, name, sqlite.UTF8, key, callbacks.collation);
   }
 
   #define(name: string, body: UserFunction, register: (name: number, key: number) => number): void {
@@ -134,12 +209,14 @@ export class Connection {
     this.check(sqlite.withCopy(this.engine.module, name, (text) => register(text, key)));
   }
 
-  async #prepare(sql: string): Promise<Prepared> {
+  *#prepare(sql: string): Steps<Prepared> {
     const { module, out } = this.engine;
     this.#seen = {};
     this.check(
-      await sqlite.withCopy(module, sql, (text, length) =>
-        this.engine.waiting('prepare_v3')(this.#db, text, length + 1, 0, out, 0),
+      yield* wait(
+        sqlite.withCopy(module, sql, (text, length) =>
+          this.engine.waiting('prepare_v3')(this.#db, text, length + 1, 0, out, 0),
+        ),
       ),
     );
     const handle = sqlite.pointerAt(module, out);
@@ -147,16 +224,23 @@ export class Connection {
       const name = module._sqlite3_bind_parameter_name(handle, index + 1);
       return name ? module.UTF8ToString(name) : null;
     });
-    const { pragma, hasState } = this.#seen;
+    const { pragma, hasState, acts } = this.#seen;
     const isReusable = handle !== 0 && !pragma && !hasState && sql.length <= LONGEST_CACHED_SQL;
-    return { sql, handle, parameters, pragma, isReusable };
+    const isQuery = handle !== 0 && !pragma && !hasState && module._sqlite3_stmt_readonly(handle) !== 0;
+    return { sql, handle, parameters, pragma, isReusable, isQuery, isRepeatable: isQuery && !acts };
   }
 
   #authorize(action: number, text: (position: 0 | 1 | 2) => string | undefined): number {
+    if (this.permission === 'own') return ALLOW;
     const verdict = judge(action, text);
     // Only the first action is the statement's own: virtual tables run pragmas as well.
     if (isPragma(action) && !this.#seen.hasBegun) this.#seen.pragma = text(0)?.toLowerCase();
     this.#seen.hasBegun = true;
+    if (isCall(action) && this.#unrepeatable.has(text(1)?.toLowerCase() ?? '')) {
+      this.#seen.acts = true;
+      // A view that has changed can bring one into a statement that is prepared again as it starts.
+      this.engine.task.hasActed = true;
+    }
     if (verdict.effect === 'state') this.#seen.hasState = true;
     if (this.permission === 'describe') {
       const wouldAct =

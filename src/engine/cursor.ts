@@ -1,6 +1,6 @@
 import { LitetapError } from '../base/errors.js';
 import { orderBindings, type SqlValue } from '../sqlite/values.js';
-import type { ViewInfo } from '../vfs/backend.js';
+import { type Steps, wait } from '../vfs/backend.js';
 import { DONE, ROW } from '../vfs/wa-sqlite.js';
 import type { Description } from './api.js';
 import type { Connection, Prepared } from './connection.js';
@@ -22,7 +22,6 @@ export class Cursor {
   columns: string[] = [];
   isDone = false;
   readonly connection: Connection;
-  readonly view: ViewInfo;
   readonly #request: RunRequest;
   readonly #statement: Prepared;
   #rows = 0;
@@ -32,10 +31,22 @@ export class Cursor {
 
   constructor(connection: Connection, request: RunRequest, statement: Prepared) {
     this.connection = connection;
-    this.view = request.view;
     this.#request = request;
     this.#statement = statement;
     this.isDone = this.#statement.handle === 0;
+  }
+
+  get isQuery(): boolean {
+    return this.#statement.isQuery;
+  }
+
+  get isRepeatable(): boolean {
+    return this.#statement.isRepeatable;
+  }
+
+  /** Whether its program has begun. It has not while SQLite prepares it again for a new schema. */
+  get isRunning(): boolean {
+    return this.connection.engine.module._sqlite3_stmt_busy(this.#statement.handle) !== 0;
   }
 
   describe(): Description {
@@ -49,11 +60,11 @@ export class Cursor {
   }
 
   /** Adds the next rows to `values`, where they stay even if a later one fails. */
-  async fill(values: SqlValue[]): Promise<void> {
+  *fill(values: SqlValue[]): Steps<void> {
     const { engine } = this.connection;
     const { handle, pragma } = this.#statement;
     const { mode, bigints, maxRows, maxBytes } = this.#request;
-    if (!this.#isStarted) this.#bind();
+    if (!this.#isStarted) this.bind(handle);
     // An iterator may be left after a few rows, so its batches start small.
     const most = mode === 'cursor' ? Math.min(BATCH_VALUES, 64 * 4 ** this.#batches++) : BATCH_VALUES;
     const deadline = mode === 'cursor' ? performance.now() + BATCH_MS : undefined;
@@ -62,7 +73,8 @@ export class Cursor {
 
     while (!this.isDone && values.length < most && this.#bytes - startBytes < BATCH_BYTES) {
       const code = step(handle);
-      if (!this.#hasRow(typeof code === 'number' ? code : await code)) return;
+      if (!this.#hasRow(typeof code === 'number' ? code : yield* wait(code))) return;
+      if (mode === 'warm') continue;
       const count = this.columns.length;
       const before = engine.values.bytesRead;
       for (let column = 0; column < count; column++)
@@ -80,12 +92,13 @@ export class Cursor {
     }
   }
 
-  close(): Promise<void> {
+  close(): Steps<void> {
     return this.connection.giveBack(this.#statement);
   }
 
-  #bind(): void {
-    const { handle, parameters } = this.#statement;
+  /** Binds the parameters to `handle`, which is this statement or a pass's copy of it. */
+  bind(handle: number): void {
+    const { parameters } = this.#statement;
     orderBindings(parameters, this.#request.params).forEach((value, index) => {
       this.connection.check(
         this.connection.engine.values.bind(handle, index + 1, value, this.#request.bigints),
@@ -103,6 +116,7 @@ export class Cursor {
     if (!this.#isStarted) this.columns = this.#columnNames();
     this.#isStarted = true;
     this.isDone = code === DONE;
+    if (this.isDone && !this.isQuery) this.connection.noteSetting(this.#statement.sql);
     return !this.isDone;
   }
 

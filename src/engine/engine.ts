@@ -1,16 +1,20 @@
-import { type LitetapError, messageOf, toLitetapError } from '../base/errors.js';
+import { LitetapError, messageOf, toLitetapError } from '../base/errors.js';
+import type { SpillSpace } from '../base/temp-storage.js';
 import type { SqlValue } from '../sqlite/values.js';
-import type { Eventually } from '../vfs/backend.js';
-import { Vfs, type VfsSettings } from '../vfs/vfs.js';
-import { pointerAt, type SqliteModule, withCopy } from '../vfs/wa-sqlite.js';
+import { andThen, type Backend, type Eventually, type ViewInfo } from '../vfs/backend.js';
+import { Shadows } from '../vfs/run-ahead/shadow.js';
+import { fileNumber, Vfs, type VfsSettings } from '../vfs/vfs.js';
+import { pointerAt, type SqliteModule, type Waiting, withCopy } from '../vfs/wa-sqlite.js';
 import type { HostChannel } from './host-channel.js';
+import type { StoreRoom } from './page-store.js';
+import type { Task } from './task.js';
 import { Values } from './values.js';
 
 export const OPS_BETWEEN_CANCEL_CHECKS = 20_000;
 
-/** The C functions that can reach the VFS. */
-export type Waiting = 'open_v2' | 'exec' | 'prepare_v3' | 'step' | 'reset' | 'finalize' | 'close_v2';
-export type TempSettings = Pick<VfsSettings, 'tempBytes' | 'createTemp'>;
+export interface TempSettings extends Pick<VfsSettings, 'tempBytes' | 'createTemp'> {
+  readonly spill: SpillSpace;
+}
 export type UserFunction = (args: SqlValue[]) => SqlValue;
 export type Authorizer = (action: number, text: (position: 0 | 1 | 2) => string | undefined) => number;
 
@@ -28,16 +32,26 @@ export class Engine {
   readonly callbacks: Record<'progress' | 'authorize' | 'function' | 'collation', number>;
   /** Why a callback stopped the running statement. */
   failure: LitetapError | undefined;
+  /** What broke SQLite inside one of its own callbacks, where it could not end the worker at once. */
+  trap: unknown;
+  /** The statement that is running, or that ran last. */
+  task!: Task;
+  readonly isAsync: boolean;
+  readonly storeRoom: StoreRoom;
+  #shadows: Shadows | undefined;
 
   constructor(module: SqliteModule, host: HostChannel, temp: TempSettings) {
     this.module = module;
     this.host = host;
     this.values = new Values(module);
     this.out = module._sqlite3_malloc(8);
-    this.vfs = new Vfs(module, { ...temp, isAsync: Boolean(module.handleAsync), openBackend: () => host });
+    this.isAsync = Boolean(module.handleAsync);
+    this.storeRoom = { memory: 0, spilled: 0, space: temp.spill };
+    const openBackend = (name: string) => this.#backend(fileNumber(name));
+    this.vfs = new Vfs(module, { ...temp, isAsync: this.isAsync, openBackend });
     // wa-sqlite's own wrappers for these keep a single callback for all connections.
     this.callbacks = {
-      progress: module.addFunction(() => Number(this.mustStop), 'ii'),
+      progress: module.addFunction(() => this.progressed(), 'ii'),
       authorize: module.addFunction(
         (key, action, ...texts) => this.#authorize(key, action, texts),
         'iiiiiii',
@@ -47,8 +61,28 @@ export class Engine {
     };
   }
 
-  get mustStop(): boolean {
-    return this.host.isCancelled || this.failure !== undefined;
+  get shadows(): Shadows {
+    this.#shadows ??= new Shadows({
+      module: this.module,
+      isAsync: this.isAsync,
+      waiting: (name) => this.waiting(name),
+    });
+    return this.#shadows;
+  }
+
+  get hasShadows(): boolean {
+    return this.#shadows !== undefined;
+  }
+
+  /** SQLite's progress handler: not 0 if the statement must stop. */
+  progressed(): number {
+    const { task } = this;
+    try {
+      task.progressed(OPS_BETWEEN_CANCEL_CHECKS);
+    } catch (error) {
+      this.failure ??= toLitetapError(error, 'WORKER_FAILED');
+    }
+    return Number(task.isCancelled || this.failure !== undefined);
   }
 
   /** The function `sqlite3_<name>`. Only in an Asyncify build can it give a promise. */
@@ -56,9 +90,38 @@ export class Engine {
     return this.module[`_sqlite3_${name}`];
   }
 
-  /** Has SQLite ask `mustStop` now and then while it runs a statement on `db`. */
+  /** Has SQLite call `progressed` now and then while it runs a statement on `db`. */
   watchProgress(db: number): void {
     this.module._sqlite3_progress_handler(db, OPS_BETWEEN_CANCEL_CHECKS, this.callbacks.progress, 0);
+  }
+
+  /** The caller's thread chooses the views as it sends a statement, which saves asking for them. */
+  #backend(file: number): Backend {
+    const { host } = this;
+    const peek = () => this.task.views[file] as ViewInfo;
+    return {
+      peek,
+      pin: peek,
+      unpin: () => undefined,
+      page: (page) => this.#guarded(file, page),
+      fact: (name) => host.call({ type: 'fact', file, name }) as Eventually<string>,
+      travel: (point) => {
+        if (file !== 0) throw new LitetapError('UNSUPPORTED', 'an attached database cannot travel in time');
+        this.task.hasActed = true;
+        return andThen(host.call({ type: 'travel', point }), (view) => this.task.travelled(view as ViewInfo));
+      },
+      setPollInterval: (ms) => host.call({ type: 'pollInterval', ms }) as Eventually<number>,
+    };
+  }
+
+  /** A pass may run inside this read, and the VFS would make an error code of its trap. */
+  #guarded(file: number, page: number): Eventually<Uint8Array> {
+    try {
+      return this.task.page(file, page);
+    } catch (error) {
+      if (!(error instanceof LitetapError)) this.trap ??= error;
+      throw error;
+    }
   }
 
   #authorize(key: number, action: number, texts: number[]): number {
@@ -69,6 +132,7 @@ export class Engine {
 
   #call(context: number, count: number, args: number): void {
     const { module, values } = this;
+    this.task.hasActed = true;
     try {
       const body = this.userFunctions.get(module._sqlite3_user_data(context)) as UserFunction;
       values.result(

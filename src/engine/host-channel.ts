@@ -1,88 +1,91 @@
-import { andThen, type Backend, type Eventually, type Fact, type ViewInfo } from '../vfs/backend.js';
-import type { Call } from './protocol.js';
-import { FIRST_SLOT, type SharedMemory, SLOT_COUNT } from './shared-memory.js';
+import { andThen, type Eventually, type ViewInfo } from '../vfs/backend.js';
+import type { PageStore } from './page-store.js';
+import type { Call, Patience, RunRequest } from './protocol.js';
+import {
+  FIRST_SLOT,
+  KEEP,
+  type SharedMemory,
+  SLOT_COUNT,
+  slotBytes,
+  VISITOR_WAITS,
+} from './shared-memory.js';
 
-/** The worker's line to the caller's thread, on behalf of whichever statement is running. */
-export abstract class HostChannel implements Backend {
-  pagesRead = 0;
+/** A number for a page of any of a connection's files. Those of `main` stay small integers. */
+export const pageKey = (file: number, page: number) => file * 2 ** 32 + page;
+
+/** Whoever pages are fetched for. */
+export interface PageUser {
+  readonly views: readonly ViewInfo[];
+  /** Made when it is first needed. */
+  readonly store: PageStore;
+}
+
+/** The worker's way to ask the caller's thread for something. A platform supplies the waiting. */
+export abstract class HostChannel {
+  /** Runs a statement that has come in place of an answer. */
+  onVisit: ((request: RunRequest) => void) | undefined;
   protected readonly shared: SharedMemory;
-  protected statement = 0;
   readonly #slotOf = new Map<number, number>();
+  /** The page in each slot of the ring. */
+  readonly #slotKeys: number[] = [];
   #trail: number[] = [];
-  #view: ViewInfo = { id: 0, lineage: 0, pageSize: 4096, pageCount: 0 };
+  #user: PageUser | undefined;
 
   constructor(shared: SharedMemory) {
     this.shared = shared;
   }
 
-  abstract get isCancelled(): boolean;
+  abstract isCancelled(statement: number): boolean;
 
   /** Gives the answer, except for a `page` call, which is answered in `shared`. */
   abstract call(call: Call): Eventually<unknown>;
 
-  /** The caller's thread chooses the view as it sends the statement, which saves asking for it. */
-  serve(statement: number, view: ViewInfo): void {
-    if (statement !== this.statement) this.#forgetPages();
-    this.statement = statement;
-    this.#view = view;
-    this.pagesRead = 0;
+  /** Lets in a statement that waits for this worker, if there is one. */
+  admitVisitor(): void {
+    if (this.shared.control[VISITOR_WAITS] !== 0) this.call({ type: 'yield' });
   }
 
-  peek(): ViewInfo {
-    return this.#view;
-  }
-
-  pin(): ViewInfo {
-    return this.#view;
-  }
-
-  unpin(): void {}
-
-  page(page: number): Eventually<Uint8Array> {
-    const slot = this.#slotOf.get(page);
-    this.#slotOf.delete(page);
-    this.pagesRead++;
-    if (slot !== undefined && this.shared.slotPages[slot] === page) {
+  /** The bytes are good until the next call. Undefined if the page is not at hand, and `patience` is not enough. */
+  page(user: PageUser, file: number, page: number, patience: Patience): Eventually<Uint8Array | undefined> {
+    if (user !== this.#user) this.forgetPages(user);
+    const key = pageKey(file, page);
+    const slot = this.#slotOf.get(key);
+    if (slot !== undefined && this.#slotKeys[slot] === key) {
+      if (patience === 'pass') return this.#contentOf(user, file, slot);
+      this.#slotOf.delete(key);
       this.#trail.push(slot);
-      return this.#contentOf(slot);
+      return this.#contentOf(user, file, slot);
     }
+    this.admitVisitor();
     const trail = this.#trail;
     this.#trail = [];
-    return andThen(this.call({ type: 'page', page, trail }), () => this.#takeRun());
+    return andThen(this.call({ type: 'page', file, page, patience, trail }), () => this.#takeRun(user, file));
   }
 
-  fact(name: Fact): Eventually<string> {
-    return this.call({ type: 'fact', name }) as Eventually<string>;
-  }
-
-  travel(point: string): Eventually<void> {
-    return andThen(this.call({ type: 'travel', point }), (view) => {
-      this.#view = view as ViewInfo;
-      this.#forgetPages();
-    });
-  }
-
-  setPollInterval(ms: number | undefined): Eventually<number> {
-    return this.call({ type: 'pollInterval', ms }) as Eventually<number>;
+  /** The ring holds the pages of one statement at a time, in the views that it had when they came. */
+  forgetPages(next?: PageUser): void {
+    this.#user = next;
+    if (this.#slotOf.size > 0) this.#slotOf.clear();
+    if (this.#trail.length > 0) this.#trail = [];
   }
 
   /** Gives the first page of the run that has just arrived, and notes where the others are. */
-  #takeRun(): Uint8Array {
+  #takeRun(user: PageUser, file: number): Uint8Array | undefined {
     const { control, slotPages } = this.shared;
-    const slot = control[FIRST_SLOT] as number;
-    if (this.#slotOf.size > slotPages.length) this.#slotOf.clear();
-    for (let i = 1; i < (control[SLOT_COUNT] as number); i++)
-      this.#slotOf.set(slotPages[slot + i] as number, slot + i);
-    return this.#contentOf(slot);
+    const first = control[FIRST_SLOT] as number;
+    const end = first + (control[SLOT_COUNT] as number);
+    if (user !== this.#user || this.#slotOf.size > slotPages.length) this.forgetPages(user);
+    for (let slot = first; slot < end; slot++) {
+      const key = pageKey(file, slotPages[slot] as number);
+      this.#slotKeys[slot] = key;
+      if (control[KEEP]) user.store.put(key, this.#contentOf(user, file, slot));
+      if (slot > first) this.#slotOf.set(key, slot);
+    }
+    return end > first ? this.#contentOf(user, file, first) : undefined;
   }
 
-  #contentOf(slot: number): Uint8Array {
-    const { pageSize } = this.#view;
-    return this.shared.ring.subarray(slot * pageSize, (slot + 1) * pageSize);
-  }
-
-  #forgetPages(): void {
-    if (this.#slotOf.size > 0) this.#slotOf.clear();
-    this.#trail = [];
+  #contentOf({ views }: PageUser, file: number, slot: number): Uint8Array {
+    const start = slot * slotBytes(views);
+    return this.shared.ring.subarray(start, start + (views[file] as ViewInfo).pageSize);
   }
 }

@@ -5,8 +5,9 @@ import { READ_ONLY_MESSAGE } from '../vfs/pragmas.js';
 const PRAGMA = 19;
 const TRANSACTION = 22;
 const ATTACH = 24;
+const FUNCTION = 31;
 const SAVEPOINT = 32;
-const READS = new Set([20, 21, 31, 33]);
+const READS = new Set([20, 21, FUNCTION, 33]);
 
 /** Pragmas whose argument is something to look at, or that set nothing on the connection. */
 const STATELESS_PRAGMAS =
@@ -25,6 +26,10 @@ const NONE: Verdict = { effect: 'none' };
 
 export function isPragma(action: number): boolean {
   return action === PRAGMA;
+}
+
+export function isCall(action: number): boolean {
+  return action === FUNCTION;
 }
 
 /** What an action that a statement is about to take would do. `text` gives the authorizer's string arguments. */

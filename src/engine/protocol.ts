@@ -1,13 +1,27 @@
-// What the caller's thread and a worker say to each other.
+// What the caller's thread and a worker say to each other. The caller's thread has the replica, its views and every
+// page. A worker has SQLite and its connections, and knows nothing of stores.
+//
+// 1. A new worker reports `ready`.
+// 2. It is sent one `Request` at a time, and ends each with an `Outcome`, after any number of `rows`.
+// 3. Meanwhile it makes `Call`s, one at a time, and waits for each answer: a run of pages, or a `Reply`.
+// 4. An outcome with a `pause` has no rows. The same `run` comes again once the pages are there, to any worker.
+// 5. A worker that can block may get a visitor in place of an answer: a short statement for another connection. It
+//    runs that at once, reports its outcome, and makes its call again.
+//
+// A statement's views are chosen as it is sent, one for each database file of its connection. A call names a view by
+// its `file`: 0 for `main`, and then those in `RunRequest.attached`.
 import type { MessagePort } from 'node:worker_threads';
 import { type ErrorCode, LitetapError } from '../base/errors.js';
 import type { Bindings, SqlValue } from '../sqlite/values.js';
 import type { Fact, ViewInfo } from '../vfs/backend.js';
 import { SqliteError } from '../vfs/explain.js';
+import type { Budget, Wanted } from '../vfs/run-ahead/run-ahead.js';
 import type { Description, FunctionOptions } from './api.js';
 
 export interface WorkerSettings {
   readonly tempBytes: number;
+  /** The most that its statements' pages may take beyond memory. */
+  readonly spillBytes: number;
   readonly workerMemory: number;
 }
 
@@ -42,8 +56,8 @@ export interface Opening {
 export interface Statement {
   readonly sql: string;
   readonly params: Bindings;
-  /** `cursor` gives one batch and waits to be asked for the next. */
-  readonly mode: 'all' | 'first' | 'cursor' | 'describe';
+  /** `cursor` gives one batch and waits to be asked for the next. `warm` runs to the end, and gives no rows. */
+  readonly mode: 'all' | 'first' | 'cursor' | 'warm' | 'describe';
   readonly bigints: boolean;
   readonly maxRows: number;
   readonly maxBytes: number;
@@ -57,47 +71,80 @@ interface Addressed {
 
 export interface RunRequest extends Addressed, Statement {
   readonly type: 'run';
-  readonly view: ViewInfo;
+  readonly views: readonly ViewInfo[];
+  /** The schema name for each view after the first. The worker attaches and detaches to match. */
+  attached?: readonly string[];
   /** Whether the connection goes back to the pool afterwards, so that nothing may be left on it. */
   readonly pooled: boolean;
-  readonly opening: Opening | undefined;
+  readonly mayPause: boolean;
+  /** Set if the connection has to be opened first. */
+  opening?: Opening;
+  /** From its last pause. */
+  budget?: Budget;
 }
 
 /** Each is answered by one `Outcome`. */
 export type Request = RunRequest | (Addressed & { readonly type: 'next' });
 /** These get no answer. */
 export type Notice =
-  (Addressed & { readonly type: 'finish' }) | { readonly type: 'close'; readonly connection: number };
+  { readonly type: 'finish'; readonly id: number } | { readonly type: 'close'; readonly connection: number };
 
-export interface Outcome {
-  readonly type: 'outcome';
-  readonly columns: string[];
-  /** Row after row. */
-  readonly values: SqlValue[];
-  readonly hasMore: boolean;
-  readonly pages: number;
-  readonly inTransaction: boolean;
-  /** Whether the connection now differs from a new one. */
-  readonly isDirty: boolean;
-  /** The connection could not be opened, and the next statement must try again. */
-  readonly isUnopened?: boolean;
-  readonly description?: Description;
-  readonly error?: SentError;
+/** Why a statement was given up, to be run again from its start. */
+export interface Pause {
+  /** It is too long for a visit. */
+  readonly needsWorker: boolean;
+  /** What to fetch, beside the page that it stopped for. */
+  readonly wanted?: Wanted;
+  readonly budget?: Budget;
 }
 
-/** The worker blocks until each of these is answered. */
+/** Flags that are false are left out, since every field costs time to send. */
+export interface Outcome {
+  readonly type: 'outcome';
+  columns: string[];
+  /** Row after row. */
+  values: SqlValue[];
+  pages: number;
+  hasMore?: boolean;
+  inTransaction?: boolean;
+  /** The connection now differs from a new one. */
+  isDirty?: boolean;
+  /** The connection has not been opened, and the next statement must try again. */
+  isUnopened?: boolean;
+  pause?: Pause;
+  description?: Description;
+  error?: SentError;
+}
+
+/**
+ * Whether the answer waits for a page that is not at hand: `always`, only in `scans`, or `never`. Otherwise it is an
+ * empty run. The page is requested all the same, unless it is only for a `pass`.
+ */
+export type Patience = 'always' | 'scans' | 'never' | 'pass';
+
+export interface PageCall {
+  readonly type: 'page';
+  readonly file: number;
+  readonly page: number;
+  readonly patience: Patience;
+  /** Slots read since the last call. */
+  readonly trail: number[];
+}
+
+/** The worker waits until each of these is answered. */
 export type Call =
-  | {
-      readonly type: 'page';
-      readonly page: number /** Slots read since the last call. */;
-      readonly trail: number[];
-    }
-  | { readonly type: 'fact'; readonly name: Fact }
+  | PageCall
+  /** Answered once the pages have come, for a statement that cannot pause. */
+  | { readonly type: 'fetch'; readonly wanted: Wanted }
+  /** Asks for the visitor that is waiting. */
+  | { readonly type: 'yield' }
+  | { readonly type: 'fact'; readonly file: number; readonly name: Fact }
   | { readonly type: 'travel'; readonly point: string }
   | { readonly type: 'pollInterval'; readonly ms: number | undefined }
   | { readonly type: 'callback'; readonly step: number; readonly args: SqlValue[] };
 
-export type Reply = { readonly value: unknown } | { readonly error: SentError };
+export type Reply =
+  { readonly value: unknown } | { readonly error: SentError } | { readonly visitor: RunRequest };
 export type Report =
   { readonly type: 'ready' } | { readonly type: 'rows'; readonly values: SqlValue[] } | Outcome | Call;
 

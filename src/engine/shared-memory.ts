@@ -1,18 +1,31 @@
 const RING_BYTES = 2 * 2 ** 20;
 const MOST_SLOTS = RING_BYTES / 512;
-const CONTROL_WORDS = 4;
+const CONTROL_WORDS = 8;
 export const MEMORY_BYTES = 4 * (CONTROL_WORDS + MOST_SLOTS) + RING_BYTES;
 
 /** Indexes into `control`. */
 export const SIGNAL = 0;
+/** The statement to stop, and the visitor to stop. */
 export const CANCELLED = 1;
-export const FIRST_SLOT = 2;
-export const SLOT_COUNT = 3;
+export const CANCELLED_VISITOR = 2;
+/** Not 0 while a visitor waits for the worker to make a call. */
+export const VISITOR_WAITS = 3;
+/** The run of pages that answers a call, and whether the worker should keep a copy of it. */
+export const FIRST_SLOT = 4;
+export const SLOT_COUNT = 5;
+export const KEEP = 6;
 
 /** Values of `SIGNAL`. */
 export const WAITING = 0;
 export const PAGES_READY = 1;
 export const REPLY_READY = 2;
+
+/** A slot of the ring takes a page of any of a statement's views. */
+export function slotBytes(views: readonly { readonly pageSize: number }[]): number {
+  let bytes = 0;
+  for (const { pageSize } of views) bytes = Math.max(bytes, pageSize);
+  return bytes;
+}
 
 /** What a worker shares with the caller's thread: a few control words, and a ring of pages. */
 export class SharedMemory {
@@ -29,8 +42,8 @@ export class SharedMemory {
     this.ring = new Uint8Array(buffer, 4 * (CONTROL_WORDS + MOST_SLOTS));
   }
 
-  slots(pageSize: number): number {
-    return RING_BYTES / pageSize;
+  slots(bytes: number): number {
+    return RING_BYTES / bytes;
   }
 
   wake(signal: number): void {

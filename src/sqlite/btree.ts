@@ -1,11 +1,8 @@
 // Just enough of SQLite's page format to guess what will be read next. The pages may be damaged, so every
 // loop here is bounded by the page's size, and bytes past its end read as zeros.
 
-const INDEX_INTERIOR = 2;
-const TABLE_INTERIOR = 5;
-const INDEX_LEAF = 10;
-const TABLE_LEAF = 13;
-const MOST_COLUMNS = 16;
+import { localSize } from './page.js';
+import { INDEX_INTERIOR, INDEX_LEAF, TABLE_INTERIOR, TABLE_LEAF } from './record.js';
 
 export interface Interior {
   readonly page: number;
@@ -49,7 +46,7 @@ export function isInterior(bytes: Uint8Array, page: number): boolean {
   return typeOf(bytes, page) === TABLE_INTERIOR || typeOf(bytes, page) === INDEX_INTERIOR;
 }
 
-export function isIndexLeaf(bytes: Uint8Array, page: number): boolean {
+function isIndexLeaf(bytes: Uint8Array, page: number): boolean {
   return typeOf(bytes, page) === INDEX_LEAF;
 }
 
@@ -84,58 +81,54 @@ export function parseInterior(bytes: Uint8Array, page: number): Interior {
   return { page, children, rowids };
 }
 
-const INTEGER_SIZES = [0, 1, 2, 3, 4, 6, 8];
-const fieldSize = (type: number) =>
-  type >= 12 ? Math.floor((type - 12) / 2) : type === 7 ? 8 : (INTEGER_SIZES[type] ?? 0);
-
-/**
- * The integers in each column of a leaf, NaN where there is none, as possible keys into a table. An index
- * entry ends with its rowid, so an index's columns are counted from the last.
- */
-export function integerColumns(bytes: Uint8Array, page: number): (Float64Array | undefined)[] {
-  const isIndex = isIndexLeaf(bytes, page);
-  const count = cellCount(bytes, page);
-  const columns: (Float64Array | undefined)[] = [];
-  const types: number[] = [];
-  forEachCell(bytes, page, (cell, index) => {
-    cell.varint();
-    const rowid = isIndex ? undefined : cell.varint();
-    const body = cell.at + cell.varint();
-    types.length = 0;
-    while (cell.at < body && types.length < MOST_COLUMNS) types.push(cell.varint());
-    cell.at = body;
-    const set = (column: number, value: number) => {
-      const values = columns[column] ?? new Float64Array(count).fill(Number.NaN);
-      columns[column] = values;
-      values[index] = value;
-    };
-    if (rowid !== undefined) set(0, rowid);
-    types.forEach((type, field) => {
-      const column = isIndex ? types.length - 1 - field : field + 1;
-      if (type >= 1 && type <= 6) set(column, cell.uint(fieldSize(type)));
-      else if (type === 8 || type === 9) set(column, type - 8);
-      else cell.at += fieldSize(type);
-    });
-  });
-  return columns;
-}
-
 export function overflows(bytes: Uint8Array, page: number): Overflow[] {
   const usable = bytes.length;
   const isIndex = isIndexLeaf(bytes, page);
-  const mostLocal = isIndex ? Math.floor(((usable - 12) * 64) / 255) - 23 : usable - 35;
-  const leastLocal = Math.floor(((usable - 12) * 32) / 255) - 23;
   const found: Overflow[] = [];
   forEachCell(bytes, page, (cell) => {
     const payload = cell.varint();
-    if (payload <= mostLocal) return;
+    const local = localSize(payload, usable, !isIndex);
+    if (local === payload) return;
     if (!isIndex) cell.varint();
-    const filling = leastLocal + ((payload - leastLocal) % (usable - 4));
-    const local = filling <= mostLocal ? filling : leastLocal;
     cell.at += local;
     found.push({ first: cell.uint(4), length: Math.ceil((payload - local) / (usable - 4)) });
   });
   return found;
+}
+
+/** What an interior page says of one child: in a table its rowids, and in an index a key that is next to its own. */
+export type ChildBounds =
+  /** Above `low`, up to `high`. Either is undefined at that edge of the page. */
+  | { readonly low: bigint | undefined; readonly high: bigint | undefined }
+  /** The cell, as a leaf would hold it. */
+  | { readonly cell: Uint8Array };
+
+export function boundsOfChild(bytes: Uint8Array, page: number, child: number, usable: number): ChildBounds {
+  const count = cellCount(bytes, page);
+  const cursor = new Cursor(bytes);
+  const seekKey = (index: number) => {
+    cursor.at = headerAt(page) + 12 + 2 * index;
+    cursor.at = cursor.uint(2) + 4;
+    return cursor.at;
+  };
+  if (typeOf(bytes, page) === INDEX_INTERIOR) {
+    const start = seekKey(Math.min(child, count - 1));
+    const payload = cursor.varint();
+    const local = localSize(payload, usable, false);
+    return { cell: bytes.subarray(start, cursor.at + local + (local < payload ? 4 : 0)) };
+  }
+  const rowid = (index: number) => {
+    if (index < 0 || index >= count) return undefined;
+    seekKey(index);
+    let value = 0n;
+    for (let i = 0; i < 8; i++) {
+      const byte = cursor.uint(1);
+      value = (value << 7n) | BigInt(byte & 127);
+      if (byte < 128) return value;
+    }
+    return BigInt.asIntN(64, (value << 8n) | BigInt(cursor.uint(1)));
+  };
+  return { low: rowid(child - 1), high: rowid(child) };
 }
 
 export function nextOverflow(bytes: Uint8Array): number {

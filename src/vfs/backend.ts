@@ -14,6 +14,32 @@ export function attempt<T>(work: () => Eventually<T>, recover: (error: unknown) 
   }
 }
 
+/**
+ * Work that is written once for both: `yield* wait(x)` stands for `await x`. `perform` runs it without leaving the
+ * stack for as long as nothing is a promise, so it can run inside one of SQLite's callbacks.
+ */
+export type Steps<T> = Generator<Promise<unknown>, T, unknown>;
+
+export function* wait<T>(value: Eventually<T>): Steps<T> {
+  return value instanceof Promise ? ((yield value) as T) : value;
+}
+
+export function perform<T>(steps: Steps<T>): Eventually<T> {
+  const step = steps.next();
+  return step.done ? step.value : finish(steps, step.value);
+}
+
+async function finish<T>(steps: Steps<T>, first: Promise<unknown>): Promise<T> {
+  for (let pending = first; ; ) {
+    const step = await pending.then(
+      (value) => steps.next(value),
+      (error: unknown) => steps.throw(error),
+    );
+    if (step.done) return step.value;
+    pending = step.value;
+  }
+}
+
 /** What the VFS needs to know of a view. */
 export interface ViewInfo {
   readonly id: number;

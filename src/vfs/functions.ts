@@ -40,15 +40,7 @@ export function addFunctions(module: SqliteModule, file: ReplicaFile, host: Host
     withCopy(module, messageOf(error), (...text) => module._sqlite3_result_error(context, ...text));
   };
 
-  // wa-sqlite files callbacks by function name, and drops one connection's when the next registers the same name.
-  const { setCallback, deleteCallback } = module;
-  const keys: number[] = [];
-  module.deleteCallback = () => undefined;
-  module.setCallback = (key, target) => {
-    keys.push(key);
-    setCallback(key, target);
-  };
-  try {
+  return defineFunctions(module, () => {
     for (const [name, count, flags, body] of functions) {
       const call = (context: number, _count: number, args: number) =>
         attempt(
@@ -59,6 +51,23 @@ export function addFunctions(module: SqliteModule, file: ReplicaFile, host: Host
       const callAsync: typeof call = async (...args) => call(...args);
       module.create_function(file.db, name, count, UTF8 | flags, 0, host.isAsync ? callAsync : call);
     }
+  });
+}
+
+/**
+ * Runs `define`, which calls `create_function`, and gives the way to forget its callbacks. wa-sqlite files them by
+ * function name, and would drop one connection's when the next registers the same name.
+ */
+export function defineFunctions(module: SqliteModule, define: () => void): () => void {
+  const { setCallback, deleteCallback } = module;
+  const keys: number[] = [];
+  module.deleteCallback = () => undefined;
+  module.setCallback = (key, target) => {
+    keys.push(key);
+    setCallback(key, target);
+  };
+  try {
+    define();
   } finally {
     Object.assign(module, { setCallback, deleteCallback });
   }

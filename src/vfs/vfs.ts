@@ -1,14 +1,20 @@
 import { dataView } from '../base/bytes.js';
 import { type LitetapError, toLitetapError } from '../base/errors.js';
+import type { TempStorage } from '../base/temp-storage.js';
 import { andThen, attempt, type Backend, type Eventually } from './backend.js';
 import { fromSqlite } from './explain.js';
 import { addFunctions } from './functions.js';
 import { answerPragma } from './pragmas.js';
 import { ReplicaFile } from './replica-file.js';
-import { TempFile, type TempSpace, type TempStorage } from './temp-file.js';
+import { TempFile, type TempSpace } from './temp-file.js';
 import * as sqlite from './wa-sqlite.js';
 
 export const VFS_NAME = 'litestream';
+
+/** In our workers a connection's files are numbered, from 0 for `main`, and a file's name says its number. */
+export const fileName = (file: number) => `${VFS_NAME}-${file}`;
+export const fileNumber = (name: string) => Number(/-(\d+)$/.exec(name)?.[1] ?? 0);
+
 const FCNTL_PRAGMA = 14;
 const FCNTL_PDB = 30;
 const LOCK_NONE = 0;
@@ -17,6 +23,7 @@ const JULIAN_UNIX_EPOCH_MS = 210_866_760_000_000n;
 const WAITING_METHODS = ['xOpen', 'xRead', 'xLock', 'xFileControl'];
 
 export interface VfsSettings {
+  readonly name?: string;
   /** Whether backends answer with promises, which takes an Asyncify or JSPI build. */
   readonly isAsync: boolean;
   readonly tempBytes: number;
@@ -29,7 +36,7 @@ const join = (low: number, high: number) => high * 2 ** 32 + (low >>> 0);
 
 /** The `sqlite3_vfs`, as wa-sqlite calls it: its arguments are addresses in SQLite's memory. */
 export class Vfs {
-  readonly name = VFS_NAME;
+  readonly name: string;
   readonly mxPathname = 1024;
   readonly #module: sqlite.SqliteModule;
   readonly #settings: VfsSettings;
@@ -39,6 +46,7 @@ export class Vfs {
   #cause: LitetapError | undefined;
 
   constructor(module: sqlite.SqliteModule, settings: VfsSettings) {
+    this.name = settings.name ?? VFS_NAME;
     this.#module = module;
     this.#settings = settings;
     this.#tempSpace = { used: 0, limit: settings.tempBytes };

@@ -7,6 +7,8 @@ export interface SqliteModule extends Record<`_sqlite3_${CName}`, CFunction> {
   readonly HEAPU8: Uint8Array;
   readonly HEAP32: Int32Array;
   _RegisterExtensionFunctions: CFunction;
+  /** wa-sqlite's `progress_handler` frees the callback of the connection before, and this does not. */
+  _libprogress_progress_handler(db: number, ops: number, isOn: number, key: number): void;
   getTempRet0(): number;
   UTF8ToString(pointer: number, length?: number): string;
   addFunction(body: (...args: number[]) => number | undefined, signature: string): number;
@@ -31,7 +33,7 @@ type CName =
   | `create_${'collation' | 'function'}`
   | `result_${'blob' | 'double' | 'error' | 'int64' | 'null' | 'text'}`
   | `value_${'blob' | 'bytes' | 'double' | 'int64' | 'text' | 'type'}`
-  | `stmt_${'readonly' | 'isexplain'}`
+  | `stmt_${'readonly' | 'isexplain' | 'busy'}`
   | 'clear_bindings'
   | 'close_v2'
   | 'db_config'
@@ -42,6 +44,7 @@ type CName =
   | 'free'
   | 'get_autocommit'
   | 'libversion_number'
+  | 'limit'
   | 'malloc'
   | 'open_v2'
   | 'prepare_v3'
@@ -50,6 +53,9 @@ type CName =
   | 'set_authorizer'
   | 'step'
   | 'user_data';
+
+/** The C functions that can reach the VFS. */
+export type Waiting = 'open_v2' | 'exec' | 'prepare_v3' | 'step' | 'reset' | 'finalize' | 'close_v2';
 
 export const OK = 0;
 export const ERROR = 1;
@@ -113,6 +119,14 @@ export function withCopy<T>(
 
 export function pointerAt(module: SqliteModule, address: number): number {
   return module.HEAP32[address >>> 2] as number;
+}
+
+/** Files a callback as wa-sqlite does, under the address of a flag that says whether it is async, and gives that. */
+export function addCallback(module: SqliteModule, callback: () => unknown, isAsync: boolean): number {
+  const key = module._sqlite3_malloc(4);
+  module.HEAP32[key >>> 2] = Number(isAsync);
+  module.setCallback(key, callback);
+  return key;
 }
 
 /** Old schemas and views hold double-quoted string literals, which this build rejects by default. */

@@ -34,9 +34,11 @@ describe('cancelling', () => {
     const waiting = failure(db.all('select * from t where id = 1500', [], { signal: stop.signal }));
     const before = replica.store.requests.length;
     await vi.waitUntil(() => replica.store.requests.length > before, 30_000);
+    expect(await scalar(db, 'select 1')).toBe(1);
+    const computing = failure(db.all(FOR_EVER, [], { signal: stop.signal }));
     expect((await failure(db.all('select 1', [], { timeout: 20 }))).code).toBe('TIMEOUT');
     stop.abort();
-    expect((await waiting).code).toBe('ABORTED');
+    expect([(await waiting).code, (await computing).code]).toEqual(['ABORTED', 'ABORTED']);
     expect(await scalar(db, 'select 1')).toBe(1);
   });
 

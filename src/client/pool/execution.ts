@@ -6,22 +6,28 @@ import { formatTxid } from '../../base/txid.js';
 import {
   type Call,
   type Outcome,
+  type Pause,
   type Request,
+  type RunRequest,
   receiveError,
   type Statement,
 } from '../../engine/protocol.js';
-import { ReadAhead } from '../../replica/pages/read-ahead/read-ahead.js';
+import type { Timeline } from '../../replica/timeline.js';
 import type { View } from '../../replica/view.js';
 import { classify } from '../../sqlite/statements.js';
 import type { Eventually } from '../../vfs/backend.js';
-import { infoOf, inTransactionError } from '../../vfs/session.js';
+import { infoOf, inTransactionError, Session } from '../../vfs/session.js';
 import type { Position, QueryOptions, QueryStats, SqlValue } from '../api.js';
 import type { Lease } from './lease.js';
-import type { PageFeed } from './page-feed.js';
+import { PageFeed } from './page-feed.js';
 import type { RemoteConnection } from './remote-connection.js';
-import type { StatementHost, Thread } from './thread.js';
+import type { Result, StatementHost, Thread } from './thread.js';
 
-const MOST_INTEGERS = 100_000;
+/** Past these a statement waits for its pages in its worker, so that the queue's limit holds for the rest. */
+const MOST_PAUSED = 256;
+const MOST_PAUSES = 200;
+/** A pass that may find more than this takes too long for a visit. */
+const MOST_VISIT_BYTES = 2 ** 20;
 
 let lastId = 0;
 
@@ -38,18 +44,30 @@ export interface Batch extends Outcome {
   readonly failed: LitetapError | undefined;
 }
 
+/** Another point of the same replica, which a statement reads as `schema`. */
+export interface Attachment {
+  readonly schema: string;
+  readonly timeline: Timeline;
+}
+
 /** One statement, from the queue to its last row. */
 export class Execution implements StatementHost {
   /** Whether a worker has been given it. */
   isStarted = false;
-  view: View | undefined;
+  /** Once it has started: the view of `main`, and then of each attachment. */
+  views: readonly View[] = [];
   readonly #id = nextId();
   readonly #lease: Lease;
   readonly #statement: Statement;
+  readonly #attached: readonly { readonly schema: string; readonly session: Session }[];
   readonly #timeout: number;
   readonly #began = performance.now();
   readonly #stopListening: (() => void) | undefined;
-  #readAhead: ReadAhead | undefined;
+  #feed: PageFeed | undefined;
+  /** The thread that knows of it, between its requests. */
+  #thread: Thread | undefined;
+  #pause: Pause | undefined;
+  #pauses = 0;
   #chunks: SqlValue[][] = [];
   #pages = 0;
   #rows = 0;
@@ -59,15 +77,38 @@ export class Execution implements StatementHost {
   #isRunning = false;
   #isEnded = false;
 
-  constructor(lease: Lease, statement: Statement, options: QueryOptions) {
+  constructor(
+    lease: Lease,
+    statement: Statement,
+    options: QueryOptions,
+    attached: readonly Attachment[] = [],
+  ) {
     if (lease.ended) throw lease.ended;
     if (options.signal?.aborted) throw abortError(options.signal);
     this.#lease = lease;
     this.#statement = statement;
+    this.#attached = attached.map(({ schema, timeline }) => ({ schema, session: new Session(timeline) }));
     this.#timeout = numberOption('timeout', options.timeout ?? lease.context.options.timeout, 0);
     const { signal } = options;
     this.#stopListening = signal && onAbort(signal, () => this.cancel(abortError(signal)));
     lease.executions.add(this);
+  }
+
+  get view(): View | undefined {
+    return this.views[0];
+  }
+
+  get feed(): PageFeed {
+    this.#feed ??= new PageFeed(
+      this.#lease.context.timeline.replica,
+      this.views,
+      this.#statement.mode === 'warm',
+    );
+    return this.#feed;
+  }
+
+  get isCold(): boolean {
+    return this.#feed?.isCold ?? false;
   }
 
   get cancelled(): LitetapError | undefined {
@@ -80,7 +121,7 @@ export class Execution implements StatementHost {
   }
 
   get stats(): QueryStats {
-    const { requests = 0, bytes = 0 } = this.#readAhead?.demand ?? {};
+    const { requests = 0, bytes = 0 } = this.#feed?.cost ?? {};
     return { durationMs: performance.now() - this.#began, pages: this.#pages, requests, bytes };
   }
 
@@ -110,7 +151,7 @@ export class Execution implements StatementHost {
     if (this.#cancelled || this.#isEnded) return;
     this.#cancelled = error;
     this.#controller?.abort(error);
-    this.#lease.link?.thread.cancel(this.#id, error);
+    this.#lease.connection?.thread.cancel(this.#id, error);
     this.#interrupt?.(error);
     if (!this.#isRunning) this.#end(error);
   }
@@ -121,13 +162,13 @@ export class Execution implements StatementHost {
     else this.#end();
   }
 
-  #end(error?: LitetapError, isOpenInWorker = this.isStarted): void {
+  #end(error?: LitetapError): void {
     if (this.#isEnded) return;
     this.#isEnded = true;
     const lease = this.#lease;
-    if (isOpenInWorker)
-      lease.link?.thread.notify({ type: 'finish', connection: lease.link.id, id: this.#id });
-    this.#readAhead?.finish();
+    this.#thread?.notify({ type: 'finish', id: this.#id });
+    this.#feed?.finish();
+    for (const { session } of this.#attached) session.unpin();
     this.#stopListening?.();
     lease.executions.delete(this);
     lease.settle();
@@ -138,23 +179,24 @@ export class Execution implements StatementHost {
     if (!this.#cancelled) this.#chunks.push(values);
   }
 
-  answer(call: Call, feed: PageFeed): Eventually<unknown> {
-    const { session, link } = this.#lease;
+  answer(call: Call): Eventually<unknown> {
+    const { session, connection } = this.#lease;
     switch (call.type) {
-      case 'page': {
-        const { replica } = session.timeline;
-        this.#readAhead ??= new ReadAhead(replica, this.view as View, () => this.#integers());
-        return feed.read(this.#readAhead, replica.pages, call.page, call.trail);
-      }
+      case 'page':
+        return this.feed.read(call);
+      case 'fetch':
+        return this.feed.fetch(call.wanted);
+      case 'yield':
+        return undefined;
       case 'fact':
-        return session.fact(call.name);
+        return (this.#attached[call.file - 1]?.session ?? session).fact(call.name);
       case 'pollInterval':
         if (call.ms !== undefined && this.#lease.context.options.fixedPollInterval) {
           throw new LitetapError('UNSUPPORTED', 'the poll interval cannot be set from SQL here');
         }
         return session.setPollInterval(call.ms);
       case 'callback':
-        return link?.callBack(call.step, call.args);
+        return connection?.callBack(call.step, call.args);
       case 'travel':
         return this.#travel(call.point);
     }
@@ -169,7 +211,6 @@ export class Execution implements StatementHost {
   async #drive(): Promise<Batch> {
     const lease = this.#lease;
     const { pool } = lease.context.runtime;
-    let thread: Thread | undefined;
     try {
       const freshening = lease.session.isPinned ? undefined : lease.session.timeline.freshen();
       // A statement about the replica is how one finds out about lag, or leaves it behind, so `maxLag` spares it.
@@ -178,82 +219,110 @@ export class Execution implements StatementHost {
           classify(this.#statement.sql).isAboutReplica ? freshening.catch(ignore) : freshening,
           this.#signal,
         );
-      thread = pool.tryAcquire(lease.link?.thread) ?? (await pool.acquire(lease.link?.thread, this.#signal));
-      const link = lease.linkOn(thread);
-      const request = link.isOpen ? this.#request(link) : await this.#firstRequest(link);
-      return this.#conclude(link, await thread.request(request, this));
+      for (;;) {
+        const home = lease.connection?.thread;
+        const claim = { thread: home, mayVisit: this.#mayVisit, isResumed: this.#pauses > 0 };
+        const thread = pool.tryAcquire(home) ?? (await pool.acquire(claim, this.#signal));
+        try {
+          const connection = lease.connectionOn(thread);
+          const request = connection.isOpen
+            ? this.#request(connection)
+            : await this.#firstRequest(connection);
+          if (this.#thread !== thread) this.#thread?.notify({ type: 'finish', id: this.#id });
+          const batch = this.#conclude(connection, await thread.request(request, this));
+          if (batch) return batch;
+        } finally {
+          // A query's connection must be idle again before the next query gets the thread.
+          if (lease.kind === 'query') lease.returnConnection();
+          pool.release(thread);
+        }
+        pool.paused++;
+        await untilAborted(this.feed.fetch(this.#pause?.wanted), this.#signal).finally(() => pool.paused--);
+      }
     } catch (error) {
       this.#isRunning = false;
       this.#end(this.#cancelled ?? toLitetapError(error, 'WORKER_FAILED'));
       throw this.#cancelled ?? toLitetapError(error, 'WORKER_FAILED');
-    } finally {
-      // A query's connection must be back on the shelf before the next query gets the thread.
-      if (lease.kind === 'query') lease.returnLink();
-      if (thread) pool.release(thread);
     }
   }
 
-  async #firstRequest(link: RemoteConnection): Promise<Request> {
-    const opening = await untilAborted(link.describeOpening(this.#lease.context.options.setup), this.#signal);
-    return { ...this.#request(link), ...{ opening } };
+  get #mayPause(): boolean {
+    return this.#pauses < MOST_PAUSES && this.#lease.context.runtime.pool.paused < MOST_PAUSED;
   }
 
-  #request(link: RemoteConnection): Request {
+  get #mayVisit(): boolean {
+    const pause = this.#pause;
+    if (!pause) return !this.isStarted && this.#mayPause;
+    return !pause.needsWorker && (pause.budget?.missBytes ?? 0) <= MOST_VISIT_BYTES && this.#mayPause;
+  }
+
+  #pin(): View[] {
+    return [this.#lease, ...this.#attached].map(({ session }) => session.pin());
+  }
+
+  async #firstRequest(connection: RemoteConnection): Promise<Request> {
+    const opening = await untilAborted(
+      connection.describeOpening(this.#lease.context.options.setup),
+      this.#signal,
+    );
+    return Object.assign(this.#request(connection), { opening });
+  }
+
+  #request(connection: RemoteConnection): Request {
     if (this.#cancelled) throw this.#cancelled;
-    const address = { connection: link.id, id: this.#id };
-    if (this.isStarted) return { type: 'next', ...address };
+    if (this.isStarted && !this.#pause) return { type: 'next', connection: connection.id, id: this.#id };
+    if (!this.isStarted) this.views = this.#pin();
     this.isStarted = true;
-    this.view = this.#lease.session.pin();
-    const pooled = this.#lease.isPooled;
-    return {
+    const request: RunRequest = {
       type: 'run',
-      ...address,
+      connection: connection.id,
+      id: this.#id,
       ...this.#statement,
-      view: infoOf(this.view),
-      pooled,
-      opening: undefined,
+      views: this.views.map(infoOf),
+      pooled: this.#lease.isPooled,
+      mayPause: this.#mayPause,
     };
+    if (this.#attached.length > 0) request.attached = this.#attached.map(({ schema }) => schema);
+    if (this.#pause?.budget) request.budget = this.#pause.budget;
+    return request;
   }
 
-  #conclude(link: RemoteConnection, outcome: Outcome & { failure?: LitetapError }): Batch {
-    link.isOpen = !outcome.isUnopened;
-    link.isDirty = outcome.isDirty;
-    link.inTransaction = outcome.inTransaction;
-    const { error, failure, columns } = outcome;
-    const failed =
-      this.#cancelled ?? (error && (failure?.message === error.message ? failure : receiveError(error)));
-    const chunks = [...this.#chunks, outcome.values];
+  /** Undefined if the statement has paused. */
+  #conclude(connection: RemoteConnection, outcome: Result): Batch | undefined {
+    connection.isOpen = !outcome.isUnopened;
+    connection.isDirty = !!outcome.isDirty;
+    connection.inTransaction = !!outcome.inTransaction;
+    const { error, failure, columns, pause } = outcome;
+    const chunks = this.#chunks;
     this.#chunks = [];
     this.#pages += outcome.pages;
+    this.#pause = pause;
+    this.#thread = pause || outcome.hasMore ? connection.thread : undefined;
+    if (pause) {
+      this.#pauses++;
+      return undefined;
+    }
+    const failed =
+      this.#cancelled ?? (error && (failure?.message === error.message ? failure : receiveError(error)));
+    chunks.push(outcome.values);
     for (const chunk of chunks) this.#rows += chunk.length / (columns.length || 1);
     this.#isRunning = false;
-    if (failed || !outcome.hasMore) this.#end(failed, outcome.hasMore);
+    if (failed || !outcome.hasMore) this.#end(failed);
     return Object.assign(outcome, { chunks, failed });
   }
 
   async #travel(point: string): Promise<unknown> {
     const { session, kind, executions } = this.#lease;
+    if (this.#statement.mode === 'warm')
+      throw new LitetapError('INVALID_ARGUMENT', 'warm() does not travel in time; use at() first');
     const othersAreReading = [...executions].some((other) => other !== this && other.isStarted);
     if (kind === 'transaction' || othersAreReading) throw inTransactionError();
     await session.timeline.travel(point, this.#signal);
     session.unpin();
-    this.view = session.pin();
-    this.#readAhead?.finish();
-    this.#readAhead = undefined;
-    return infoOf(this.view);
-  }
-
-  #integers(): number[] {
-    const { sql, params } = this.#statement;
-    // Text may be a JSON array of keys.
-    const texts = [sql, ...Object.values(params).filter((value) => !(value instanceof Uint8Array))];
-    const digits = texts.flatMap(
-      (value) =>
-        String(value)
-          .slice(0, 10 * MOST_INTEGERS)
-          .match(/\d+/g) ?? [],
-    );
-    return digits.slice(0, MOST_INTEGERS).map(Number);
+    this.views = this.#pin();
+    this.#feed?.finish();
+    this.#feed = undefined;
+    return infoOf(this.view as View);
   }
 
   #trace(error: LitetapError | undefined): void {

@@ -27,7 +27,7 @@ export class Lease {
   readonly session: Session;
   /** Statements that have begun and not ended. */
   readonly executions = new Set<Execution>();
-  link: RemoteConnection | undefined;
+  connection: RemoteConnection | undefined;
   /** Why it can no longer be used. */
   ended: LitetapError | undefined;
   #lastUsed = Date.now();
@@ -64,16 +64,16 @@ export class Lease {
   }
 
   /** The connection on `thread`, which is this lease's from its first statement on. */
-  linkOn(thread: Thread): RemoteConnection {
+  connectionOn(thread: Thread): RemoteConnection {
     const { runtime, timeline } = this.context;
-    if (!this.link && this.kind !== 'query') runtime.pool.changeResidents(thread, 1);
-    this.link ??= runtime.links.take(thread, timeline.replica);
-    return this.link;
+    if (!this.connection && this.kind !== 'query') runtime.pool.changeResidents(thread, 1);
+    this.connection ??= runtime.idleConnections.take(thread, timeline.replica);
+    return this.connection;
   }
 
   /** Lets go of the snapshot, unless a transaction or an unfinished statement still reads it. */
   settle(): void {
-    if (this.kind === 'transaction' || this.link?.inTransaction) return;
+    if (this.kind === 'transaction' || this.connection?.inTransaction) return;
     for (const execution of this.executions) if (execution.isStarted) return;
     this.session.unpin();
   }
@@ -88,16 +88,16 @@ export class Lease {
     if (this.#turns === 0) this.#giveBack();
   }
 
-  returnLink(): void {
-    const { link, context } = this;
-    this.link = undefined;
-    if (!link) return;
-    if (this.kind !== 'query') context.runtime.pool.changeResidents(link.thread, -1);
-    context.runtime.links.giveBack(link);
+  returnConnection(): void {
+    const { connection, context } = this;
+    this.connection = undefined;
+    if (!connection) return;
+    if (this.kind !== 'query') context.runtime.pool.changeResidents(connection.thread, -1);
+    context.runtime.idleConnections.giveBack(connection);
   }
 
   #giveBack(): void {
     this.session.unpin();
-    this.returnLink();
+    this.returnConnection();
   }
 }

@@ -1,84 +1,158 @@
-import { FIRST_SLOT, type SharedMemory, SLOT_COUNT } from '../../engine/shared-memory.js';
-import type { PageReader } from '../../replica/pages/page-reader.js';
-import type { ReadAhead } from '../../replica/pages/read-ahead/read-ahead.js';
+import type { PageCall } from '../../engine/protocol.js';
+import { FIRST_SLOT, KEEP, type SharedMemory, SLOT_COUNT, slotBytes } from '../../engine/shared-memory.js';
+import { ReadAhead } from '../../replica/pages/read-ahead/read-ahead.js';
+import type { Replica } from '../../replica/replica.js';
+import type { View } from '../../replica/view.js';
 import type { Eventually } from '../../vfs/backend.js';
+import type { Wanted } from '../../vfs/run-ahead/run-ahead.js';
 
-/** Pages go to a worker in runs, because a message there and back costs as much as decoding ten of them. */
+/** Once this many of a group of neighbouring pages have been asked for one by one, the worker is given them all. */
+const GROUP_BITS = 5;
+const ASKS_BEFORE_GROUP = 4;
+/** A statement that asks for no more pages than this is not worth it. */
+const ASKS_BEFORE_ANY_GROUP = 128;
+
+/** One database file of the statement's connection. */
+interface Source {
+  readonly readAhead: ReadAhead;
+  /** What the last pass wanted, in order, and where each is in that list until it has been sent. */
+  wanted: readonly number[];
+  unsent: Map<number, number>;
+  readonly asksInGroup: Map<number, number>;
+  /** A scan's run after the last one, decoded while the worker was busy. */
+  readonly prepared: Map<number, Uint8Array>;
+}
+
+/**
+ * Answers one statement's calls for pages. They go to the worker in runs, because a message there and back costs as
+ * much as decoding ten of them.
+ */
 export class PageFeed {
-  readonly #shared: SharedMemory;
-  #readAhead: ReadAhead | undefined;
-  #pages: PageReader | undefined;
-  /** What was written to each slot. */
-  #slots: Uint8Array[] = [];
+  readonly slotBytes: number;
+  /** Whether the statement has had to wait for the store. */
+  isCold = false;
+  readonly #sources: Source[];
+  /** What was written to each slot, if reading it there is part of a scan. */
+  readonly #slots: ({ source: Source; page: number; bytes: Uint8Array } | undefined)[] = [];
   #nextSlot = 0;
-  #lastRun = 0;
-  /** The run after the last one, decoded while the worker was busy. */
-  readonly #prepared = new Map<number, Uint8Array>();
+  #asks = 0;
+  #lastScan: { source: Source; length: number } | undefined;
 
-  constructor(shared: SharedMemory) {
-    this.#shared = shared;
+  constructor(replica: Replica, views: readonly View[], isWarming: boolean) {
+    this.slotBytes = slotBytes(views);
+    this.#sources = views.map((view) => ({
+      readAhead: new ReadAhead(replica, view, isWarming),
+      wanted: [],
+      unsent: new Map(),
+      asksInGroup: new Map(),
+      prepared: new Map(),
+    }));
   }
 
-  /** `trail` is the slots that the worker has read since it last asked. */
-  read(
-    readAhead: ReadAhead,
-    pages: PageReader,
-    page: number,
-    trail: readonly number[],
-  ): Eventually<Uint8Array> {
-    if (readAhead !== this.#readAhead) {
-      this.#prepared.clear();
-      [this.#readAhead, this.#pages, this.#slots, this.#nextSlot] = [readAhead, pages, [], 0];
+  get cost(): { requests: number; bytes: number } {
+    const cost = { requests: 0, bytes: 0 };
+    for (const { readAhead } of this.#sources) {
+      cost.requests += readAhead.demand.requests;
+      cost.bytes += readAhead.demand.bytes;
     }
+    return cost;
+  }
+
+  /** The page, or undefined if it is not at hand and the call would rather not wait. */
+  read({ file, page, patience, trail }: PageCall): Eventually<Uint8Array | undefined> {
     for (const slot of trail) {
-      const bytes = this.#slots[slot];
-      if (bytes) readAhead.observe(this.#shared.slotPages[slot] as number, bytes);
+      const read = this.#slots[slot];
+      read?.source.readAhead.observe(read.page, read.bytes);
     }
-    const prepared = this.#prepared.get(page);
-    if (!prepared) return readAhead.read(page);
-    readAhead.observe(page, prepared);
-    return prepared;
+    const { readAhead, prepared } = this.#sources[file] as Source;
+    if (patience === 'pass') return readAhead.takeUnseen(page);
+    const ready = prepared.get(page);
+    if (ready) readAhead.observe(page, ready);
+    const bytes = ready ?? readAhead.read(page);
+    if (!(bytes instanceof Promise)) return bytes;
+    this.isCold = true;
+    return patience === 'always' || (patience === 'scans' && readAhead.isScanning) ? bytes : undefined;
+  }
+
+  /** Resolves once the page that the statement stopped for has come, with those that its pass found. */
+  async fetch(wanted: Wanted | undefined): Promise<void> {
+    const rounds = this.#sources.map((source, file) => {
+      source.wanted = wanted?.pages[file] ?? [];
+      source.unsent = new Map(source.wanted.map((page, position) => [page, position]));
+      if (wanted?.readsOnce) source.readAhead.demand.readsOnce = true;
+      return source.readAhead.fetch(source.wanted);
+    });
+    await Promise.all(rounds);
   }
 
   /** Writes the page that was asked for, and after it those likely to be next that are at hand. */
-  write(page: number, bytes: Uint8Array): void {
-    const { control, ring, slotPages } = this.#shared;
-    const slots = this.#shared.slots(bytes.length);
+  write(shared: SharedMemory, { file, page, patience }: PageCall, bytes: Uint8Array | undefined): void {
+    const { control, ring, slotPages } = shared;
+    this.#lastScan = undefined;
+    control[SLOT_COUNT] = 0;
+    if (!bytes) return;
+
+    const source = this.#sources[file] as Source;
+    const { readAhead, prepared } = source;
+    const slots = shared.slots(this.slotBytes);
     // Longer runs are no faster, and decoding them holds up the event loop.
-    const upcoming = this.#readAhead?.upcoming(slots / 8 - 1) ?? [];
-    const first = this.#nextSlot + upcoming.length < slots ? this.#nextSlot : 0;
+    const most = slots / 8 - 1;
+    const isPass = patience === 'pass';
+    const isScan = !isPass && readAhead.isScanning;
+    const toKeep = isScan ? undefined : this.#toKeep(source, page, most, isPass);
+    const following = toKeep ?? readAhead.upcoming(most);
+    const first = this.#nextSlot + following.length < slots ? this.#nextSlot : 0;
     let slot = first;
     const put = (number: number, content: Uint8Array) => {
-      ring.set(content, slot * content.length);
+      ring.set(content, slot * this.slotBytes);
       slotPages[slot] = number;
-      this.#slots[slot++] = content;
+      this.#slots[slot++] = toKeep ? undefined : { source, page: number, bytes: content };
+      prepared.delete(number);
     };
     put(page, bytes);
-    for (const next of upcoming) {
-      const content = this.#take(next);
-      if (!content) break;
-      this.#prepared.delete(next);
-      put(next, content);
+    for (const next of following) {
+      const content = toKeep ? readAhead.takeUnseen(next) : (prepared.get(next) ?? readAhead.take(next));
+      if (content) put(next, content);
+      else if (!toKeep) break;
     }
-    this.#prepared.delete(page);
     this.#nextSlot = slot;
-    this.#lastRun = slot - first;
+    if (!toKeep) this.#lastScan = { source, length: slot - first };
     control[FIRST_SLOT] = first;
-    control[SLOT_COUNT] = this.#lastRun;
+    control[SLOT_COUNT] = slot - first;
+    control[KEEP] = toKeep ? 1 : 0;
   }
 
   prepareNext(): void {
-    if (this.#lastRun < 32) return;
-    if (this.#prepared.size > 4 * this.#lastRun) this.#prepared.clear();
-    for (const page of this.#readAhead?.upcoming(2 * this.#lastRun - 1).slice(this.#lastRun - 1) ?? []) {
-      const content = this.#take(page);
+    if (!this.#lastScan || this.#lastScan.length < 32) return;
+    const { length, source } = this.#lastScan;
+    const { readAhead, prepared } = source;
+    if (prepared.size > 4 * length) prepared.clear();
+    for (const page of readAhead.upcoming(2 * length - 1).slice(length - 1)) {
+      const content = prepared.get(page) ?? readAhead.take(page);
       if (!content) break;
-      this.#prepared.set(page, content);
+      prepared.set(page, content);
     }
   }
 
-  #take(page: number): Uint8Array | undefined {
-    const readAhead = this.#readAhead as ReadAhead;
-    return this.#prepared.get(page) ?? this.#pages?.take(readAhead.view, page, readAhead.demand);
+  finish(): void {
+    for (const { readAhead } of this.#sources) readAhead.finish();
+  }
+
+  /** If the worker should keep `page`, the others that it should have with it. */
+  #toKeep(source: Source, page: number, most: number, isPass: boolean): number[] | undefined {
+    const { wanted, unsent, asksInGroup, readAhead } = source;
+    const position = unsent.get(page);
+    if (position !== undefined && isPass) {
+      const run = wanted.slice(position, position + most + 1).filter((other) => unsent.delete(other));
+      return run.slice(1);
+    }
+    const group = page >>> GROUP_BITS;
+    const asks = (asksInGroup.get(group) ?? 0) + 1;
+    const isDense =
+      ++this.#asks > ASKS_BEFORE_ANY_GROUP && asks >= ASKS_BEFORE_GROUP && !readAhead.demand.readsOnce;
+    asksInGroup.set(group, isDense ? 0 : asks);
+    if (!isDense) return isPass ? [] : undefined;
+    const neighbours = Array.from({ length: 2 ** GROUP_BITS }, (_, index) => group * 2 ** GROUP_BITS + index);
+    return neighbours.filter((other) => other !== page && other <= readAhead.view.pageCount).slice(0, most);
   }
 }

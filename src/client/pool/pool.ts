@@ -13,15 +13,25 @@ export interface PoolSettings extends WorkerSettings {
   readonly queuedQueries: number;
 }
 
-interface Waiter {
+/** What a statement asks of the pool. */
+export interface Claim {
   /** The thread that holds its connection, if it has one. */
   readonly thread: Thread | undefined;
+  /** It may be short, so it can run inside a statement that waits for the store. */
+  readonly mayVisit: boolean;
+  /** It has been admitted before, so a full queue does not refuse it. */
+  readonly isResumed: boolean;
+}
+
+interface Waiter extends Claim {
   resolve(thread: Thread): void;
   reject(error: LitetapError): void;
 }
 
 interface Seat {
-  state: 'starting' | 'idle' | 'busy';
+  isStarting: boolean;
+  /** Statements that it is lent to: its own, and a visitor. */
+  users: number;
   /** Transactions, iterators and dedicated connections that live on the thread. */
   residents: number;
   lastUsed: number;
@@ -32,6 +42,8 @@ interface Seat {
  * that is abandoned keeps nobody waiting.
  */
 export class Pool {
+  /** Statements that wait for the store without a thread. */
+  paused = 0;
   readonly #platform: Platform;
   readonly #settings: PoolSettings;
   readonly #seats = new Map<Thread, Seat>();
@@ -64,32 +76,37 @@ export class Pool {
     let found: [Thread, Seat] | undefined;
     for (const entry of this.#seats) {
       const [thread, seat] = entry;
-      if (seat.state !== 'idle' || (wanted && thread !== wanted)) continue;
+      if (seat.isStarting || seat.users > 0 || (wanted && thread !== wanted)) continue;
       if (!found || seat.residents < found[1].residents) found = entry;
     }
     if (!found) return undefined;
-    found[1].state = 'busy';
+    found[1].users++;
     found[0].setBusy(true);
     // Otherwise a slow query here would hold up the transactions that live here.
     if (!wanted && found[1].residents > 0) this.#grow();
     return found[0];
   }
 
-  acquire(wanted: Thread | undefined, signal: AbortSignal): Promise<Thread> {
+  acquire(claim: Claim, signal: AbortSignal): Promise<Thread> {
     let stopListening = ignore;
     const turn = new Promise<Thread>((resolve, reject) => {
       const { queuedQueries } = this.#settings;
-      const refusal = this.#closed ?? wanted?.death ?? (signal.aborted ? abortError(signal) : undefined);
+      const refusal =
+        this.#closed ?? claim.thread?.death ?? (signal.aborted ? abortError(signal) : undefined);
       if (refusal) return reject(refusal);
-      const isStarting = [...this.#seats.values()].filter((seat) => seat.state === 'starting').length;
-      if (this.#waiters.size >= queuedQueries + Math.max(isStarting, this.#seats.size === 0 ? 1 : 0)) {
+      const isStarting = [...this.#seats.values()].filter((seat) => seat.isStarting).length;
+      if (
+        !claim.isResumed &&
+        this.#waiters.size >= queuedQueries + Math.max(isStarting, this.#seats.size === 0 ? 1 : 0)
+      ) {
         return reject(
           new LitetapError('BUSY', `too busy: ${queuedQueries} queries are waiting already (queuedQueries)`),
         );
       }
-      const waiter = { thread: wanted, resolve, reject };
+      const waiter = { ...claim, resolve, reject };
       this.#waiters.add(waiter);
       stopListening = onAbort(signal, () => this.#waiters.delete(waiter) && reject(abortError(signal)));
+      for (const thread of claim.mayVisit ? this.#seats.keys() : []) this.#lend(thread);
       this.#considerGrowing();
     });
     // An iterator waits here for each of its batches, under one signal.
@@ -101,15 +118,9 @@ export class Pool {
     const seat = this.#seats.get(thread);
     if (!seat) return;
     seat.lastUsed = Date.now();
-    for (const waiter of this.#waiters) {
-      if (waiter.thread && waiter.thread !== thread) continue;
-      this.#waiters.delete(waiter);
-      seat.state = 'busy';
-      waiter.resolve(thread);
-      return;
-    }
-    seat.state = 'idle';
-    thread.setBusy(false);
+    seat.users--;
+    this.#lend(thread);
+    if (seat.users === 0) thread.setBusy(false);
   }
 
   changeResidents(thread: Thread, change: 1 | -1): void {
@@ -128,6 +139,21 @@ export class Pool {
     await Promise.all(threads.map((thread) => thread.stop(closed)));
   }
 
+  /** Gives the thread to the first waiter that it can take: as its own statement, or as a visitor. */
+  #lend(thread: Thread): void {
+    const seat = this.#seats.get(thread);
+    if (!seat || this.#waiters.size === 0) return;
+    const isVisit = seat.users > 0;
+    if (isVisit && (seat.users > 1 || !thread.takesVisitor)) return;
+    for (const waiter of this.#waiters) {
+      if ((waiter.thread && waiter.thread !== thread) || (isVisit && !waiter.mayVisit)) continue;
+      this.#waiters.delete(waiter);
+      if (seat.users++ === 0) thread.setBusy(true);
+      waiter.resolve(thread);
+      return;
+    }
+  }
+
   #considerGrowing(): void {
     const isWanted = () => [...this.#waiters].some((waiter) => !waiter.thread);
     if (this.#seats.size === 0 && isWanted()) this.#spawn();
@@ -139,31 +165,33 @@ export class Pool {
   }
 
   #grow(): void {
-    const isStarting = [...this.#seats.values()].some((seat) => seat.state === 'starting');
+    const isStarting = [...this.#seats.values()].some((seat) => seat.isStarting);
     if (!isStarting && this.#seats.size < this.#settings.workers) this.#spawn();
   }
 
   #spawn(): void {
     if (this.#closed) return;
-    const seat: Seat = { state: 'starting', residents: 0, lastUsed: Date.now() };
-    const { tempBytes, workerMemory } = this.#settings;
+    const seat: Seat = { isStarting: true, users: 1, residents: 0, lastUsed: Date.now() };
+    const { tempBytes, spillBytes, workerMemory } = this.#settings;
     const thread: Thread = new Thread(
       this.#platform,
-      { tempBytes, workerMemory },
+      { tempBytes, spillBytes, workerMemory },
       {
+        cold: () => this.#lend(thread),
         ready: () => {
+          seat.isStarting = false;
           this.release(thread);
           this.#considerGrowing();
         },
         died: () => {
           this.#seats.delete(thread);
           // If no worker can start, starting another would go on for ever.
-          const isHopeless = seat.state === 'starting' && this.#seats.size === 0;
+          const isHopeless = seat.isStarting && this.#seats.size === 0;
           this.#rejectWaiters(
             thread.death as LitetapError,
             (waiter) => isHopeless || waiter.thread === thread,
           );
-          if (seat.state !== 'starting') this.#considerGrowing();
+          if (!seat.isStarting) this.#considerGrowing();
         },
       },
     );
@@ -176,8 +204,8 @@ export class Pool {
   }
 
   #retire(): void {
-    for (const [thread, { state, residents, lastUsed }] of [...this.#seats].slice(1)) {
-      if (state !== 'idle' || residents > 0 || Date.now() - lastUsed < RETIRE_AFTER_MS) continue;
+    for (const [thread, { users, residents, lastUsed }] of [...this.#seats].slice(1)) {
+      if (users > 0 || residents > 0 || Date.now() - lastUsed < RETIRE_AFTER_MS) continue;
       this.#seats.delete(thread);
       void thread.stop(new LitetapError('CLOSED', 'the worker was idle'));
     }

@@ -65,7 +65,7 @@ interface ThreadConnections {
 
 /** Keeps each thread's idle connections, with their prepared statements and pages, for the next query. */
 export class IdleConnections {
-  readonly #shelves = new WeakMap<Thread, ThreadConnections>();
+  readonly #byThread = new WeakMap<Thread, ThreadConnections>();
   readonly #byOwner = new WeakMap<object, Set<RemoteConnection>>();
   readonly #cacheBytes: number;
 
@@ -74,53 +74,58 @@ export class IdleConnections {
   }
 
   take(thread: Thread, owner: object): RemoteConnection {
-    const shelf = this.#shelf(thread);
-    const idle = shelf.idle.get(owner);
+    const held = this.#on(thread);
+    const idle = held.idle.get(owner);
     if (idle) {
-      shelf.idle.delete(owner);
+      held.idle.delete(owner);
       return idle;
     }
-    const isFull = shelf.fullCaches < 2;
-    if (isFull) shelf.fullCaches++;
-    const link = new RemoteConnection(thread, owner, isFull ? this.#cacheBytes : SMALL_CACHE_BYTES);
+    const isFull = held.fullCaches < 2;
+    if (isFull) held.fullCaches++;
+    const connection = new RemoteConnection(thread, owner, isFull ? this.#cacheBytes : SMALL_CACHE_BYTES);
     const owned = [...(this.#byOwner.get(owner) ?? [])].filter((other) => !other.thread.death);
-    this.#byOwner.set(owner, new Set([...owned, link]));
-    return link;
+    this.#byOwner.set(owner, new Set([...owned, connection]));
+    return connection;
   }
 
   /** One that is not as good as new is closed. */
-  giveBack(link: RemoteConnection): void {
-    const { idle } = this.#shelf(link.thread);
-    const isWanted = this.#byOwner.get(link.owner)?.has(link);
-    const other = idle.get(link.owner);
-    if (!isWanted || link.isDirty || link.inTransaction || (other && other.cacheBytes >= link.cacheBytes)) {
-      this.#close(link);
+  giveBack(connection: RemoteConnection): void {
+    const { idle } = this.#on(connection.thread);
+    const isWanted = this.#byOwner.get(connection.owner)?.has(connection);
+    const other = idle.get(connection.owner);
+    if (
+      !isWanted ||
+      connection.isDirty ||
+      connection.inTransaction ||
+      (other && other.cacheBytes >= connection.cacheBytes)
+    ) {
+      this.#close(connection);
       return;
     }
     if (other) this.#close(other);
-    idle.set(link.owner, link);
+    idle.set(connection.owner, connection);
     if (idle.size > MOST_IDLE_PER_THREAD) this.#close(idle.values().next().value as RemoteConnection);
   }
 
   /** Closes an owner's idle connections now, and the others as they come back. */
   forget(owner: object): void {
-    for (const link of this.#byOwner.get(owner) ?? []) {
-      if (this.#shelf(link.thread).idle.get(owner) === link) this.#close(link);
+    for (const connection of this.#byOwner.get(owner) ?? []) {
+      if (this.#on(connection.thread).idle.get(owner) === connection) this.#close(connection);
     }
     this.#byOwner.delete(owner);
   }
 
-  #close(link: RemoteConnection): void {
-    const shelf = this.#shelf(link.thread);
-    if (shelf.idle.get(link.owner) === link) shelf.idle.delete(link.owner);
-    if (link.cacheBytes === this.#cacheBytes) shelf.fullCaches--;
-    this.#byOwner.get(link.owner)?.delete(link);
-    link.thread.notify({ type: 'close', connection: link.id });
+  #close(connection: RemoteConnection): void {
+    const held = this.#on(connection.thread);
+    if (held.idle.get(connection.owner) === connection) held.idle.delete(connection.owner);
+    if (connection.cacheBytes === this.#cacheBytes) held.fullCaches--;
+    this.#byOwner.get(connection.owner)?.delete(connection);
+    connection.thread.notify({ type: 'close', connection: connection.id });
   }
 
-  #shelf(thread: Thread): ThreadConnections {
-    const shelf = this.#shelves.get(thread) ?? { idle: new Map(), fullCaches: 0 };
-    this.#shelves.set(thread, shelf);
-    return shelf;
+  #on(thread: Thread): ThreadConnections {
+    const held = this.#byThread.get(thread) ?? { idle: new Map(), fullCaches: 0 };
+    this.#byThread.set(thread, held);
+    return held;
   }
 }

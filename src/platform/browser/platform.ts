@@ -1,15 +1,22 @@
 import { ignore } from '../../base/async.js';
 import { LitetapError, messageOf } from '../../base/errors.js';
+import { MEMORY_SPILL } from '../../base/temp-storage.js';
 import type { Platform, WorkerPort, WorkerPortEvents } from '../../client/platform.js';
 import type { WorkerSettings } from '../../engine/protocol.js';
-import { FIRST_SLOT, MEMORY_BYTES, SharedMemory, SLOT_COUNT } from '../../engine/shared-memory.js';
+import { FIRST_SLOT, KEEP, MEMORY_BYTES, SharedMemory, SLOT_COUNT } from '../../engine/shared-memory.js';
 import { nextTask } from './next-task.js';
 import type { FromWorker, ToWorker } from './protocol.js';
 
 const NOT_LOADED =
   "litetap-worker.js did not load; check that it is served from the page's own origin, and that the Content-Security-Policy allows it";
 
-export const BROWSER: Platform = { workers: 1, startWorker, yieldToLoop: nextTask };
+export const BROWSER: Platform = {
+  workers: 1,
+  takesVisitors: false,
+  spill: MEMORY_SPILL,
+  startWorker,
+  yieldToLoop: nextTask,
+};
 
 // Bundlers find both files by these very expressions. scripts/bundles/browser.mjs makes them.
 const wasmUrl = () => new URL('./litetap-sqlite.wasm', import.meta.url).href;
@@ -39,11 +46,14 @@ function startWorker(settings: WorkerSettings, events: WorkerPortEvents): Worker
   return {
     memory,
     post,
-    deliverPages(pageSize) {
+    deliverPages(slotBytes) {
       const first = memory.control[FIRST_SLOT] as number;
       const end = first + (memory.control[SLOT_COUNT] as number);
-      const bytes = memory.ring.slice(first * pageSize, end * pageSize);
-      post({ type: 'pages', first, numbers: memory.slotPages.slice(first, end), bytes }, [bytes.buffer]);
+      const bytes = memory.ring.slice(first * slotBytes, end * slotBytes);
+      const keep = memory.control[KEEP] as number;
+      post({ type: 'pages', first, keep, numbers: memory.slotPages.slice(first, end), bytes }, [
+        bytes.buffer,
+      ]);
     },
     reply: (reply) => post({ type: 'reply', reply }),
     cancel: (id) => post({ type: 'cancel', id }),

@@ -1,4 +1,4 @@
-// What a page and its worker say to each other, beyond src/client/protocol.ts. Node does these through shared memory.
+// What a page and its worker say to each other, beyond engine/protocol.ts. Node does these through shared memory.
 import type { Notice, Reply, Report, Request, WorkerSettings } from '../../engine/protocol.js';
 
 export interface Start extends WorkerSettings {
@@ -10,6 +10,7 @@ export interface Start extends WorkerSettings {
 export interface Run {
   readonly type: 'pages';
   readonly first: number;
+  readonly keep: number;
   readonly numbers: Int32Array;
   readonly bytes: Uint8Array;
 }

@@ -8,9 +8,12 @@ import { CANCELLED, PAGES_READY, REPLY_READY, SharedMemory } from '../../engine/
 import { EagerPort } from './eager-port.js';
 import { ImportGate } from './import-gate.js';
 import { startThread } from './programs.js';
+import { createTempFile } from './temp-storage.js';
 
 export const NODE: Platform = {
   workers: Math.max(2, Math.min(4, availableParallelism())),
+  takesVisitors: true,
+  spill: { limit: 4 * 2 ** 30, create: createTempFile },
   startWorker,
   yieldToLoop: () => setImmediate(),
 };
@@ -36,13 +39,13 @@ function startWorker(settings: WorkerSettings, events: WorkerPortEvents): Worker
       maxOldGenerationSizeMb: Math.min(4096, Math.max(64, settings.workerMemory / 2 ** 20)),
     },
   });
-  const line = new EagerPort<Request | Notice, Report>(messages.port1, counts, 0, events.report);
+  const channel = new EagerPort<Request | Notice, Report>(messages.port1, counts, 0, events.report);
   messages.port1.unref();
   worker.on('error', (error) => events.failed(`a worker failed: ${messageOf(error)}`, error));
   worker.on('exit', (code) => events.failed(`a worker exited with code ${code}`));
   return {
     memory,
-    post: (message) => line.post(message, message.type === 'run' || message.type === 'next'),
+    post: (message) => channel.post(message, message.type === 'run' || message.type === 'next'),
     deliverPages: () => memory.wake(PAGES_READY),
     reply(reply) {
       port1.postMessage(reply);

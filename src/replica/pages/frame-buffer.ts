@@ -1,15 +1,20 @@
 import { ignore } from '../../base/async.js';
 import { hasCode } from '../../base/errors.js';
+import type { SpillSpace } from '../../base/temp-storage.js';
 import { lowerBound, PageIndex, type Span } from '../../formats/ltx/page-index.js';
 import type { LtxFile } from '../files/ltx-file.js';
 import type { Range } from './ranges.js';
 import { RequestQueue, type Ticket } from './request-queue.js';
+import { Spill, type Spilled } from './spill.js';
 
 export const FRAME_BUFFER_BYTES = 32 * 2 ** 20;
-/** What a frame's bookkeeping weighs, which matters for pages that compress to nothing. */
-const FRAME_OVERHEAD = 160;
+/** What an extent's bookkeeping weighs. */
+const EXTENT_OVERHEAD = 400;
 /** A reader that only follows would otherwise fill the buffer with pages that were rewritten long ago. */
 const STALE_GUESS_MS = 60_000;
+const SCAN_EXTENT_BYTES = 64 * 1024;
+/** The share of a request that may be bytes we have, to save splitting it. It keeps a statement under 1.1 times. */
+const MOST_OVERLAP = 1 / 14;
 
 /** Whoever asked for pages: what that has cost, and whether they are still wanted. */
 export interface Demand {
@@ -18,146 +23,259 @@ export interface Demand {
   done: boolean;
   /** Its pages are unlikely to be read again soon. */
   scanning: boolean;
+  /** If set, what it fetches or reads is kept until `release`, so that it never fetches a byte twice. */
+  held?: Set<Extent>;
+  /** It goes through one tree once, so what it has read need not be kept. */
+  readsOnce?: boolean;
 }
 
 export function newDemand(): Demand {
   return { requests: 0, bytes: 0, done: false, scanning: false };
 }
 
-/** Frames that came, or are coming, in one request. */
-class Batch {
+/** Bytes of one file that came, or are coming, in one request. */
+export class Extent {
   bytes: Uint8Array | undefined;
+  spilled: Spilled | undefined;
   ticket: Ticket | undefined;
-  /** Resolves when `bytes` is set, or the request was dropped. */
+  /** Set until the bytes have come, or the request has been dropped. */
   arrival: Promise<void> | undefined;
-  frames: Frame[] = [];
-  unread = 0;
-  weight = 0;
+  unread: number;
+  holders = 0;
+  isDropped = false;
   readonly born = Date.now();
-}
 
-export class Frame {
   constructor(
-    readonly key: string,
-    readonly batch: Batch,
-    /** Within the batch's bytes. */
-    public start: number,
-    readonly size: number,
-  ) {}
-
-  get bytes(): Uint8Array | undefined {
-    return this.batch.bytes?.subarray(this.start, this.start + this.size);
+    readonly file: number,
+    readonly offset: number,
+    readonly end: number,
+  ) {
+    this.unread = end - offset;
   }
 
-  /** Undefined if its request was dropped before it started. */
-  async wait(urgent: boolean): Promise<Uint8Array | undefined> {
-    if (urgent) this.batch.ticket?.hurry();
-    await this.batch.arrival;
-    return this.bytes;
+  get length(): number {
+    return this.end - this.offset;
+  }
+
+  read(from: number, to: number): Uint8Array | undefined {
+    const start = from - this.offset;
+    return this.bytes?.subarray(start, to - this.offset) ?? this.spilled?.read(start, to - from);
   }
 }
-
-const keyOf = (file: LtxFile, page: number) => `${file.id}:${page}`;
 
 /**
- * Frames read ahead, still compressed, until they are asked for. They wait here rather than in the page
- * cache so that a wrong guess pushes nothing out of it. The oldest go first.
+ * Ranges of LTX files, still compressed, until their pages are asked for. They wait here rather than in the page
+ * cache so that a wrong guess pushes nothing out of it. The oldest go first: to a temporary file if a running
+ * statement holds them, and otherwise for good.
  */
 export class FrameBuffer {
+  readonly spill: Spill;
   readonly #queue = new RequestQueue();
-  readonly #frames = new Map<string, Frame>();
-  readonly #batches = new Set<Batch>();
+  /** By file id, in the file's order. They never overlap. */
+  readonly #extents = new Map<number, Extent[]>();
+  /** Those in memory, oldest first. */
+  readonly #resident = new Set<Extent>();
   #weight = 0;
 
-  find(file: LtxFile, page: number): Frame | undefined {
-    return this.#frames.get(keyOf(file, page));
+  constructor(space?: SpillSpace) {
+    this.spill = new Spill(space);
   }
 
-  /** The frame has been read. */
-  release(frame: Frame): void {
-    if (this.#frames.get(frame.key) !== frame) return;
-    this.#frames.delete(frame.key);
-    if (--frame.batch.unread === 0) this.#drop(frame.batch);
+  /** The extents that hold the frame, or are bringing it. Undefined if any of it would take a request. */
+  find(file: LtxFile, { offset, size }: Span): Extent[] | undefined {
+    const found = this.#within(file.id, offset, offset + size);
+    let reached = offset;
+    for (const extent of found) if (extent.offset <= reached) reached = extent.end;
+    return reached >= offset + size ? found : undefined;
+  }
+
+  /** The frame, if it has arrived. It then counts as read. */
+  take(file: LtxFile, span: Span, demand: Demand): Uint8Array | undefined {
+    const found = this.find(file, span);
+    return found && this.read(found, span, demand);
+  }
+
+  /** The frame in `extents`, which `find` or `fetch` gave, even if they have left the buffer since. */
+  read(extents: readonly Extent[], { offset, size }: Span, demand: Demand): Uint8Array | undefined {
+    if (extents.some((extent) => extent.arrival)) return undefined;
+    let frame: Uint8Array | undefined;
+    for (const extent of extents) {
+      const from = Math.max(offset, extent.offset);
+      const part = extent.read(from, Math.min(offset + size, extent.end));
+      if (!part) return void this.#drop(extent);
+      if (part.length === size) frame = part;
+      else {
+        frame ??= new Uint8Array(size);
+        frame.set(part, from - offset);
+      }
+      this.#hold(extent, demand);
+      extent.unread -= part.length;
+      const isPassed = demand.readsOnce && extent.holders === 1 && extent.length >= SCAN_EXTENT_BYTES;
+      if (extent.unread <= 0 && (extent.holders === 0 || isPassed)) this.#drop(extent);
+    }
+    return frame;
+  }
+
+  /** Forgets a frame that is damaged, so that the next read asks the store again. */
+  discard(file: LtxFile, { offset, size }: Span): void {
+    for (const extent of this.#within(file.id, offset, offset + size)) this.#drop(extent);
   }
 
   /** Keeps the frames that happen to lie in bytes read from `offset` for another reason. */
   keep(file: LtxFile, bytes: Uint8Array, offset: number): void {
     const { index } = file;
     if (!(index instanceof PageIndex)) return;
-    const spans: Span[] = [];
-    const end = lowerBound(index.offsets, offset + bytes.length + 1) - 1;
-    for (let i = lowerBound(index.offsets, offset); i < end; i++) spans.push(index.span(i));
-    if (spans.length > 0) this.#add(file, spans, offset, bytes.length).bytes = bytes;
+    const start = index.offsets[lowerBound(index.offsets, offset)] ?? 0;
+    const end = index.offsets[lowerBound(index.offsets, offset + bytes.length + 1) - 1] ?? 0;
+    if (start < offset || end <= start || this.#within(file.id, start, end).length > 0) return;
+    const extent = this.#insert(new Extent(file.id, start, end));
+    // A view of a few frames would keep a large index alive.
+    const frames = bytes.subarray(start - offset, end - offset);
+    this.#fill(extent, 2 * frames.length < bytes.length ? new Uint8Array(frames) : frames);
   }
 
-  /** Requests `range`, and gives its frames. `signal` is the replica's: a shared read outlives any one query. */
-  fetch(file: LtxFile, range: Range, demand: Demand, signal: AbortSignal): readonly Frame[] {
-    const { offset, length, spans } = range;
-    const wanted = spans.reduce((sum, span) => sum + span.size, 0);
-    const isSparse = wanted < length * 0.75;
-    const batch = this.#add(file, spans, offset, isSparse ? wanted : length);
-    const { frames } = batch;
-    batch.ticket = this.#queue.add({
+  /** How many of the bytes from `start` to `end` would take a request. */
+  missing(file: LtxFile, start: number, end: number): number {
+    let bytes = end - start;
+    for (const extent of this.#within(file.id, start, end))
+      bytes -= Math.min(end, extent.end) - Math.max(start, extent.offset);
+    return bytes;
+  }
+
+  /** Requests what is missing of `range`. `signal` is the replica's: a shared read outlives any one query. */
+  fetch(file: LtxFile, range: Range, demand: Demand, signal: AbortSignal): Extent[] {
+    const started: Extent[] = [];
+    const last = range.offset + range.length;
+    const present = this.#within(file.id, range.offset, last);
+    let start = range.offset;
+    let overlap = 0;
+    const request = (end: number) => {
+      const isWanted = ({ offset, size }: Span) => offset < end && offset + size > start;
+      if (end <= start || (range.spans.length > 0 && !range.spans.some(isWanted))) return;
+      const extent = new Extent(file.id, start, end);
+      for (const covered of this.#within(file.id, start, end)) this.#drop(covered);
+      started.push(this.#request(file, this.#insert(extent), demand, signal));
+    };
+    present.forEach((extent, index) => {
+      const next = present[index + 1]?.offset ?? last;
+      const isIsland = extent.offset > start && next > extent.end && !extent.arrival;
+      const isOnlyOurs = extent.holders === (demand.held?.has(extent) ? 1 : 0);
+      if (isIsland && isOnlyOurs && overlap + extent.length <= (next - start) * MOST_OVERLAP) {
+        overlap += extent.length;
+        return;
+      }
+      request(extent.offset);
+      this.#hold(extent, demand);
+      [start, overlap] = [extent.end, 0];
+    });
+    request(last);
+    return started;
+  }
+
+  /** Keeps for `demand` what another's request brings. */
+  hold(extents: readonly Extent[], demand: Demand): void {
+    for (const extent of extents) this.#hold(extent, demand);
+  }
+
+  /** Lets go of what `demand` holds, and it holds no more. */
+  release(demand: Demand): void {
+    for (const extent of demand.held ?? []) {
+      if (--extent.holders === 0 && (extent.spilled || extent.unread <= 0)) this.#drop(extent);
+    }
+    demand.held = undefined;
+  }
+
+  #hold(extent: Extent, { held }: Demand): void {
+    if (!held || extent.isDropped || held.has(extent)) return;
+    held.add(extent);
+    extent.holders++;
+  }
+
+  #request(file: LtxFile, extent: Extent, demand: Demand, signal: AbortSignal): Extent {
+    const { offset, length } = extent;
+    this.#hold(extent, demand);
+    extent.ticket = this.#queue.add({
       length,
       signal,
-      isAbandoned: () => demand.done,
+      isAbandoned: () => demand.done && extent.holders === 0,
       fetch: (attempt) => {
         demand.requests++;
         demand.bytes += length;
         return file.source.read(file.object, { offset, length, signal: attempt });
       },
     });
-    batch.arrival = batch.ticket.result.then(
+    extent.arrival = extent.ticket.result.then(
       (bytes) => {
-        batch.ticket = undefined;
-        if (bytes) file.isGone = false;
-        if (bytes) batch.bytes = isSparse ? pack(bytes, frames, wanted) : bytes;
-        else this.#drop(batch);
+        extent.ticket = extent.arrival = undefined;
+        if (!bytes) return this.#drop(extent);
+        file.isGone = false;
+        this.#fill(extent, bytes);
       },
       (error: unknown) => {
+        extent.ticket = extent.arrival = undefined;
         if (hasCode(error, 'FILE_MISSING', 'FILE_CHANGED')) file.isGone = true;
-        this.#drop(batch);
+        this.#drop(extent);
         throw error;
       },
     );
-    batch.arrival.catch(ignore);
-    return frames;
+    extent.arrival.catch(ignore);
+    return extent;
   }
 
-  #add(file: LtxFile, spans: readonly Span[], offset: number, length: number): Batch {
-    const batch = new Batch();
-    batch.frames = spans.map(
-      (span) => new Frame(keyOf(file, span.page), batch, span.offset - offset, span.size),
-    );
-    batch.unread = spans.length;
-    batch.weight = length + spans.length * FRAME_OVERHEAD;
-    this.#weight += batch.weight;
-    for (const oldest of this.#batches) {
-      if (this.#weight <= FRAME_BUFFER_BYTES && batch.born - oldest.born < STALE_GUESS_MS) break;
-      this.#drop(oldest);
+  #fill(extent: Extent, bytes: Uint8Array): void {
+    extent.bytes = bytes;
+    if (extent.isDropped) return;
+    this.#weight += extent.length + EXTENT_OVERHEAD;
+    for (const oldest of this.#resident) {
+      const isStale = oldest.holders === 0 && extent.born - oldest.born >= STALE_GUESS_MS;
+      if (this.#weight <= FRAME_BUFFER_BYTES && !isStale) break;
+      if (oldest.holders > 0) oldest.spilled = this.spill.write(oldest.bytes as Uint8Array);
+      if (oldest.spilled) this.#unload(oldest);
+      else this.#drop(oldest);
+      oldest.bytes = undefined;
     }
-    for (const frame of batch.frames) this.#frames.set(frame.key, frame);
-    this.#batches.add(batch);
-    return batch;
+    this.#resident.add(extent);
   }
 
-  #drop(batch: Batch): void {
-    if (!this.#batches.delete(batch)) return;
-    this.#weight -= batch.weight;
-    if (batch.unread === 0) return;
-    for (const frame of batch.frames)
-      if (this.#frames.get(frame.key) === frame) this.#frames.delete(frame.key);
+  #unload(extent: Extent): void {
+    if (this.#resident.delete(extent)) this.#weight -= extent.length + EXTENT_OVERHEAD;
+  }
+
+  #insert(extent: Extent): Extent {
+    const extents = this.#extents.get(extent.file) ?? [];
+    extents.splice(firstEndingAfter(extents, extent.offset), 0, extent);
+    this.#extents.set(extent.file, extents);
+    return extent;
+  }
+
+  #drop(extent: Extent): void {
+    if (extent.isDropped) return;
+    extent.isDropped = true;
+    this.#unload(extent);
+    extent.spilled?.free();
+    extent.spilled = undefined;
+    // Its holders still name it, and must not keep its bytes alive.
+    if (extent.holders > 0) extent.bytes = undefined;
+    const extents = this.#extents.get(extent.file) as Extent[];
+    extents.splice(firstEndingAfter(extents, extent.offset), 1);
+    if (extents.length === 0) this.#extents.delete(extent.file);
+  }
+
+  #within(file: number, start: number, end: number): Extent[] {
+    const extents = this.#extents.get(file) ?? [];
+    const first = firstEndingAfter(extents, start);
+    let last = first;
+    while (last < extents.length && (extents[last] as Extent).offset < end) last++;
+    return extents.slice(first, last);
   }
 }
 
-/** Leaves out the gaps that were fetched only to save requests. */
-function pack(bytes: Uint8Array, frames: readonly Frame[], wanted: number): Uint8Array {
-  const packed = new Uint8Array(wanted);
-  let at = 0;
-  for (const frame of frames) {
-    packed.set(bytes.subarray(frame.start, frame.start + frame.size), at);
-    frame.start = at;
-    at += frame.size;
+function firstEndingAfter(extents: readonly Extent[], offset: number): number {
+  let [low, high] = [0, extents.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((extents[middle] as Extent).end <= offset) low = middle + 1;
+    else high = middle;
   }
-  return packed;
+  return low;
 }

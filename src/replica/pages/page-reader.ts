@@ -1,4 +1,3 @@
-import { ignore } from '../../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
 import { formatTxid } from '../../base/txid.js';
 import { corrupt, inFile } from '../../formats/ltx/errors.js';
@@ -8,11 +7,14 @@ import type { Span } from '../../formats/ltx/page-index.js';
 import { isInterior } from '../../sqlite/btree.js';
 import type { LtxFile } from '../files/ltx-file.js';
 import type { View } from '../view.js';
-import { type Demand, type Frame, type FrameBuffer, newDemand } from './frame-buffer.js';
+import { type Demand, type Extent, type FrameBuffer, newDemand } from './frame-buffer.js';
 import type { PageCache } from './page-cache.js';
 import { planRanges } from './ranges.js';
+import type { Regions } from './regions.js';
 
 const MOST_RECOVERIES = 5;
+/** Gaps that are fetched to save requests take up memory, unless they can be spilled. */
+const UNHELD_WASTE = 6 * 2 ** 20;
 
 /** Ways to a view that holds the same `page` as `view`, whose own file for it has gone. */
 export interface Substitutes {
@@ -48,8 +50,7 @@ export class PageReader {
   has(view: View, page: number): boolean {
     const holder = this.#holderOf(view, page);
     if (this.peek(holder, page)) return true;
-    const file = fileOf(holder, page);
-    return file !== undefined && this.#frames.find(file, page) !== undefined;
+    return this.#extentsOf(holder, page) !== undefined;
   }
 
   /** The page if it can be had without waiting. Damage is left for `read` to report. */
@@ -61,10 +62,10 @@ export class PageReader {
       return cached;
     }
     const file = fileOf(holder, page);
-    const frame = file && this.#frames.find(file, page);
-    const bytes = frame?.bytes;
+    const span = file?.knownSpan(page);
+    const frame = file && span && this.#frames.take(file, span, demand);
     try {
-      return file && frame && bytes && this.#decode(holder, page, file, frame, bytes, demand);
+      return frame && this.#decode(holder, file, span, frame, demand);
     } catch {
       return undefined;
     }
@@ -99,25 +100,48 @@ export class PageReader {
 
   /** Starts fetching those of `pages` that are not at hand, nearby frames together. Never fails. */
   prefetch(view: View, pages: Iterable<number>, demand: Demand): void {
+    void this.request(view, pages, demand);
+  }
+
+  /**
+   * As `prefetch`, and gives the requests that bring the pages. With `scattered`, they are charged to its regions,
+   * `waitCost` among them, and the regions that become due are fetched too.
+   */
+  async request(
+    view: View,
+    pages: Iterable<number>,
+    demand: Demand,
+    scattered?: { regions: Regions; waitCost: number },
+  ): Promise<Extent[]> {
     const wanted = new Map<LtxFile, Span[]>();
     const unindexed: [LtxFile, number][] = [];
-    for (const page of new Set(pages)) {
+    const coming = new Set<Extent>();
+    const distinct = new Set(pages);
+    for (const page of distinct) {
       const holder = this.#holderOf(view, page);
       const file = fileOf(holder, page);
-      if (!file || file.isGone || this.peek(holder, page) || this.#frames.find(file, page)) continue;
+      if (!file || file.isGone || this.peek(holder, page)) continue;
       const span = file.knownSpan(page);
-      if (!span) unindexed.push([file, page]);
+      const found = span && this.#frames.find(file, span);
+      if (found) for (const extent of found) coming.add(extent);
+      else if (!span) unindexed.push([file, page]);
       else if (wanted.has(file)) wanted.get(file)?.push(span);
       else wanted.set(file, [span]);
     }
+    this.#frames.hold([...coming], demand);
     for (const [file, spans] of wanted) {
-      for (const range of planRanges(spans)) this.#frames.fetch(file, range, demand, this.#signal);
+      const ranges = planRanges(spans, UNHELD_WASTE + (demand.held ? this.#frames.spill.room / 4 : 0));
+      const share = spans.length / distinct.size / ranges.length;
+      const whole = scattered?.regions.charge(file, ranges, share * scattered.waitCost) ?? [];
+      for (const range of [...whole, ...ranges])
+        for (const extent of this.#frames.fetch(file, range, demand, this.#signal)) coming.add(extent);
     }
-    if (unindexed.length === 0) return;
-    Promise.all(unindexed.map(([file, page]) => file.span(page))).then((spans) => {
-      const found = spans.flatMap((span) => span?.page ?? []);
-      if (!demand.done) this.prefetch(view, found, demand);
-    }, ignore);
+    if (unindexed.length === 0) return [...coming];
+
+    const spans = await Promise.all(unindexed.map(([file, page]) => file.span(page).catch(() => undefined)));
+    const found = demand.done ? [] : spans.flatMap((span) => span?.page ?? []);
+    const rest = scattered && { ...scattered, waitCost: (scattered.waitCost * found.length) / distinct.size };
+    return [...coming, ...(await this.request(view, found, demand, rest))];
   }
 
   /** Every page of `view` that was ever read, or undefined if the cache has let any go. */
@@ -132,9 +156,16 @@ export class PageReader {
   /** The view itself, unless the page is not at hand, its file has gone, and another view is known to have it. */
   #holderOf(view: View, page: number): View {
     const file = fileOf(view, page);
-    if (!file?.isGone || this.peek(view, page) || this.#frames.find(file, page)?.bytes) return view;
+    if (!file?.isGone || this.peek(view, page)) return view;
+    if (this.#extentsOf(view, page)?.every((extent) => !extent.arrival)) return view;
     const substitute = this.#substitutes.known(view, page);
     return substitute ? this.#holderOf(substitute, page) : view;
+  }
+
+  #extentsOf(view: View, page: number): Extent[] | undefined {
+    const file = fileOf(view, page);
+    const span = file?.knownSpan(page);
+    return file && span && this.#frames.find(file, span);
   }
 
   async #readFrom(
@@ -148,28 +179,35 @@ export class PageReader {
     if (!span) throw missingPage(view, page);
     for (;;) {
       throwIfAborted(this.#signal);
-      const range = { offset: span.offset, length: span.size, spans: [span] };
-      const frame = this.#frames.find(file, page) ?? this.#frames.fetch(file, range, demand, this.#signal)[0];
-      const bytes = await frame?.wait(urgent);
-      if (frame && bytes)
-        return this.peek(view, page) ?? this.#decode(view, page, file, frame, bytes, demand);
+      if (!this.#frames.find(file, span))
+        this.#frames.fetch(
+          file,
+          { offset: span.offset, length: span.size, spans: [span] },
+          demand,
+          this.#signal,
+        );
+      const extents = this.#frames.find(file, span) ?? [];
+      if (urgent) for (const extent of extents) extent.ticket?.hurry();
+      await Promise.all(extents.map((extent) => extent.arrival));
+      const cached = this.peek(view, page);
+      if (cached) return cached;
+      const frame = this.#frames.read(extents, span, demand);
+      if (frame) return this.#decode(view, file, span, frame, demand);
       if (!urgent || demand.done) throw new LitetapError('ABORTED', 'the page is no longer wanted');
     }
   }
 
-  #decode(
-    view: View,
-    page: number,
-    file: LtxFile,
-    frame: Frame,
-    bytes: Uint8Array,
-    demand: Demand,
-  ): Uint8Array {
-    this.#frames.release(frame);
-    const decoded = inFile(file.name, () => decodeFrame(bytes, page, view.pageSize));
-    this.misses++;
-    this.#cache.set(keyOf(view, page), decoded, !demand.scanning || isInterior(decoded, page));
-    return decoded;
+  #decode(view: View, file: LtxFile, span: Span, frame: Uint8Array, demand: Demand): Uint8Array {
+    const { page } = span;
+    try {
+      const decoded = inFile(file.name, () => decodeFrame(frame, page, view.pageSize));
+      this.misses++;
+      this.#cache.set(keyOf(view, page), decoded, !demand.scanning || isInterior(decoded, page));
+      return decoded;
+    } catch (error) {
+      this.#frames.discard(file, span);
+      throw error;
+    }
   }
 }
 

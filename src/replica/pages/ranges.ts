@@ -1,6 +1,6 @@
 import type { Span } from '../../formats/ltx/page-index.js';
 
-/** One request, and the frames that it is for. */
+/** One request, and the frames that it is for. With none named, it is for all that it holds. */
 export interface Range {
   readonly offset: number;
   length: number;
@@ -8,12 +8,14 @@ export interface Range {
 }
 
 const KIB = 1024;
-/** A request costs about as much as 2 MB of transfer, but requests run side by side, so gaps widen only as they multiply. */
+/** What one more request costs, among many that run side by side, in bytes that could be read instead. */
+export const REQUEST_COST = 64 * KIB;
+/** A few requests cost no more time than one, so gaps are bridged only as they multiply. */
 const GAPS = [
   { gap: 0, fineUpTo: 4 },
   { gap: 4 * KIB, fineUpTo: 24 },
-  { gap: 32 * KIB, fineUpTo: 512 },
-  { gap: 256 * KIB, fineUpTo: Number.POSITIVE_INFINITY },
+  { gap: 32 * KIB, fineUpTo: 96 },
+  { gap: REQUEST_COST, fineUpTo: Number.POSITIVE_INFINITY },
 ];
 
 function merge(sorted: readonly Span[], gap: number, longest: number): Range[] {
@@ -31,14 +33,19 @@ function merge(sorted: readonly Span[], gap: number, longest: number): Range[] {
   return ranges;
 }
 
-/** The requests that fetch `spans`, which are distinct frames of one file, most wanted first. */
-export function planRanges(spans: readonly Span[]): Range[] {
+/**
+ * The requests that fetch `spans`, which are distinct frames of one file, most wanted first. They bridge
+ * gaps of at most `mostWaste` bytes in all.
+ */
+export function planRanges(spans: readonly Span[], mostWaste: number): Range[] {
   const sorted = spans.toSorted((a, b) => a.offset - b.offset);
   const wanted = spans.reduce((sum, span) => sum + span.size, 0);
   const longest = Math.min(1024 * KIB, Math.max(256 * KIB, wanted / 4));
   let ranges: Range[] = [];
   for (const { gap, fineUpTo } of GAPS) {
-    ranges = merge(sorted, gap, longest);
+    const merged = merge(sorted, gap, longest);
+    if (merged.reduce((sum, range) => sum + range.length, 0) - wanted > mostWaste) break;
+    ranges = merged;
     if (ranges.length <= fineUpTo) break;
   }
   const descending = (spans[0]?.offset ?? 0) > (spans.at(-1)?.offset ?? 0);

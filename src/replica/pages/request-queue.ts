@@ -1,6 +1,6 @@
 import { ignore } from '../../base/async.js';
 
-const BACKGROUND_REQUESTS = 96;
+const BACKGROUND_REQUESTS = 128;
 const BACKGROUND_BYTES = 24 * 2 ** 20;
 /** One request in twenty may be sent twice. */
 const HEDGES_PER_REQUEST = 0.05;

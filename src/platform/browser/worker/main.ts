@@ -24,9 +24,13 @@ async function download(url: string): Promise<Uint8Array<ArrayBuffer>> {
   throw new Error(`${url} is not WebAssembly (HTTP ${response.status}); check that it was deployed`);
 }
 
-async function start({ wasm, workerMemory, tempBytes }: Start): Promise<void> {
-  const module = await loadSqlite(await download(wasm), { default: createModule }, workerMemory);
-  runner = new StatementRunner(new AsyncEngine(module, host, tempBytes), { report, crash });
+async function start(settings: Start): Promise<void> {
+  const module = await loadSqlite(
+    await download(settings.wasm),
+    { default: createModule },
+    settings.workerMemory,
+  );
+  runner = new StatementRunner(new AsyncEngine(module, host, settings), { report, crash });
 }
 
 addEventListener('message', ({ data }: MessageEvent<ToWorker>) => {

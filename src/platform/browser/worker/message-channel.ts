@@ -1,6 +1,6 @@
 import { HostChannel } from '../../../engine/host-channel.js';
 import { type Call, receiveError } from '../../../engine/protocol.js';
-import { FIRST_SLOT, MEMORY_BYTES, SharedMemory, SLOT_COUNT } from '../../../engine/shared-memory.js';
+import { FIRST_SLOT, KEEP, MEMORY_BYTES, SharedMemory, SLOT_COUNT } from '../../../engine/shared-memory.js';
 import type { Answer, Run } from '../protocol.js';
 
 /** In a browser SQLite is suspended until the page's answer arrives. */
@@ -14,8 +14,8 @@ export class MessageHostChannel extends HostChannel {
     this.#send = send;
   }
 
-  get isCancelled(): boolean {
-    return this.#cancelled === this.statement;
+  isCancelled(statement: number): boolean {
+    return this.#cancelled === statement;
   }
 
   cancel(statement: number): void {
@@ -29,18 +29,19 @@ export class MessageHostChannel extends HostChannel {
     });
     if (answer.type === 'pages') return this.#store(answer);
     if ('error' in answer.reply) throw receiveError(answer.reply.error);
-    return answer.reply.value;
+    return 'value' in answer.reply ? answer.reply.value : undefined;
   }
 
   receive(answer: Answer): void {
     this.#waiting?.(answer);
   }
 
-  #store({ first, numbers, bytes }: Run): void {
+  #store({ first, keep, numbers, bytes }: Run): void {
     const { control, slotPages, ring } = this.shared;
     control[FIRST_SLOT] = first;
     control[SLOT_COUNT] = numbers.length;
+    control[KEEP] = keep;
     slotPages.set(numbers, first);
-    ring.set(bytes, first * (bytes.length / numbers.length));
+    if (numbers.length > 0) ring.set(bytes, first * (bytes.length / numbers.length));
   }
 }

@@ -1,7 +1,14 @@
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { HostChannel } from '../../../engine/host-channel.js';
 import { type Call, type Reply, receiveError } from '../../../engine/protocol.js';
-import { CANCELLED, PAGES_READY, type SharedMemory, SIGNAL, WAITING } from '../../../engine/shared-memory.js';
+import {
+  CANCELLED,
+  CANCELLED_VISITOR,
+  PAGES_READY,
+  type SharedMemory,
+  SIGNAL,
+  WAITING,
+} from '../../../engine/shared-memory.js';
 
 /** In Node the worker blocks until it is answered. */
 export class BlockingChannel extends HostChannel {
@@ -14,19 +21,26 @@ export class BlockingChannel extends HostChannel {
     this.#replies = replies;
   }
 
-  get isCancelled(): boolean {
-    return Atomics.load(this.shared.control, CANCELLED) === this.statement;
+  isCancelled(statement: number): boolean {
+    const { control } = this.shared;
+    return (
+      Atomics.load(control, CANCELLED) === statement || Atomics.load(control, CANCELLED_VISITOR) === statement
+    );
   }
 
   call(call: Call): unknown {
     const { control } = this.shared;
-    Atomics.store(control, SIGNAL, WAITING);
-    this.#send(call);
-    // A wake-up meant for the call before can arrive late.
-    while (Atomics.load(control, SIGNAL) === WAITING) Atomics.wait(control, SIGNAL, WAITING);
-    if (control[SIGNAL] === PAGES_READY) return undefined;
-    const reply = receiveMessageOnPort(this.#replies)?.message as Reply;
-    if ('error' in reply) throw receiveError(reply.error);
-    return reply.value;
+    for (let next = call; ; next = call.type === 'page' ? { ...call, trail: [] } : call) {
+      Atomics.store(control, SIGNAL, WAITING);
+      this.#send(next);
+      // A wake-up meant for the call before can arrive late.
+      while (Atomics.load(control, SIGNAL) === WAITING) Atomics.wait(control, SIGNAL, WAITING);
+      if (control[SIGNAL] === PAGES_READY) return undefined;
+      const reply = receiveMessageOnPort(this.#replies)?.message as Reply;
+      if ('error' in reply) throw receiveError(reply.error);
+      if ('value' in reply) return reply.value;
+      this.onVisit?.(reply.visitor);
+      if (call.type === 'yield') return undefined;
+    }
   }
 }

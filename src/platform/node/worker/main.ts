@@ -8,8 +8,8 @@ import { StatementRunner } from '../../../engine/statement-runner.js';
 import { EagerPort } from '../eager-port.js';
 import { ImportGate } from '../import-gate.js';
 import { readSqliteWasm } from '../programs.js';
+import { createTempFile, createTempStorage } from '../temp-storage.js';
 import { BlockingChannel } from './blocking-channel.js';
-import { createTempStorage } from './disk-storage.js';
 import { setUp } from './set-up.js';
 
 async function start({
@@ -19,16 +19,22 @@ async function start({
   replies,
   imports,
   tempBytes,
+  spillBytes,
   workerMemory,
 }: WorkerData): Promise<void> {
   const module = await loadSqlite(readSqliteWasm(), import('wa-sqlite/dist/wa-sqlite.mjs'), workerMemory);
-  const line: EagerPort<Report, Request | Notice> = new EagerPort(port, counts, 1, (message) =>
+  const channel: EagerPort<Report, Request | Notice> = new EagerPort(port, counts, 1, (message) =>
     runner.receive(message),
   );
-  const host = new BlockingChannel((call) => line.post(call, false), replies, new SharedMemory(shared));
+  const host = new BlockingChannel((call) => channel.post(call, false), replies, new SharedMemory(shared));
   const gate = new ImportGate(imports);
-  const runner = new StatementRunner(new Engine(module, host, { tempBytes, createTemp: createTempStorage }), {
-    report: (report) => line.post(report, report.type === 'outcome'),
+  const temp = {
+    tempBytes,
+    createTemp: createTempStorage,
+    spill: { limit: spillBytes, create: createTempFile },
+  };
+  const runner = new StatementRunner(new Engine(module, host, temp), {
+    report: (report) => channel.post(report, report.type === 'outcome'),
     setUp: (connection, setup) => setUp(connection, setup, gate),
     crash,
   });

@@ -6,13 +6,17 @@ import { type SqlValue, toSqlValue } from '../../../sqlite/values.js';
 import type { ImportGate } from '../import-gate.js';
 
 /** Runs the user's set-up hook on a new connection. */
-export async function setUp(
+export function setUp(
   connection: Connection,
   setup: Opening['setup'],
   gate: ImportGate,
-): Promise<void> {
-  if (typeof setup === 'string') await runModule(connection, setup, gate);
-  else for (const [index, step] of setup.entries()) replay(connection, step, index);
+): void | Promise<void> {
+  if (typeof setup === 'string') return runModule(connection, setup, gate).then(() => conclude(connection));
+  for (const [index, step] of setup.entries()) replay(connection, step, index);
+  conclude(connection);
+}
+
+function conclude(connection: Connection): void {
   if (connection.inTransaction)
     throw new LitetapError('INVALID_ARGUMENT', 'the setup hook left a transaction open');
   connection.isDirty = false;

@@ -10,6 +10,8 @@ function run(first: number, count: number, step = 1): number[] {
 
 /** SQLite reading long values. Each overflow page names only the next, but they mostly lie side by side. */
 export class Chains {
+  /** Pages read of the present chain. */
+  streak = 0;
   readonly #prefetcher: Prefetcher;
   #pagesRead = 0;
   #chainsRead = 0;
@@ -27,14 +29,14 @@ export class Chains {
     this.#prefetcher = prefetcher;
   }
 
-  /** Takes the page if it continues a chain, or starts one in any of `leaves`. */
-  follow(page: number, leaves: Iterable<number>, isMiss: boolean): boolean {
+  /** Takes a page that no tree is known to hold. It may continue a chain, or start one in any of `leaves`. */
+  follow(page: number, leaves: Iterable<number>, isMiss: boolean): void {
+    this.streak = page === this.#next ? this.streak + 1 : 1;
     if (page === this.#next) this.#continue(page, isMiss);
-    else if (!this.#start(page, leaves, isMiss)) return false;
+    else if (!this.#start(page, leaves, isMiss)) this.#suspect(page);
     this.#pagesRead++;
     this.#last = page;
     this.#next = 0;
-    return true;
   }
 
   saw(page: number, bytes: Uint8Array): void {
@@ -70,9 +72,15 @@ export class Chains {
     return false;
   }
 
+  /** A root, or a chain whose leaf SQLite had already. Only the next read tells which. */
+  #suspect(page: number): void {
+    [this.#adjacent, this.#step, this.#isBroken, this.#remaining, this.#edge] = [1, 1, true, 0, page];
+  }
+
   #continue(page: number, isMiss: boolean): void {
     const step = page - this.#last;
-    this.#remaining--;
+    // A chain of unknown length is taken to be several times as long as what has been read of it.
+    this.#remaining = this.#remaining > 0 ? this.#remaining - 1 : 4 * this.streak;
     if (step === this.#step) this.#adjacent++;
     else [this.#adjacent, this.#step, this.#isBroken] = [1, step === -1 ? -1 : 1, step < 0 || step > 2];
     if (this.#adjacent === 1 || isMiss) this.#edge = page;

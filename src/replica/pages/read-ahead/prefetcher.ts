@@ -1,11 +1,11 @@
 import { type Interior, isInterior } from '../../../sqlite/btree.js';
 import type { View } from '../../view.js';
-import { type Demand, FRAME_BUFFER_BYTES } from '../frame-buffer.js';
+import { type Demand, FRAME_BUFFER_BYTES, type FrameBuffer } from '../frame-buffer.js';
 import type { PageReader } from '../page-reader.js';
 import type { Place, TreeMap } from './tree-map.js';
 
 /** Up to this many pages, a statement may still be a point query or a `LIMIT 10`. */
-export const CAUTIOUS_PAGES = 12;
+const CAUTIOUS_PAGES = 12;
 const CAUTIOUS_BYTES = 144 * 1024;
 const DEEPEST = 8;
 
@@ -14,10 +14,10 @@ export type Direction = 1 | -1;
 export interface Surroundings {
   readonly pages: PageReader;
   readonly trees: TreeMap;
-  readonly resources: { readonly scans: Set<object> };
+  readonly resources: { readonly scans: Set<object>; readonly frames: FrameBuffer };
 }
 
-/** What the read-ahead strategies of one statement share: moving through the trees, and fetching. */
+/** What the walks and chains of one statement share: moving through the trees, and fetching. */
 export class Prefetcher {
   readonly trees: TreeMap;
   readonly pages: PageReader;

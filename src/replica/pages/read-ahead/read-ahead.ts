@@ -1,8 +1,9 @@
-import { isIndexLeaf, isInterior, isLeaf } from '../../../sqlite/btree.js';
+import { ignore } from '../../../base/async.js';
+import { isInterior, isLeaf } from '../../../sqlite/btree.js';
 import type { View } from '../../view.js';
-import { type Demand, newDemand } from '../frame-buffer.js';
+import { type Demand, type Extent, type FrameBuffer, newDemand } from '../frame-buffer.js';
+import { Regions } from '../regions.js';
 import { Chains } from './chains.js';
-import { columnsOf, type KeyList, Lookups } from './lookups.js';
 import { Prefetcher, type Surroundings } from './prefetcher.js';
 import type { Place } from './tree-map.js';
 import { Walk } from './walk.js';
@@ -10,51 +11,114 @@ import { Walk } from './walk.js';
 const WALKS_PER_LEVEL = 4;
 /** A statement that has read this much is not after hot pages. */
 const SCAN_BYTES = 256 * 1024;
+/** This many pages in order are a scan, whose next pages are known without running ahead. */
+const SCAN_STREAK = 4;
+/** A round of up to this many requests goes before other statements' read-ahead. */
+const SMALL_ROUND = 32;
+/** A round is left behind once none of its requests has ended for this long, or for as long as it took till then. */
+const LEAST_PATIENCE_MS = 200;
 
 /**
- * Watches the pages that one statement reads, and fetches those that it is likely to read next. It only
- * ever guesses: SQLite gets each page from the reader by number, whatever happens here.
+ * Fetches what one statement will read of one view: the pages that a pass has found, the next ones in a scan, and
+ * whole regions once they are due. All of that is a hint. SQLite gets each page by number, whatever happens here.
  */
 export class ReadAhead {
-  readonly demand: Demand = newDemand();
-  /** How many pages the statement has read. */
-  pagesRead = 0;
+  readonly demand: Demand = { ...newDemand(), held: new Set() };
   readonly #prefetcher: Prefetcher;
+  readonly #frames: FrameBuffer;
+  readonly #regions: Regions;
   readonly #chains: Chains;
-  readonly #integers: () => number[];
+  readonly #isWarming: boolean;
   /** By root page and depth, the most recently used first. */
   readonly #walks = new Map<number, Walk[]>();
-  readonly #lookups = new Map<number, Lookups>();
   /** The leaf last read in each tree, by its root. */
   readonly #leaves = new Map<number, number>();
   #pattern: Walk | Chains | undefined;
-  #current: { place: Place; root: number } | undefined;
-  #ownKeys: KeyList[] | undefined;
+  #root: number | undefined;
+  #pagesRead = 0;
+  /** The page that SQLite last had to wait for. It is kept, so that a statement that starts again gets further. */
+  #missed: { readonly page: number; result: Uint8Array | Promise<Uint8Array> } | undefined;
 
-  /** `integers` gives those in the statement and its parameters, which may be rowids that it will look up. */
-  constructor(surroundings: Surroundings, view: View, integers: () => number[] = () => []) {
+  /** What a statement that `isWarming` reads is all taken for hot. */
+  constructor(surroundings: Surroundings, view: View, isWarming = false) {
     this.#prefetcher = new Prefetcher(surroundings, view, this.demand);
+    this.#frames = surroundings.resources.frames;
+    this.#regions = new Regions(this.#frames);
     this.#chains = new Chains(this.#prefetcher);
-    this.#integers = integers;
+    this.#isWarming = isWarming;
   }
 
   get view(): View {
     return this.#prefetcher.view;
   }
 
+  /** Whether the last page read was one of a run in order. */
+  get isScanning(): boolean {
+    return (this.#pattern?.streak ?? 0) >= SCAN_STREAK;
+  }
+
   /** Reads a page for SQLite. */
   read(page: number): Uint8Array | Promise<Uint8Array> {
+    if (this.#missed?.page === page) return this.#missed.result;
     const { pages, view } = this.#prefetcher;
-    this.#before(page, !pages.has(view, page));
+    const isMiss = !pages.has(view, page);
+    this.#before(page, isMiss);
     const bytes = pages.take(view, page, this.demand);
     if (bytes) return this.#after(page, bytes);
-    return pages.read(view, page, this.demand).then((arrived) => this.#after(page, arrived));
+
+    if (isMiss && !this.demand.readsOnce)
+      void pages.request(view, [page], this.demand, {
+        regions: this.#regions,
+        waitCost: this.#regions.wait(),
+      });
+    const arrival = pages.read(view, page, this.demand).then((arrived) => {
+      missed.result = arrived;
+      return this.#after(page, arrived);
+    });
+    const missed = { page, result: arrival as Uint8Array | Promise<Uint8Array> };
+    this.#missed = missed;
+    arrival.catch(ignore);
+    return arrival;
   }
 
   /** SQLite has read a page that it was handed in advance. */
   observe(page: number, bytes: Uint8Array): void {
     this.#before(page, false);
     this.#after(page, bytes);
+  }
+
+  /** A page if it is at hand. That starts no request, and is no part of a pattern. */
+  take(page: number): Uint8Array | undefined {
+    const { pages, view } = this.#prefetcher;
+    return pages.take(view, page, this.demand);
+  }
+
+  /** As `take`, for a page that SQLite will read without our seeing it. */
+  takeUnseen(page: number): Uint8Array | undefined {
+    const { trees, view } = this.#prefetcher;
+    this.#count();
+    const bytes = this.take(page);
+    if (bytes && isInterior(bytes, page)) trees.learnInterior(view, page, bytes);
+    return bytes;
+  }
+
+  /**
+   * One round: fetches `wanted` together, and resolves once the page that SQLite stopped for has come, and the
+   * others too unless they stall. It fails only if that page does.
+   */
+  async fetch(wanted: readonly number[]): Promise<void> {
+    const { pages, view } = this.#prefetcher;
+    const began = performance.now();
+    const scattered = this.demand.readsOnce
+      ? undefined
+      : { regions: this.#regions, waitCost: this.#regions.lastWaitCost };
+    const requests = pages.request(view, wanted, this.demand, scattered).then((extents) => {
+      const coming = extents.filter((extent) => extent.arrival);
+      if (coming.length <= SMALL_ROUND) for (const extent of coming) extent.ticket?.hurry();
+      return coming;
+    });
+    await this.#missed?.result;
+    if (wanted.length > 0) await untilDoneOrStalled(requests, began);
   }
 
   /** The pages most likely to be read after the last one. */
@@ -65,38 +129,34 @@ export class ReadAhead {
 
   finish(): void {
     this.#prefetcher.finish();
+    this.#frames.release(this.demand);
+  }
+
+  #count(): void {
+    this.demand.scanning = ++this.#pagesRead * this.view.pageSize > SCAN_BYTES && !this.#isWarming;
   }
 
   #before(page: number, isMiss: boolean): void {
-    const { trees, view } = this.#prefetcher;
-    this.demand.scanning = ++this.pagesRead * view.pageSize > SCAN_BYTES;
+    const { trees } = this.#prefetcher;
+    this.#count();
     const place = trees.placeOf(page);
-    this.#current = undefined;
+    this.#root = undefined;
     if (!place) {
-      this.#pattern = this.#chains.follow(page, this.#leaves.values(), isMiss) ? this.#chains : undefined;
+      this.#chains.follow(page, this.#leaves.values(), isMiss);
+      this.#pattern = this.#chains;
       return;
     }
     const { root, depth } = trees.rootOf(place.parent);
-    this.#current = { place, root: root.page };
-    const walk = this.#walk(root.page * 32 + depth, page, place, isMiss);
-    this.#pattern = walk;
-    if (!this.#lookups.has(root.page)) this.#lookups.set(root.page, new Lookups(this.#prefetcher, root));
-    if (isMiss && walk.streak < 3)
-      this.#lookups.get(root.page)?.missed(place, () => this.#keyLists(root.page));
+    this.#root = root.page;
+    this.#pattern = this.#walk(root.page * 32 + depth, page, place, isMiss);
   }
 
   #after(page: number, bytes: Uint8Array): Uint8Array {
     const { trees, view } = this.#prefetcher;
-    if (this.#pattern === this.#chains) {
-      this.#chains.saw(page, bytes);
-    } else if (isInterior(bytes, page)) {
-      trees.learnInterior(view, page, bytes);
-    } else if (isLeaf(bytes, page)) {
-      const current = this.#current;
-      this.#leaves.set(current?.root ?? page, page);
-      if (current) this.#lookups.get(current.root)?.sawLeaf(current.place);
-      if (isIndexLeaf(bytes, page)) trees.learnIndexLeaf(page);
-    }
+    const isInChain = this.#pattern === this.#chains && this.#chains.streak > 1;
+    if (!isInChain && isInterior(bytes, page)) trees.learnInterior(view, page, bytes);
+    else if (!isInChain && isLeaf(bytes, page)) this.#leaves.set(this.#root ?? page, page);
+    else if (this.#pattern === this.#chains) this.#chains.saw(page, bytes);
     return bytes;
   }
 
@@ -111,24 +171,30 @@ export class ReadAhead {
     }
     return walk;
   }
+}
 
-  /** Lists of keys that may be driving look-ups in the table at `root`, the likeliest first. */
-  *#keyLists(root: number): Generator<KeyList> {
-    const { pages, trees, view } = this.#prefetcher;
-    const columns = (leaf: number) => columnsOf(pages.peek(view, leaf), leaf);
-    for (const [tree, leaf] of this.#leaves) {
-      if (tree === root) continue;
-      for (const [column, keys] of columns(leaf).entries())
-        if (keys) yield { keys, source: { leaf, column } };
-    }
-    if (!this.#ownKeys) {
-      const keys = Float64Array.from(this.#integers());
-      this.#ownKeys = [{ keys: keys.toSorted() }, { keys }];
-    }
-    yield* this.#ownKeys;
-    for (const leaf of [...trees.indexLeaves].reverse()) {
-      const [keys] = columns(leaf);
-      if (keys) yield { keys, source: { leaf, column: 0 } };
-    }
-  }
+/** A wrong guess that stalls must not hold a statement up. */
+function untilDoneOrStalled(requests: Promise<Extent[]>, began: number): Promise<void> {
+  return new Promise((resolve) => {
+    let left = Number.POSITIVE_INFINITY;
+    let lastNews = performance.now();
+    let timer: ReturnType<typeof setTimeout>;
+    const check = () => {
+      const wait = lastNews + Math.max(LEAST_PATIENCE_MS, lastNews - began) - performance.now();
+      if (wait > 0) timer = setTimeout(check, wait);
+      else resolve();
+    };
+    const ended = () => {
+      lastNews = performance.now();
+      if (--left > 0) return;
+      clearTimeout(timer);
+      resolve();
+    };
+    check();
+    void requests.then((extents) => {
+      left = extents.length + 1;
+      for (const { arrival } of extents) Promise.resolve(arrival).then(ended, ended);
+      ended();
+    });
+  });
 }

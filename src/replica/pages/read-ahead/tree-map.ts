@@ -5,7 +5,6 @@ import type { View } from '../../view.js';
 
 const NODE_BYTES = 8 * 2 ** 20;
 const DEEPEST = 20;
-const INDEX_LEAVES = 64;
 
 /** A page's place among its siblings. */
 export interface Place {
@@ -18,8 +17,6 @@ export interface Place {
  * not ask for them again, so this outlives statements. It may be out of date; it is only used for guesses.
  */
 export class TreeMap {
-  /** Index leaves read lately, newest last: SQLite may be walking one without our seeing it. */
-  readonly indexLeaves = new Set<number>();
   readonly #parents = new PageMap();
   readonly #nodes = new LRUCache<number, Interior & { version: number }>({
     maxSize: NODE_BYTES,
@@ -34,15 +31,6 @@ export class TreeMap {
     for (const child of node.children) if (child <= view.pageCount) this.#parents.set(child, page);
     this.#nodes.set(page, node);
     return node;
-  }
-
-  learnIndexLeaf(page: number): void {
-    this.indexLeaves.delete(page);
-    this.indexLeaves.add(page);
-    for (const oldest of this.indexLeaves) {
-      if (this.indexLeaves.size <= INDEX_LEAVES) break;
-      this.indexLeaves.delete(oldest);
-    }
   }
 
   placeOf(page: number): Place | undefined {

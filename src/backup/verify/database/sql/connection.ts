@@ -3,7 +3,7 @@ import { LitetapError, messageOf, toLitetapError } from '../../../../base/errors
 import { loadSqlite } from '../../../../engine/load-sqlite.js';
 import { Values } from '../../../../engine/values.js';
 import { readSqliteWasm } from '../../../../platform/node/programs.js';
-import { createTempStorage } from '../../../../platform/node/worker/disk-storage.js';
+import { createTempStorage } from '../../../../platform/node/temp-storage.js';
 import { FIRST_STRING_TYPE } from '../../../../sqlite/fields.js';
 import { type Encoding, encodeText } from '../../../../sqlite/text.js';
 import type { SqlValue } from '../../../../sqlite/values.js';

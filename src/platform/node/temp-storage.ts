@@ -2,18 +2,26 @@ import { randomUUID } from 'node:crypto';
 import { closeSync, ftruncateSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { MemoryStorage, type TempStorage } from '../../../vfs/temp-file.js';
+import { MemoryStorage, type TempStorage } from '../../base/temp-storage.js';
 
 /** A temp file on disk, or in memory where there is no writable temp folder. */
 export function createTempStorage(): TempStorage {
-  let file: number;
   try {
-    const path = join(process.env.SQLITE_TMPDIR || tmpdir(), `litetap-${randomUUID()}`);
-    file = openSync(path, 'wx+', 0o600);
-    // Without a name it is gone however the process ends.
-    unlinkSync(path);
+    return createTempFile();
   } catch {
     return new MemoryStorage();
+  }
+}
+
+export function createTempFile(): TempStorage {
+  const path = join(process.env.SQLITE_TMPDIR || tmpdir(), `litetap-${randomUUID()}`);
+  const file = openSync(path, 'wx+', 0o600);
+  try {
+    // Without a name it is gone however the process ends.
+    unlinkSync(path);
+  } catch (error) {
+    closeSync(file);
+    throw error;
   }
   return {
     read: (target, offset) => void target.fill(0, readSync(file, target, 0, target.length, offset)),

@@ -1,0 +1,168 @@
+import { LitetapError } from '../base/errors.js';
+import { andThen, type Eventually, perform, type Steps, type ViewInfo, wait } from '../vfs/backend.js';
+import { RunAhead, type Stop, type Subject, workOf } from '../vfs/run-ahead/run-ahead.js';
+import type { Cursor } from './cursor.js';
+import type { Engine } from './engine.js';
+import { type PageUser, pageKey } from './host-channel.js';
+import { PageStore } from './page-store.js';
+import type { Patience, Pause, RunRequest } from './protocol.js';
+
+/** Up to this much work is thrown away to free the worker. Past it a statement waits where it is. */
+const MOST_WORK_TO_REPEAT = 8;
+/** A visitor keeps the worker's own statement waiting, so it may do only this much. */
+const VISIT_WORK = 30;
+const PAUSED = new LitetapError('ABORTED', 'the statement stopped to wait for pages');
+
+/**
+ * One statement in a worker, from its first attempt to its end. It gets the statement's pages, and decides what to do
+ * about one that is not at hand: run ahead or not, and then pause or wait.
+ */
+export class Task implements PageUser {
+  request: RunRequest;
+  views: readonly ViewInfo[];
+  cursor: Cursor | undefined;
+  /** Pages read since the last outcome. */
+  pagesRead = 0;
+  /** Whether it has done what must not be done twice, such as calling a user's function. */
+  hasActed = false;
+  isVisiting = false;
+  readonly #engine: Engine;
+  #store: PageStore | undefined;
+  #runAhead: RunAhead | undefined;
+  /** The work of this attempt. */
+  #ops = 0;
+  #pages = 0;
+  /** Why this attempt was ended: for a page, with or without a pass to follow, or for taking too long as a visitor. */
+  #stopped: { stop: Stop; isPassDue: boolean } | 'long' | undefined;
+
+  constructor(engine: Engine, request: RunRequest) {
+    this.#engine = engine;
+    this.request = request;
+    this.views = request.views;
+  }
+
+  get store(): PageStore {
+    this.#store ??= new PageStore(this.#engine.storeRoom);
+    return this.#store;
+  }
+
+  get isCancelled(): boolean {
+    return this.#engine.host.isCancelled(this.request.id);
+  }
+
+  get isStopped(): boolean {
+    return this.#stopped !== undefined;
+  }
+
+  /** Begins another attempt. */
+  restart(request: RunRequest): void {
+    this.request = request;
+    this.#ops = this.#pages = 0;
+    this.#stopped = undefined;
+    if (this.#runAhead && request.budget) Object.assign(this.#runAhead.budget, request.budget);
+  }
+
+  travelled(view: ViewInfo): void {
+    this.views = [view, ...this.views.slice(1)];
+    this.close();
+  }
+
+  /** SQLite has taken `ops` more steps. */
+  progressed(ops: number): void {
+    this.#ops += ops;
+    if (this.isVisiting) this.#limitVisit();
+    else this.#engine.host.admitVisitor();
+  }
+
+  /** Ends a visit that would be too long or could not be cut short. The statement then waits for a worker. */
+  defer(): void {
+    this.#stopped = 'long';
+    this.#engine.failure ??= PAUSED;
+  }
+
+  /** A page for the statement itself. The bytes are good until the next call. */
+  page(file: number, page: number): Eventually<Uint8Array> {
+    if (this.isVisiting) this.#limitVisit();
+    if (this.#stopped) throw PAUSED;
+    // SQLite carries on past some failed reads of the schema, so only a running program may be stopped.
+    const patience =
+      !this.cursor?.isRunning || !this.cursor.isQuery ? 'always' : this.isVisiting ? 'never' : 'scans';
+    return andThen(this.#fetch(file, page, patience), (bytes) =>
+      bytes ? this.#count(bytes) : perform(this.#miss({ file, page, work: workOf(this.#ops, this.#pages) })),
+    );
+  }
+
+  /** After a stopped attempt has been reset: runs the pass that is due, and says what the statement waits for. */
+  *pause(cursor: Cursor | undefined): Steps<Pause> {
+    const stopped = this.#stopped;
+    if (typeof stopped !== 'object') return { needsWorker: true, budget: this.request.budget };
+    const wanted = stopped.isPassDue && cursor ? yield* this.#pass(cursor, stopped.stop) : undefined;
+    return { needsWorker: stopped.stop.work > MOST_WORK_TO_REPEAT, wanted, budget: this.#runAhead?.budget };
+  }
+
+  close(): void {
+    this.#store?.close();
+    this.#store = this.#runAhead = undefined;
+    this.#engine.host.forgetPages();
+  }
+
+  get #canPause(): boolean {
+    const { cursor } = this;
+    return this.request.mayPause && !this.hasActed && !!cursor?.isRepeatable && cursor.isRunning;
+  }
+
+  #limitVisit(): void {
+    if (!this.#stopped && workOf(this.#ops, this.#pages) > VISIT_WORK && this.#canPause) this.defer();
+  }
+
+  #fetch(file: number, page: number, patience: Patience): Eventually<Uint8Array | undefined> {
+    const kept = this.#store?.get(pageKey(file, page), (this.views[file] as ViewInfo).pageSize);
+    return kept ?? this.#engine.host.page(this, file, page, patience);
+  }
+
+  #count(bytes: Uint8Array): Uint8Array {
+    this.#pages++;
+    this.pagesRead++;
+    return bytes;
+  }
+
+  *#miss(stop: Stop): Steps<Uint8Array> {
+    const engine = this.#engine;
+    this.#runAhead ??= new RunAhead(engine.shadows, this.request.budget);
+    const isPassDue = this.#runAhead.isDue(stop.work);
+    // An Asyncify build cannot run a pass from inside a read, so there a pass is worth starting again for.
+    const isWorthPausing =
+      stop.work <= MOST_WORK_TO_REPEAT || this.isVisiting || (engine.isAsync && isPassDue);
+    if (isWorthPausing && this.#canPause) {
+      this.#stopped = { stop, isPassDue };
+      engine.failure ??= PAUSED;
+      throw PAUSED;
+    }
+    if (isPassDue && !engine.isAsync) {
+      const wanted = yield* this.#pass(this.cursor as Cursor, stop);
+      yield* wait(engine.host.call({ type: 'fetch', wanted }));
+    }
+    return this.#count((yield* wait(this.#fetch(stop.file, stop.page, 'always'))) as Uint8Array);
+  }
+
+  #pass(cursor: Cursor, stop: Stop) {
+    const subject: Subject = {
+      original: cursor.connection,
+      views: this.views,
+      sql: this.request.sql,
+      isFirstRowOnly: this.request.mode === 'first',
+      bind: (handle) => cursor.bind(handle),
+      peek: (file, page) => this.#fetch(file, page, 'pass'),
+      read: (file, page) =>
+        andThen(
+          this.#fetch(file, page, 'pass'),
+          (bytes) => bytes ?? (this.#fetch(file, page, 'always') as Eventually<Uint8Array>),
+        ),
+      mustStop: () => {
+        if (!this.isVisiting) this.#engine.host.admitVisitor();
+        return this.isCancelled;
+      },
+    };
+    return (this.#runAhead as RunAhead).pass(subject, stop);
+  }
+}

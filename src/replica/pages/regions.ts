@@ -1,0 +1,83 @@
+import { PageIndex } from '../../formats/ltx/page-index.js';
+import type { LtxFile } from '../files/ltx-file.js';
+import type { FrameBuffer } from './frame-buffer.js';
+import { type Range, REQUEST_COST } from './ranges.js';
+
+const KIB = 1024;
+const SMALLEST_REGION = 256 * KIB;
+/** Each region is made of this many of the size below. */
+const BRANCHES = 4;
+/** A region comes in pieces, side by side. */
+const PIECE = 1024 * KIB;
+/** A region of this size is fetched even where nothing can be spilled. */
+const FITS_IN_MEMORY = 16 * 1024 * KIB;
+/** Up to here a statement may be a small look-up, which should read little. */
+const FREE_REQUESTS = 32;
+const FREE_WAITS = 12;
+/** What a further wait for the store is worth in bytes. It grows with their number, up to a round trip's transfer. */
+const WAIT_COST_STEP = 512 * KIB;
+const MOST_WAIT_COST = 4096 * KIB;
+
+/**
+ * Counts what one statement's scattered reads have cost in each region of each file, from a quarter of a megabyte up
+ * to the whole. Once that is as much as the rest of a region would cost, it is time to fetch the rest. So a statement
+ * pays at most about twice what the best choice would have, whatever it goes on to read.
+ */
+export class Regions {
+  readonly #frames: FrameBuffer;
+  /** By file, size of region and position. */
+  readonly #spent = new Map<LtxFile, Map<number, number>[]>();
+  #requests = 0;
+  #waits = 0;
+
+  constructor(frames: FrameBuffer) {
+    this.#frames = frames;
+  }
+
+  /** Notes that the statement has to wait for the store, and gives what that costs it. */
+  wait(): number {
+    this.#waits++;
+    return this.lastWaitCost;
+  }
+
+  get lastWaitCost(): number {
+    return Math.min(MOST_WAIT_COST, Math.max(0, this.#waits - FREE_WAITS) * WAIT_COST_STEP);
+  }
+
+  /** Charges for `ranges`, each with `extra` more, and gives the pieces of the regions that are now due. */
+  charge(file: LtxFile, ranges: readonly Range[], extra: number): Range[] {
+    this.#requests += ranges.length;
+    const isSmall = this.#requests <= FREE_REQUESTS && extra === 0;
+    const { index, object } = file;
+    const framesEnd = index instanceof PageIndex ? (index.offsets.at(-1) as number) : object.size;
+    const levels = this.#spent.get(file) ?? [];
+    this.#spent.set(file, levels);
+
+    let due: { start: number; end: number }[] = [];
+    for (let level = 0, size = SMALLEST_REGION; level === 0 || size < framesEnd * BRANCHES; level++) {
+      levels[level] ??= new Map();
+      const spent = levels[level] as Map<number, number>;
+      const touched = new Set<number>();
+      for (const { offset } of ranges) {
+        const start = offset - (offset % size);
+        spent.set(start, (spent.get(start) ?? 0) + REQUEST_COST + extra);
+        touched.add(start);
+      }
+      for (const start of isSmall ? [] : touched) {
+        const end = Math.min(framesEnd, start + size);
+        const missing = this.#frames.missing(file, start, end);
+        const fits = missing <= Math.max(FITS_IN_MEMORY, this.#frames.spill.room);
+        if (missing > (spent.get(start) as number) || !fits) continue;
+        spent.delete(start);
+        due = [...due.filter((smaller) => smaller.start < start || smaller.start >= end), { start, end }];
+      }
+      size *= BRANCHES;
+    }
+    return due.flatMap(({ start, end }) =>
+      Array.from({ length: Math.ceil((end - start) / PIECE) }, (_, piece) => {
+        const offset = start + piece * PIECE;
+        return { offset, length: Math.min(PIECE, end - offset), spans: [] };
+      }),
+    );
+  }
+}
