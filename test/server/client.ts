@@ -2,7 +2,7 @@
 import { type IncomingHttpHeaders, type IncomingMessage, request } from 'node:http';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
-import { expect, onTestFinished } from 'vitest';
+import { afterAll, expect, onTestFinished } from 'vitest';
 import { type ServeOptions, serve } from '../../src/server/serve.js';
 import type { Store } from '../../src/store/store.js';
 import type { MemoryStore } from '../support/memory-store.js';
@@ -87,10 +87,18 @@ export class Client {
   }
 }
 
+const DEFAULTS = { port: 0, pollInterval: 20, wait: 0, retry: { backoff: 1 }, drainTimeout: 0, token: '' };
+
+/** One server for all of a file's tests that leave it as they found it, which spares starting a worker for each. */
+export async function share(source: string): Promise<Client> {
+  const server = await serve(source, { ...DEFAULTS, pollInterval: 1000 });
+  afterAll(() => server.close());
+  return new Client(server.url);
+}
+
 /** A server that closes when the test ends. */
 export async function start(source: Store | string, options?: ServeOptions) {
-  const defaults = { port: 0, pollInterval: 20, wait: 0, retry: { backoff: 1 }, drainTimeout: 0, token: '' };
-  const server = await serve(source, { ...defaults, ...options });
+  const server = await serve(source, { ...DEFAULTS, ...options });
   onTestFinished(() => server.close());
   return Object.assign(new Client(server.url), { close: server.close });
 }

@@ -68,7 +68,9 @@ test('SQLite is asked once for each shape of statement, whatever its values and 
   const probes = vi.spyOn(Handle.prototype, 'connection');
   onTestFinished(() => probes.mockRestore());
   for (const n of [3, 4, 5]) {
-    const { columnTypes } = await client.execute(`select at from e where id = ${n} or loose = 'x${n}'`);
+    const { columnTypes } = await client.execute(
+      `select at from e where id = ${n} or loose = 'x${n}' or loose in (${Array(n).fill(`'${n}', ${n}`)})`,
+    );
     expect(columnTypes).toEqual(['datetime']);
     await replica.commit('insert into e (data) values (zeroblob(9000))');
     await server.query('select 1', { minTxid: String(n) });

@@ -1,5 +1,8 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { createClient } from '@libsql/client/http';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { MemoryStore } from '../support/memory-store.js';
 import { TAGS, TaggedReplica } from '../support/reader.js';
 import { PATIENT, refusal, start } from './client.js';
@@ -83,4 +86,30 @@ test('one stalled database does not take the server out of service', async () =>
   expect((await server.get('/db/sound.db/readyz')).status).toBe(200);
   expect((await server.get('/readyz')).status).toBe(200);
   expect(await server.metric('databases{state="stalled"}')).toBe(1);
+});
+
+test('each database has its own info, diff, dashboard, snapshot and past', async () => {
+  const store = new MemoryStore();
+  await tenant(store, 'other');
+  const replica = await tenant(store, 'x/at/diff');
+  await replica.advanceTo(2);
+  const folder = mkdtempSync(join(tmpdir(), 'litetap-directory-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  writeFileSync(join(folder, 'tags.yml'), `panels: [{ sql: "${TAGS}" }]`);
+  const server = await start(store, { snapshots: true, dashboards: [join(folder, 'tags.yml')], maxOpen: 1 });
+  const get = async (route: string) => {
+    await server.get('/db/other/query?sql=select+1');
+    return server.get(`/db/x/at/diff/${route}`);
+  };
+  expect((await get('info')).body).toMatchObject({ url: `${store.url}/x/at/diff`, points: 2 });
+  expect((await get('diff?from=txid:1')).body.tables).toMatchObject([{ updates: 40 }]);
+  expect((await get('diff/rows?from=txid:1&table=t')).body.rows).toHaveLength(40);
+  expect((await get("find?condition=max(tag='v2')+from+t")).body.outcome).toBe('found');
+  expect((await get('dashboard?name=tags&at=txid:1')).body.panels[0].rows).toMatchObject([
+    ['x/at/diff', 80, 3240],
+  ]);
+  expect((await get('snapshot/1.db')).body).toMatch(/^SQLite format 3/);
+  expect((await server.send('POST', '/db/x/at/diff/verify')).body).toContain('"status":"sound"');
+  const { rows } = await createClient({ url: `${server.url}/at/txid:1/db/x/at/diff/` }).execute(TAGS);
+  expect(rows).toMatchObject([{ tag: 'x/at/diff', n: 80 }]);
 });

@@ -3,9 +3,10 @@ import { describe, expect, test } from 'vitest';
 import { fixture } from '../support/fixtures.mjs';
 import { retag, TAGS, TaggedReplica } from '../support/reader.js';
 import { hexTxid } from '../support/replica-builder.js';
-import { type Client, refusal, start } from './client.js';
+import { type Client, refusal, share, start } from './client.js';
 
 const shop = fixture('shop');
+const shared = await share(shop.url);
 const plain = ({ rows }: { rows: object[] }) => rows.map((row) => ({ ...row }));
 const execute = (sql: string) => ({ type: 'execute', stmt: { sql } });
 
@@ -33,7 +34,7 @@ describe('@libsql/client', () => {
   });
 
   test('values keep their types', async () => {
-    const client = createClient({ url: (await start(shop.url)).url, intMode: 'bigint' });
+    const client = createClient({ url: shared.url, intMode: 'bigint' });
     const values = {
       integer: -(2n ** 63n),
       real: 2,
@@ -49,7 +50,7 @@ describe('@libsql/client', () => {
   });
 
   test('errors carry their cause', async () => {
-    const client = createClient({ url: (await start(shop.url)).url });
+    const client = createClient({ url: shared.url });
     await expect(client.execute('select nonsense')).rejects.toThrow(/SQLITE_ERROR.*no such column/);
     await expect(client.execute("attach ':memory:' as other")).rejects.toMatchObject({ code: 'UNSUPPORTED' });
     await expect(client.batch(['select 1', 'delete from orders'], 'write')).rejects.toMatchObject({
@@ -94,7 +95,7 @@ describe('@libsql/client', () => {
 });
 
 test('a baton is good for one use', async () => {
-  const server = await start(shop.url);
+  const server = shared;
   const send = (baton: unknown, ...requests: object[]) => server.post('/v2/pipeline', { baton, requests });
   const first = (await send(null)).body.baton;
   const second = (await send(first)).body.baton;
@@ -141,7 +142,7 @@ test('minTxid holds for each new snapshot, and does not move a transaction', asy
 });
 
 test('version 3: describe, autocommit, stored SQL, conditions and cursors', async () => {
-  const server = await start(shop.url);
+  const server = shared;
   expect([(await server.get('/v3')).status, (await server.get('/v3-protobuf')).status]).toEqual([200, 404]);
   const one = { sql: 'select 1 as a' };
   const steps = [
@@ -232,7 +233,7 @@ test('a transaction whose snapshot has expired never moves to a newer one', asyn
 });
 
 test('a stream without state never expires, on any server, and one that has state does', async () => {
-  const [server, other] = [await start(shop.url, { streamTimeout: 1 }), await start(shop.url)];
+  const [server, other] = [await start(shop.url, { streamTimeout: 1 }), shared];
   const batonAfter = async (...requests: object[]) =>
     (await server.post('/v3/pipeline', { requests })).body.baton;
   const resume = async (baton: string, on: Client = server) =>
@@ -283,7 +284,7 @@ test('a trip that would end with its stream is an error, and a point in the URL 
 });
 
 test('a WebSocket is refused with advice, and another upgrade is passed over', async () => {
-  const server = await start(shop.url);
+  const server = shared;
   const asking = (upgrade: string) => server.get('/healthz', { connection: 'upgrade', upgrade });
   expect(await asking('websocket')).toMatchObject({ status: 400, body: { error: { message: /http:\/\// } } });
   expect((await asking('h2c')).status).toBe(200);

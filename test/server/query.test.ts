@@ -2,13 +2,14 @@ import { describe, expect, test } from 'vitest';
 import { fixture } from '../support/fixtures.mjs';
 import { TAGS, TaggedReplica } from '../support/reader.js';
 import { hexTxid } from '../support/replica-builder.js';
-import { refusal, start } from './client.js';
+import { refusal, share, start } from './client.js';
 
 const shop = fixture('shop');
+const shared = await share(shop.url);
 const NO_POLLS = { pollInterval: 3_600_000 };
 
 test('answers as native SQLite does, at each TXID of a real replica', async () => {
-  const server = await start(shop.url);
+  const server = shared;
   for (const { txid, results } of shop.states) {
     for (const [name, sql] of Object.entries(shop.queries)) {
       const { body } = await server.query(sql, { at: `txid:${txid}` });
@@ -21,7 +22,7 @@ test('answers as native SQLite does, at each TXID of a real replica', async () =
 });
 
 test('values lose nothing, in either direction', async () => {
-  const server = await start(shop.url);
+  const server = shared;
   const values = [
     [{ $int: '9223372036854775807' }, 'integer'],
     [{ $int: '-9007199254740993' }, 'integer'],
@@ -46,7 +47,7 @@ test('values lose nothing, in either direction', async () => {
 });
 
 test('a bad request is told what is wrong', async () => {
-  const server = await start(shop.url);
+  const server = shared;
   const one = (value: unknown) => ({ sql: 'select ?', params: [value] });
   const cases: [body: unknown, outcome: string, message: RegExp][] = [
     ['select 1', '400 INVALID_ARGUMENT', /not valid JSON/],

@@ -2,7 +2,7 @@
 import { LRUCache } from 'lru-cache';
 import { untilAborted } from '../../base/async.js';
 import { hasCode, LitetapError } from '../../base/errors.js';
-import { type Point, parsePoint, parseTxid, type Target, warningOf } from '../../base/point.js';
+import { LATEST, type Point, parsePoint, parseTxid, type Target, warningOf } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
 import type { Database } from '../../client/api.js';
 import { type Exchange, MIN_TXID_HEADER } from '../http/exchange.js';
@@ -29,7 +29,8 @@ export class PointReader {
   }
 
   /** A missing point is the latest. */
-  async read(name: string, given = this.#fields.raw(name) ?? 'latest'): Promise<Target> {
+  async read(name: string, given = this.#fields.raw(name)): Promise<Target> {
+    if (given === undefined) return LATEST;
     if (typeof given !== 'string' && typeof given !== 'number')
       throw invalid(`${name} must be a time, such as "5 minutes ago", or "txid:<hex>"`);
     const target = await parsePoint(String(given), { timeZone: this.#timeZone }, this.#now);

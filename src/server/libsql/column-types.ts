@@ -78,11 +78,14 @@ function shapeOf(sql: string): string {
   if (!isQuery || verb === 'pragma' || travels) return '';
   const words: string[] = [];
   for (const token of tokenize(sql)) {
+    const inList = words.at(-4) === 'in' && words.slice(-3).join('') === '(?,';
     const isValue =
       token.kind === 'string'
-        ? BEFORE_VALUE.has(words.at(-1) ?? '')
+        ? inList || BEFORE_VALUE.has(words.at(-1) ?? '') || (words.at(-2) === 'in' && words.at(-1) === '(')
         : token.kind === 'number' || token.kind === 'blob' || token.kind === 'parameter';
-    words.push(isValue ? '?' : (keywordOf(token) ?? token.text));
+    // A list of values after IN has one shape, however long it is.
+    if (isValue && inList) words.pop();
+    else words.push(isValue ? '?' : (keywordOf(token) ?? token.text));
   }
   return words.includes('from') ? words.join(' ') : '';
 }
