@@ -72,7 +72,7 @@ class Locator {
     if (database === undefined) return yield* this.#listAnywhere(prefix, options);
     const candidates = this.#candidates(database);
     const found = this.#found.get(database);
-    const isDue = found && CURRENT.includes(rest) && Date.now() > found.recheckAt;
+    const isDue = found && options.startAfter === undefined && Date.now() > found.recheckAt;
     const hasChoice = candidates.length > 1 || this.#spellings.tidied !== undefined;
     const known = this.#oldRoot(rest) ?? (hasChoice ? (isDue ? undefined : found?.root) : candidates[0]);
     if (known !== undefined) return yield* this.#roots.at(known).list(prefix, options);

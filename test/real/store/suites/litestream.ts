@@ -1,10 +1,15 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { FAST_COMPACTION, Litestream, queryNative, until } from '../../../support/litestream.mjs';
+import { Litestream, queryNative, until } from '../../../support/litestream.mjs';
 import { insertRows, openReader, retag, TAGS } from '../../../support/reader.js';
 import type { BackEnd } from '../back-ends.js';
 
 // Compaction and the deletion of level 0 run throughout, but no snapshot expires.
-const config = { ...FAST_COMPACTION, snapshot: { interval: '1h', retention: '24h' } };
+const config = {
+  levels: [{ interval: '300ms' }, { interval: '900ms' }],
+  snapshot: { interval: '1h', retention: '24h' },
+  'l0-retention': '500ms',
+  'l0-retention-check-interval': '200ms',
+};
 
 export function describeLitestream(backEnd: () => Pick<BackEnd, 'litestream' | 'settings'>): void {
   test('what Litestream writes is read, followed, travelled in, and found again after compaction', async () => {

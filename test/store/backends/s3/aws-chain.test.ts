@@ -99,7 +99,7 @@ test('a source that fails when asked to renew its keys is tried again, and nothi
   const keys = join(await scratchFolder(), 'keys.json');
   const issue = (Expiration: string) =>
     writeFile(keys, JSON.stringify({ Version: 1, AccessKeyId: 'A', SecretAccessKey: 'b', Expiration }));
-  await useProfile(`credential_process = cat ${keys}`);
+  await useProfile(`credential_process = "${process.execPath}" -p "fs.readFileSync(0, 'utf8')" < ${keys}`);
   const { origin, requests } = await emptyBucket();
   const store = reliable(await openStore(`s3://bucket/db?endpoint=${origin}`), 2);
   await issue(new Date(Date.now() + 600_000).toISOString());
