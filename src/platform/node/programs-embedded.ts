@@ -15,10 +15,13 @@ export const startThread: typeof files.startThread = (program, options) =>
   // Not `new Worker()`, whose argument bundlers take for the name of a file.
   Reflect.construct(Worker, [textOf(program), { execArgv: [], ...options, eval: true }]);
 
-export const startProcess: typeof files.startProcess = (program, options = {}): ChildProcess => {
+export const startProcess: typeof files.startProcess = (
+  program,
+  { files = [], ...options } = {},
+): ChildProcess => {
   const child = spawn(process.execPath, ['--input-type=commonjs', '-'], {
     ...options,
-    stdio: ['pipe', 'ignore', 'pipe', 'ipc'],
+    stdio: ['pipe', 'ignore', 'pipe', 'ipc', ...files],
     serialization: 'advanced',
   });
   (child.stdin as Writable).on('error', ignore).end(textOf(program));

@@ -11,9 +11,15 @@ import { packageFile } from '../../base/package-file.js';
 export const PROGRAMS = {
   query: 'platform/node/worker/main',
   verify: 'backup/verify/database/threads/worker',
+  live: 'backup/verify/database/live/process',
 } as const;
 
 export type Program = keyof typeof PROGRAMS;
+
+interface ProcessOptions extends Pick<SpawnOptions, 'env'> {
+  /** Open files, which the process gets as descriptors 4 and up. */
+  readonly files?: readonly number[];
+}
 
 const fileOf = (program: Program) => packageFile(`dist/${PROGRAMS[program]}.js`);
 
@@ -23,10 +29,13 @@ export function startThread(program: Program, options: WorkerOptions): Worker {
 }
 
 /** With a channel for `send()`, which carries typed arrays, and with stderr as a pipe. It takes no arguments. */
-export function startProcess(program: Program, options: Pick<SpawnOptions, 'env'> = {}): ChildProcess {
+export function startProcess(
+  program: Program,
+  { files = [], ...options }: ProcessOptions = {},
+): ChildProcess {
   return spawn(process.execPath, [fileURLToPath(fileOf(program))], {
     ...options,
-    stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+    stdio: ['ignore', 'ignore', 'pipe', 'ipc', ...files],
     serialization: 'advanced',
   });
 }
