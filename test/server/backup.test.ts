@@ -1,5 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { info } from '../../src/index.js';
+import { oldFixture, quietLogger } from '../formats/v03/support.js';
 import { TAGS, TaggedReplica } from '../support/reader.js';
 import { hexTxid } from '../support/replica-builder.js';
 import { holdReads, PATIENT, refusal, start } from './client.js';
@@ -99,4 +100,12 @@ test('the age of the newest transaction always shows, and past maxAge it is mark
   expect(await past.next('status')).toMatchObject({ txid: hexTxid(1), age: -61 });
   expect(await strict.metric('max_age_seconds')).toBe(60);
   expect((await strict.get('/readyz')).status).toBe(200);
+});
+
+test('of a Litestream 0.3 replica there is info and verify, but no chart or diff', async () => {
+  const server = await start(oldFixture('plain').store, { logger: quietLogger() });
+  const { body } = await server.get('/info');
+  expect(body).toMatchObject({ format: '0.3', chart: { levels: [] } });
+  expect((await server.send('POST', '/verify')).body).toContain('"status":"sound"');
+  expect(refusal(await server.get(`/diff?from=${body.earliest.time}`))).toBe('400 UNSUPPORTED');
 });

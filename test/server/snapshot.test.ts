@@ -20,8 +20,13 @@ async function restored(source: Store | string, at = 'latest'): Promise<Buffer> 
 
 const bytesOf = async (response: Response) => Buffer.from(await response.arrayBuffer());
 
-test('the file is the one that restore writes, and latest.db leads to it', async () => {
-  const { url } = fixture('shop');
+const REPLICAS = {
+  'pages of 512 bytes': fixture('page-512').url,
+  'pages of 64 KiB': fixture('page-65536').url,
+  'Litestream 0.3': 'test/formats/v03/replicas/plain',
+};
+
+test.each(Object.entries(REPLICAS))('latest.db leads to the file that restore writes: %s', async (_, url) => {
   const server = await start(url, OPTIONS);
   const response = await fetch(`${server.url}/snapshot/latest.db`);
   expect(response.url).toBe(`${server.url}/snapshot/${(await server.get('/status')).body.txid}.db`);
@@ -97,6 +102,9 @@ test('it is off by default, and has no file for a state that does not exist', as
     expect.stringContaining('--snapshots'),
   ]);
   const server = await start(replica.store, OPTIONS);
+  await replica.advanceTo(3);
+  replica.publish(1, 2, 3);
+  replica.remove(0, 2, 3);
   expect(refusal(await server.get('/snapshot/2.db'))).toBe('404 POINT_UNAVAILABLE');
   expect(refusal(await server.get('/snapshot/1.db-wal'))).toBe('404 NOT_FOUND');
   expect(refusal(await server.get('/snapshot/latest.db?at=yesterday'))).toBe('400 INVALID_ARGUMENT');

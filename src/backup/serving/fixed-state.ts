@@ -43,6 +43,11 @@ export class FixedState {
     return positionOf(this.#moment.view);
   }
 
+  /** Whether it was rebuilt from Litestream 0.3's files. Its TXID is then made up, and does not lead back to it. */
+  get isRebuilt(): boolean {
+    return this.#moment.view.history.restarts < 0;
+  }
+
   /** Of the database file, in bytes. */
   get size(): number {
     const { pageCount, pageSize } = this.#moment.view;

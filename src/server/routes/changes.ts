@@ -30,12 +30,18 @@ async function readDiff(c: Exchange, { catalog, settings, traffic }: Services, m
     const db = await catalog.get(c.req.param('name'), signal);
     const at = (target: typeof start, next: (handle: Database) => Promise<T>) =>
       atPoint(db, target, { signal }, (handle) =>
-        FixedState.of(handle, signal, (state) => next(state.handle())),
+        FixedState.of(handle, signal, (state) => next(comparable(state))),
       );
     const job = () => at(start, (from) => at(end, (to) => work(from, to)));
     return untilAborted(traffic.jobs.run(signal, job), signal);
   };
   return { fields, signal, warnings: points.warnings, compare };
+}
+
+function comparable(state: FixedState): Database {
+  if (!state.isRebuilt) return state.handle();
+  const advice = 'use a query or a restore with that time instead';
+  throw new LitetapError('UNSUPPORTED', `a diff cannot read a point that Litestream 0.3 wrote; ${advice}`);
 }
 
 export async function answerDiff(c: Exchange, services: Services): Promise<Response> {
