@@ -40,7 +40,7 @@ export interface Scan {
   readonly signal: AbortSignal;
   /** Stops at the header and the index. */
   readonly structureOnly?: boolean;
-  /** Takes pages in order, before the checksum is known. The scan waits for it. */
+  /** Takes pages in order, before the checksum is known. The scan waits for it, and reuses them after the next call. */
   onPages?(numbers: Uint32Array, pages: Uint8Array[]): void | Promise<void>;
   /** Counts the file's bytes as they are dealt with. */
   onBytes?(count: number): void;
@@ -74,21 +74,22 @@ export async function scanFile(source: ByteSource, object: ListedFile, scan: Sca
 
   const pageChecksums = header.tracksChecksums ? new BigUint64Array(index.pages.length) : undefined;
   const batchLength = BATCH_BYTES / header.pageSize;
+  const nextBuffer = pageBuffers(header.pageSize, Math.min(batchLength, index.pages.length));
   const readFrames = async (ofFile: Checksum, ofPage: Checksum) => {
     ofFile.add(head);
     for await (const { first, end, bytes } of fetchRanges(index, rangesOf(index), read)) {
       const base = index.offsets[first] as number;
-      const decode = (position: number) => {
+      const decode = (position: number, into: Uint8Array) => {
         const { page, offset, size } = index.span(position);
         const frame = bytes.subarray(offset - base, offset - base + size);
-        const content = decodeFrame(frame, page, header.pageSize);
+        const content = decodeFrame(frame, page, header.pageSize, into);
         ofFile.addFrame(frame, content);
         if (pageChecksums) pageChecksums[position] = ofPage.add(frame.subarray(0, 4)).add(content).take();
         return content;
       };
       for (let start = first; start < end; start += batchLength) {
         const length = Math.min(batchLength, end - start);
-        const pages = inFile(key, () => Array.from({ length }, (_, i) => decode(start + i)));
+        const pages = inFile(key, () => nextBuffer(length).map((into, i) => decode(start + i, into)));
         await scan.onPages?.(index.pages.subarray(start, start + length), pages);
       }
       scan.onBytes?.(bytes.length);
@@ -129,6 +130,21 @@ export async function readPages(
     }
     onBytes?.(bytes.length);
   }
+}
+
+/** Gives room for some pages, in two buffers by turns. A new array for each page would cost as much as decoding it. */
+function pageBuffers(pageSize: number, most: number): (count: number) => Uint8Array[] {
+  const buffers: Uint8Array[][] = [];
+  let turn = 0;
+  const create = () => {
+    const bytes = new Uint8Array(most * pageSize);
+    return Array.from({ length: most }, (_, i) => bytes.subarray(i * pageSize, (i + 1) * pageSize));
+  };
+  return (count) => {
+    turn = 1 - turn;
+    buffers[turn] ??= create();
+    return buffers[turn]?.slice(0, count) ?? [];
+  };
 }
 
 /** A small file takes one request. */
