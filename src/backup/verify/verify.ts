@@ -5,7 +5,7 @@ import type { Runtime } from '../../client/runtime.js';
 import { chooseFormat } from '../../formats/format.js';
 import type { Source } from '../../platform/node/open-replica.js';
 import type { View } from '../../replica/view.js';
-import type { Fault, VerifyOptions, VerifyReport } from '../api.js';
+import type { Fault, LiveComparison, VerifyOptions, VerifyReport } from '../api.js';
 import { Backup, pointOf } from '../backup.js';
 import { evaluate, isSchemaMiss } from '../condition.js';
 import { sendHeartbeat } from './heartbeat.js';
@@ -30,7 +30,8 @@ export async function verifyDatabase(
   request: Request,
   runtime?: Runtime,
 ): Promise<VerifyReport> {
-  const { quick, tempDir = tmpdir() } = options;
+  const { quick, against, tempDir = tmpdir() } = options;
+  if (against !== undefined) await (await import('./database/index.js')).assertLiveFile(against);
   const copy = quick || request.part ? undefined : await ScratchFile.create(tempDir);
   const work = async (backup: Backup) => {
     const inspect = request.part
@@ -63,15 +64,15 @@ interface Verification {
   readonly copy: ScratchFile | undefined;
 }
 
-async function examine({ backup, options, request, inspect }: Verification, confirm: boolean) {
-  const { all = false, maxAge, checks = [] } = options;
+async function examine({ backup, options, request, inspect, copy }: Verification, confirm: boolean) {
+  const { all = false, maxAge, checks = [], against } = options;
   const listings = await backup.listings();
   // Age is judged as of the listing, and is the whole replica's, whichever point is checked.
   const listedAt = Date.now();
   const change = maxAge !== undefined && (await (await chooseFormat(listings, LATEST)).lastChange());
   const listing = await chooseFormat(listings, request.target);
   const inspection = await inspect(listing, request.target, { all, confirm });
-  const { state, findings, coverage, files, bytes } = inspection;
+  const { state, size, findings, coverage, files, bytes } = inspection;
 
   const faults: Fault[] = [...inspection.faults, ...(change ? staleness(change, listedAt, maxAge) : [])];
   const unchecked = [...inspection.unchecked, ...(findings?.unchecked ?? [])];
@@ -82,11 +83,19 @@ async function examine({ backup, options, request, inspect }: Verification, conf
   const failed = view ? await failedChecks(backup, view, checks) : [];
 
   let lastGood = state;
+  let comparison: LiveComparison | undefined;
   if (state && isBroken(inspection)) {
     const traced = await traceDamage(inspect, listing, { ...inspection, state });
     lastGood = traced.lastGood;
     faults.push(...traced.faults);
+  } else if (against !== undefined && copy && state && size) {
+    const start = { listing, state, size, mayAdvance: request.target.kind === 'latest' };
+    const compared = await (await import('./against.js')).compareAgainst(backup, copy, against, start);
+    comparison = compared.comparison;
+    faults.push(...compared.faults.filter((fault) => !faults.some((known) => isSame(known, fault))));
   }
+  if (against !== undefined && !comparison)
+    unchecked.push(`the comparison with ${against}: the backup is damaged`);
   faults.push(...failed);
 
   return {
@@ -99,7 +108,12 @@ async function examine({ backup, options, request, inspect }: Verification, conf
     files,
     bytes,
     ...(coverage && { coverage }),
+    ...(comparison && { against: comparison }),
   } satisfies VerifyReport;
+}
+
+function isSame(a: Fault, b: Fault): boolean {
+  return a.kind === b.kind && a.file === b.file && a.message === b.message;
 }
 
 function statusOf(faults: readonly Fault[]): VerifyReport['status'] {

@@ -33,6 +33,7 @@ export function register(program: Command): void {
     .description('check that a backup can be restored, and that its database is sound')
     .option('--max-age <duration>', 'fail if the newest transaction is older than this', age)
     .option('--check <sql>', 'a condition that must hold; can be given many times', collect)
+    .option('--against <file>', 'fail unless the backup equals this live database; --wait lets it catch up')
     .option('--all-databases', 'check each database of a directory replica')
     .option('--concurrency <n>', 'with --all-databases: databases to check at once (default: 4)', count)
     .option('--temp-dir <folder>', 'where to keep a copy of the database meanwhile (default: $TMPDIR)');

@@ -49,15 +49,25 @@ async function follow(guide: string): Promise<string> {
   return stdout;
 }
 
+async function runProgram(program: string) {
+  const library = new URL('../../../dist/index.js', import.meta.url);
+  await writeFile(join(primary.dir, 'example.mjs'), program.replace("'litetap'", `'${library}'`));
+  return shell(`NO_COLOR=1 "${process.execPath}" example.mjs`);
+}
+
 test('the reference', async () => {
   const [change = 'none'] = await blocksOf('backups', 'json');
   expect(await follow('backups')).toContain(change);
 
   const [program = ''] = await blocksOf('backups', 'js');
-  const library = new URL('../../../dist/index.js', import.meta.url);
-  await writeFile(join(primary.dir, 'example.mjs'), program.replace("'litetap'", `'${library}'`));
   const stdout = 'sound []\ndelete { id: 41 }\ndelete { id: 42 }\n';
-  expect(await shell(`NO_COLOR=1 "${process.execPath}" example.mjs`)).toMatchObject({ code: 0, stdout });
+  expect(await runProgram(program)).toMatchObject({ code: 0, stdout });
+});
+
+test('the reference of verify', async () => {
+  expect(await follow('verify')).toMatch(/^sound: .*read: .* as a sample.*app\.db equals txid:/s);
+  const [program = ''] = await blocksOf('verify', 'js');
+  expect((await runProgram(program)).stdout).toMatch(/^sound \[\]\n.*litetap_verify_success\S+ 1\n/s);
 });
 
 test('getting deleted rows back', async () => {
@@ -70,7 +80,9 @@ test('getting deleted rows back', async () => {
 });
 
 test('checking backups nightly', async () => {
+  await primary.sync();
   expect(await follow('guides/check-backups-nightly')).toMatch(/^sound: /);
+  expect(await readFile(join(primary.dir, 'litetap.prom'), 'utf8')).toMatch(/^litetap_verify_success\S+ 1$/m);
   expect(JSON.parse(await readFile(join(primary.dir, 'report.json'), 'utf8')).status).toBe('sound');
 
   const [crontab = ''] = await blocksOf('guides/check-backups-nightly', 'crontab');
