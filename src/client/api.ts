@@ -36,6 +36,8 @@ export interface QueryOptions {
   readonly integers?: 'auto' | 'bigint';
   /** More rows than this is `LIMIT_EXCEEDED`. */
   readonly maxRows?: number;
+  /** Other points of this replica to read too, each as `name.table`: a point, or a handle that `at()` gave. */
+  readonly attach?: Readonly<Record<string, Point | Database>>;
 }
 
 /** What one statement cost. */
@@ -60,6 +62,8 @@ export interface Result<T = Row> extends Position {
   readonly columns: string[];
   readonly rows: T[];
   readonly stats: QueryStats;
+  /** With `attach`: the state that each name meant. */
+  readonly attached?: Record<string, Position>;
 }
 
 export interface RowIterator<T = Row> extends AsyncIterableIterator<T>, AsyncDisposable {
@@ -93,7 +97,7 @@ export interface Queryable {
   /** Rows from one snapshot, in constant memory. */
   iterate<T = Row>(sql: string | Sql, params?: Parameters, options?: QueryOptions): RowIterator<T>;
   /** A statement's columns and parameters, without running it. */
-  describe(sql: string, options?: Pick<QueryOptions, 'signal' | 'timeout'>): Promise<Description>;
+  describe(sql: string, options?: Pick<QueryOptions, 'signal' | 'timeout' | 'attach'>): Promise<Description>;
 }
 
 /** One snapshot on one connection. */

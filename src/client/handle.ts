@@ -12,6 +12,7 @@ import type {
   LiveQuery,
   Parameters,
   Point,
+  QueryOptions,
   QueryStats,
   Row,
   Stats,
@@ -106,7 +107,7 @@ export class Handle extends Queries implements Database {
     return new LiveResults<T>({ db: this, closed, maxLag: provider.options.maxLag }, sql, params, options);
   }
 
-  warm(sql: string | Sql, params?: Parameters, options: WaitOptions = {}): Promise<QueryStats> {
+  warm(sql: string | Sql, params?: Parameters, options: QueryOptions = {}): Promise<QueryStats> {
     return this.runForPages(sql, params, options);
   }
 

@@ -3,6 +3,7 @@ import { hasCode, LitetapError } from '../base/errors.js';
 import { numberOption } from '../base/options.js';
 import { classify } from '../sqlite/statements.js';
 import type { Database, LiveOptions, LiveQuery, Parameters, Result, SqlValue } from './api.js';
+import { attachedEntries, isPoint } from './attachments.js';
 import { toStatement } from './bindings.js';
 import { appendRows } from './rows.js';
 import type { Sql } from './sql.js';
@@ -18,7 +19,7 @@ const DONE = { done: true, value: undefined } as const;
 
 /** What a live query needs of a handle, in Node or in a browser. */
 export interface LiveSource {
-  readonly db: Pick<Database, 'query' | 'status' | 'refresh' | 'on' | 'pollInterval'>;
+  readonly db: Pick<Database, 'query' | 'status' | 'refresh' | 'on' | 'pollInterval' | 'at'>;
   /** Any of these aborts when the handle closes. */
   readonly closed: readonly AbortSignal[];
   /** As given to `open()`. */
@@ -41,6 +42,7 @@ export class LiveResults<T> implements LiveQuery<T> {
   #hasMoved = true;
   #wake: () => void = ignore;
   #shown: { columns: string[]; values: SqlValue[] } | undefined;
+  #attach: LiveOptions['attach'];
   #tail: Promise<unknown> = Promise.resolve();
 
   constructor(source: LiveSource, sql: string | Sql, params: Parameters | undefined, options: LiveOptions) {
@@ -150,7 +152,13 @@ export class LiveResults<T> implements LiveQuery<T> {
     for (let delay = FIRST_RETRY_MS; ; delay = Math.min(2 * delay, LONGEST_RETRY_MS)) {
       this.#hasMoved = false;
       try {
-        return await this.#db.query<SqlValue[]>(sql, params, { ...this.#options, rowMode: 'array', signal });
+        const attach = this.#options.attach === undefined ? undefined : await this.#fixedPoints();
+        return await this.#db.query<SqlValue[]>(sql, params, {
+          ...this.#options,
+          attach,
+          rowMode: 'array',
+          signal,
+        });
       } catch (error) {
         if (!this.#shown || !(error instanceof LitetapError) || !error.retryable) throw error;
         const behind = Date.now() - began;
@@ -160,6 +168,20 @@ export class LiveResults<T> implements LiveQuery<T> {
         await sleep(Math.min(delay, left), signal);
       }
     }
+  }
+
+  /** Only the handle's own moves set a refresh off, so what is attached must stand still. */
+  async #fixedPoints(): Promise<LiveOptions['attach']> {
+    if (this.#attach) return this.#attach;
+    const { signal } = this.#ending;
+    const handles = attachedEntries(this.#options.attach).map(async ([name, value]) => {
+      const handle = isPoint(value) ? await this.#db.at(value, { signal }) : value;
+      if (handle?.status?.().travelling !== false) return [name, handle];
+      const advice = 'make the live query on the handle that follows, and attach the past';
+      throw new LitetapError('INVALID_ARGUMENT', `a live query cannot attach the present; ${advice}`);
+    });
+    this.#attach = Object.fromEntries(await Promise.all(handles));
+    return this.#attach;
   }
 
   /** The consumer gets rows of its own, so that sorting or editing them cannot upset the next comparison. */

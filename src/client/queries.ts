@@ -12,9 +12,10 @@ import type {
   RowIterator,
   WaitOptions,
 } from './api.js';
+import { Attachments } from './attachments.js';
 import { toStatement } from './bindings.js';
 import type { Platform } from './platform.js';
-import { Execution } from './pool/execution.js';
+import { type Attachment, Execution } from './pool/execution.js';
 import { type Context, Lease } from './pool/lease.js';
 import { RowStream, type Started } from './row-stream.js';
 import { appendRows } from './rows.js';
@@ -33,6 +34,7 @@ export interface ContextSource {
 export class Queries implements Queryable {
   readonly #source: ContextSource;
   readonly #lease: Lease | undefined;
+  #attachments: Attachments | undefined;
 
   constructor(source: ContextSource, lease?: Lease) {
     this.#source = source;
@@ -108,6 +110,7 @@ export class Queries implements Queryable {
       maxBytes: mode === 'cursor' ? Number.POSITIVE_INFINITY : context.runtime.resultBytes,
     };
     for (let retries = 0; ; retries++) {
+      const attached = options.attach === undefined ? undefined : await this.#attach(context, options);
       const lease = this.#lease ?? new Lease(context, mode === 'cursor' ? 'iterator' : 'query');
       const wasPinned = lease.session.isPinned;
       let execution: Execution | undefined;
@@ -116,7 +119,7 @@ export class Queries implements Queryable {
         if (lease !== this.#lease) lease.release(FINISHED);
       };
       try {
-        execution = new Execution(lease, statement, options);
+        execution = new Execution(lease, statement, options, attached);
         const batch = await execution.step();
         const keepsRows =
           mode === 'cursor' && batch.values.length > 0 && !hasCode(batch.failed, 'SNAPSHOT_EXPIRED');
@@ -130,6 +133,17 @@ export class Queries implements Queryable {
         if (!hasCode(error, 'SNAPSHOT_EXPIRED') || !hasMovedOn || retries === EXPIRY_RETRIES) throw error;
       }
     }
+  }
+
+  #attach(context: Context, options: QueryOptions): Promise<Attachment[]> {
+    const timelineOf = (handle: unknown) =>
+      handle instanceof Queries && !handle.#lease
+        ? handle.#source.use(async ({ timeline }) => timeline, {})
+        : undefined;
+    // While one snapshot is held, `1 hour ago` keeps its meaning too.
+    const attachments = (this.#lease?.session.isPinned && this.#attachments) || new Attachments(timelineOf);
+    if (this.#lease) this.#attachments = attachments;
+    return attachments.resolve(context, options);
   }
 
   async #collect<T>({ batch }: Started, { rowMode }: QueryOptions): Promise<T[]> {

@@ -12,6 +12,7 @@ import {
   sqlCommand,
   withDatabase,
 } from '../replica.js';
+import { addAttachOption } from '../sql/attach.js';
 import { addSqlInput, readInput, type SqlFlags } from '../sql/input.js';
 import { type PrintFlags, printScript } from '../sql/run.js';
 
@@ -22,7 +23,7 @@ interface Flags extends ReplicaFlags, SqlFlags, PrintFlags {
 
 export function register(program: Command): void {
   const command = sqlCommand(program, 'query').description('run SQL on a replica and print the rows');
-  addFormatOptions(addPointOptions(addSqlInput(command)))
+  addFormatOptions(addAttachOption(addPointOptions(addSqlInput(command))))
     .option('--stats', 'print what each statement cost, on stderr')
     .option('--max-lag <duration>', 'fail rather than answer when the last good poll is older', duration)
     .addOption(new Option('--all', 'run on every database of a directory replica').conflicts('txid'));
@@ -32,6 +33,7 @@ export function register(program: Command): void {
       examples(
         `litetap query s3://backups/app.db 'select * from users where id = ?' --param 7`,
         `litetap query s3://backups/app.db --at yesterday --format csv --file report.sql`,
+        `litetap query s3://backups/app.db --attach old='1 hour ago' 'select id from old.items except select id from items'`,
         `litetap query --config litestream.yml /data/app.db 'select count(*) from orders'`,
         `litetap query --all s3://backups/tenants 'select count(*) as users from users'`,
       ),

@@ -11,11 +11,15 @@ import {
   sqlCommand,
   withDatabase,
 } from '../replica.js';
+import { addAttachOption } from '../sql/attach.js';
 import type { PrintFlags } from '../sql/run.js';
 
 export function register(program: Command): void {
   const command = sqlCommand(program, 'shell').description('explore a replica at a SQL prompt');
-  addFormatOptions(addPointOptions(command)).option('--stats', 'print what each statement cost');
+  addFormatOptions(addAttachOption(addPointOptions(command))).option(
+    '--stats',
+    'print what each statement cost',
+  );
   addCacheOptions(addPollOption(command))
     .addHelpText(
       'after',

@@ -3,6 +3,7 @@ import type { Database } from '../../client/api.js';
 import { splitStatements } from '../../sqlite/statements.js';
 import { OUTPUT_CLOSED } from '../output/stdout.js';
 import { note, printError, warn } from '../report.js';
+import { type Attached, connect, describeAttached, locatePoints } from '../sql/attach.js';
 import { type PrintFlags, printStatement } from '../sql/run.js';
 import { stalenessOf } from '../staleness.js';
 import { complete } from './completion.js';
@@ -16,11 +17,12 @@ const MAX_NESTED_FILES = 25;
 /** Reads commands until the input ends. From a pipe, the first failure ends it, as it does a script. */
 export async function runShell(db: Database, flags: PrintFlags): Promise<void> {
   const isInteractive = process.stdin.isTTY === true;
+  const attach = await locatePoints(db, flags);
   let depth = 0;
   const state: ShellState = {
     db,
     flags,
-    connection: await db.connection(),
+    connection: await connect(db, attach),
     hasQuit: false,
     redirection: new Redirection(),
     async runFile(path, signal) {
@@ -37,9 +39,11 @@ export async function runShell(db: Database, flags: PrintFlags): Promise<void> {
         (line) => complete(state.connection, line),
       )
     : pipedInput();
-  if (isInteractive)
-    note(`${db.url} at TXID ${db.status().txid}. End SQL with a semicolon; .help lists the commands.`);
   try {
+    // This also refuses a bad name before the first prompt.
+    const attached = attach ? describeAttached(await state.connection.query('select 1')) : [];
+    const greeting = `${db.url} at TXID ${db.status().txid}. End SQL with a semicolon; .help lists the commands.`;
+    if (isInteractive) for (const line of [greeting, ...attached]) note(line);
     while (!state.hasQuit) {
       const text = await readCommand(input, promptOf(state));
       if (text === undefined) return;
@@ -51,7 +55,7 @@ export async function runShell(db: Database, flags: PrintFlags): Promise<void> {
         if (!isInteractive || error === OUTPUT_CLOSED) throw error;
         if (running.signal.aborted) note('cancelled');
         else printError(error);
-        await mendConnection(state);
+        await mendConnection(state, attach);
       }
     }
   } finally {
@@ -125,13 +129,13 @@ async function runSql(state: ShellState, text: string, signal: AbortSignal): Pro
 }
 
 /** A statement that would not stop, or ran out of memory, takes its worker and the connection with it. */
-async function mendConnection(state: ShellState): Promise<void> {
+async function mendConnection(state: ShellState, attach: Attached): Promise<void> {
   try {
     await state.connection.describe('select 1');
   } catch (error) {
     if (!hasCode(error, 'CLOSED', 'WORKER_FAILED')) return;
     await state.connection.close();
-    state.connection = await state.db.connection();
+    state.connection = await connect(state.db, attach);
     warn('the connection was lost, and with it any transaction, temp tables and pragmas');
   }
 }

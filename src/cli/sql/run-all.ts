@@ -1,6 +1,7 @@
 // `query --all`
 
 import { LitetapError, throwIfAborted } from '../../base/errors.js';
+import { parsePoint } from '../../base/point.js';
 import type { Database, RowIterator, SqlValue } from '../../client/api.js';
 import { type Directory, mapDatabases } from '../../directory/index.js';
 import { withDirectory } from '../directory.js';
@@ -9,6 +10,7 @@ import { plural } from '../output/units.js';
 import type { ResolvedReplica } from '../replica.js';
 import { note, printError } from '../report.js';
 import { warnIfStale } from '../staleness.js';
+import { type AttachFlags, connect, locatePoints } from './attach.js';
 import type { Script } from './input.js';
 import { blameLookalike } from './lookalikes.js';
 import { describeCost, describeTotal, type PrintFlags } from './run.js';
@@ -30,7 +32,8 @@ export function printAcrossDatabases(
   const budget = { maxOpen: concurrency, limits: { connections: concurrency + 1 } };
   return withDirectory(replica, budget, async (directory, names) => {
     const output = new MergedOutput(flags);
-    const begin = (name: string) => start(directory, name, script, signal);
+    const points = await atOneMoment(flags, replica.options.timeZone);
+    const begin = (name: string) => start(directory, name, script, points, signal);
     let failures = 0;
     try {
       for await (const outcome of mapDatabases(names, begin, { concurrency, signal })) {
@@ -54,17 +57,28 @@ export function printAcrossDatabases(
   });
 }
 
+/** So that `1 hour ago` is the same time in every database. */
+async function atOneMoment({ attach }: AttachFlags, timeZone: string | undefined): Promise<AttachFlags> {
+  if (!attach) return {};
+  const points = Object.entries(attach).map(async ([name, point]) => {
+    const target = await parsePoint(point, { timeZone });
+    return [name, target.kind === 'time' ? new Date(target.time) : point];
+  });
+  return { attach: Object.fromEntries(await Promise.all(points)) };
+}
+
 async function start(
   directory: Directory,
   name: string,
   script: Script,
+  points: AttachFlags,
   signal: AbortSignal,
 ): Promise<Started> {
   const { statements, params } = script;
   const options = { ...script.options, signal };
   const db = await directory.open(name, { signal });
   try {
-    const connection = await db.connection();
+    const connection = await connect(db, await locatePoints(db, points, signal));
     for (const sql of statements.slice(0, -1)) {
       if ((await connection.get(sql, params, options)) === undefined) continue;
       throw new LitetapError('INVALID_ARGUMENT', 'with --all, only the last statement may give rows');

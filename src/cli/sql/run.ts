@@ -5,16 +5,18 @@ import { write } from '../output/stdout.js';
 import { formatBytes, plural } from '../output/units.js';
 import { note } from '../report.js';
 import { warnIfStale } from '../staleness.js';
+import { type AttachFlags, connect, describeAttached, locatePoints } from './attach.js';
 import type { Script } from './input.js';
 import { blameLookalike } from './lookalikes.js';
 
-export interface PrintFlags extends FormatFlags {
+export interface PrintFlags extends FormatFlags, AttachFlags {
   readonly stats?: boolean;
 }
 
-export function describeCost(rows: number, { txid, time, stats }: Omit<Result, 'rows'>): string {
+export function describeCost(rows: number, { txid, time, stats, attached }: Omit<Result, 'rows'>): string {
   const cost = [plural(stats.pages, 'page'), plural(stats.requests, 'request'), formatBytes(stats.bytes)];
-  return `${plural(rows, 'row')} in ${Math.round(stats.durationMs)} ms (${cost.join(', ')}) at TXID ${txid}, of ${time}`;
+  const main = `${plural(rows, 'row')} in ${Math.round(stats.durationMs)} ms (${cost.join(', ')}) at TXID ${txid}, of ${time}`;
+  return [main, ...describeAttached({ attached })].join('; ');
 }
 
 /** `beforeRows` runs once the statement is known to have a result. */
@@ -46,7 +48,7 @@ export async function printScript(
   signal: AbortSignal,
 ): Promise<void> {
   const { statements, params } = script;
-  const connection = await db.connection();
+  const connection = await connect(db, await locatePoints(db, flags, signal));
   const checkStaleness = warnIfStale(db);
   let results = 0;
   const beforeRows = async () => {

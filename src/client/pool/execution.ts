@@ -37,6 +37,10 @@ function nextId(): number {
   return lastId;
 }
 
+function positionOf({ txid, time }: View): Position {
+  return { txid: formatTxid(txid), time: formatTime(time) };
+}
+
 export interface Batch extends Outcome {
   /** Everything that the worker sent, in order. */
   readonly chunks: SqlValue[][];
@@ -115,9 +119,14 @@ export class Execution implements StatementHost {
     return this.#cancelled;
   }
 
-  get position(): Position {
-    const view = this.view as View;
-    return { txid: formatTxid(view.txid), time: formatTime(view.time) };
+  get position(): Position & { attached?: Record<string, Position> } {
+    const main = positionOf(this.view as View);
+    if (this.#attached.length === 0) return main;
+    const others = this.#attached.map(({ schema }, index) => [
+      schema,
+      positionOf(this.views[index + 1] as View),
+    ]);
+    return { ...main, attached: Object.fromEntries(others) };
   }
 
   get stats(): QueryStats {

@@ -56,6 +56,7 @@ async function* liveFirstRows(
     pollInterval: handle.pollInterval,
     status: () => handle.status(),
     refresh: () => handle.refresh(),
+    at: handle.at.bind(handle),
     on: handle.on.bind(handle),
     async query<T>(_sql: unknown, _params: unknown, each: LiveOptions = {}) {
       const result = await firstRows(handle, sql, params, each, settings);
