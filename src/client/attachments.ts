@@ -39,6 +39,8 @@ export function attachedEntries(attach: QueryOptions['attach']): [string, Point 
 
 /** Finds the state that each name means, and remembers it so that a transaction sees only one. */
 export class Attachments {
+  /** What was attached first. */
+  first: Attachment[] | undefined;
   readonly #timelineOf: (handle: unknown) => Promise<Timeline> | undefined;
   readonly #found = new Map<unknown, Timeline>();
 
@@ -56,7 +58,9 @@ export class Attachments {
       return { schema, timeline: this.#found.get(key) as Timeline };
     });
     const deadline = timeout > 0 ? AbortSignal.timeout(Math.min(Math.ceil(timeout), MAX_DELAY)) : undefined;
-    return untilAborted(untilAborted(Promise.all(finding), signal), deadline);
+    const attached = await untilAborted(untilAborted(Promise.all(finding), signal), deadline);
+    if (attached.length > 0) this.first ??= attached;
+    return attached;
   }
 
   /** A timeline that stays where it is, even if `value` follows the replica or travels. */

@@ -110,7 +110,10 @@ export class Queries implements Queryable {
       maxBytes: mode === 'cursor' ? Number.POSITIVE_INFINITY : context.runtime.resultBytes,
     };
     for (let retries = 0; ; retries++) {
-      const attached = options.attach === undefined ? undefined : await this.#attach(context, options);
+      // While one snapshot is held, `1 hour ago` keeps its meaning too.
+      if (!this.#lease?.session.isPinned) this.#attachments = undefined;
+      const attached =
+        options.attach === undefined ? this.#stillAttached : await this.#attach(context, options);
       const lease = this.#lease ?? new Lease(context, mode === 'cursor' ? 'iterator' : 'query');
       const wasPinned = lease.session.isPinned;
       let execution: Execution | undefined;
@@ -135,13 +138,17 @@ export class Queries implements Queryable {
     }
   }
 
+  /** SQLite cannot detach before `COMMIT`. */
+  get #stillAttached(): Attachment[] | undefined {
+    return this.#lease?.connection?.inTransaction ? this.#attachments?.first : undefined;
+  }
+
   #attach(context: Context, options: QueryOptions): Promise<Attachment[]> {
     const timelineOf = (handle: unknown) =>
       handle instanceof Queries && !handle.#lease
         ? handle.#source.use(async ({ timeline }) => timeline, {})
         : undefined;
-    // While one snapshot is held, `1 hour ago` keeps its meaning too.
-    const attachments = (this.#lease?.session.isPinned && this.#attachments) || new Attachments(timelineOf);
+    const attachments = this.#attachments ?? new Attachments(timelineOf);
     if (this.#lease) this.#attachments = attachments;
     return attachments.resolve(context, options);
   }

@@ -29,6 +29,8 @@ export interface Prepared {
   readonly pragma: string | undefined;
   /** A pragma does its work when it is prepared, and a change of state must be judged each time. */
   readonly isReusable: boolean;
+  /** The views whose schemas it was prepared from, if it has not run since. */
+  describedAt?: string;
   /** It only reads, so a pass can run ahead of it. */
   readonly isQuery: boolean;
   /** Nobody can tell if it is given up and run again. */
@@ -159,10 +161,23 @@ export class Connection implements Original {
     );
   }
 
+  /** For a statement that will not run: SQLite notices that a schema has changed only when it runs one. */
+  *takeCurrent(sql: string, views: readonly ViewInfo[]): Steps<Prepared> {
+    const describedAt = `${views.map((view) => view.id)}`;
+    if (this.#statements.peek(sql)?.describedAt === describedAt)
+      return { ...(yield* this.take(sql)), describedAt };
+    for (const schema of ['main', ...this.attached])
+      yield* wait(this.exec(`select 1 from ${quoteName(schema)}.sqlite_schema limit 0`));
+    if (this.#statements.has(sql))
+      yield* wait(this.engine.waiting('finalize')((yield* this.take(sql)).handle));
+    return { ...(yield* this.take(sql)), describedAt };
+  }
+
   *take(sql: string): Steps<Prepared> {
     const cached = this.#statements.get(sql);
     if (!cached) return yield* this.#prepare(sql);
     this.#statements.delete(sql);
+    cached.describedAt = undefined;
     return cached;
   }
 

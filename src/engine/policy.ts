@@ -5,6 +5,7 @@ import { READ_ONLY_MESSAGE } from '../vfs/pragmas.js';
 const PRAGMA = 19;
 const TRANSACTION = 22;
 const ATTACH = 24;
+const DETACH = 25;
 const FUNCTION = 31;
 const SAVEPOINT = 32;
 const READS = new Set([20, 21, FUNCTION, 33]);
@@ -39,10 +40,14 @@ export function judge(action: number, text: (position: 0 | 1 | 2) => string | un
   if (action === ATTACH) {
     return refuse('UNSUPPORTED', 'ATTACH and VACUUM are not supported: SQL reaches only its own replica');
   }
+  if (action === DETACH)
+    return refuse('UNSUPPORTED', 'DETACH is not supported: the attach option names what is attached');
   if (action !== PRAGMA)
     return text(2) === 'temp' ? { effect: 'state', what: 'a temp table, view or trigger' } : NONE;
 
   const name = text(0)?.toLowerCase() ?? '';
+  if (name === 'litestream_time' && text(1) !== undefined && (text(2) ?? 'main').toLowerCase() !== 'main')
+    return refuse('UNSUPPORTED', 'only main can travel in time; attach another point instead');
   if (text(1) === undefined || STATELESS_PRAGMAS.test(name)) return NONE;
   if (WORKER_WIDE_PRAGMAS.test(name))
     return refuse('UNSUPPORTED', `pragma ${name} cannot be set; see the limits option`);

@@ -135,7 +135,9 @@ export class StatementRunner {
       if (request.attached || connection.attached.length > 0)
         yield* connection.attach(request.attached ?? [], task.views, this.#hasCursor(request.connection));
       connection.permission = mode === 'describe' ? 'describe' : request.pooled ? 'pooled' : 'dedicated';
-      task.cursor = new Cursor(connection, request, yield* connection.take(request.sql));
+      const taking =
+        mode === 'describe' ? connection.takeCurrent(request.sql, task.views) : connection.take(request.sql);
+      task.cursor = new Cursor(connection, request, yield* taking);
     }
     const { cursor } = task;
     if (mode === 'describe') {

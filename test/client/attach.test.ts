@@ -166,3 +166,12 @@ test('query and shell take --attach', async () => {
   });
   expect((await runCli(['query', ...flags, '--attach', 'old', 'select 1'])).code).toBe(2);
 });
+
+test('describe() follows a change of the schema', async () => {
+  const { replica, db } = await shop({ workers: 1 });
+  const count = async () => (await db.describe('select * from items')).columns.length;
+  expect([await count(), await count()]).toEqual([4, 4]);
+  await replica.commit('alter table items drop column added');
+  await db.refresh();
+  expect(await count()).toBe(3);
+});
