@@ -48,11 +48,12 @@ export function databaseChecksum(pages) {
   return checksum | CHECKSUM_FLAG;
 }
 
-function encodeHeader({ pageSize, commit, minTxid, maxTxid = minTxid, time, checksums }) {
+function encodeHeader({ pageSize, commit, minTxid, maxTxid = minTxid, time, checksums, wal }) {
   const fields = [
     Buffer.from('LTX1'),
     ...[checksums ? 0 : NO_DATABASE_CHECKSUMS, pageSize, commit].map(uint32),
     ...[minTxid, maxTxid, time, checksums?.before ?? 0].map(uint64),
+    ...(wal ? [wal.start, wal.end - wal.start, wal.salt] : []).map(uint64),
   ];
   return Buffer.concat(fields, HEADER_SIZE);
 }
@@ -100,6 +101,7 @@ class Output {
  * @param {'block' | 'frame' | ((page: number) => 'block' | 'frame')} [file.encoding] `frame` is that of
  *   Litestream 0.5.15 and before.
  * @param {{ before: bigint, after: bigint }} [file.checksums] Database checksums, to track them.
+ * @param {{ salt: number, start: number, end: number }} [file.wal] The part of the primary's WAL that it holds.
  * @returns {Buffer}
  */
 export function encodeLtx(file) {

@@ -8,7 +8,7 @@ import { Handle } from '../client/handle.js';
 import type { OpenReplica } from '../client/open-replica.js';
 import { chooseFormat, type Listing, type ReplicaFormat, type State } from '../formats/format.js';
 import type { ListedFile } from '../formats/ltx/listing.js';
-import { allFormats, filesAt } from '../platform/node/formats.js';
+import { allFormats } from '../platform/node/formats.js';
 import { openReplica, type Sharing, type Source } from '../platform/node/open-replica.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
 import { viewOfRebuilt } from '../replica/rebuilt.js';
@@ -130,7 +130,7 @@ export class Backup {
 
   /** The state at `target`, made of files in `listing`. */
   async viewIn(listing: readonly ListedFile[], target: Target): Promise<View> {
-    return this.viewOf(await filesAt(this.replica.opener, listing, target));
+    return this.viewOf(await this.replica.filesAt(listing, target));
   }
 
   /** As `viewIn`, for any format. */

@@ -1,21 +1,25 @@
 import { isDeepStrictEqual } from 'node:util';
-import { hasCode, LitetapError } from '../base/errors.js';
+import { ignore } from '../base/async.js';
+import { LitetapError } from '../base/errors.js';
 import { LATEST, parsePoint, type Target } from '../base/point.js';
 import { storedPageCount } from '../formats/ltx/header.js';
 import type { ListedFile } from '../formats/ltx/listing.js';
 import { describeGap, gapsOf, stepsOf } from '../formats/ltx/steps.js';
 import type { Source } from '../platform/node/open-replica.js';
+import type { Damage } from '../replica/files/file-opener.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
-import { replanning } from '../replica/follow/poll-runner.js';
-import { filesUpTo } from '../replica/follow/time-travel.js';
+import { relisting } from '../replica/relisting.js';
+import { filesUpTo } from '../replica/time-travel.js';
 import type { View } from '../replica/view.js';
 import type { Finding, HistoryOptions, HistoryPoint, HistoryResult, Position } from './api.js';
 import { Backup, positionOf } from './backup.js';
 import { bisect } from './bisect.js';
 import { conditionQuery, evaluate, isSchemaMiss } from './condition.js';
 
-const FILES_AT_ONCE = 96;
-const MOST_RELISTINGS = 4;
+/** Files that are being opened ahead of the one in hand. */
+const FILES_AHEAD = 128;
+/** Up to here one request for a whole file is cheaper than one for each end. */
+const WHOLE_FILE_BYTES = 96 * 1024;
 
 /** The points between `since` and `until`, in a listing that retention may overtake. */
 class Span {
@@ -25,6 +29,9 @@ class Span {
   readonly #since: Target | undefined;
   readonly #until: Target;
   readonly #damaged = new Set<string>();
+  /** The steps from `#position` on that are being opened. */
+  #opening: Promise<{ opened: LtxFile[]; damaged: Damage[] }>[] = [];
+  #position = 0;
 
   private constructor(backup: Backup, since: Target | undefined, until: Target) {
     this.#backup = backup;
@@ -38,7 +45,7 @@ class Span {
       since === undefined ? undefined : await parsePoint(since, backup.replica),
       until === undefined ? LATEST : await parsePoint(until, backup.replica),
     );
-    await replanning(() => span.#list());
+    await relisting(() => span.#list());
     for (const gap of gapsOf(span.listing))
       backup.replica.log.notice(`${describeGap(gap)}, so the points after it cannot be reached`);
     return span;
@@ -46,32 +53,43 @@ class Span {
 
   /** Calls `visit` on each point's file, oldest first. Points that retention removes meanwhile are left out. */
   async *map<T>(visit: (file: LtxFile) => Promise<T>): AsyncGenerator<T> {
-    const { replica, options } = this.#backup;
     const last = this.steps.at(-1)?.maxTxid ?? 0n;
     const total = this.steps.length;
-    let [reached, done, relistings] = [0n, 0, 0];
-    for (;;) {
-      const batch = this.steps.filter(({ maxTxid }) => maxTxid > reached).slice(0, FILES_AT_ONCE);
-      if (batch.length === 0 || reached >= last) return;
-      try {
-        const { opened, damaged } = await replica.opener.openAll(batch);
-        for (const { file, error } of damaged) {
-          replica.log.notice(`${error.message}; the points that need this file are left out`);
-          this.#damaged.add(file.key);
-        }
-        if (damaged.length > 0) await this.#list();
-        for (const file of damaged.length > 0 ? [] : opened) {
-          if (reached >= last) return;
-          yield await visit(file);
-          [reached, relistings] = [file.header.maxTxid, 0];
-          options.onProgress?.({ step: 'reading history', unit: 'points', done: ++done, total });
-        }
-      } catch (error) {
-        const isOvertaken = hasCode(error, 'FILE_MISSING', 'FILE_CHANGED', 'SNAPSHOT_EXPIRED');
-        if (!isOvertaken || ++relistings > MOST_RELISTINGS) throw error;
-        await replanning(() => this.#list());
-      }
+    for (let [reached, done] = [0n, 0]; reached < last; ) {
+      const step = await relisting(async (retries) => {
+        if (retries > 0) await this.#list();
+        const file = await this.#after(reached);
+        return file && { txid: file.header.maxTxid, value: await visit(file) };
+      });
+      if (!step) return;
+      yield step.value;
+      reached = step.txid;
+      this.#backup.options.onProgress?.({ step: 'reading history', unit: 'points', done: ++done, total });
     }
+  }
+
+  /** The file of the first point after `txid`. It starts opening those that follow. */
+  async #after(txid: bigint): Promise<LtxFile | undefined> {
+    const { opener, log } = this.#backup.replica;
+    while ((this.steps[this.#position]?.maxTxid ?? txid + 1n) <= txid) {
+      this.#position++;
+      this.#opening.shift();
+    }
+    for (const file of this.steps.slice(
+      this.#position + this.#opening.length,
+      this.#position + FILES_AHEAD,
+    )) {
+      const opening = opener.openAll([file], WHOLE_FILE_BYTES);
+      opening.catch(ignore);
+      this.#opening.push(opening);
+    }
+    const { opened, damaged = [] } = (await this.#opening[0]) ?? {};
+    const [damage] = damaged;
+    if (!damage) return opened?.[0];
+    log.notice(`${damage.error.message}; the points that need this file are left out`);
+    this.#damaged.add(damage.file.key);
+    await this.#list();
+    return this.#after(txid);
   }
 
   viewAt(file: ListedFile): Promise<View> {
@@ -79,13 +97,17 @@ class Span {
   }
 
   async #list(): Promise<void> {
-    this.listing = (await this.#backup.list('history')).filter((file) => !this.#damaged.has(file.key));
+    const { histories } = this.#backup.replica;
+    const listing = await this.#backup.list('history');
+    await histories.check(listing);
+    this.listing = histories.current(listing).filter((file) => !this.#damaged.has(file.key));
     const steps = stepsOf(this.listing);
     const [early, within] = await Promise.all([
       this.#since ? this.#upTo(steps, this.#since, 1) : new Set(),
       this.#upTo(steps, this.#until, 0),
     ]);
     this.steps = steps.filter((step) => within.has(step) && !early.has(step));
+    [this.#position, this.#opening] = [0, []];
   }
 
   /** The steps that are not later than `target`, less `margin` milliseconds or TXIDs. */
@@ -158,14 +180,7 @@ export async function findPoint(
   const query = conditionQuery(condition);
   return Backup.run(source, options, async (backup) => {
     backup.warmUp();
-    for (let relistings = 0; ; relistings++) {
-      try {
-        return await search(backup, await Span.of(backup, options), query);
-      } catch (error) {
-        const isOvertaken = hasCode(error, 'FILE_MISSING', 'FILE_CHANGED', 'SNAPSHOT_EXPIRED');
-        if (!isOvertaken || relistings === MOST_RELISTINGS) throw error;
-      }
-    }
+    return relisting(async () => search(backup, await Span.of(backup, options), query));
   });
 }
 

@@ -1,13 +1,13 @@
 import { LATEST } from '../base/point.js';
 import { chooseFormat, type Description } from '../formats/format.js';
 import type { Source } from '../platform/node/open-replica.js';
-import { replanning } from '../replica/follow/poll-runner.js';
+import { relisting } from '../replica/relisting.js';
 import type { InfoOptions, ReplicaInfo } from './api.js';
 import { Backup, pointOf } from './backup.js';
 
 export function info(source: Source, options: InfoOptions): Promise<ReplicaInfo> {
   return Backup.run(source, options, (backup) =>
-    replanning(() => describe(backup, options.listFiles ?? false)),
+    relisting(() => describe(backup, options.listFiles ?? false)),
   );
 }
 

@@ -5,6 +5,8 @@ export type Cell = null | number | bigint | string | Uint8Array | boolean;
 export interface Formatter {
   row(cells: readonly Cell[]): string;
   end(): string;
+  /** Gives the rows that a table holds back to size its columns, and holds no more. */
+  flush?(): string;
   /** Only formats without a header can change columns between rows. */
   setColumns?(columns: readonly string[]): void;
 }

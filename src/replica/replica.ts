@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { ignore, sleep, untilAborted } from '../base/async.js';
-import { LitetapError, throwIfAborted } from '../base/errors.js';
+import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
 import { createLog, type Log } from '../base/log.js';
 import { numberOption } from '../base/options.js';
 import type { Target } from '../base/point.js';
@@ -10,26 +10,29 @@ import type { FormatContext, Readable, ReplicaFormat } from '../formats/format.j
 import { identity, type ListedFile, Lister } from '../formats/ltx/listing.js';
 import { ReliableStore } from '../store/reliable-store.js';
 import type { Store } from '../store/store.js';
+import { Histories } from './conflicts/histories.js';
 import { FileOpener } from './files/file-opener.js';
-import type { ByteSource } from './files/ltx-file.js';
-import { Follower, type Survey } from './follow/follower.js';
-import type { Health } from './follow/health.js';
+import type { ByteSource, LtxFile } from './files/ltx-file.js';
+import { Follower } from './follow/follower.js';
 import { Pacer } from './follow/pacer.js';
-import { PollRunner, replanning } from './follow/poll-runner.js';
+import { type Health, PollRunner } from './follow/poll-runner.js';
 import { Recovery } from './follow/recovery.js';
-import { filesAtTime, filesAtTxid } from './follow/time-travel.js';
 import type { ReplicaEvents, ReplicaOptions, ReplicaStats } from './options.js';
 import { newDemand } from './pages/frame-buffer.js';
 import { PageReader, type Substitutes } from './pages/page-reader.js';
 import { TreeMap } from './pages/read-ahead/tree-map.js';
 import { OtherFormats, rebuildIfChosen, viewOfRebuilt } from './rebuilt.js';
+import { relisting } from './relisting.js';
 import { Resources } from './resources.js';
+import { filesAt } from './time-travel.js';
 import type { Timeline } from './timeline.js';
 import { View } from './view.js';
 
 const MOST_PAGES_TAKEN_ALONG = 1024;
 /** How long a query that would be `STALE` waits for a poll to save it. */
 const LAST_CHANCE_MS = 2000;
+/** A query stops waiting for a catch-up once the store has answered nothing for this long. */
+const SILENCE_MS = 2000;
 
 /** A cache on disk, in front of the store. */
 export interface DiskPart {
@@ -53,6 +56,7 @@ export class Replica {
   readonly opener: FileOpener;
   readonly pages: PageReader;
   readonly resources: Resources;
+  readonly histories: Histories;
   readonly pacer: Pacer;
   readonly log: Log;
   readonly parts: ReplicaParts;
@@ -60,15 +64,15 @@ export class Replica {
   readonly timeZone: string;
   readonly trees = new TreeMap();
   hydration = { percent: 0, folder: '' };
-  readonly #lister: Lister;
   readonly #follower: Follower;
-  readonly #tracker: PollRunner;
+  readonly #poller: PollRunner;
   readonly #maxLag: number;
   readonly #wait: number;
   readonly #closing = new AbortController();
   readonly #pastViews = new LRUCache<string, View>({ max: 4 });
   readonly #otherFormats: OtherFormats;
   #rebuiltHead: View | undefined;
+  readonly #waits = new WeakMap<Promise<void>, Promise<void>>();
 
   /** Reads nothing until it is asked for a view. It closes `store` when it is closed. */
   constructor(store: Store, options: ReplicaOptions = {}, parts: ReplicaParts = {}) {
@@ -84,26 +88,20 @@ export class Replica {
     this.opener = new FileOpener(parts.disk?.inFrontOf(this.store, this.log) ?? this.store, frames, signal);
     const substitutes: Substitutes = {
       known: (view, page) => recovery.known(view, page),
-      find: (view, page) => replanning(() => recovery.find(view, page)),
+      find: (view, page) => recovery.find(view, page),
     };
     this.pages = new PageReader(cache, frames, substitutes, signal);
-    this.pacer = new Pacer(polls, options, () => this.poll());
     this.#otherFormats = new OtherFormats(
       parts.formats?.({ store: this.store, log: this.log, signal }) ?? [],
     );
-    this.#lister = new Lister(this.store);
-    this.#follower = new Follower(this.#lister, this.opener);
-    this.#tracker = new PollRunner(this.#follower, this.log, {
-      started: () => this.pacer.polled(),
-      advanced: (before, after) => this.#takeAlong(before, after),
-    });
-    const pollFull = () => this.#pollFull();
-    const recovery = new Recovery({
-      opener: this.opener,
-      pages: this.pages,
-      follower: this.#follower,
-      pollFull,
-    });
+    this.histories = new Histories(this.opener, this.log);
+    const { opener, pages, histories } = this;
+    const lister = new Lister(this.store);
+    const follower = new Follower({ store: this.store, lister, opener, pages, histories });
+    this.#follower = follower;
+    this.#poller = new PollRunner(follower, this.log, (before, after) => this.#takeAlong(before, after));
+    this.pacer = new Pacer(polls, options, this.#poller);
+    const recovery = new Recovery({ opener, pages, histories, follower, list: () => this.#poller.list() });
   }
 
   /** The newest state, once someone has asked for it. */
@@ -112,7 +110,7 @@ export class Replica {
   }
 
   get health(): Health {
-    return this.#tracker.health;
+    return this.#poller.health;
   }
 
   get restarts(): number {
@@ -151,7 +149,7 @@ export class Replica {
     throwIfAborted(signal);
     if (target.kind === 'latest' && this.head) return this.head;
     return untilAborted(
-      replanning(() => this.#find(target)),
+      relisting((retries) => this.#find(target, retries === 0)),
       signal,
     );
   }
@@ -163,8 +161,27 @@ export class Replica {
   }
 
   /** Polls now. A failure shows in the health. */
-  async poll(): Promise<void> {
-    if (this.#follower.head && !this.closed.aborted) await this.#tracker.poll();
+  poll(): Promise<void> {
+    return this.#poller.poll();
+  }
+
+  /** Polls from a listing of every level, which also moves the head off files that have been compacted. */
+  async pollFull(): Promise<void> {
+    await this.#poller.list();
+  }
+
+  /** The files in `listing` that make up `target`, all of one history. `isChecked` says that a poll has seen to that. */
+  async filesAt(listing: readonly ListedFile[], target: Target, isChecked = false): Promise<LtxFile[]> {
+    const { opener, histories } = this;
+    const find = () => {
+      const earlier = target.kind === 'time' ? histories.before(target.time, listing) : undefined;
+      return filesAt(opener, earlier ?? histories.current(listing), target);
+    };
+    try {
+      return await (isChecked ? find() : histories.whileChecking(listing, find));
+    } catch (error) {
+      throw histories.explain(error, listing);
+    }
   }
 
   /** Resolves once the head is at `txid` or later. */
@@ -183,7 +200,7 @@ export class Replica {
   }
 
   on(event: keyof ReplicaEvents, listener: () => void): () => void {
-    return this.#tracker.on(event, listener);
+    return this.#poller.on(event, listener);
   }
 
   stats(): ReplicaStats {
@@ -206,22 +223,22 @@ export class Replica {
     if (this.closed.aborted) return;
     this.#closing.abort(new LitetapError('CLOSED', 'the database is closed'));
     this.resources.polls.delete(this.pacer);
-    this.#tracker.close();
+    this.#poller.close();
     await this.store.close();
     await this.parts.disk?.close();
     await this.#otherFormats.close();
   }
 
-  /** A full listing, which also brings the head up to date if we are following. */
-  async #pollFull(): Promise<Survey> {
-    if (this.#follower.head) return this.#tracker.pollFull();
-    return { listing: await this.#follower.list(), problem: undefined, history: undefined };
-  }
-
-  async #find(target: Target): Promise<View> {
+  async #find(target: Target, isFirstTry: boolean): Promise<View> {
     const listedAt = Date.now();
-    const [pollFull, others] = await Promise.all([this.#pollFull(), this.#otherFormats.list()]);
-    const { listing } = pollFull;
+    const recent = isFirstTry && target.kind !== 'latest' ? this.#follower.known.recent : undefined;
+    // The files known so far nearly always hold the answer, so they are opened while level 0 is listed again.
+    const guess = recent && this.filesAt(recent, target, !!this.head).catch(ignore);
+    const [{ listing, history }, others] = await Promise.all([
+      this.#poller.list(!!recent),
+      this.#otherFormats.list(),
+    ]);
+    const guessed = await guess;
     const rebuilt = await rebuildIfChosen(others, this.opener, listing, target);
     if (rebuilt) {
       const view = await viewOfRebuilt(rebuilt, this.resources.frames, this.closed);
@@ -229,17 +246,22 @@ export class Replica {
     }
     if (target.kind === 'latest') return this.#startFollowing(listing, listedAt);
 
-    const files = await (target.kind === 'txid'
-      ? filesAtTxid(this.opener, listing, target.txid)
-      : filesAtTime(this.opener, listing, target.time));
+    const files = await this.filesAt(listing, target, !!history || !!guessed).catch((error: unknown) => {
+      // A refusal is only ever based on a full listing.
+      if (!recent || hasCode(error, 'STORE_UNAVAILABLE', 'CLOSED')) throw error;
+    });
+    if (!files) return this.#find(target, false);
+    const isEarlier = this.histories.areEarlier(files);
     const key = files.map((file) => identity(file.object)).join();
-    const view = this.#pastViews.get(key) ?? new View(files, pollFull.history ?? { restarts: this.restarts });
+    const view =
+      this.#pastViews.get(key) ??
+      new View(files, isEarlier ? { restarts: -1 } : (history ?? { restarts: this.restarts }));
     this.#pastViews.set(key, view);
     return view;
   }
 
   async #startFollowing(listing: readonly ListedFile[], listedAt: number): Promise<View> {
-    const { problem } = await this.#tracker.pollFull(this.head ? undefined : { listing, listedAt });
+    const { problem } = await this.#poller.pollFull(this.head ? undefined : { listing, listedAt });
     if (!this.head) throw problem;
     throwIfAborted(this.closed);
     this.resources.polls.add(this.pacer);
@@ -258,7 +280,10 @@ export class Replica {
   }
 
   async #insist(catchingUp: Promise<void> | undefined): Promise<void> {
-    await catchingUp;
+    if (catchingUp && this.health.state !== 'unreachable') {
+      if (!this.#waits.has(catchingUp)) this.#waits.set(catchingUp, this.#whileStoreAnswers(catchingUp));
+      await this.#waits.get(catchingUp);
+    }
     const isStale = () => this.health.lag > this.#maxLag;
     if (isStale() && !this.health.error)
       await untilAborted(this.poll(), AbortSignal.timeout(LAST_CHANCE_MS)).catch(ignore);
@@ -266,6 +291,18 @@ export class Replica {
     const { lag, error } = this.health;
     const message = `the data may be ${lag / 1000} s behind, and maxLag allows ${this.#maxLag / 1000} s`;
     throw new LitetapError('STALE', error ? `${message}: ${error.message}` : message, { cause: error });
+  }
+
+  /** Resolves when `work` does, or when the store falls silent, so that an outage holds no cached query up. */
+  async #whileStoreAnswers(work: Promise<void>): Promise<void> {
+    const { counts } = this.store;
+    const answers = () => counts.lists + counts.reads - counts.errors;
+    const done = new AbortController();
+    void work.finally(() => done.abort());
+    for (let before = -1; answers() > before && !done.signal.aborted; ) {
+      before = answers();
+      await sleep(SILENCE_MS, done.signal).catch(ignore);
+    }
   }
 
   /** New versions of cached pages will be wanted next. */

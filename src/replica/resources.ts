@@ -1,6 +1,6 @@
 import { numberOption } from '../base/options.js';
 import type { SpillSpace } from '../base/temp-storage.js';
-import { PollTimer } from './follow/poll-timer.js';
+import { PollTimer } from './follow/pacer.js';
 import type { ReplicaOptions } from './options.js';
 import { FrameBuffer } from './pages/frame-buffer.js';
 import { PageCache } from './pages/page-cache.js';

@@ -1,11 +1,9 @@
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { diff, history, openDirectory, restore, verify } from '../../src/index.js';
 import { all } from '../backup/support.js';
 import { failure, MANUAL, openReader, scalar, TaggedReplica } from '../support/reader.js';
 import { hexTxid } from '../support/replica-builder.js';
+import { outputPath } from './support.js';
 
 // TXID 2 dates from 2025-01-01T00:00:01Z.
 const TOKYO = { timeZone: 'Asia/Tokyo' };
@@ -15,12 +13,6 @@ async function threeTransactions(prefix?: string) {
   const replica = await TaggedReplica.create(100, { prefix });
   await replica.advanceTo(3);
   return replica.store;
-}
-
-async function outputPath(): Promise<string> {
-  const folder = await mkdtemp(join(tmpdir(), 'litetap-zones-'));
-  onTestFinished(() => rm(folder, { recursive: true }));
-  return join(folder, 'out.db');
 }
 
 function listeningLogger() {

@@ -3,7 +3,14 @@ import { mkdir, readdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { untilAborted } from '../../src/base/async.js';
 import { type ErrorCode, LitetapError } from '../../src/base/errors.js';
-import type { ListOptions, ReadOptions, Store, StoreObject } from '../../src/store/store.js';
+import type {
+  ListOptions,
+  Probed,
+  ProbeOptions,
+  ReadOptions,
+  Store,
+  StoreObject,
+} from '../../src/store/store.js';
 
 export interface StoreRequest {
   readonly operation: 'list' | 'read';
@@ -23,6 +30,10 @@ export class MemoryStore implements Store {
   url = 'memory://replica';
   /** Objects in one page of a listing. */
   listPageSize = 1000;
+  /** The order in which keys are listed, and compared with `startAfter`. */
+  rank = (key: string) => key;
+  /** Set by `allowProbes`. */
+  probe: Store['probe'];
   /** Runs before each request is answered. It may wait, change the store, or name a fault. */
   intercept: ((request: StoreRequest) => Fault | undefined | Promise<Fault | undefined>) | undefined;
   /** Alters what a listing shows. */
@@ -87,8 +98,8 @@ export class MemoryStore implements Store {
       await this.#admit({ operation: 'list', key: prefix, bytes: 0 }, options.signal);
       const rest = [...this.#objects.values()]
         .map((entry) => entry.object)
-        .filter(({ key }) => key.startsWith(prefix) && key > after)
-        .sort((a, b) => (a.key < b.key ? -1 : 1));
+        .filter(({ key }) => key.startsWith(prefix) && (!after || this.rank(key) > this.rank(after)))
+        .sort((a, b) => (this.rank(a.key) < this.rank(b.key) ? -1 : 1));
       const page = rest.slice(0, this.listPageSize);
       after = page.at(-1)?.key ?? after;
       yield this.editListing?.(page) ?? page;
@@ -109,6 +120,19 @@ export class MemoryStore implements Store {
     request.bytes = cut ? length >> 1 : length;
     yield Uint8Array.prototype.slice.call(entry.bytes, offset, offset + request.bytes);
     if (cut) throw new Error('socket hang up');
+  }
+
+  /** Lets a reader ask for a key that it has not listed, as S3 does. */
+  allowProbes(): this {
+    this.probe = async (key: string, { length, signal }: ProbeOptions): Promise<Probed> => {
+      const request: StoreRequest = { operation: 'read', key, offset: 0, length, bytes: 0 };
+      if (await this.#admit(request, signal)) throw new Error('socket hang up');
+      const entry = this.#objects.get(key);
+      if (!entry?.bytes.length) return entry ? 'unknown' : 'missing';
+      request.bytes = Math.min(length, entry.bytes.length);
+      return { object: entry.object, bytes: Uint8Array.prototype.slice.call(entry.bytes, 0, length) };
+    };
+    return this;
   }
 
   /** Logs a request and raises its fault. True if it is a read to cut. */

@@ -29,6 +29,8 @@ export interface BuilderOptions {
   readonly prefix?: string;
   /** Tracks database checksums, which Litestream does not. */
   readonly checksums?: boolean;
+  /** Records in level-0 files and snapshots where they lie in a WAL with this salt, as Litestream does. */
+  readonly walSalt?: number;
   /** The time of TXID 1. Default 2025-01-01T00:00:00Z. Each later one follows by a second. */
   readonly startTime?: number;
 }
@@ -45,6 +47,8 @@ export interface FileOptions {
   readonly time?: number;
   /** The listing's time. Default: the header's. */
   readonly uploaded?: number;
+  /** A later TXID whose rows it holds in place of its own, as a snapshot by Litestream 0.5.7 can. */
+  readonly holding?: number;
 }
 
 export interface PublishedFile {
@@ -129,10 +133,13 @@ export class ReplicaBuilder {
   }
 
   /** The LTX file that covers TXIDs `min` to `max`. */
-  encode(min: number, max = min, time = this.timeOf(max)): Buffer {
+  encode(min: number, max = min, time = this.timeOf(max), holding = max, level = 0): Buffer {
+    const { walSalt: salt } = this.#options;
+    const isFromWal = salt && (level === 0 || level === SNAPSHOT_LEVEL);
     const checksumAt = (txid: number) => (txid === 0 ? 0n : databaseChecksum(this.changes(1, txid).pages));
     return encodeLtx({
-      ...this.changes(min, max),
+      ...this.changes(min, holding),
+      wal: isFromWal ? { salt, start: holding * 4096, end: (holding + 1) * 4096 } : undefined,
       pageSize: this.pageSize,
       minTxid: min,
       maxTxid: max,
@@ -148,7 +155,7 @@ export class ReplicaBuilder {
   publish(level: number, min: number, max = min, options: FileOptions = {}): string {
     const key = this.key(level, min, max);
     const time = options.time ?? this.timeOf(max);
-    this.store.put(key, this.encode(min, max, time), options.uploaded ?? time);
+    this.store.put(key, this.encode(min, max, time, options.holding, level), options.uploaded ?? time);
     this.#files.set(key, { key, level, min, max, time });
     return key;
   }

@@ -2,7 +2,7 @@
 import { LitetapError } from '../../base/errors.js';
 import { parsePoint } from '../../base/point.js';
 import type { Source } from '../../platform/node/open-replica.js';
-import { replanning } from '../../replica/follow/poll-runner.js';
+import { relisting } from '../../replica/relisting.js';
 import { Backup } from '../backup.js';
 import type { Change, DiffOptions, DiffSummary } from './api.js';
 import { changesIn, summaryOf } from './changes.js';
@@ -41,7 +41,7 @@ async function compare(backup: Backup, options: DiffOptions): Promise<Comparison
     parsePoint(reverse ? from : to, backup.replica),
   ]);
   backup.warmUp();
-  return replanning(async () => {
+  return relisting(async () => {
     const listing = await backup.list('diff', [start, end]);
     const [old, next] = await Promise.all([backup.viewIn(listing, start), backup.viewIn(listing, end)]);
     return Comparison.of(backup.opened, old, next, { tables, onProgress, list: async () => listing });

@@ -4,7 +4,7 @@ import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
 import { MAX_DELAY, numberOption } from '../../base/options.js';
 import { LATEST } from '../../base/point.js';
 import type { Source } from '../../platform/node/open-replica.js';
-import { replanning } from '../../replica/follow/poll-runner.js';
+import { relisting } from '../../replica/relisting.js';
 import type { View } from '../../replica/view.js';
 import type { FollowRestoreOptions, Restored } from '../api.js';
 import { Backup, positionOf } from '../backup.js';
@@ -88,10 +88,9 @@ class Updater {
 
   /** Brings the file to the head, and gives that if it is news. */
   update(): Promise<View | undefined> {
-    const { replica, signal } = this.#backup;
-    return replanning(async (isRetry) => {
-      // Going to a TXID lists everything, which moves the head off files that have been compacted.
-      if (isRetry) await replica.viewAt({ kind: 'txid', txid: (replica.head as View).txid }, signal);
+    const { replica } = this.#backup;
+    return relisting(async (retries) => {
+      if (retries > 0) await replica.pollFull();
       const head = replica.head as View;
       const base = (await this.#file.holds()) && this.#published;
       if (base && isSameState(base, head)) {

@@ -2,7 +2,7 @@ import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
 import type { Target } from '../../base/point.js';
 import { chooseFormat, totalSize } from '../../formats/format.js';
 import { readPoint, type Source } from '../../platform/node/open-replica.js';
-import { replanning } from '../../replica/follow/poll-runner.js';
+import { relisting } from '../../replica/relisting.js';
 import type { RestoreOptions, RestorePlan, RestorePlanOptions, RestoreResult } from '../api.js';
 import { Backup, pointOf } from '../backup.js';
 import type { DatabaseFile } from '../verify/database/index.js';
@@ -47,7 +47,7 @@ async function write(
     onProgress?.({ step: 'restoring', unit: 'bytes', done, total });
   let draft: OutputFile | undefined;
   try {
-    const { file, state } = await replanning(async () => {
+    const { file, state } = await relisting(async () => {
       const listing = await chooseFormat(await backup.listings(), target);
       draft ??= await OutputFile.create(path);
       return { file: draft, state: await listing.restore(target, draft, onBytes) };
@@ -82,7 +82,7 @@ async function requireSound({ options, signal, replica }: Backup, file: Database
 export async function planRestore(source: Source, options: RestorePlanOptions): Promise<RestorePlan> {
   const target = await readPoint(options.at ?? 'latest', options);
   return Backup.run(source, options, (backup) =>
-    replanning(async () => {
+    relisting(async () => {
       const { state, files } = await (await chooseFormat(await backup.listings(), target)).plan(target);
       return {
         ...pointOf(state),

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { LitetapError } from '../../base/errors.js';
 import { LATEST } from '../../base/point.js';
 import { chooseFormat, type FileFault, type Listing, type Size, type State } from '../../formats/format.js';
-import { replanning } from '../../replica/follow/poll-runner.js';
+import { relisting } from '../../replica/relisting.js';
 import type { Fault, LiveComparison } from '../api.js';
 import { type Backup, pointOf } from '../backup.js';
 import { compareWithLive } from './database/index.js';
@@ -28,8 +28,8 @@ export async function compareAgainst(
   let points = 1;
   const report = () => onProgress?.({ step: 'comparing', unit: 'points', done: points++, total: undefined });
 
-  const step = async (isRetry: boolean) => {
-    let next = isRetry ? undefined : listing.pointAfter(state);
+  const step = async (retries: number) => {
+    let next = retries > 0 ? undefined : listing.pointAfter(state);
     if (!next) {
       listing = await chooseFormat(await backup.listings(), LATEST);
       next = listing.pointAfter(state);
@@ -49,7 +49,7 @@ export async function compareAgainst(
   const advance = async () => {
     if (damage.length > 0) return undefined;
     const written = copy.watchWrites(size.pageSize);
-    const reached = await replanning(step);
+    const reached = await relisting(step);
     if (reached) report();
     return reached && { pageCount: reached.pageCount, pages: Uint32Array.from(written) };
   };

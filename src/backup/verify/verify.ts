@@ -4,6 +4,7 @@ import { LATEST } from '../../base/point.js';
 import type { Runtime } from '../../client/runtime.js';
 import { chooseFormat } from '../../formats/format.js';
 import type { Source } from '../../platform/node/open-replica.js';
+import { relisting } from '../../replica/relisting.js';
 import type { View } from '../../replica/view.js';
 import type { Fault, LiveComparison, VerifyOptions, VerifyReport } from '../api.js';
 import { Backup, pointOf } from '../backup.js';
@@ -39,14 +40,8 @@ export async function verifyDatabase(
       : copy
         ? fullInspector(backup, copy)
         : quickInspector(backup);
-    for (let relistings = 0; ; relistings++) {
-      try {
-        return await examine({ backup, options, request, inspect, copy }, relistings < MOST_RELISTINGS);
-      } catch (error) {
-        const isOvertaken = hasCode(error, 'FILE_MISSING', 'FILE_CHANGED', 'SNAPSHOT_EXPIRED');
-        if (!isOvertaken || relistings === MOST_RELISTINGS) throw error;
-      }
-    }
+    const verification = { backup, options, request, inspect, copy };
+    return relisting((_, isLast) => examine(verification, !isLast), MOST_RELISTINGS);
   };
   try {
     // A disk cache would answer in the store's place, and it is the store that is in question.

@@ -28,6 +28,9 @@ export async function printJsonItems<T>(
   if (format !== 'ndjson') await task.print(count === 0 ? '[]\n' : '\n]\n');
 }
 
+/** Rows arrive from the store a round trip at a time, so a table waits for fewer than a query's does. */
+const MEASURED_ROWS = 50;
+
 /** A table or CSV. Rows that came before a failure are still printed. */
 export async function printTable(
   task: BackupTask,
@@ -43,9 +46,8 @@ export async function printTable(
         if (formatter) await task.print(`${formatter.end()}\n`);
         [formatter, header] = [createFormatter(columns, flags), columns];
       }
-      const text = formatter.row(cells);
+      const text = formatter.row(cells) + ((++count >= MEASURED_ROWS && formatter.flush?.()) || '');
       if (text) await task.print(text);
-      count++;
     }
   } finally {
     await task.print(formatter?.end() ?? '');

@@ -48,5 +48,6 @@ export function tableFormatter(columns: readonly string[]): Formatter {
       return held.length < MEASURED_ROWS && heldCharacters < MEASURED_CHARACTERS ? '' : release();
     },
     end: release,
+    flush: release,
   };
 }

@@ -11,6 +11,14 @@ const FIRST_NEWER_MAGIC = 4;
 const FLAG_NO_CHECKSUM = 0x2;
 const LATEST_DATE = 8.64e15;
 
+/** The bytes of the primary's write-ahead log that a file was made from. A snapshot records only where they end. */
+export interface WalRange {
+  /** Random for each life of the log. */
+  readonly salt: bigint;
+  readonly start: bigint;
+  readonly end: bigint;
+}
+
 export interface Header extends TxidRange {
   readonly pageSize: number;
   /** The database's size in pages after this file; 0 means deleted. */
@@ -19,6 +27,8 @@ export interface Header extends TxidRange {
   readonly time: number;
   readonly tracksChecksums: boolean;
   readonly preApplyChecksum: bigint;
+  /** Compacted files have none. */
+  readonly wal?: WalRange;
 }
 
 export function parseHeader(bytes: Uint8Array): Header {
@@ -55,6 +65,7 @@ export function parseHeader(bytes: Uint8Array): Header {
   if (Math.abs(time) > LATEST_DATE) throw corrupt('the time in the header is not a date');
 
   const tracksChecksums = !(flags & FLAG_NO_CHECKSUM);
+  const [start, length, salt] = [view.getBigUint64(48), view.getBigUint64(56), view.getBigUint64(64)];
   return {
     pageSize,
     commit,
@@ -63,6 +74,7 @@ export function parseHeader(bytes: Uint8Array): Header {
     time,
     tracksChecksums,
     preApplyChecksum: view.getBigUint64(40),
+    wal: salt && length ? { salt, start, end: start + length } : undefined,
   };
 }
 

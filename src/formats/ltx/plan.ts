@@ -14,10 +14,10 @@ export interface Plan<File> {
   readonly beyond: File | undefined;
 }
 
-/** Further first; then less overlap with what we have; then the higher level, which is kept for longer. */
+/** Litestream's order: the file that reaches further; then the one that starts earlier; then the higher level. */
 function isBetter(a: Candidate, b: Candidate): boolean {
   if (a.maxTxid !== b.maxTxid) return a.maxTxid > b.maxTxid;
-  return a.minTxid !== b.minTxid ? a.minTxid > b.minTxid : a.level > b.level;
+  return a.minTxid !== b.minTxid ? a.minTxid < b.minTxid : a.level > b.level;
 }
 
 export function compareTxids(a: bigint, b: bigint): number {
@@ -45,11 +45,14 @@ export function plan<File extends Candidate>(listed: readonly File[], from = 0n,
 /** As `plan`, but avoids files that repeat what we have, since each page in those would count as changed. */
 export function planAdvance<File extends Candidate>(listed: readonly File[], from: bigint): Plan<File> {
   const any = plan(listed, from);
-  const newer = plan(
-    listed.filter((file) => file.minTxid > from),
-    from,
-  );
-  return newer.reach === any.reach ? newer : any;
+  for (const after of [from, 1n]) {
+    const narrower = plan(
+      listed.filter((file) => file.minTxid > after),
+      from,
+    );
+    if (narrower.reach === any.reach) return narrower;
+  }
+  return any;
 }
 
 export function newestTxid(files: readonly TxidRange[]): bigint {

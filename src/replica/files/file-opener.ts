@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { mapConcurrently } from '../../base/async.js';
+import { ignore, mapConcurrently } from '../../base/async.js';
 import { hasCode, LitetapError } from '../../base/errors.js';
 import { MAX_INDEX_BYTES } from '../../base/limits.js';
 import { formatTxid } from '../../base/txid.js';
@@ -13,7 +13,10 @@ import { type ByteSource, LtxFile } from './ltx-file.js';
 import { WindowedIndex } from './windowed-index.js';
 
 const KIB = 1024;
-const CONCURRENCY = 48;
+/** A day of history at Litestream's default levels makes a plan of up to 80 files. */
+const CONCURRENCY = 80;
+/** The largest file that is read in one request. */
+export const SMALL_FILE_BYTES = 512 * KIB;
 /** Small files are taken whole, until those of one plan add up to this. */
 const WHOLE_FILES_BYTES = 8192 * KIB;
 /** A snapshot's index is read whole up to here, where that stops being quicker than a window for each page. */
@@ -48,13 +51,26 @@ export class FileOpener {
   }
 
   async header(file: ListedFile): Promise<Header> {
-    const known = this.#headers.get(identity(file));
+    const key = identity(file);
+    const known = this.#headers.get(key) ?? (await this.#opening.get(key)?.catch(ignore))?.header;
     return known ?? this.#parseHeader(file, await this.#read(file, 0, Math.min(HEADER_SIZE, file.size)));
   }
 
+  /** The header, if it takes no request. */
+  knownHeader(file: ListedFile): Header | undefined {
+    return this.#headers.peek(identity(file));
+  }
+
+  /** Opens a file whose first bytes, or all of them, are at hand. */
+  openFrom(file: ListedFile, start: Uint8Array): Promise<LtxFile> {
+    return this.#open(file, start.length, start);
+  }
+
   /** Opens files together. Damage is reported beside the others; any other failure is thrown. */
-  async openAll(files: readonly ListedFile[]): Promise<{ opened: LtxFile[]; damaged: Damage[] }> {
-    const wholeUpTo = Math.max(32 * KIB, Math.min(512 * KIB, WHOLE_FILES_BYTES / files.length));
+  async openAll(
+    files: readonly ListedFile[],
+    wholeUpTo = Math.max(32 * KIB, Math.min(SMALL_FILE_BYTES, WHOLE_FILES_BYTES / files.length)),
+  ): Promise<{ opened: LtxFile[]; damaged: Damage[] }> {
     const damaged: Damage[] = [];
     const opened = await mapConcurrently(files, CONCURRENCY, (file) =>
       this.#open(file, wholeUpTo).catch((error: unknown) => {
@@ -66,11 +82,11 @@ export class FileOpener {
     return { opened: opened.filter((file) => file !== undefined), damaged };
   }
 
-  async #open(file: ListedFile, wholeUpTo: number): Promise<LtxFile> {
+  async #open(file: ListedFile, wholeUpTo: number, start?: Uint8Array): Promise<LtxFile> {
     const key = identity(file);
     const known = this.#opened.get(key)?.deref() ?? this.#opening.get(key);
     if (known) return known;
-    const opening = this.#load(file, wholeUpTo);
+    const opening = this.#load(file, wholeUpTo, start);
     this.#opening.set(key, opening);
     try {
       const opened = await opening;
@@ -82,14 +98,14 @@ export class FileOpener {
     }
   }
 
-  async #load(file: ListedFile, wholeUpTo: number): Promise<LtxFile> {
+  async #load(file: ListedFile, wholeUpTo: number, start?: Uint8Array): Promise<LtxFile> {
     const { size } = file;
     // The head holds the schema and most root pages. An index is seldom over 1/128 of its file.
     const headLength = file.minTxid === 1n ? 48 * KIB : 8 * KIB;
     const tailLength = size > 128 * 1024 * KIB ? 64 * KIB : Math.ceil(size / 128) + 8 * KIB;
-    const isSmall = size <= Math.max(wholeUpTo, headLength + tailLength);
+    const isSmall = size <= (start?.length ?? Math.max(wholeUpTo, headLength + tailLength));
     const [head, tail = head] = await Promise.all([
-      this.#read(file, 0, isSmall ? size : headLength),
+      start ?? this.#read(file, 0, isSmall ? size : headLength),
       isSmall ? undefined : this.#read(file, size - tailLength, tailLength),
     ]);
     const header = this.#parseHeader(file, head);

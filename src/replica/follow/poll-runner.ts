@@ -1,58 +1,103 @@
+import { ignore } from '../../base/async.js';
 import { hasCode, type LitetapError, messageOf, toLitetapError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { Serial } from '../../base/serial.js';
 import { formatTxid } from '../../base/txid.js';
 import type { ListedFile } from '../../formats/ltx/listing.js';
-import type { ReplicaEvents } from '../options.js';
+import type { HealthState, ReplicaEvents } from '../options.js';
+import { relisting } from '../relisting.js';
 import type { View } from '../view.js';
-import type { Follower, Survey } from './follower.js';
-import { Health } from './health.js';
+import { type Follower, type ListingResult, MOST_PROBED_FILES } from './follower.js';
+import type { Poller } from './pacer.js';
 
-const MOST_REPLANS = 4;
+/** A listing costs twelve times a GET, but only a listing shows what lies beyond a gap. */
+const LIST_EVERY_POLLS = 10;
+const LIST_AT_LEAST_EVERY_MS = 60_000;
+/** After a store could not say whether a key is missing, it is listed for this many polls. */
+const POLLS_WITHOUT_PROBES = 100;
 
-/** Runs `attempt` again while listed files vanish beneath it, a bounded number of times. */
-export async function replanning<T>(attempt: (isRetry: boolean) => Promise<T>): Promise<T> {
-  for (let replans = 0; ; replans++) {
-    try {
-      return await attempt(replans > 0);
-    } catch (error) {
-      if (!hasCode(error, 'FILE_MISSING', 'FILE_CHANGED') || replans === MOST_REPLANS) throw error;
-    }
+/** How well a replica is being followed. */
+export class Health {
+  error: LitetapError | undefined;
+  /** From a restart until the new history's next transaction. */
+  justRestarted = false;
+  #upToDateAt = Date.now();
+
+  get state(): HealthState {
+    if (!this.error) return this.justRestarted ? 'restarted' : 'following';
+    return hasCode(this.error, 'STORE_UNAVAILABLE', 'STORE_DENIED', 'STORE_MISCONFIGURED')
+      ? 'unreachable'
+      : 'stalled';
+  }
+
+  /** Milliseconds since the last poll that left us up to date. */
+  get lag(): number {
+    return Math.max(0, Date.now() - this.#upToDateAt);
+  }
+
+  /** Changes whenever listeners should hear of it. A store's errors vary too much to count as new reasons. */
+  get summary(): string {
+    return this.state === 'stalled' ? `stalled ${this.error?.message}` : this.state;
+  }
+
+  /** A poll vouches only for the moment at which it `started`. */
+  record(started: number, error: LitetapError | undefined): void {
+    this.error = error;
+    if (!error) this.#upToDateAt = started;
   }
 }
 
-interface Hooks {
-  started(): void;
-  advanced(before: View, after: View): void;
-}
-
-/** Runs the follower one step at a time, and turns what each step found into health and events. */
-export class PollRunner {
+/** Chooses the follower's polls, runs them one at a time, and turns what they find into health and events. */
+export class PollRunner implements Poller {
   readonly health = new Health();
+  startedAt = Date.now();
   readonly #follower: Follower;
   readonly #log: Log;
-  readonly #hooks: Hooks;
+  readonly #onAdvance: (before: View, after: View) => void;
   readonly #serial = new Serial();
   readonly #listeners = new Set<{ event: keyof ReplicaEvents; call: () => void }>();
+  #listedAt = 0;
+  #probesLeft = 0;
+  #pollsWithoutProbes = 0;
   #closed = false;
 
-  constructor(follower: Follower, log: Log, hooks: Hooks) {
+  constructor(follower: Follower, log: Log, onAdvance: (before: View, after: View) => void) {
     this.#follower = follower;
     this.#log = log;
-    this.#hooks = hooks;
+    this.#onAdvance = onAdvance;
   }
 
-  /** Catches up as cheaply as it can. A failure shows in the health. */
-  async poll(): Promise<void> {
-    const step = async (isRetry: boolean) =>
-      !isRetry && (await this.#follower.pollTail()) ? {} : this.#follower.pollFull();
-    await this.#serial.run('poll', () => this.#track(step)).catch(() => undefined);
+  /** Asks for the next file by its key, unless it is time to list. A failure shows in the health. */
+  pollRoutinely(): Promise<void> {
+    return this.#pollQuietly('routine', async (retries) =>
+      retries === 0 && (await this.#probe()) ? {} : this.#list(retries),
+    );
+  }
+
+  /** Catches up from a listing. A failure shows in the health. */
+  poll(): Promise<void> {
+    return this.#pollQuietly('poll', (retries) => this.#list(retries));
   }
 
   /** Catches up from a full listing, which it gives. One just made, since `listedAt`, may be handed in. */
-  pollFull(fresh?: { listing: readonly ListedFile[]; listedAt: number }): Promise<Survey> {
-    const step = (isRetry: boolean) => this.#follower.pollFull(isRetry ? undefined : fresh?.listing);
-    return this.#serial.run('pollFull', () => this.#track(step, fresh?.listedAt));
+  pollFull(fresh?: { listing: readonly ListedFile[]; listedAt: number }): Promise<ListingResult> {
+    const step = (retries: number) =>
+      this.#listing(() => this.#follower.pollFull(retries > 0 ? undefined : fresh?.listing));
+    return this.#serial.run('full', () => this.#track(step, fresh?.listedAt));
+  }
+
+  /** Every file, and the head up to date if there is one. With `orRecent`, only level 0 may be listed again. */
+  async list(orRecent = false): Promise<ListingResult> {
+    const follower = this.#follower;
+    const recent = async () => {
+      const listing = orRecent && (await follower.pollTail()) && follower.known.recent;
+      return listing && { listing, problem: undefined, history: follower.head?.history };
+    };
+    if (!follower.head) return (await recent()) || follower.list();
+    if (!orRecent) return this.pollFull();
+    const step = (retries: number) =>
+      this.#listing(async () => (retries === 0 && (await recent())) || follower.pollFull());
+    return this.#serial.run('recent', () => this.#track(step));
   }
 
   on(event: keyof ReplicaEvents, call: () => void): () => void {
@@ -66,15 +111,46 @@ export class PollRunner {
     this.#listeners.clear();
   }
 
+  async #pollQuietly(kind: string, step: (retries: number) => Promise<{ problem?: LitetapError }>) {
+    this.startedAt = Date.now();
+    if (this.#follower.head && !this.#closed)
+      await this.#serial.run(kind, () => this.#track(step)).catch(ignore);
+  }
+
+  /** Whether that was enough to be up to date. */
+  async #probe(): Promise<boolean> {
+    const isDue = this.#probesLeft-- <= 0 || Date.now() - this.#listedAt >= LIST_AT_LEAST_EVERY_MS;
+    if (this.#pollsWithoutProbes-- > 0 || isDue || this.health.error) return false;
+    const found = await this.#follower.pollNext();
+    if (found === 'unknown') this.#pollsWithoutProbes = POLLS_WITHOUT_PROBES;
+    return found === true;
+  }
+
+  #list(retries: number): Promise<{ problem?: LitetapError }> {
+    return this.#listing(async () =>
+      retries === 0 && (await this.#follower.pollTail()) ? {} : this.#follower.pollFull(),
+    );
+  }
+
+  async #listing<T>(poll: () => Promise<T>): Promise<T> {
+    const before = this.#follower.head;
+    this.#listedAt = Date.now();
+    const found = await poll();
+    const arrived = before ? (this.#follower.head as View).txid - before.txid : 0;
+    // A primary that writes several files between two polls is followed sooner by listing.
+    this.#probesLeft = arrived > MOST_PROBED_FILES ? 0 : LIST_EVERY_POLLS - 1;
+    return found;
+  }
+
   async #track<T extends { problem?: LitetapError }>(
-    step: (isRetry: boolean) => Promise<T>,
+    step: (retries: number) => Promise<T>,
     started = Date.now(),
   ) {
     const { head: before, restarts } = this.#follower;
     const { summary } = this.health;
-    this.#hooks.started();
+    this.startedAt = Date.now();
     try {
-      const found = await replanning(step);
+      const found = await relisting(step);
       this.health.record(started, found.problem);
       return found;
     } catch (error) {
@@ -91,7 +167,7 @@ export class PollRunner {
     const txid = formatTxid(head.txid);
     if (head !== before) {
       this.health.justRestarted = restarted;
-      this.#hooks.advanced(before, head);
+      this.#onAdvance(before, head);
       this.#log.debug('advanced', { txid });
     }
     if (restarted) {

@@ -1,14 +1,18 @@
 import { mapConcurrently } from '../../base/async.js';
 import { hasCode, LitetapError } from '../../base/errors.js';
 import { formatTxid } from '../../base/txid.js';
-import { identity } from '../../formats/ltx/listing.js';
+import { identity, SNAPSHOT_LEVEL } from '../../formats/ltx/listing.js';
 import { gapError, plan } from '../../formats/ltx/plan.js';
+import { areEqual } from '../conflicts/compare.js';
+import type { Histories } from '../conflicts/histories.js';
+import { canStandIn } from '../conflicts/snapshots.js';
 import type { FileOpener } from '../files/file-opener.js';
 import type { LtxFile } from '../files/ltx-file.js';
 import { openPlan } from '../files/open-plan.js';
 import type { PageReader } from '../pages/page-reader.js';
+import { relisting } from '../relisting.js';
 import { Layout, View } from '../view.js';
-import type { Survey } from './follower.js';
+import type { ListingResult } from './follower.js';
 
 const MOST_PAGES_COMPARED = 4096;
 
@@ -17,7 +21,9 @@ interface Parts {
   readonly pages: PageReader;
   /** The head, and the count of restarts, as they are at the moment of asking. */
   readonly follower: { readonly head: View | undefined; readonly restarts: number };
-  pollFull(): Promise<Survey>;
+  readonly histories: Histories;
+  /** Lists everything, and brings the head up to date. */
+  list(): Promise<ListingResult>;
 }
 
 /** The one answer to a file that has gone or changed: find another view that provably holds the same page. */
@@ -38,21 +44,31 @@ export class Recovery {
   }
 
   async find(view: View, page: number): Promise<View> {
-    const { opener, follower, pollFull } = this.#parts;
+    const found = await relisting(() => this.#search(view, page));
+    if (found) return found;
+    const message = `snapshot expired: the replica no longer holds page ${page} as it was at TXID ${formatTxid(view.txid)}`;
+    throw new LitetapError('SNAPSHOT_EXPIRED', `${message}; it is safe to try again on a newer one`);
+  }
+
+  async #search(view: View, page: number): Promise<View | undefined> {
+    const { opener, follower, histories, list } = this.#parts;
     const known = this.known(view, page);
     if (known) return known;
 
-    const { listing, history, problem } = await pollFull();
-    const listed = new Set(listing.map(identity));
+    const { listing: everything, history, problem } = await list();
+    const listed = new Set(everything.map(identity));
     const holder = this.#holder(view, page, (file) => listed.has(identity(file.object)));
     if (holder) return holder;
 
+    if (!history) await histories.check(everything);
+    const listing = histories.current(everything);
     const found = await openPlan(opener, listing, (usable) => plan(usable, 0n, view.txid));
     if (found.reach === view.txid && view.history.restarts === follower.restarts) {
       const twin = new View(found.files, history ?? { restarts: follower.restarts });
       const isAlike = twin.pageSize === view.pageSize && twin.pageCount === view.pageCount;
       // Without a head nothing watches for restarts, so a snapshot of the same TXID is not proof enough.
-      if (isAlike && (history === view.history || twin.time === view.time)) {
+      const isSame = isAlike && (history === view.history || twin.time === view.time);
+      if (isSame && (await canStandIn(this.#parts, view, found.files, listing))) {
         view.layout = new Layout(found.files);
         return view;
       }
@@ -62,7 +78,10 @@ export class Recovery {
         return twin;
       }
     }
-    if (history === view.history && found.files.length > 0 && found.reach < view.txid) {
+    // A snapshot may hold all that was committed by the time that it was written.
+    const [base] = found.files;
+    const isEarlier = base && (base.object.level !== SNAPSHOT_LEVEL || base.header.time < view.time);
+    if (history === view.history && isEarlier && found.reach < view.txid) {
       this.#forerunners.set(view, new View(found.files, history));
       const forerunner = this.#forerunner(view, page);
       if (forerunner) return forerunner;
@@ -75,8 +94,7 @@ export class Recovery {
         gapError(found.reach, next ?? { minTxid: view.txid + 1n, maxTxid: view.txid })
       );
     }
-    const message = `snapshot expired: the replica no longer holds page ${page} as it was at TXID ${formatTxid(view.txid)}`;
-    throw new LitetapError('SNAPSHOT_EXPIRED', `${message}; it is safe to try again on a newer one`);
+    return undefined;
   }
 
   /** A twin's files go in their turn, and it gets a twin of its own. */
@@ -109,7 +127,7 @@ export class Recovery {
     try {
       const agree = await mapConcurrently(read, 32, async (page, index) => {
         const theirs = await pages.read(twin, page);
-        return ours[index]?.every((byte, at) => byte === theirs[at]);
+        return areEqual(ours[index], theirs);
       });
       return agree.every(Boolean);
     } catch (error) {

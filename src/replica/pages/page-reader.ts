@@ -146,7 +146,10 @@ export class PageReader {
 
   /** Every page of `view` that was ever read, or undefined if the cache has let any go. */
   pagesEverRead(view: View): number[] | undefined {
-    if (!this.#cache.isComplete) return undefined;
+    return this.#cache.isComplete ? this.cachedPages(view) : undefined;
+  }
+
+  cachedPages(view: View): number[] {
     return this.#cache.keys().flatMap((key) => {
       const page = Number(key.slice(key.indexOf(':') + 1));
       return key === keyOf(view, page) ? [page] : [];

@@ -2,6 +2,8 @@
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { sleep } from '../../../src/base/async.js';
 import type { Database } from '../../../src/client/api.js';
+import { verify } from '../../../src/index.js';
+import { pollRoutinely } from '../../replica/support.js';
 import { FAST_COMPACTION, Litestream, queryNative, until } from '../../support/litestream.mjs';
 import { failure, openReader, scalar } from '../../support/reader.js';
 import { startS3 } from '../../support/servers/s3.mjs';
@@ -74,6 +76,24 @@ test('equals `litestream restore` at many TXIDs and times, while compaction runs
     await expectSameRows(await db.at(new Date(time)), await primary.restore({ time: time + 1 }));
   }
   expect(await scalar(db, 'pragma integrity_check')).toBe('ok');
+  expect((await verify(primary.url, { all: true })).faults, 'no files contradict each other').toEqual([]);
+});
+
+test('follows by key, with two requests a poll and no listing', async () => {
+  const primary = await newPrimary({ config: { levels: [{ interval: '12h' }] } });
+  await primary.exec('create table t (x)');
+  await primary.start();
+  await primary.sync();
+  await primary.commit('insert into t values (0)');
+  const db = await openReader(primary.url);
+  const before = db.stats();
+  for (let poll = 1; poll <= 4; poll++) {
+    const txid = await primary.commit(`insert into t values (${poll})`);
+    expect((await pollRoutinely(db)).txid).toBe(txid);
+  }
+  await pollRoutinely(db);
+  expect(db.stats()).toMatchObject({ lists: before.lists, requests: before.requests + 10, requestErrors: 0 });
+  expect(await scalar(db, 'select sum(x) from t')).toBe(10);
 });
 
 test('equals `litestream restore` at many times once level 0 has expired', async () => {

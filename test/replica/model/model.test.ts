@@ -3,10 +3,12 @@
 // LITETAP_SEED and LITETAP_RUNS explore further; LITETAP_PATH replays the life at a failure's `path`, unshrunk.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { ignore } from '../../../src/base/async.js';
 import { open } from '../../../src/index.js';
 import type { Fault } from '../../support/memory-store.js';
 import { seed } from '../../support/mutations.js';
 import { MANUAL } from '../../support/reader.js';
+import { pollRoutinely } from '../support.js';
 import { Session } from './session.js';
 import { ROWS, World } from './world.js';
 
@@ -54,6 +56,14 @@ const steps = fc.oneof(
   step('write', 14, rows, ({ world }, { from, to }) => world.write(from, to, 'whole')),
   step('write after a gap', 1, rows, ({ world }, { from, to }) => world.write(from, to, 'lost')),
   step('upload half', 1, rows, ({ world }, { from, to }) => world.write(from, to, 'half')),
+  step('write dated ahead', 1, rows, ({ world }, { from, to }) => world.writeDatedAhead(from, to)),
+  step('restart beside', 1, fc.tuple(pageSize, fc.integer({ min: 1, max: 12 }), question), (session, args) =>
+    session.restartBeside(...args),
+  ),
+  step('snapshot ahead', 1, fc.tuple(fc.boolean(), question), (session, args) =>
+    session.snapshotAhead(...args),
+  ),
+  step('second primary', 1, question, (session, asked) => session.secondPrimary(asked)),
   step('shrink', 2, id, ({ world }, keep) => world.shrink(keep)),
   step('compact', 6, fc.constantFrom(1, 1, 2), ({ world }, level) => world.compact(level)),
   step('trim level 0', 4, fc.nat(3), ({ world }, keep) => world.trimLevel0(keep)),
@@ -66,7 +76,8 @@ const steps = fc.oneof(
   step('ambush', 1, fc.nat(3), ({ world }, reads) => world.ambush(reads)),
   step('garble a listing', 1, none, ({ world }) => world.garbleListing()),
   step('calm', 6, none, ({ world }) => world.calm()),
-  step('poll', 10, none, (session) => session.poll()),
+  step('poll', 10, fc.boolean(), (session, byKey) => session.poll(byKey)),
+  step('poll once by key', 5, none, ({ db }) => pollRoutinely(db)),
   step('query', 10, question, (session, asked) => session.query(asked)),
   step('query in transaction', 12, fc.tuple(slot, question), (session, args) =>
     session.queryInTransaction(...args),
@@ -92,7 +103,7 @@ const settings = fc.record({
 });
 
 test('every answer is true at its TXID, and the reader catches up', {
-  timeout: numRuns * 6000,
+  timeout: numRuns * 20_000,
 }, async () => {
   const outcomes: Record<string, number> = {};
   const tally = (outcome: string) => {
@@ -101,12 +112,13 @@ test('every answer is true at its TXID, and the reader catches up', {
   const lives = fc.array(steps, { maxLength: 200, size: 'max' });
   const property = fc.asyncProperty(settings, lives, async (chosen, life) => {
     const world = new World(chosen.layout);
-    world.store.listPageSize = chosen.listPageSize;
+    world.store.allowProbes().listPageSize = chosen.listPageSize;
     await world.restart(chosen.pageSize);
     for (let row = 1; row <= chosen.earlierWrites; row++) await world.write(row, row, 'whole');
     const db = await open(world.store, {
       ...MANUAL,
       workers: 1,
+      logger: { debug: ignore, info: ignore, warn: ignore, error: ignore },
       cacheSize: chosen.cacheSize,
       retry: { attempts: 3, backoff: 1 },
       setup: (connection) => connection.exec(`pragma cache_size = ${chosen.sqliteCachePages}`),
@@ -127,13 +139,14 @@ test('every answer is true at its TXID, and the reader catches up', {
   await fc.assert(property, {
     seed,
     numRuns,
-    interruptAfterTimeLimit: numRuns * 5000,
+    interruptAfterTimeLimit: numRuns * 18_000,
     markInterruptAsFailure: true,
     ...(path === undefined ? {} : { path, endOnFailure: true }),
   });
 
   const hard = ['answer from an overtaken snapshot', 'SNAPSHOT_EXPIRED', 'STORE_UNAVAILABLE', 'refused trip'];
-  for (const outcome of [...hard, 'trip', 'stalled', 'unreachable', 'restarted']) {
+  const misfits = ['second history', 'second primary', 'answer from a snapshot that is ahead'];
+  for (const outcome of [...hard, ...misfits, 'trip', 'stalled', 'unreachable', 'restarted']) {
     expect(outcomes, 'what the random lives led to').toHaveProperty([outcome]);
   }
   expect(outcomes.answer).toBeGreaterThan(numRuns * 10);

@@ -3,8 +3,12 @@ import { isDeepStrictEqual } from 'node:util';
 import { expect } from 'vitest';
 import { type ErrorCode, hasCode } from '../../../src/base/errors.js';
 import type { Connection, Database, Queryable } from '../../../src/client/api.js';
+import { Lister } from '../../../src/formats/ltx/listing.js';
+import { findConflicts } from '../../../src/replica/conflicts/find-conflicts.js';
+import { Replica } from '../../../src/replica/replica.js';
 import { hexTxid } from '../../support/replica-builder.js';
-import type { Table, World } from './world.js';
+import { pollRoutinely } from '../support.js';
+import { ROWS, type Table, type World } from './world.js';
 
 export interface Question {
   readonly from: number;
@@ -17,6 +21,8 @@ export interface Question {
 interface Place {
   readonly history: number;
   readonly txid: number;
+  /** Its rows are those of a snapshot that was ahead. */
+  readonly isAhead?: true;
 }
 
 interface Pinned<T> {
@@ -47,9 +53,9 @@ export class Session {
   ) {}
 
   /** A poll that meets no fault leaves the reader up to date, or visibly stalled at the last good TXID. */
-  async poll(): Promise<void> {
+  async poll(byKey = false): Promise<void> {
     const { world } = this;
-    const status = await this.db.refresh();
+    const status = await (byKey ? pollRoutinely(this.db, 10) : this.db.refresh());
     this.tally(status.state);
     if (world.isTroubled) return;
     const txid = world.reachable().at(-1) as number;
@@ -64,6 +70,46 @@ export class Session {
       });
       this.#seen = { history, txid };
     }
+  }
+
+  /** The reader moves to a history that starts beside the old one, and its older snapshots do not. */
+  async restartBeside(pageSize: number, length: number, question: Question): Promise<void> {
+    this.world.calm();
+    const removeLeftovers = await this.world.restartBeside(pageSize, length);
+    await pollRoutinely(this.db);
+    await this.#askEveryone(question);
+    await this.poll();
+    await this.#askEveryone(question);
+    this.tally('second history');
+    removeLeftovers();
+  }
+
+  /** Each answer is wholly of one state or the other, while a snapshot is ahead of its TXID. */
+  async snapshotAhead(polls: boolean, question: Question): Promise<void> {
+    await this.world.write(question.from, question.to, 'whole');
+    await this.catchUp(question);
+    const sync = await this.world.snapshotAhead();
+    if (polls) await this.db.refresh();
+    await this.#askEveryone({ ...question, from: 1, to: ROWS });
+    sync();
+  }
+
+  /** No files contradict each other, until a second primary writes. Then its files are named. */
+  async secondPrimary(question: Question): Promise<void> {
+    await this.world.write(question.from, question.to, 'whole');
+    const { store, ours, theirs } = this.world.withSecondPrimary();
+    const conflicts = async () => {
+      const replica = new Replica(store);
+      const listing = await new Lister(replica.store).all();
+      const found = await findConflicts(replica.opener, listing, { all: true }).finally(() =>
+        replica.close(),
+      );
+      return found.map(({ unsound }) => unsound.map(({ key }) => key));
+    };
+    expect(await conflicts()).toContainEqual([theirs, ours]);
+    store.delete(theirs);
+    expect(await conflicts()).toEqual([]);
+    this.tally('second primary');
   }
 
   async query(question: Question): Promise<void> {
@@ -146,6 +192,14 @@ export class Session {
     expect(await this.#ask(this.db, question, undefined)).toEqual(newest);
   }
 
+  async #askEveryone(question: Question): Promise<void> {
+    for (const slot of [0, 1]) {
+      await this.queryInPast(slot, question);
+      await this.queryInTransaction(slot, question);
+    }
+    await this.query(question);
+  }
+
   #advanceTo(place: Place): void {
     const { history, txid } = this.#seen;
     expect(place.history - history || place.txid - txid, 'the reader went back').toBeGreaterThanOrEqual(0);
@@ -175,6 +229,16 @@ export class Session {
     const txid = Number(`0x${answer.txid}`);
     const truths = this.world.histories.map(({ tables }) => rowsOf(tables[txid - 1], question));
     const history = truths.findIndex((rows) => rows.length > 0 && isDeepStrictEqual(rows, answer.rows));
+    const ahead = this.world.histories.findIndex(
+      ({ ahead, tables }) =>
+        ahead.has(txid) && isDeepStrictEqual(rowsOf(tables[txid], question), answer.rows),
+    );
+    if (ahead >= 0) {
+      const place = { history: ahead, txid, isAhead: true } as const;
+      if (pinned) expect(place).toEqual(pinned);
+      this.tally('answer from a snapshot that is ahead');
+      return place;
+    }
     if (history < 0) expect(answer.rows, `rows at TXID ${txid}`).toEqual(truths.at(pinned?.history ?? -1));
     if (pinned) expect({ history, txid }).toEqual(pinned);
     this.tally('answer');
@@ -182,7 +246,10 @@ export class Session {
   }
 
   #isRetained({ history, txid }: Place): boolean {
-    return history === this.world.histories.length - 1 && this.world.reachable().includes(txid);
+    const { histories, current } = this.world;
+    return (
+      history === histories.length - 1 && this.world.reachable().includes(txid) && !current.ahead.has(txid)
+    );
   }
 
   #excuse(error: unknown, pinned: Place | undefined): undefined {

@@ -3,6 +3,7 @@ import { type Fault, MemoryStore } from '../../support/memory-store.js';
 import { type PublishedFile, ReplicaBuilder, SNAPSHOT_LEVEL } from '../../support/replica-builder.js';
 
 export const ROWS = 240;
+const TEN_DAYS = 864_000_000;
 
 /** Row id to stamp. A stamp is unique to the transaction, and so to the history, that wrote it. */
 export type Table = ReadonlyMap<number, number>;
@@ -11,6 +12,8 @@ export interface History {
   readonly builder: ReplicaBuilder;
   /** By TXID, from 1. */
   readonly tables: Table[];
+  /** TXIDs that have had a snapshot with the rows of the next one. */
+  readonly ahead: Set<number>;
 }
 
 /** Equal schema cookies, different meanings. */
@@ -52,15 +55,23 @@ export class World {
     return this.#faulted || this.#faults.length > 0 || this.#ambush !== undefined || !!this.store.editListing;
   }
 
-  /** Empties the replica and starts another history under the same keys. */
-  async restart(pageSize: number): Promise<void> {
+  /** Starts another history under the same keys, by default in an emptied replica. */
+  async restart(pageSize: number, isEmptied = true): Promise<void> {
     const { store, layout } = this;
+    this.#clock += 2 * TEN_DAYS;
     await this.histories.at(-1)?.builder.close();
     const encoding = this.histories.length % 2 ? 'frame' : 'block';
-    const history = { builder: new ReplicaBuilder({ store, layout, pageSize, encoding }), tables: [] };
+    const builder = new ReplicaBuilder({
+      store,
+      layout,
+      pageSize,
+      encoding,
+      walSalt: this.histories.length + 1,
+    });
+    const history = { builder, tables: [], ahead: new Set<number>() };
     const schema = `create table t (${SCHEMAS[this.histories.length % 2]}); create index t_stamp on t (stamp)`;
     await this.#commit(history, new Map(), schema, [1, ROWS]);
-    store.clear();
+    if (isEmptied) store.clear();
     this.#halfUploaded = undefined;
     this.histories.push(history);
     history.builder.publish(0, 1);
@@ -75,6 +86,57 @@ export class World {
     const bytes = this.builder.encode(txid);
     this.store.put(this.builder.key(0, txid), bytes.subarray(0, bytes.length >> 1));
     this.#halfUploaded = txid;
+  }
+
+  /** Writes rows while the primary's clock is ten days ahead. */
+  async writeDatedAhead(from: number, to: number): Promise<void> {
+    this.#clock += TEN_DAYS;
+    await this.write(from, to, 'whole');
+    this.#clock -= TEN_DAYS;
+  }
+
+  /** Level 0 expires, and a new history of `length` starts beside the rest. Gives what removes the old files. */
+  async restartBeside(pageSize: number, length: number): Promise<() => void> {
+    this.finishUpload();
+    this.compact(1);
+    this.builder.remove(0);
+    const leftovers = this.store.keys();
+    await this.restart(pageSize, false);
+    for (let row = 2; row <= length; row++) await this.write(row, row, 'whole');
+    return () => {
+      for (const key of leftovers) this.store.delete(key);
+    };
+  }
+
+  /** A snapshot holds a transaction that has not been synced, and all before it expires. Gives the sync. */
+  async snapshotAhead(): Promise<() => void> {
+    const { builder } = this;
+    const holding = await this.#commit(this.current, this.#newest(), '', [1, ROWS]);
+    this.current.ahead.add(holding - 1);
+    builder.snapshot(holding - 1, { holding, time: builder.timeOf(holding) - 100 });
+    this.expire();
+    return () => {
+      builder.publish(0, holding);
+      this.snapshot();
+      this.expire();
+    };
+  }
+
+  /** A copy of the store, without its faults, in which another primary has compacted other last rows than ours. */
+  withSecondPrimary(): { store: MemoryStore; ours: string; theirs: string } {
+    const { builder, layout } = this;
+    const store = new MemoryStore();
+    for (const key of this.store.keys()) store.put(key, this.store.get(key));
+    const other = new ReplicaBuilder({ store, layout, pageSize: builder.pageSize });
+    for (let txid = 1; txid <= builder.txid; txid++) {
+      const { commit, pages } = builder.changes(txid);
+      const altered = [...pages].map(([number, page]) => [number, page.map((byte) => ~byte)] as const);
+      const change = { commit, pages: txid < builder.txid ? pages : new Map(altered) };
+      other.commitPages(change, { time: builder.timeOf(txid), publish: false });
+    }
+    const ours = builder.key(1, builder.txid);
+    store.put(ours, builder.encode(builder.txid));
+    return { store, ours, theirs: other.publish(1, builder.txid - 1, builder.txid) };
   }
 
   async shrink(keep: number): Promise<void> {

@@ -3,7 +3,7 @@ import { plan } from '../../../formats/ltx/plan.js';
 import type { FileOpener } from '../../../replica/files/file-opener.js';
 import type { LtxFile } from '../../../replica/files/ltx-file.js';
 import { openPlan } from '../../../replica/files/open-plan.js';
-import { replanning } from '../../../replica/follow/poll-runner.js';
+import { relisting } from '../../../replica/relisting.js';
 import type { View } from '../../../replica/view.js';
 
 /** Fewer pages than this are quicker to compare than to rule out. */
@@ -49,7 +49,7 @@ export async function changedPages(
   if (candidates.length <= FEW_PAGES) return changed;
 
   // A compaction or a snapshot gives new versions to pages that nobody wrote.
-  const files = await replanning(async () => filesBetween(opener, await list(), earlier, later));
+  const files = await relisting(async () => filesBetween(opener, await list(), earlier, later));
   if (!files) return changed;
   const written = new PageSet(
     files.reduce((least, file) => Math.min(least, file.header.commit), later.pageCount),

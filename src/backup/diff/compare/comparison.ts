@@ -57,7 +57,12 @@ export class Comparison {
     const { tables, signal } = options;
     if (tables !== undefined && !Array.isArray(tables))
       throw new LitetapError('INVALID_ARGUMENT', 'tables must be an array of names');
-    const { opener, pages } = open.replica;
+    const { opener, pages, histories } = open.replica;
+    // Files tell what changed only between two states of their own history.
+    const isOneHistory =
+      from.history.restarts === to.history.restarts &&
+      ![from, to].some((view) => histories.areEarlier(view.layout.files));
+    const list = async () => (isOneHistory ? histories.current(await options.list()) : []);
     const [old, next] = await Promise.all([
       DiffSnapshot.open(pages, from, signal),
       DiffSnapshot.open(pages, to, signal),
@@ -72,7 +77,7 @@ export class Comparison {
       }
     };
     const [changed, oldSchema, newSchema] = await Promise.all([
-      untilAborted(changedPages(opener, options.list, from, to), signal),
+      untilAborted(changedPages(opener, list, from, to), signal),
       read(old),
       read(next),
     ]);

@@ -26,10 +26,20 @@ export async function checkFiles(
   const options = { skims: () => quick, onBytes };
   const eligible = await filesWithin(planner, listing, target);
   const isNew = part ? await isNewAfter(planner, listing, part) : () => true;
+  const extent = { upTo: plan(eligible).reach, all, quick: quick || !!part };
+  const found = await planner.conflicts(scans.intact(listing), extent);
+  // A flipped bit makes a file disagree with others too, so the checksums have the first word.
+  const named = found.flatMap(({ files }) => files);
+  await scans.others(named, { skims: () => false, onBytes });
+  const conflicts = found.filter(({ files }) => scans.intact(files).length === files.length);
+  const unsound = new Set(conflicts.flatMap((conflict) => conflict.unsound));
+  const usable = eligible.filter((file) => !unsound.has(file));
+  const planned = restorePlan(usable);
+  const isBystander = (file: ListedFile) => !all && named.includes(file) && !planned.includes(file);
   let header: Header | undefined;
   let read: CheckedPart | undefined;
   while (!header) {
-    const needed = restorePlan(scans.intact(eligible));
+    const needed = restorePlan(scans.intact(usable));
     if (needed.length === 0) break;
     if (part) {
       const found = await checkPart(scans, needed, { eligible, isNew, part, onBytes });
@@ -47,12 +57,17 @@ export async function checkFiles(
       file: gap.next.key,
       message: `${describeGap(gap)}, which must come before this file`,
     })),
-    ...scans.faultsIn(listing),
+    ...scans.faultsIn(listing.filter((file) => !isBystander(file))),
+    ...conflicts.map(({ files, message }) => ({
+      kind: 'file' as const,
+      file: files[0]?.key ?? null,
+      message,
+    })),
   ];
   if (faults.length > 0 && confirm && summary(scans, await relist()) !== summary(scans, listing))
     throw new LitetapError('FILE_CHANGED', 'the replica keeps changing while it is checked');
 
-  const file = stepsOf(scans.intact(eligible)).find((step) => step.maxTxid === txid)?.key;
+  const file = stepsOf(scans.intact(usable)).find((step) => step.maxTxid === txid)?.key;
   const assembly = output?.record;
   return {
     state: header && { txid, time: header.time, file },
