@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { quietLogger } from '../formats/v03/support.js';
 import { TaggedReplica } from '../support/reader.js';
 import { hexTxid } from '../support/replica-builder.js';
 import { FOREVER, refusal, start } from './client.js';
@@ -66,7 +67,7 @@ test('find gives the point at which a condition came to hold', async () => {
 
 test('mistakes are named, and the limits hold', async () => {
   const replica = await accident();
-  const server = await start(replica.store, { limits: { resultBytes: 4000 } });
+  const server = await start(replica.store, { limits: { resultBytes: 4000 }, logger: quietLogger() });
   for (const [path, outcome] of [
     ['/diff', '400 INVALID_ARGUMENT'],
     ['/diff?from=soon', '400 INVALID_TIME'],

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { quietLogger } from '../formats/v03/support.js';
 import { TAGS, TaggedReplica } from '../support/reader.js';
 import { hexTxid } from '../support/replica-builder.js';
 import { refusal, start } from './client.js';
@@ -69,7 +70,7 @@ test('a result past the limits gives its first rows to a caller that asks, and s
 test('a time is read in the zone of the request or the server, and one still to come has a warning', async () => {
   const replica = await TaggedReplica.create();
   await replica.advanceTo(2);
-  const server = await start(replica.store, { timeZone: 'Asia/Tokyo' });
+  const server = await start(replica.store, { timeZone: 'Asia/Tokyo', logger: quietLogger() });
   const wall = (hours: number) => new Date(replica.timeOf(1) + hours * 3_600_000).toISOString().slice(0, -1);
   const { body } = await server.query(TAGS, { at: wall(9) });
   expect([body.txid, body.warnings]).toEqual([hexTxid(1), undefined]);

@@ -159,3 +159,36 @@ describe('minTxid', () => {
     expect(refusal(await server.query(TAGS, { minTxid: '2', at: 'txid:1' }))).toBe('400 INVALID_ARGUMENT');
   });
 });
+
+test('attach joins other points, says which TXID each name meant, and finds each once', async () => {
+  const replica = await TaggedReplica.create();
+  await replica.advanceTo(3);
+  const server = await start(replica.store, { pollInterval: 3_600_000, maxRows: 2 });
+  const sql =
+    'select a.tag, b.tag, n.tag from a.t a join b.t b using (id) join main.t n using (id) where id = 45';
+  const fields = { attach: { a: 'txid:1', b: replica.timeOf(2) }, rowMode: 'array' };
+  const attached = { a: { txid: hexTxid(1) }, b: { txid: hexTxid(2) } };
+  const expected = { txid: hexTxid(3), rows: [['v1', 'v2', 'v3']], attached };
+  expect((await server.query(sql, fields)).body).toMatchObject(expected);
+  replica.store.takeCost();
+  const search = new URLSearchParams({ sql, ...fields, attach: JSON.stringify(fields.attach) });
+  expect((await server.get(`/query?${search}`)).body).toMatchObject(expected);
+  expect(replica.store.requests).toEqual([]);
+  expect((await server.query('select id from a.t', { ...fields, truncate: true })).body).toMatchObject({
+    truncated: true,
+    attached,
+  });
+
+  const live = await server.events('POST', '/live', { sql, ...fields, truncate: true });
+  expect(await live.next('result')).toMatchObject(expected);
+  await replica.commit("update t set tag = 'v4'");
+  await server.query('select 1', { minTxid: '4' });
+  expect(await live.next('result')).toMatchObject({ rows: [['v1', 'v2', 'v4']], attached });
+
+  const many = Object.fromEntries(Array.from({ length: 11 }, (_, i) => [`p${i}`, 'latest']));
+  for (const attach of ['txid:1', ['txid:1'], { a: null }, { main: 'txid:1' }])
+    expect(refusal(await server.query('select 1', { attach }))).toBe('400 INVALID_ARGUMENT');
+  expect(refusal(await server.query('select 1', { attach: many }))).toBe('422 LIMIT_EXCEEDED');
+  expect(refusal(await server.query('select 1', { attach: { a: 'txid:9' } }))).toBe('404 POINT_UNAVAILABLE');
+  expect(refusal(await server.query('select * from a.t'))).toBe('400 SQL_ERROR');
+});

@@ -5,9 +5,11 @@ import { hasCode, LitetapError } from '../../base/errors.js';
 import { LATEST, type Point, parsePoint, parseTxid, type Target, warningOf } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
 import type { Database } from '../../client/api.js';
+import { attachedEntries } from '../../client/attachments.js';
 import { type Exchange, MIN_TXID_HEADER } from '../http/exchange.js';
-import { invalid } from '../http/failures.js';
+import { invalid, quote } from '../http/failures.js';
 import type { Fields } from '../http/fields.js';
+import { isRecord } from '../http/values.js';
 
 const remembered = new WeakMap<Database, LRUCache<string, Promise<Database>>>();
 
@@ -37,6 +39,18 @@ export class PointReader {
     const warning = warningOf(target);
     if (warning) this.#warnings.add(warning);
     return target;
+  }
+
+  /** The points of `attach`, by name. */
+  async readAttached(): Promise<[name: string, at: Target][]> {
+    const meaning = 'an object of names and points, such as { "old": "1 hour ago" }';
+    const given = this.#fields.structured('attach', meaning) ?? {};
+    if (!isRecord(given)) throw invalid(`attach must be ${meaning}`);
+    // The names are checked first, as each point may take a listing.
+    const entries = attachedEntries(given as Record<string, string>);
+    return Promise.all(
+      entries.map(async ([name, point]) => [name, await this.read(`attach's ${quote(name)}`, point)]),
+    );
   }
 }
 
@@ -106,6 +120,20 @@ export async function atPoint<T>(
       if (!known) throw error;
     }
   }
+}
+
+/** As `atPoint`, for several. `work` gets the handles by name, or undefined if there are none. */
+export function atPoints<T>(
+  db: Database,
+  points: readonly (readonly [name: string, at: Target])[],
+  signal: AbortSignal,
+  work: (handles: Record<string, Database> | undefined) => Promise<T>,
+): Promise<T> {
+  const [first, ...rest] = points;
+  if (!first) return work(undefined);
+  return atPoint(db, first[1], { signal }, (handle) =>
+    atPoints(db, rest, signal, (others) => work({ [first[0]]: handle, ...others })),
+  );
 }
 
 /** Names a point whose state is settled. What a time means is not, until a later transaction has been seen. */

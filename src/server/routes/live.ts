@@ -35,7 +35,9 @@ export async function answerLive(c: Exchange, services: Services): Promise<Respo
     { ...query, signal, firstResult: signal },
     async function* (handle, ended) {
       const { maxRows, timeout, maxLag } = settings;
-      const options = { rowMode: query.rowMode, maxRows, timeout, maxLag, signal: ended };
+      const points = query.attach.map(([name, at]) => [name, pointOf(at)]);
+      const attach = points.length > 0 ? Object.fromEntries(points) : undefined;
+      const options = { rowMode: query.rowMode, maxRows, timeout, maxLag, attach, signal: ended };
       const live = query.truncate
         ? liveFirstRows(handle, query, options, settings)
         : handle.live<object>(query.sql, query.params, options);

@@ -4,7 +4,7 @@ import { csvFormatter } from '../../output/csv.js';
 import { jsonFormatter, ndjsonFormatter } from '../../output/json.js';
 import { classify } from '../../sqlite/statements.js';
 import { firstRows, type Rows } from '../databases/first-rows.js';
-import { assertNotBefore, atPoint, catchUp, minTxidOf, PointReader } from '../databases/points.js';
+import { assertNotBefore, atPoint, atPoints, catchUp, minTxidOf, PointReader } from '../databases/points.js';
 import {
   type Exchange,
   lifetime,
@@ -19,7 +19,7 @@ import { decodeParams, resultFields, toJson } from '../http/values.js';
 import type { Settings } from '../options.js';
 import type { Services } from '../services.js';
 
-export const QUERY_FIELDS = ['sql', 'params', 'at', 'minTxid', 'rowMode', 'truncate', 'timeZone'];
+export const QUERY_FIELDS = ['sql', 'params', 'at', 'minTxid', 'rowMode', 'truncate', 'timeZone', 'attach'];
 
 const MEDIA_TYPES = {
   csv: 'text/csv; charset=utf-8',
@@ -33,6 +33,7 @@ export interface Query {
   readonly sql: string;
   readonly params: Parameters | undefined;
   readonly at: Target;
+  readonly attach: readonly [name: string, at: Target][];
   readonly minTxid: string | undefined;
   readonly rowMode: 'object' | 'array';
   readonly truncate: boolean;
@@ -48,6 +49,7 @@ export async function readQuery(c: Exchange, fields: Fields, { timeZone }: Setti
     rowMode: fields.oneOf('rowMode', ['object', 'array']) ?? 'object',
     truncate: fields.flag('truncate'),
     at: await points.read('at'),
+    attach: await points.readAttached(),
     warnings: points.warnings,
   };
 }
@@ -78,8 +80,8 @@ async function runQuery(db: Database, query: Query, settings: Settings, signal: 
   const { sql, params, at, minTxid, rowMode } = query;
   if (minTxid) await catchUp(db, minTxid, settings.txidTimeout, signal);
   const isPrivate = classify(sql).travels;
-  const options = { signal, timeout: 0, maxRows: settings.maxRows, rowMode };
-  const result = await atPoint(db, at, { signal, isPrivate }, async (handle) => {
+  const run = async (handle: Database, attach: Record<string, Database> | undefined) => {
+    const options = { signal, timeout: 0, maxRows: settings.maxRows, rowMode, attach };
     const before = isPrivate && placeOf(handle);
     const result = await (query.truncate
       ? firstRows(handle, sql, params, options, settings)
@@ -87,7 +89,10 @@ async function runQuery(db: Database, query: Query, settings: Settings, signal: 
     if (isPrivate && placeOf(handle) !== before)
       throw invalid('each query stands alone, so a trip in time would not last; send "at" with the query');
     return result;
-  });
+  };
+  const result = await atPoint(db, at, { signal, isPrivate }, (handle) =>
+    atPoints(db, query.attach, signal, (attach) => run(handle, attach)),
+  );
   assertNotBefore(minTxid, result.txid, at);
   return result;
 }
