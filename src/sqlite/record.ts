@@ -140,6 +140,12 @@ export function decodeRecord(payload: Uint8Array): Value[] {
   return values;
 }
 
+export function decodeVarints(bytes: Uint8Array): number[] {
+  const values: number[] = [];
+  for (const reader = new Reader(bytes, 0); reader.at < bytes.length; ) values.push(reader.varint());
+  return values;
+}
+
 function decodeField(type: number, body: Reader): Value {
   if (type >= 12) {
     const bytes = body.take(Math.floor((type - 12) / 2));

@@ -1,5 +1,5 @@
 // The public contract of comparing two points.
-import type { Point, Row, SqlValue } from '../../client/api.js';
+import type { Point, Position, Row, SqlValue } from '../../client/api.js';
 import type { BackupOptions } from '../api.js';
 
 export interface DiffOptions extends BackupOptions {
@@ -12,6 +12,11 @@ export interface DiffOptions extends BackupOptions {
   readonly reverse?: boolean;
   /** As for queries: `'bigint'` keeps INTEGER and REAL apart. */
   readonly integers?: 'auto' | 'bigint';
+}
+
+export interface DiffSqlOptions extends DiffOptions {
+  /** Leaves out the checks that the script loses nothing that came later. */
+  readonly force?: boolean;
 }
 
 export interface SchemaChange {
@@ -45,6 +50,8 @@ export interface TableSummary {
 }
 
 export interface DiffSummary {
+  readonly from: Position;
+  readonly to: Position;
   readonly schema: SchemaChange[];
   /** Only those whose rows changed. */
   readonly tables: TableSummary[];

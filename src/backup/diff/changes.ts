@@ -1,12 +1,13 @@
 // A comparison, as the changes and counts that callers are given.
 import type { Row } from '../../client/api.js';
 import type { Value } from '../../sqlite/record.js';
+import { toSqlValue } from '../../sqlite/stored-values.js';
+import { positionOf } from '../backup.js';
 import type { Change, DiffSummary, RowChange, SchemaChange, TableSummary } from './api.js';
-import type { Comparison, TableDiff } from './compare/comparison.js';
-import type { Located, RowDifference, StoredRow } from './compare/rows.js';
-import { toSqlValue } from './compare/values.js';
+import type { Comparison, RowDifference, TableDiff } from './compare/comparison.js';
+import type { Located, TableRow } from './compare/rows.js';
 import { isRedefined } from './schema/pairing.js';
-import { hiddenRowid } from './script/row-sql.js';
+import { rowidName } from './schema/schema.js';
 
 /** The schema's changes, and then each table's. */
 export async function* changesIn(comparison: Comparison, bigints: boolean): AsyncGenerator<Change, void> {
@@ -27,7 +28,11 @@ export async function summaryOf(comparison: Comparison): Promise<DiffSummary> {
       counts[!row.old ? 'inserts' : row.new ? 'updates' : 'deletes']++;
     if (counts.inserts + counts.updates + counts.deletes > 0) tables.push({ table: object.name, ...counts });
   }
-  return { schema: [...schemaChanges(comparison)], tables };
+  return { ...endsOf(comparison), schema: [...schemaChanges(comparison)], tables };
+}
+
+export function endsOf({ snapshots }: Comparison): Pick<DiffSummary, 'from' | 'to'> {
+  return { from: positionOf(snapshots.old.view), to: positionOf(snapshots.new.view) };
 }
 
 function* schemaChanges({ objects, snapshots, isWhole }: Comparison): Generator<SchemaChange> {
@@ -55,11 +60,11 @@ export function rowChange(
   { old, new: next, changed }: RowDifference,
   bigints: boolean,
 ): RowChange {
-  const [place, row] = (next ? [diff.new, next] : [diff.old, old]) as [Located, StoredRow];
+  const [place, row] = (next ? [diff.new, next] : [diff.old, old]) as [Located, TableRow];
   const { table, snapshot } = place;
   const show = (value: Value | undefined) => toSqlValue(value ?? null, snapshot.header.encoding, bigints);
   const nameOf = (position: number) => table.columns[position]?.name ?? '';
-  const whole = (owner: Located | undefined, stored: StoredRow | undefined): Row | null =>
+  const whole = (owner: Located | undefined, stored: TableRow | undefined): Row | null =>
     owner && stored
       ? Object.fromEntries(owner.table.columns.map(({ name }, i) => [name, show(stored.values[i])]))
       : null;
@@ -67,7 +72,7 @@ export function rowChange(
   return {
     type: !old ? 'insert' : next ? 'update' : 'delete',
     table: table.name,
-    key: Object.fromEntries(key.length > 0 ? key : [[hiddenRowid(table), show(row.rowid)]]),
+    key: Object.fromEntries(key.length > 0 ? key : [[rowidName(table), show(row.rowid)]]),
     old: whole(diff.old, old),
     new: whole(diff.new, next),
     changed: changed.map(nameOf),

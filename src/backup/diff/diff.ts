@@ -4,7 +4,7 @@ import { parsePoint } from '../../base/point.js';
 import type { Source } from '../../platform/node/open-replica.js';
 import { relisting } from '../../replica/relisting.js';
 import { Backup } from '../backup.js';
-import type { Change, DiffOptions, DiffSummary } from './api.js';
+import type { Change, DiffOptions, DiffSqlOptions, DiffSummary } from './api.js';
 import { changesIn, summaryOf } from './changes.js';
 import { Comparison } from './compare/comparison.js';
 import { Script } from './script/script.js';
@@ -22,10 +22,12 @@ export function diff(source: Source, options: DiffOptions): AsyncGenerator<Chang
   });
 }
 
-export function diffSql(source: Source, options: DiffOptions): AsyncGenerator<string, void> {
+export function diffSql(source: Source, options: DiffSqlOptions): AsyncGenerator<string, void> {
   return Backup.stream(source, withCache(options), async function* (backup) {
-    const comparison = await compare(backup, options);
-    yield* new Script(comparison, backup.replica.log).lines(comparison.isWhole);
+    yield* new Script(await compare(backup, options), {
+      force: options.force,
+      log: backup.replica.log,
+    }).lines();
   });
 }
 
@@ -40,10 +42,12 @@ async function compare(backup: Backup, options: DiffOptions): Promise<Comparison
     parsePoint(reverse ? to : from, backup.replica),
     parsePoint(reverse ? from : to, backup.replica),
   ]);
+  let done = 0;
+  const onPage = () => onProgress?.({ step: 'comparing', unit: 'pages', done: ++done, total: undefined });
   backup.warmUp();
   return relisting(async () => {
     const listing = await backup.list('diff', [start, end]);
     const [old, next] = await Promise.all([backup.viewIn(listing, start), backup.viewIn(listing, end)]);
-    return Comparison.of(backup.opened, old, next, { tables, onProgress, list: async () => listing });
+    return Comparison.between(backup.opened, old, next, { tables, onPage, list: async () => listing });
   });
 }

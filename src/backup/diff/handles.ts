@@ -2,12 +2,11 @@
 // give the later handle as `from`.
 import { ignore } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
-import type { Database, Position } from '../../client/api.js';
+import type { Database } from '../../client/api.js';
 import { Handle } from '../../client/handle.js';
 import { Lister } from '../../formats/ltx/listing.js';
-import { positionOf } from '../backup.js';
 import type { DiffSummary, RowChange } from './api.js';
-import { rowChange, summaryOf } from './changes.js';
+import { endsOf, rowChange, summaryOf } from './changes.js';
 import { Comparison } from './compare/comparison.js';
 import { Script } from './script/script.js';
 
@@ -25,13 +24,7 @@ export interface PageOptions {
   readonly signal?: AbortSignal;
 }
 
-/** The two states that were compared. */
-export interface Ends {
-  readonly from: Position;
-  readonly to: Position;
-}
-
-export interface ChangePage extends Ends {
+export interface ChangePage extends Pick<DiffSummary, 'from' | 'to'> {
   /** Those of the table at `to`, and then any that only `from` has. */
   readonly columns: string[];
   readonly changes: RowChange[];
@@ -42,11 +35,8 @@ export function summaryBetween(
   from: Database,
   to: Database,
   options: BetweenOptions = {},
-): Promise<DiffSummary & Ends> {
-  return comparing(from, to, options, async (comparison) => ({
-    ...endsOf(comparison),
-    ...(await summaryOf(comparison)),
-  }));
+): Promise<DiffSummary> {
+  return comparing(from, to, options, summaryOf);
 }
 
 export function changesBetween(from: Database, to: Database, options: PageOptions): Promise<ChangePage> {
@@ -82,7 +72,7 @@ export async function* scriptBetween(
   try {
     yield* await new Promise<AsyncIterable<string>>((resolve, reject) => {
       comparing(from, to, options, (comparison) => {
-        resolve(new Script(comparison, undefined).lines(comparison.isWhole));
+        resolve(new Script(comparison, options).lines());
         return finished;
       }).catch(reject);
     });
@@ -102,11 +92,7 @@ function comparing<T>(
       if (other !== open)
         throw new LitetapError('INVALID_ARGUMENT', 'a diff needs two points of one database');
       const list = () => new Lister(open.replica.store).all(signal);
-      return work(await Comparison.of(open, start.now.view, end.now.view, { tables, signal, list }));
+      return work(await Comparison.between(open, start.now.view, end.now.view, { tables, signal, list }));
     }),
   );
-}
-
-function endsOf({ snapshots }: Comparison): Ends {
-  return { from: positionOf(snapshots.old.view), to: positionOf(snapshots.new.view) };
 }

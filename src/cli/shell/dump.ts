@@ -1,14 +1,14 @@
 // `.dump`, in the layout of sqlite3's, which knows a dump by its first two lines and lets it write shadow tables.
 
-import { decodeText, type Encoding, encodeText } from '../../backup/diff/compare/values.js';
-import { literal } from '../../backup/diff/script/literals.js';
 import { ignore } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import type { Connection, SqlValue } from '../../client/api.js';
 import { escapeLines } from '../../output/escape.js';
 import { terminated } from '../../sqlite/definitions.js';
+import { literal } from '../../sqlite/literals.js';
 import { quoteName, quoteText } from '../../sqlite/quoting.js';
 import { Text } from '../../sqlite/record.js';
+import { decodeText, type Encoding, encodeText } from '../../sqlite/text.js';
 import { write, writesToTerminal } from '../output/stdout.js';
 
 const CHUNK_LENGTH = 64 * 1024;

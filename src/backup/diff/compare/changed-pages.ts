@@ -17,6 +17,12 @@ export class PageSet {
     this.#flags = new Uint8Array(pageCount + 1);
   }
 
+  static of(pages: readonly number[], pageCount: number): PageSet {
+    const set = new PageSet(pageCount);
+    for (const page of pages) set.set(page, true);
+    return set;
+  }
+
   has(page: number): boolean {
     return this.#flags[page] !== 0;
   }

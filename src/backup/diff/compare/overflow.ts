@@ -4,27 +4,22 @@ import { dataView } from '../../../base/bytes.js';
 import { lockPage } from '../../../formats/ltx/header.js';
 import { lowerBound } from '../../../formats/ltx/page-index.js';
 import { type Cell, malformed } from '../../../sqlite/record.js';
+import { sameBytes } from '../../../sqlite/stored-values.js';
+import type { Both } from '../schema/pairing.js';
 import type { PageSet } from './changed-pages.js';
 import type { DiffSnapshot } from './snapshot.js';
-import { sameBytes } from './values.js';
 
 /** How many leaves on either side of an overflow page to search for its owner, round by round. */
 const RADII = [4, 64, 1024];
-
-export interface Snapshots {
-  readonly old: DiffSnapshot;
-  readonly new: DiffSnapshot;
-}
 
 /**
  * Takes out of `changed` the pages that turn out to be equal, and gives the unchanged pages whose rows changed
  * all the same. Undefined if some could not be found, so that any row may have.
  */
 export async function findHiddenChanges(
-  snapshots: Snapshots,
+  snapshots: Both<DiffSnapshot>,
   changed: PageSet,
   roots: readonly number[],
-  onPage: () => void,
 ): Promise<Set<number> | undefined> {
   const snapshot = snapshots.new;
   const suspects = new Set<number>();
@@ -40,7 +35,7 @@ export async function findHiddenChanges(
     if (sameBytes(was, is)) changed.set(page, false);
     else if (mayBeOverflow(snapshots.old, was) && mayBeOverflow(snapshot, is)) suspects.add(page);
     else noteChains(snapshot, owners, page, is);
-    onPage();
+    snapshot.onPage();
   }
   if (suspects.size === 0) return new Set();
 

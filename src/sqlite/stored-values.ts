@@ -1,8 +1,8 @@
-import type { SqlValue } from '../../../client/api.js';
-import { Text, type Value } from '../../../sqlite/record.js';
-import { decodeText, type Encoding } from '../../../sqlite/text.js';
+// Values as records hold them: their identity and their order.
 
-export { decodeText, type Encoding, encodeText } from '../../../sqlite/text.js';
+import { Text, type Value } from './record.js';
+import { decodeText, type Encoding } from './text.js';
+import type { SqlValue } from './values.js';
 
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
   return a.length === b.length && Buffer.compare(a, b) === 0;
@@ -12,7 +12,7 @@ export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
 export function isIdentical(a: Value, b: Value): boolean {
   if (a instanceof Text) return b instanceof Text && sameBytes(a.bytes, b.bytes);
   if (a instanceof Uint8Array) return b instanceof Uint8Array && sameBytes(a, b);
-  return a === b;
+  return Object.is(a, b);
 }
 
 export function toSqlValue(value: Value, encoding: Encoding, bigints: boolean): SqlValue {

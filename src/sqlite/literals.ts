@@ -1,7 +1,8 @@
 // Values as SQL that gives back exactly those values, in old versions of SQLite too.
-import { quoteText } from '../../../sqlite/quoting.js';
-import { Text, type Value } from '../../../sqlite/record.js';
-import { decodeText, type Encoding, encodeText, sameBytes } from '../compare/values.js';
+import { quoteText } from './quoting.js';
+import { Text, type Value } from './record.js';
+import { sameBytes } from './stored-values.js';
+import { decodeText, type Encoding, encodeText } from './text.js';
 
 /** Shells and terminals alter or obey these. Tabs and line feeds are safe. */
 const UNSAFE_CHARACTER = /(?![\t\n])[\p{Cc}\u202a-\u202e\u2066-\u2069\ufffe\uffff]/u;
@@ -21,6 +22,7 @@ export function literal(value: Value, encoding: Encoding): string {
 function realLiteral(value: number): string {
   const size = Math.abs(value);
   if (size === Number.POSITIVE_INFINITY) return value > 0 ? '9e999' : '-9e999';
+  if (Object.is(value, -0)) return '-0.0';
   if (Number.isSafeInteger(value)) return `${value}.0`;
   if (size < 1e-9 || size > 1e15) return exactProduct(value);
   return isFarFromTie(size) ? String(value) : value.toPrecision(17);
