@@ -10,12 +10,15 @@ if (!changes) {
 }
 
 const batches = [];
+const rows = [];
 // It starts one transaction back, so that the first batch says when the feed is open.
-for await (const batch of changes(job.url, { from: `txid:${(job.firstTxid - 1).toString(16)}` })) {
-  const rows = [];
-  for await (const change of batch.changes) rows.push(change);
-  const txid = Number.parseInt(batch.to.txid, 16);
-  batches.push({ txid, at: now(), changes: rows });
+for await (const event of changes(job.url, { from: `txid:${(job.firstTxid - 1).toString(16)}` })) {
+  if (event.type !== 'commit') {
+    if (event.type !== 'begin') rows.push(event);
+    continue;
+  }
+  const txid = Number.parseInt(event.txid, 16);
+  batches.push({ txid, at: now(), changes: rows.splice(0) });
   writeFileSync(job.readyFile, '');
   if (txid >= job.lastTxid) break;
 }

@@ -1,5 +1,5 @@
 // The public contract of comparing two points.
-import type { Point, Position, Row, SqlValue } from '../../client/api.js';
+import type { OpenOptions, Point, Position, Row, SqlValue } from '../../client/api.js';
 import type { BackupOptions } from '../api.js';
 
 export interface DiffOptions extends BackupOptions {
@@ -56,3 +56,33 @@ export interface DiffSummary {
   /** Only those whose rows changed. */
   readonly tables: TableSummary[];
 }
+
+export interface ChangesOptions
+  extends Omit<BackupOptions, 'onProgress'>,
+    Pick<OpenOptions, 'pollInterval' | 'maxLag'>,
+    Pick<DiffOptions, 'tables' | 'integers'> {
+  /** The feed has what comes after this point. To go on where it stopped, give the last batch's `resume`. */
+  readonly from: Point;
+}
+
+/** Which transactions a batch holds. */
+export interface BatchMark extends Position {
+  /** It holds the TXIDs from this one to `txid`. */
+  readonly firstTxid: string;
+  /** Whether compaction has merged several TXIDs, so that the batch has only their net effect. */
+  readonly merged: boolean;
+}
+
+export interface BatchBegin extends BatchMark {
+  readonly type: 'begin';
+}
+
+export interface BatchCommit extends BatchMark {
+  readonly type: 'commit';
+  /** How many came since `begin`. */
+  readonly changes: number;
+  /** A `from` for what follows this batch. Unlike the TXID alone, it is refused if the history has restarted. */
+  readonly resume: string;
+}
+
+export type FeedEvent = BatchBegin | Change | BatchCommit;

@@ -1,6 +1,6 @@
 // Each function loads its implementation when it is first called, so that `import 'litetap'` stays quick.
 import type { Source } from '../../platform/node/open-replica.js';
-import type { Change, DiffOptions, DiffSqlOptions, DiffSummary } from './api.js';
+import type { Change, ChangesOptions, DiffOptions, DiffSqlOptions, DiffSummary, FeedEvent } from './api.js';
 
 /** What changed between two points: the schema, and then the rows of each table. */
 export async function* diff(source: Source, options: DiffOptions): AsyncGenerator<Change, void> {
@@ -15,4 +15,9 @@ export async function* diffSql(source: Source, options: DiffSqlOptions): AsyncGe
 /** The changes of schema between two points, and for each table how many rows were inserted, updated and deleted. */
 export async function diffSummary(source: Source, options: DiffOptions): Promise<DiffSummary> {
   return (await import('./diff.js')).diffSummary(source, options);
+}
+
+/** The changes after `from`, as transactions arrive. Each batch lies between a `begin` and a `commit`. */
+export async function* changes(source: Source, options: ChangesOptions): AsyncGenerator<FeedEvent, void> {
+  yield* (await import('./feed/feed.js')).changes(source, options);
 }

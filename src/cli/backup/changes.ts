@@ -1,4 +1,4 @@
-import type { Change, RowChange } from '../../backup/diff/api.js';
+import type { Change, FeedEvent, RowChange } from '../../backup/diff/api.js';
 import type { Row } from '../../client/api.js';
 import { type Cell, literal } from '../../output/cells.js';
 import { jsonValue } from '../../output/json.js';
@@ -10,7 +10,7 @@ export const CHANGE_COLUMNS = ['change', 'name', 'key', 'old', 'new'];
 /** Integers come as bigints, so a number is a REAL. Its `.0` shows a change of type alone. */
 const isWholeReal = (cell: Cell) => Number.isSafeInteger(cell) && !Object.is(cell, -0);
 
-export function changeAsJson(change: Change): string {
+export function changeAsJson(change: FeedEvent): string {
   return toJson(change, (cell) => (isWholeReal(cell) ? `${cell}.0` : jsonValue(cell)));
 }
 

@@ -1,13 +1,14 @@
 import { type Command, Option } from 'commander';
-import type { DiffOptions } from '../../backup/diff/api.js';
-import { diff, diffSql } from '../../backup/diff/index.js';
+import type { ChangesOptions, DiffOptions, DiffSqlOptions } from '../../backup/diff/api.js';
+import { changes, diff, diffSql, diffSummary } from '../../backup/diff/index.js';
 import { escapeLines } from '../../output/escape.js';
 import { CHANGE_COLUMNS, changeAsCells, changeAsJson } from '../backup/changes.js';
-import { printJsonItems, printTable } from '../backup/lists.js';
+import { printJsonItems, printTable, toJson } from '../backup/lists.js';
 import { BackupTask } from '../backup/task.js';
-import { collect } from '../parsers.js';
+import { printJson } from '../output/stdout.js';
+import { collect, duration } from '../parsers.js';
 import { examples } from '../program.js';
-import { type ReplicaFlags, sqlCommand } from '../replica.js';
+import { addPollOption, type ReplicaFlags, sqlCommand } from '../replica.js';
 
 const FORMATS = ['table', 'json', 'ndjson', 'sql'] as const;
 
@@ -16,36 +17,99 @@ interface Flags extends ReplicaFlags {
   readonly to?: string;
   readonly table?: string[];
   readonly reverse?: boolean;
+  readonly summary?: boolean;
+  readonly force?: boolean;
+  readonly follow?: boolean;
   readonly format: (typeof FORMATS)[number];
 }
 
 export function register(program: Command): void {
-  sqlCommand(program, 'diff')
+  const command = sqlCommand(program, 'diff')
     .description('show what changed between two points, or the SQL that undoes it')
     .requiredOption('--from <point>', "the earlier state: '2 hours ago', '2025-03-09 14:05', txid:1f")
     .option('--to <point>', 'the later state (default: latest)')
     .option('--table <name>', 'only this table; can be given many times', collect)
     .option('--reverse', 'go from --to back to --from')
     .addOption(new Option('--format <format>', 'how to print changes').choices(FORMATS).default('table'))
+    .option('--summary', 'a line for each table, with its counts of inserts, updates and deletes')
+    .option('--force', 'with --format sql: leave out the checks that nothing later is lost')
+    .addOption(
+      new Option('--follow', 'go on printing changes as they arrive, as ndjson')
+        .conflicts(['to', 'reverse', 'summary'])
+        .implies({ format: 'ndjson' }),
+    )
+    .option(
+      '--max-lag <duration>',
+      'with --follow: fail once the replica has been out of reach for this long',
+      duration,
+    );
+  addPollOption(command)
     .addHelpText(
       'after',
       examples(
+        `litetap diff s3://backups/app.db --from '1 hour ago' --summary`,
         `litetap diff s3://backups/app.db --from '1 hour ago' --table orders`,
         'litetap diff s3://backups/app.db --from txid:2a --to txid:2b --reverse --format sql > undo.sql',
+        'litetap diff s3://backups/app.db --from latest --follow --format ndjson',
       ),
     )
-    .action((url: string | undefined, flags: Flags) =>
-      BackupTask.run(url, flags, (job) => {
-        const { from, to, table: tables, reverse, format } = flags;
-        const options: DiffOptions = { ...job.options, from, to, tables, reverse, integers: 'bigint' };
+    .action((url: string | undefined, flags: Flags) => {
+      checkFlags(flags, command);
+      return BackupTask.run(url, flags, (job) => {
+        const { from, to, table: tables, reverse, format, force } = flags;
+        const options: DiffSqlOptions = {
+          ...job.options,
+          from,
+          to,
+          tables,
+          reverse,
+          force,
+          integers: 'bigint',
+        };
+        if (flags.follow) return printFeed(job, options);
+        if (flags.summary) return printSummary(job, options, format);
         if (format === 'sql') return printSql(job, options);
         if (format === 'table') return printChanges(job, options);
         return printJsonItems(job, diff(job.source, options), format, changeAsJson);
-      }),
-    );
+      });
+    });
 }
 
-async function printSql(job: BackupTask, options: DiffOptions): Promise<void> {
+function checkFlags({ format, summary, force, follow, maxLag, pollInterval }: Flags, command: Command): void {
+  if (summary && format === 'sql') command.error('error: --summary cannot be used with --format sql');
+  if (force && format !== 'sql') command.error('error: --force needs --format sql');
+  if (follow && format !== 'ndjson') command.error('error: --follow prints only --format ndjson');
+  if (!follow && (maxLag ?? pollInterval) !== undefined)
+    command.error('error: --max-lag and --poll-interval need --follow');
+}
+
+async function printFeed(job: BackupTask, options: ChangesOptions): Promise<void> {
+  for await (const event of changes(job.source, options)) {
+    // Its count is no REAL, whatever a row's numbers are.
+    await job.print(`${event.type === 'commit' ? toJson(event) : changeAsJson(event)}\n`);
+    if (event.type === 'commit') await job.flush();
+  }
+}
+
+async function printSummary(job: BackupTask, options: DiffOptions, format: Flags['format']): Promise<void> {
+  const summary = await diffSummary(job.source, options);
+  if (format === 'json') return job.flush().then(() => printJson(summary));
+  if (format === 'ndjson') {
+    for (const item of [...summary.schema, ...summary.tables]) await job.print(`${toJson(item)}\n`);
+    return;
+  }
+  async function* rows() {
+    const columns = ['table', 'inserts', 'updates', 'deletes'];
+    for (const { table, inserts, updates, deletes } of summary.tables)
+      yield { columns, cells: [table, inserts, updates, deletes] };
+  }
+  await printTable(job, rows(), { format: 'table' });
+  const schema = summary.schema.map(({ type, object, name }) => `${type} ${object} ${name}`);
+  if (schema.length > 0) await job.printLines([...(summary.tables.length > 0 ? [''] : []), ...schema]);
+  else if (summary.tables.length === 0) await job.note('no changes');
+}
+
+async function printSql(job: BackupTask, options: DiffSqlOptions): Promise<void> {
   // Values are safe as they are, but names and definitions can only be made so by altering them.
   for await (const line of diffSql(job.source, options))
     await job.print(`${process.stdout.isTTY ? escapeLines(line) : line}\n`);

@@ -104,6 +104,23 @@ test("shows a full-text table's rows, and not the tables that store it", async (
   ]);
 });
 
+test('pairs rows by their key when a rebuild has changed their rowids', async () => {
+  const before = `create table t (k text primary key, v); ${series(300)} insert into t select 'k' || i, i from n`;
+  const after = `create table n (k text primary key, v, w); insert into n (k, v) select * from t order by k desc;
+    drop table t; alter table n rename to t; update t set v = 0 where k = 'k7'`;
+  expect(await changes(before, after)).toMatchObject([
+    { type: 'alter' },
+    { type: 'update', key: { k: 'k7' } },
+  ]);
+});
+
+test('shows tables that are only named like those of a full-text index', async () => {
+  const before = `create table posts_content (body); create virtual table posts using fts5 (body, content = posts_content);
+    create virtual table search using fts5 (body); create table search_stat (n)`;
+  const after = "insert into posts_content values ('x'); insert into search_stat values (1)";
+  expect(await changes(before, after)).toMatchObject([{ table: 'posts_content' }, { table: 'search_stat' }]);
+});
+
 test('stops when its signal aborts', async () => {
   const { store } = await replicaOf([USERS, 'delete from users']);
   const stop = new AbortController();

@@ -9,6 +9,7 @@ import type { Rows, StoredRow } from './rows.js';
 
 /** Of rows that wait for their match. Beyond it the keys are divided, and each share takes a pass of its own. */
 const MOST_WAITING_BYTES = 128 * 2 ** 20;
+const MOST_SORTED_BYTES = 4 * 2 ** 20;
 const ROW_OVERHEAD = 400;
 
 type Pairs = AsyncGenerator<Pair<StoredRow>, void>;
@@ -36,7 +37,37 @@ export async function* matchRows(options: MatchOptions): Pairs {
   const order = sharedOrder(options);
   if (order) return yield* merge(options.read(), order);
   const shares: Share[] = [{ divisor: 1, remainder: 0, doneUpTo: 0 }];
-  for (const share of shares) yield* matchShare(options, share, shares);
+  // A row without a match is known to have none only at the end. Short runs are put back in order, for the reader.
+  let [run, bytes] = [[] as Pair<StoredRow>[], 0];
+  for (const share of shares) {
+    for await (const pair of matchShare(options, share, shares)) {
+      if (pair.old && pair.new && sameBytes(pair.old.payload, pair.new.payload)) {
+        yield pair;
+        continue;
+      }
+      run.push({ old: pair.old?.detached(), new: pair.new?.detached() });
+      bytes += (pair.old?.payload.length ?? 0) + (pair.new?.payload.length ?? 0) + ROW_OVERHEAD;
+      if (bytes < MOST_SORTED_BYTES) continue;
+      yield* sorted(run, options);
+      [run, bytes] = [[], 0];
+    }
+  }
+  yield* sorted(run, options);
+}
+
+function sorted(pairs: Pair<StoredRow>[], { tables, mapping }: MatchOptions): Pair<StoredRow>[] {
+  const placeOf = ({ old, new: next }: Pair<StoredRow>): Value[] =>
+    tables.new.withoutRowid
+      ? tables.new.key.map(
+          ({ column }) => (next ? next.values[column] : old?.values[mapping.sources[column] ?? 0]) ?? null,
+        )
+      : [(next ?? old)?.rowid ?? 0n];
+  const compare = (a: Value[], b: Value[]) =>
+    a.reduce((order: number, value, i) => order || compareValues(value, b[i] ?? null), 0);
+  return pairs
+    .map((pair) => ({ pair, place: placeOf(pair) }))
+    .sort((a, b) => compare(a.place, b.place))
+    .map(({ pair }) => pair);
 }
 
 /** The order of the keys, if both trees keep their rows in it and we can reproduce it. */
@@ -129,8 +160,8 @@ async function* matchShare(options: MatchOptions, share: Share, shares: Share[])
     for (const rows of [waiting.old, waiting.new])
       for (const [key, row] of rows) if (!isOurs(key)) forget(rows, key, row);
   }
-  for (const row of waiting.old.values()) yield { old: row.detached(), new: undefined };
-  for (const row of waiting.new.values()) yield { old: undefined, new: row.detached() };
+  for (const row of waiting.old.values()) yield { old: row, new: undefined };
+  for (const row of waiting.new.values()) yield { old: undefined, new: row };
 }
 
 /** Equal for identical keys. Any number of rows may have NULL in theirs, so the rowid tells those apart. */

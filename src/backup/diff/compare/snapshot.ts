@@ -55,6 +55,7 @@ interface Interior {
 interface Tree {
   readonly slots: Slots;
   readonly interiors: ReadonlyMap<number, Interior>;
+  readonly rootVersion: number;
 }
 
 /** One of the two states that are compared: its pages, its trees and its schema. */
@@ -203,7 +204,8 @@ export class DiffSnapshot {
     const unchanged = new Map(
       [...(former?.interiors ?? [])].filter(([page, { version }]) => version === this.view.version(page)),
     );
-    if (former && unchanged.size > 0 && unchanged.size === former.interiors.size) return former;
+    const rootVersion = this.view.version(root);
+    if (former?.rootVersion === rootVersion && unchanged.size === former.interiors.size) return former;
 
     const interiors = new Map<number, Interior>();
     let slots: Slots = { pages: [root], cells: [WHOLE_PAGE] };
@@ -222,7 +224,7 @@ export class DiffSnapshot {
       }
       slots = this.#descend(slots, interiors);
     }
-    return { slots, interiors };
+    return { slots, interiors, rootVersion };
   }
 
   #descend({ pages, cells }: Slots, interiors: ReadonlyMap<number, Interior>): Slots {

@@ -9,7 +9,8 @@ import { txid } from '../../../backup/support.js';
 import { scratchFolder } from '../../../cli/support.js';
 import { Litestream } from '../../../support/litestream.mjs';
 import { seed } from '../../../support/mutations.js';
-import { execNative, queryNative } from '../../../support/sqlite.mjs';
+import { queryNative } from '../../../support/sqlite.mjs';
+import { SHELLS, shell } from './shells.js';
 
 const numRuns = Number(process.env.LITETAP_RUNS ?? 8);
 const dumpOf = (path: string) => dump((sql) => queryNative(path, sql));
@@ -25,7 +26,8 @@ test('the script turns the old state into the new one, and the reverse', {
       const [start, goal] = [join(folder, `start-${reverse}`), join(folder, `goal-${reverse}`)];
       await writeFile(start, replica.image(reverse ? 3 : 2));
       await writeFile(goal, replica.image(reverse ? 2 : 3));
-      await execNative(start, await scriptOf(replica.store, { from: txid(2), reverse }));
+      const script = await scriptOf(replica.store, { from: txid(2), reverse });
+      expect(shell(SHELLS[Number(reverse)] as string, start, script).stderr).toBe('');
       expect(await dumpOf(start)).toEqual(await dumpOf(goal));
       expect(await queryNative(start, 'pragma integrity_check')).toEqual([{ integrity_check: 'ok' }]);
     }

@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { expect } from 'vitest';
 import { scriptBetween } from '../../../../src/backup/diff/handles.js';
 import { open } from '../../../../src/index.js';
 import { quoteName } from '../../../../src/sqlite/quoting.js';
@@ -17,27 +18,20 @@ export const SHELLS = [OLD, CURRENT];
 const PAGE_SIZE = 1024;
 
 export function shell(program: string, path: string, input: string, ...flags: string[]) {
-  const { status, stdout, stderr, error } = spawnSync(
-    program,
-    ['-batch', '-cmd', 'pragma synchronous = off', ...flags, path],
-    { input, encoding: 'utf8', maxBuffer: 2 ** 28 },
-  );
+  const { status, stdout, stderr, error } = spawnSync(program, ['-batch', ...flags, path], {
+    input: `pragma synchronous = off;\n${input}`,
+    encoding: 'utf8',
+    maxBuffer: 2 ** 28,
+  });
   if (error && !stderr) throw error;
   return { isOk: status === 0 && stderr === '', stdout, stderr };
 }
 
 /** Each row as a line. */
 export function lines(path: string, sql: string, program = CURRENT): string[] {
-  const { isOk, stdout, stderr } = shell(
-    program,
-    path,
-    `${sql};\n`,
-    '-bail',
-    '-cmd',
-    '.dbconfig trusted_schema on',
-  );
+  const { isOk, stdout, stderr } = shell(program, path, `pragma trusted_schema = on; ${sql};\n`, '-bail');
   if (!isOk) throw new Error(`${stderr}in: ${sql}`);
-  return stdout.split('\n').slice(1, -1);
+  return stdout.split('\n').slice(0, -1);
 }
 
 export const exactly = (value: string) =>
@@ -77,7 +71,10 @@ export function contents(path: string): string[] {
   });
   const schema =
     "select type, name, hex(sql) from sqlite_schema where name not like 'sqlite%'; pragma user_version; pragma integrity_check";
-  return lines(path, `${queries.join('\n')}\n${schema}`).sort();
+  const found = lines(path, `${queries.join('\n')}\n${schema}`);
+  // An FTS4 index of only some rows, or with no content, does not pass even when it is sound.
+  expect(found.at(-1)).toMatch(/^ok$|FTS4/);
+  return found.sort();
 }
 
 export class NativePrimary {

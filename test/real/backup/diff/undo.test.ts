@@ -231,8 +231,8 @@ const CASES: Record<string, Case> = {
     ['create table other (x)', "select v from search_config where k = 'rank'", ['bm25(2.0)']],
   ],
   'FTS4 tables': [
-    `create virtual table own using fts4 (a, languageid = lang); insert into own (a, lang) values ('one', 0), ('two', 3);
-     create table t (a); insert into t values ('one'), ('two'), ('secret'); create virtual table search using fts4 (a, content = t);
+    `create virtual table own using fts4 (a, languageid=lang); insert into own (a, lang) values ('one', 0), ('two', 3);
+     create table t (a); insert into t values ('one'), ('two'), ('secret'); create virtual table search using fts4 (a, content=t);
      insert into search (docid, a) select rowid, a from t where a <> 'secret'`,
     "update own set a = 'x' where rowid = 1; delete from own where rowid = 2; delete from search where docid = 1; delete from t where rowid <> 2",
     ['create table other (x)', "select docid from search where search match 'one OR secret'", ['1']],
@@ -310,7 +310,7 @@ test('`tables` keeps an index of the table in step', async () => {
 test('what can be undone only through shadow tables must not have been written to', async () => {
   const insert = (id: number) => `insert into search (docid, a) values (${id}, 'word${id}')`;
   const primary = await NativePrimary.of([
-    `create virtual table search using fts4 (a, content = ''); ${insert(1)}`,
+    `create virtual table search using fts4 (a, content=''); ${insert(1)}`,
     insert(2),
     insert(3),
   ]);
