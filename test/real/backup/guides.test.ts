@@ -56,12 +56,17 @@ async function runProgram(program: string) {
 }
 
 test('the reference', async () => {
-  const [change = 'none'] = await blocksOf('backups', 'json');
-  expect(await follow('backups')).toContain(change);
-
+  await follow('backups');
   const [program = ''] = await blocksOf('backups', 'js');
   const stdout = 'sound []\ndelete { id: 41 }\ndelete { id: 42 }\n';
   expect(await runProgram(program)).toMatchObject({ code: 0, stdout });
+});
+
+test('the reference of diff', async () => {
+  const [change = 'none'] = await blocksOf('diff', 'json');
+  expect(await follow('diff')).toContain(change);
+  const [program = ''] = await blocksOf('diff', 'js');
+  expect(await runProgram(program)).toMatchObject({ code: 0, stdout: 'orders 2\nann\nbob\n' });
 });
 
 test('the reference of verify', async () => {
