@@ -59,7 +59,7 @@ export function keywordOf(token: Token | undefined): string | undefined {
 }
 
 /** What a name or a string says, without its quotes. */
-export function unquoted({ kind, text, isUnclosed }: Token): string {
+export function unquoted({ kind, text, isUnclosed }: Pick<Token, 'kind' | 'text' | 'isUnclosed'>): string {
   if (kind !== 'name' && kind !== 'string') return text;
   const quote = text.charAt(0);
   const inside = text.slice(1, isUnclosed ? undefined : -1);

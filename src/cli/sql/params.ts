@@ -1,5 +1,6 @@
 import { LitetapError } from '../../base/errors.js';
 import type { Parameters, SqlValue } from '../../client/api.js';
+import { unquoted } from '../../sqlite/lexer.js';
 
 const NAMED = /^[:@$]?([\p{L}\p{N}_]+)=(.*)$/su;
 
@@ -9,7 +10,7 @@ export function parseValue(text: string): SqlValue {
   if (/^-?(0|[1-9]\d*)$/.test(text)) return BigInt(text);
   if (/^-?(0|[1-9]\d*)?\.\d+(e[+-]?\d+)?$/i.test(text)) return Number(text);
   if (/^x'([0-9a-f]{2})*'$/i.test(text)) return Buffer.from(text.slice(2, -1), 'hex');
-  return /^'.*'$/s.test(text) ? text.slice(1, -1).replaceAll("''", "'") : text;
+  return /^'.*'$/s.test(text) ? unquoted({ kind: 'string', text, isUnclosed: false }) : text;
 }
 
 /** From the values of `--param`. In a script, each statement takes those it needs, counting from the first. */

@@ -72,7 +72,13 @@ export class Comparison {
       DiffSnapshot.of(open, to, options),
     ]);
     assertTablesExist(options.tables, await Promise.all([old.schema(), next.schema()]));
-    return Comparison.of({ old, new: next }, options);
+    const { histories } = open.replica;
+    // Files tell what changed only between two states of their own history.
+    const isOneHistory =
+      from.history.restarts === to.history.restarts &&
+      ![from, to].some((view) => histories.areEarlier(view.layout.files));
+    const list = async () => (isOneHistory ? histories.current(await options.list()) : []);
+    return Comparison.of({ old, new: next }, { tables: options.tables, list });
   }
 
   static async of(snapshots: Both<DiffSnapshot>, { tables, list }: CompareOptions): Promise<Comparison> {

@@ -96,8 +96,8 @@ async function start(open: OpenReplica, from: Point): Promise<{ stepper: Stepper
   const view = await replica.viewAt(target);
   if (view.history.restarts < 0)
     throw new LitetapError(
-      'UNSUPPORTED',
-      'a feed cannot start from before the replica was upgraded from Litestream 0.3',
+      'POINT_UNAVAILABLE',
+      'a feed cannot start from before the replica restarted, or was upgraded from Litestream 0.3',
     );
   return { stepper, view: await stepper.renew(view) };
 }

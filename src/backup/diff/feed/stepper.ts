@@ -6,7 +6,7 @@ import { formatTxid } from '../../../base/txid.js';
 import { type ListedFile, Lister, SNAPSHOT_LEVEL } from '../../../formats/ltx/listing.js';
 import { compareTxids } from '../../../formats/ltx/plan.js';
 import type { LtxFile } from '../../../replica/files/ltx-file.js';
-import { replanning } from '../../../replica/follow/poll-runner.js';
+import { relisting } from '../../../replica/relisting.js';
 import type { Replica } from '../../../replica/replica.js';
 import { type History, View } from '../../../replica/view.js';
 
@@ -38,10 +38,10 @@ export class Stepper {
   /** Fails if TXID `txid` is now another transaction than the one of `time`. */
   async assertSameHistory(txid: bigint, time: number): Promise<void> {
     // A snapshot has the time at which it was written. Any other file has that of its last transaction.
-    const header = await replanning(async () => {
-      const files = (await this.#lister.all()).filter(
-        (file) => file.level !== SNAPSHOT_LEVEL && file.maxTxid <= txid,
-      );
+    const header = await relisting(async () => {
+      const files = this.#replica.histories
+        .current(await this.#lister.all())
+        .filter((file) => file.level !== SNAPSHOT_LEVEL && file.maxTxid <= txid);
       const [last] = files.sort((a, b) => compareTxids(b.maxTxid, a.maxTxid));
       return last && this.#replica.opener.header(last);
     });
@@ -105,9 +105,9 @@ export class Stepper {
     await this.#replica.poll();
     if (this.#replica.health.error?.retryable)
       return sleep(this.#replica.pacer.interval, this.#replica.closed);
-    const usable = listing.filter(
-      (file) => file.maxTxid > from && file.maxTxid <= head.txid && !this.#damage.has(file.key),
-    );
+    const usable = this.#replica.histories
+      .current(listing)
+      .filter((file) => file.maxTxid > from && file.maxTxid <= head.txid && !this.#damage.has(file.key));
     let reach = from;
     for (const file of usable.sort(
       (a, b) => compareTxids(a.maxTxid, b.maxTxid) || compareTxids(b.minTxid, a.minTxid),

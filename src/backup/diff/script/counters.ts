@@ -1,11 +1,31 @@
-// What a script sets besides rows and definitions: AUTOINCREMENT counters, and the pragmas in the database's header.
+// What a script sets besides rows and definitions: AUTOINCREMENT counters, Litestream's own counter, and the pragmas
+// in the database's header.
 import { keywordOf, tokenize } from '../../../sqlite/lexer.js';
 import type { Comparison } from '../compare/comparison.js';
 import type { DiffSnapshot } from '../compare/snapshot.js';
-import type { Both } from '../schema/pairing.js';
+import { type Both, isRedefined, type Pair } from '../schema/pairing.js';
 import type { SchemaObject } from '../schema/schema.js';
 import type { StagedRows } from './staged-rows.js';
 import { type Steps, shown } from './steps.js';
+
+/** Litestream writes to this table of its own accord, so a later value in it must not stop a script. */
+export function isLitestreamCounter(pair: Pair<SchemaObject>): boolean {
+  return pair.old?.name === '_litestream_seq' && !isRedefined(pair);
+}
+
+/** Sets it only where it has not moved on. */
+export async function setLitestreamCounter(steps: Steps, comparison: Comparison): Promise<void> {
+  const pair = comparison.objects.find(isLitestreamCounter);
+  for await (const row of pair ? (await comparison.table(pair)).rows() : []) {
+    const [was, is] = [row.old, row.new].map((each) =>
+      each?.values.map((value) => steps.literal(value)).join(', '),
+    );
+    if (was && is)
+      steps.write(`UPDATE main._litestream_seq SET (id, seq) = (${is}) WHERE (id, seq) IS (${was});`);
+    else if (was) steps.write(`DELETE FROM main._litestream_seq WHERE (id, seq) IS (${was});`);
+    else steps.write(`INSERT OR IGNORE INTO main._litestream_seq VALUES (${is});`);
+  }
+}
 
 export class Counters {
   readonly #steps: Steps;

@@ -26,7 +26,7 @@ export function checkRows(steps: Steps, rows: StagedRows): void {
     );
   const mustBeAll = (stage: Stage, problem: string) =>
     steps.assumeNone(
-      `SELECT ${finder.label()} FROM ${inMain(old)} t${stage.count > 0 ? ` WHERE NOT ${finder.among(stage.name)}` : ''}`,
+      `SELECT ${finder.label()} FROM ${inMain(old)} t${stage.count > 0 ? ` WHERE ${finder.notAmong(stage.name)}` : ''}`,
       problem,
     );
 
@@ -120,7 +120,7 @@ function checkDroppedColumns(
       discarded.count > 0
         ? `coalesce((SELECT ${sameColumns([name])} FROM ${discarded.name} s WHERE ${finder.matchStaged}), ${isDefault})`
         : isDefault;
-    const stays = deletes.count > 0 ? ` AND NOT ${finder.among(deletes.name)}` : '';
+    const stays = deletes.count > 0 ? ` AND ${finder.notAmong(deletes.name)}` : '';
     steps.assumeNone(
       `SELECT ${finder.label()} || ${quoteText(`, column ${shown(column.name)}`)} FROM ${inMain(table)} t\n  WHERE t.${name} NOT NULL AND NOT ${isAsItWas}${stays}`,
       `in table ${shown(table.name)}, column ${shown(column.name)} has later values, and the script drops it`,
@@ -144,7 +144,7 @@ function checkKeysAreFree(steps: Steps, { inserts, deletes, rowid }: StagedRows,
         ? `(SELECT ${key.join(', ')}, NULL AS litetap_rowid FROM ${inserts.name})`
         : inserts.name;
   steps.assumeNone(
-    `SELECT ${finder.label()} FROM ${finder.join(keyed)}${deletes.count > 0 ? ` WHERE NOT ${finder.among(deletes.name)}` : ''}`,
+    `SELECT ${finder.label()} FROM ${finder.join(keyed)}${deletes.count > 0 ? ` WHERE ${finder.notAmong(deletes.name)}` : ''}`,
     `in table ${shown(table.name)}, a later row has the key of one that the script inserts`,
   );
 }
@@ -154,8 +154,8 @@ function checkNotMoved(steps: Steps, stage: Stage, finder: RowFinder): void {
   const names = namesOf(finder.table);
   const quoted = (alias: string) => names.map((name) => `quote(${listOf(alias, [name])})`).join(', ');
   steps.assumeNone(
-    `SELECT ${finder.label('s')} FROM ${stage.name} s WHERE CASE WHEN ${none(finder.lookUp(sameColumns(names)))}
-  THEN (${quoted('s')}) IN (SELECT ${quoted('t')} FROM ${inMain(finder.table)} t) END`,
+    `SELECT ${finder.label('s')} FROM ${stage.name} s WHERE CASE WHEN EXISTS (${finder.lookUp(sameColumns(names))}) THEN 0
+  WHEN (${quoted('s')}) IN (SELECT ${quoted('t')} FROM ${inMain(finder.table)} t) THEN 1 END`,
     `table ${shown(finder.table.name)} has no primary key, and its rowids have changed since, as a VACUUM may do`,
   );
 }

@@ -89,6 +89,11 @@ export class RowFinder {
     return `(${left.join(', ')}) IN (SELECT ${left.join(', ')} FROM ${this.join(stage)})`;
   }
 
+  /** `NOT IN` would scan all staged rows for each row of a table whose key has several columns. */
+  notAmong(stage: string): string {
+    return `CASE WHEN ${this.among(stage)} THEN 0 ELSE 1 END`;
+  }
+
   /** Text that names the row `t`, or the row `s`. */
   label(alias: 's' | 't' = 't'): string {
     const names = this.#key.map((part) => (alias === 't' ? part.live : part.staged));

@@ -39,7 +39,7 @@ export class RowWriter {
     const chosen = !rows.isRemade
       ? this.#takenOut(finder)
       : deletes.count > 0
-        ? `NOT ${finder.among(deletes.name)}`
+        ? finder.notAmong(deletes.name)
         : '';
     const from = `FROM ${inMain(old)} t${chosen && ` WHERE ${chosen}`}`;
     const name = steps.temporary(`hold ${old.name}`);
@@ -117,7 +117,7 @@ export class RowWriter {
       `INSERT OR IGNORE INTO ${inMain(table)} (${[...own, ...known].join(', ')}) SELECT ${listOf('s', [...staged, ...known])} FROM temp.${name} s;`,
     );
     steps.verify(
-      `${none(`SELECT * FROM temp.${name} EXCEPT ${whole} WHERE ${tried}`)}`,
+      none(`SELECT * FROM temp.${name} EXCEPT ${whole} WHERE ${tried}`),
       `in table ${shown(table.name)}, a row that the script removes has a value in a column that was added since`,
     );
   }

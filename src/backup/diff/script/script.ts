@@ -9,7 +9,7 @@ import { Settings } from '../full-text/settings.js';
 import { isRedefined, type Pair } from '../schema/pairing.js';
 import { isVirtual, type SchemaObject } from '../schema/schema.js';
 import { looksLikeShadow } from '../schema/virtual-tables.js';
-import { Counters } from './counters.js';
+import { Counters, isLitestreamCounter, setLitestreamCounter } from './counters.js';
 import { checkRows } from './row-checks.js';
 import { namesOf } from './row-finder.js';
 import { hasLaterColumns, RowWriter } from './row-writer.js';
@@ -74,7 +74,7 @@ export class Script {
     for (const pair of tables.sort((a, b) => rank(a) - rank(b))) {
       const owner = ownerOf(pair);
       const isOfIndex = (schemas.old.storage(owner) ?? schemas.new.storage(owner))?.content !== undefined;
-      if (isOfIndex) continue;
+      if (isOfIndex || isLitestreamCounter(pair)) continue;
       // A table that is an index in one state only has its rows in the other.
       const part = isIndex(pair) ? this.#partOf(pair, false) : pair;
       if (part.old || part.new) yield* this.#stageTable(part);
@@ -223,6 +223,7 @@ export class Script {
     }
     for (const pair of others) if (pair.new?.type === 'trigger') schema.create(pair.new);
     for (const each of settings) each.set();
+    await setLitestreamCounter(steps, this.#comparison);
     counters.set(tables);
   }
 

@@ -5,7 +5,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { CLI } from '../../../cli/support.js';
-import { Litestream } from '../../../support/litestream.mjs';
+import { Litestream, until } from '../../../support/litestream.mjs';
 import { seed } from '../../../support/mutations.js';
 import { Application } from './migrations.js';
 
@@ -24,6 +24,9 @@ test('replaying the feed gives the rows of the primary', async ({ onTestFinished
   await primary.exec('create table a (id integer primary key, v); create table b (k text primary key, v)');
   await primary.start();
   const first = await primary.sync();
+  const lasting = async () =>
+    (await primary.files()).flatMap((file: Row) => (file.level === 1 ? file.max_txid : []));
+  await until('the first TXID to be compacted', async () => (await lasting()).includes(first));
 
   const random = new Application(seed);
   let last: string | undefined;
@@ -40,7 +43,7 @@ test('replaying the feed gives the rows of the primary', async ({ onTestFinished
 
   /** What the consumer had after each batch that it finished. */
   const saved = [{ resume: `txid:${first}`, txid: first, rows: new Map<string, Row>() }];
-  const seen = { kills: 0, merged: 0, expired: 0 };
+  const seen = { kills: 0, merged: 0 };
   const isDone = () => saved.at(-1)?.rows.has('b {"k":"end"}');
   while (!isDone()) {
     const { resume, rows: before } = saved.at(-1) as (typeof saved)[number];
@@ -91,10 +94,7 @@ test('replaying the feed gives the rows of the primary', async ({ onTestFinished
     }
     // Compaction merged its TXID with the next, and it was told. It goes back to a copy at a TXID that can be read.
     expect(stderr).toMatch(/no retained files lead to it|no longer holds/);
-    seen.expired++;
-    const ends = (await primary.files())
-      .filter((file: Row) => file.level === 1)
-      .map((file: Row) => file.max_txid);
+    const ends = await lasting();
     do saved.pop();
     while (saved.length > 1 && !ends.includes(saved.at(-1)?.txid));
   }

@@ -167,6 +167,11 @@ const CASES: Record<string, Case> = {
     ['vacuum', /rowids have changed/],
     ['update t set a = 9 where a = 1', 'select * from t', ['9|x', '2|y', '3|z']],
   ],
+  'a transaction in which Litestream moved its own counter': [
+    `${USERS} create table _litestream_seq (id integer primary key, seq integer); insert into _litestream_seq values (1, 1)`,
+    'delete from users; update _litestream_seq set seq = 2',
+    ['update _litestream_seq set seq = 3', 'select seq, count(*) from _litestream_seq, users', ['3|3']],
+  ],
   'changed definitions': [
     'create table t (x); create view v as select 1; create trigger g after insert on t begin select 1; end',
     'drop view v; create view v as select 2; insert into t values (1); pragma user_version = 2',
