@@ -192,3 +192,13 @@ test('attach joins other points, says which TXID each name meant, and finds each
   expect(refusal(await server.query('select 1', { attach: { a: 'txid:9' } }))).toBe('404 POINT_UNAVAILABLE');
   expect(refusal(await server.query('select * from a.t'))).toBe('400 SQL_ERROR');
 });
+
+test('a whole $float is bound as a REAL, and the values beside it keep their types', async () => {
+  const sql = 'select 5 / ?, 5 / ?, typeof(?), typeof(?), 1 << 53';
+  const { body } = await shared.query(sql, { params: [{ $float: '2.0' }, 2, true, 0.5], rowMode: 'array' });
+  expect(body.rows).toEqual([[2.5, 2, 'integer', 'real', { $int: '9007199254740992' }]]);
+  const named = await shared.query('select typeof(:x) as x, :n as n', {
+    params: { x: { $float: '2' }, n: 7 },
+  });
+  expect(named.body.rows).toEqual([{ x: 'real', n: 7 }]);
+});

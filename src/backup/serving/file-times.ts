@@ -6,6 +6,7 @@ import { Memo } from '../../base/memo.js';
 import { formatTime } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
 import type { Database, Position } from '../../client/api.js';
+import { Handle } from '../../client/handle.js';
 import { HEADER_SIZE, parseHeader } from '../../formats/ltx/header.js';
 import { identity, type ListedFile, Lister } from '../../formats/ltx/listing.js';
 import { stepsOf } from '../../formats/ltx/steps.js';
@@ -45,8 +46,12 @@ export class FileTimes {
   }
 
   async #list(db: Database) {
-    const [{ files, steps }, { restarts, txid }] = await Promise.all([this.#listing.get(), db.health()]);
-    // What lies beyond the head after a restart is left over from the old history.
+    const [listing, { restarts, txid }] = await Promise.all([this.#listing.get(), db.health()]);
+    const files = await Handle.withReplica(db, async ({ replica }) =>
+      replica.histories.current(listing.files),
+    );
+    const steps = files.length === listing.files.length ? listing.steps : stepsOf(files);
+    // What lies beyond the head after a restart is left over from the old history too.
     return { files, steps: restarts > 0 ? steps.filter((step) => formatTxid(step.maxTxid) <= txid) : steps };
   }
 

@@ -32,7 +32,8 @@ function isPlain(value: unknown): boolean {
 /** A reply that holds SQLite's values. Only the parts that need it are written here: a replacer is several times slower. */
 export function toJson(value: unknown): string {
   if (isPlain(value)) return JSON.stringify(value);
-  if (typeof value === 'bigint') return `{"$int":"${value}"}`;
+  if (typeof value === 'bigint')
+    return Number.isSafeInteger(Number(value)) ? String(value) : `{"$int":"${value}"}`;
   if (typeof value === 'number') return Number.isFinite(value) ? numberText(value) : `{"$float":"${value}"}`;
   if (value instanceof Uint8Array) return jsonValue(value);
   if (Array.isArray(value)) return `[${value.map(toJson).join()}]`;
@@ -47,13 +48,24 @@ export function resultFields<T extends Result<object>>(result: T) {
   return { columns, rows, txid, time, stats: { ...stats, durationMs }, ...others };
 }
 
-export function decodeParams(params: unknown): Parameters | undefined {
-  if (params === undefined || params === null) return undefined;
-  if (Array.isArray(params)) return params.map((value, i) => decodeValue(value, `parameter ${i + 1}`));
-  if (!isRecord(params)) throw invalid('params must be an array, or an object of named values');
-  return Object.fromEntries(
-    Object.entries(params).map(([name, value]) => [name, decodeValue(value, `parameter ${name}`)]),
-  );
+/**
+ * The library binds a whole number as an INTEGER, except in its `bigint` mode. So a whole `$float` calls for that
+ * mode, with the other whole numbers as bigints.
+ */
+export function decodeParams(given: unknown): { params?: Parameters; integers?: 'bigint' } {
+  if (given === undefined || given === null) return {};
+  if (typeof given !== 'object') throw invalid('params must be an array, or an object of named values');
+  const isList = Array.isArray(given);
+  const all = Object.entries(given).map(([name, json]) => {
+    const value = decodeValue(json, `parameter ${isList ? Number(name) + 1 : name}`);
+    const isWhole = typeof value === 'boolean' || Number.isSafeInteger(value);
+    return { name, value, isInteger: isWhole && !isRecord(json), isWholeReal: isWhole && isRecord(json) };
+  });
+  const integers = all.some(({ isWholeReal }) => isWholeReal) ? 'bigint' : undefined;
+  const bound = ({ value, isInteger }: (typeof all)[number]) =>
+    integers && isInteger ? BigInt(value as number | boolean) : value;
+  const params = isList ? all.map(bound) : Object.fromEntries(all.map((each) => [each.name, bound(each)]));
+  return { params, integers };
 }
 
 function decodeValue(value: unknown, what: string): Parameter {

@@ -31,7 +31,8 @@ type Format = keyof typeof MEDIA_TYPES;
 
 export interface Query {
   readonly sql: string;
-  readonly params: Parameters | undefined;
+  readonly params?: Parameters;
+  readonly integers?: 'bigint';
   readonly at: Target;
   readonly attach: readonly [name: string, at: Target][];
   readonly minTxid: string | undefined;
@@ -44,7 +45,7 @@ export async function readQuery(c: Exchange, fields: Fields, { timeZone }: Setti
   const points = new PointReader(fields, timeZone);
   return {
     sql: fields.requiredText('sql', 'the text of one statement'),
-    params: decodeParams(fields.structured('params', 'an array, or an object of named values')),
+    ...decodeParams(fields.structured('params', 'an array, or an object of named values')),
     minTxid: minTxidOf(c, fields.raw('minTxid')),
     rowMode: fields.oneOf('rowMode', ['object', 'array']) ?? 'object',
     truncate: fields.flag('truncate'),
@@ -77,11 +78,11 @@ export async function answerQuery(c: Exchange, { settings, catalog, traffic }: S
 }
 
 async function runQuery(db: Database, query: Query, settings: Settings, signal: AbortSignal): Promise<Rows> {
-  const { sql, params, at, minTxid, rowMode } = query;
+  const { sql, params, at, minTxid, rowMode, integers } = query;
   if (minTxid) await catchUp(db, minTxid, settings.txidTimeout, signal);
   const isPrivate = classify(sql).travels;
   const run = async (handle: Database, attach: Record<string, Database> | undefined) => {
-    const options = { signal, timeout: 0, maxRows: settings.maxRows, rowMode, attach };
+    const options = { signal, timeout: 0, maxRows: settings.maxRows, rowMode, integers, attach };
     const before = isPrivate && placeOf(handle);
     const result = await (query.truncate
       ? firstRows(handle, sql, params, options, settings)
