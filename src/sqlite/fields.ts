@@ -16,15 +16,17 @@ export class Fields {
   /** Each field's serial type. Text is 13 and a blob 12, whatever their length. */
   types = new Uint8Array(64);
   /** Each field's offset in `bytes`, and then the record's end. */
-  starts = new Uint32Array(65);
+  starts = new Int32Array(65);
   /** The halves of the integer that `readInteger` read last. */
   high = 0;
   low = 0;
 
   /** `bytes` must hold the record's header. False if that does not describe a record of `size` bytes. */
   load(bytes: Uint8Array, view: DataView, start: number, size: number): boolean {
-    this.bytes = bytes;
-    this.view = view;
+    if (this.bytes !== bytes) {
+      this.bytes = bytes;
+      this.view = view;
+    }
     let at = start;
     let headerSize = 0;
     for (let byte = 128; byte >= 128; ) {
@@ -35,7 +37,7 @@ export class Fields {
     if (headerSize > size) return false;
     if (headerSize > this.types.length) {
       this.types = new Uint8Array(headerSize);
-      this.starts = new Uint32Array(headerSize + 1);
+      this.starts = new Int32Array(headerSize + 1);
     }
     const { types, starts } = this;
     const headerEnd = start + headerSize;

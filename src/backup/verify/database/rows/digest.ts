@@ -2,7 +2,9 @@
 // pass over each, in any order and in any number of parts. The hash is against accidents, not adversaries.
 import { FIRST_STRING_TYPE, type Fields, NULL_TYPE, REAL_TYPE } from '../../../../sqlite/fields.js';
 
-const INTEGER_TAG = 1;
+/** These keep NULL and each REAL apart from the integer that has the same bits. */
+const NULL_TAG = 0x510e527f;
+const REAL_TAG = 0x3c6ef372;
 
 /** The number of entries, and the two halves of the sum of their hashes. */
 export type Digest = [count: number, a: number, b: number];
@@ -43,11 +45,13 @@ export class ValueHashes {
   }
 
   setNull(slot: number): void {
-    this.#setWords(slot, NULL_TYPE, 0, 0);
+    this.setInteger(slot, NULL_TAG, NULL_TAG);
   }
 
+  /** An integer is its own hash. */
   setInteger(slot: number, high: number, low: number): void {
-    this.#setWords(slot, INTEGER_TAG, high, low);
+    this.a[slot] = low;
+    this.b[slot] = high;
   }
 
   setReal(slot: number, value: number): void {
@@ -56,7 +60,7 @@ export class ValueHashes {
       this.setInteger(slot, Math.floor(value / 2 ** 32) | 0, value | 0);
     else {
       bits.setFloat64(0, value);
-      this.#setWords(slot, REAL_TYPE, bits.getInt32(0), bits.getInt32(4));
+      this.setInteger(slot, bits.getInt32(0) ^ REAL_TAG, bits.getInt32(4));
     }
   }
 
@@ -101,11 +105,11 @@ export class ValueHashes {
     for (let i = 0; i < slots.length; i++) {
       const slot = slots[i] as number;
       a = mixA(a, this.a[slot] as number);
-      b = mixB(b, this.b[slot] as number);
+      b = mixB(b ^ a, this.b[slot] as number);
     }
     // Sums of hashes must not cancel out when two rows swap a value, so the last value is mixed well too.
-    this.entryA = mixB(a, b >>> 16);
-    this.entryB = mixA(b, a >>> 16);
+    this.entryA = mixB(a, b);
+    this.entryB = mixA(b, this.entryA);
   }
 
   addTo(digest: Digest, slots: Int32Array): void {
@@ -113,10 +117,5 @@ export class ValueHashes {
     digest[0]++;
     digest[1] = (digest[1] + this.entryA) | 0;
     digest[2] = (digest[2] + this.entryB) | 0;
-  }
-
-  #setWords(slot: number, tag: number, high: number, low: number): void {
-    this.a[slot] = mixA(mixA(Math.imul(tag + 1, 0x3c6ef372), high), low);
-    this.b[slot] = mixB(mixB(Math.imul(tag + 1, 0x510e527f), low), high);
   }
 }

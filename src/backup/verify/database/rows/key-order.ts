@@ -14,22 +14,22 @@ const TEXT_TYPE = FIRST_STRING_TYPE + 1;
 const SPACE = 32;
 
 export class KeyOrder {
-  /** After `compare`: how many leading fields were equal, and whether one of those was NULL. */
+  /** After `compare`: how many leading fields were equal, and the first of those that was NULL. */
   equalFields = 0;
   firstNull = 0;
   /** After `compare`: a built-in collation that had a say, and that the application may have replaced. */
   assumed: string | undefined;
-  readonly #key: readonly KeyField[];
   readonly #signs: Int8Array;
   /** Undefined for BINARY. */
   readonly #collations: (CompareText | undefined)[];
-  readonly #isSupplied: boolean[];
+  readonly #assumptions: (string | undefined)[];
 
   constructor(key: readonly KeyField[], encoding: Encoding, supplied: ReadonlyMap<string, Collation>) {
-    this.#key = key;
     this.#signs = Int8Array.from(key, ({ isDescending }) => (isDescending ? -1 : 1));
     this.#collations = key.map(({ collation }) => comparerFor(collation, encoding, supplied.get(collation)));
-    this.#isSupplied = key.map(({ collation }) => supplied.has(collation));
+    this.#assumptions = key.map(({ collation }) =>
+      BUILT_IN_COLLATIONS.includes(collation) && !supplied.has(collation) ? collation : undefined,
+    );
   }
 
   /** Negative if `left` sorts first. NaN if that is up to a collation that we lack. */
@@ -48,6 +48,9 @@ export class KeyOrder {
   }
 
   #compareField(left: Fields, right: Fields, field: number): number {
+    const type = left.types[field] as number;
+    if (type === right.types[field] && type > NULL_TYPE && type < REAL_TYPE)
+      return compareSameWidth(left, right, field);
     const rank = rankOf(left, field);
     const difference = rank - rankOf(right, field);
     if (difference !== 0) return difference;
@@ -68,7 +71,7 @@ export class KeyOrder {
     const collation = this.#collations[field];
     // Under any collation a text equals itself.
     if (order === 0 || rank === 3 || !collation) return order;
-    if (!this.#isSupplied[field]) this.assumed = this.#key[field]?.collation;
+    this.assumed = this.#assumptions[field] ?? this.assumed;
     return collation(left, right, field);
   }
 }
@@ -78,6 +81,17 @@ function rankOf(record: Fields, field: number): number {
   const type = record.types[field] as number;
   if (type >= FIRST_STRING_TYPE) return type === TEXT_TYPE ? 2 : 3;
   return type === NULL_TYPE || (type === REAL_TYPE && Number.isNaN(record.real(field))) ? 0 : 1;
+}
+
+/** Integers of one width sort as their bytes do, but for the sign in the first. */
+function compareSameWidth({ bytes: a, starts }: Fields, right: Fields, field: number): number {
+  const b = right.bytes;
+  const end = starts[field + 1] as number;
+  let i = starts[field] as number;
+  let j = right.starts[field] as number;
+  let difference = ((a[i] as number) ^ 128) - ((b[j] as number) ^ 128);
+  while (difference === 0 && ++i < end) difference = (a[i] as number) - (b[++j] as number);
+  return difference;
 }
 
 function compareNumbers(left: Fields, right: Fields, field: number): number {

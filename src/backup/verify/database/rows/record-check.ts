@@ -16,17 +16,22 @@ const LONGEST_NUMBER = 400;
 
 export class RecordCheck implements RecordVisitor {
   readonly fieldsNeeded: number;
-  readonly digests: Digest[];
   readonly #plan: TreePlan;
   readonly #encoding: Encoding;
   readonly #found: FindingList;
   readonly #order: KeyOrder | undefined;
+  readonly #keyLength: number;
+  /** More than there are, if the keys need not be unique. */
+  readonly #uniqueFields: number;
   /** For each rule, the kinds of value that need no closer look. */
   readonly #plainKinds: Uint8Array;
   /** The field that is hashed into each slot, and the slots of each digest. */
   readonly #hashed: Int32Array;
   readonly #slots: Int32Array[];
   readonly #hashes: ValueHashes;
+  /** The two halves of each digest. */
+  readonly #sums: Int32Array;
+  #count = 0;
   #previous: Fields | undefined;
 
   constructor(
@@ -40,6 +45,8 @@ export class RecordCheck implements RecordVisitor {
     this.#encoding = encoding;
     this.#found = found;
     this.#order = plan.key && new KeyOrder(plan.key, encoding, collations);
+    this.#keyLength = plan.key?.length ?? 0;
+    this.#uniqueFields = plan.uniqueFields ?? this.#keyLength + 1;
     this.#plainKinds = Uint8Array.from(
       plan.rules ?? [],
       ({ kinds, isNumeric }) =>
@@ -47,21 +54,32 @@ export class RecordCheck implements RecordVisitor {
         kinds & ~(isNumeric ? TEXT : 0) & ~(kinds & NULL ? 0 : REAL),
     );
     this.#hashed = Int32Array.from(hashed);
-    this.#slots = plan.digests.map((fields) => Int32Array.from(fields, (field) => hashed.indexOf(field)));
+    this.#slots = Array.from(plan.digests, (fields) =>
+      Int32Array.from(fields, (field) => hashed.indexOf(field)),
+    );
     this.#hashes = new ValueHashes(hashed.length);
-    this.digests = plan.digests.map(emptyDigest);
+    this.#sums = new Int32Array(2 * plan.digests.length);
     this.fieldsNeeded = Math.max(plan.key?.length ?? 0, ...hashed.map((field) => field + 1));
   }
 
+  get digests(): Digest[] {
+    return this.#slots.map((_, i) => [this.#count, this.#sums[2 * i], this.#sums[2 * i + 1]] as Digest);
+  }
+
   startAfter(record: Fields | undefined): void {
-    this.#previous = record && record.count >= (this.#plan.key?.length ?? 0) ? record : undefined;
+    this.#previous = record && record.count >= this.#keyLength ? record : undefined;
   }
 
   visit(record: Fields, page: BtreePage, cell: number): void {
     if (this.#order) {
-      const { label, key = [], rules } = this.#plan;
-      if (rules ? record.count < key.length : record.count !== key.length) {
-        this.#found.pageFault(label, page.number, `the entry in cell ${cell} has ${record.count} fields`);
+      // A WITHOUT ROWID table has more fields than its key, and an index has none.
+      const extra = record.count - this.#keyLength;
+      if (extra < 0 || (extra > 0 && this.#plainKinds.length === 0)) {
+        this.#found.pageFault(
+          this.#plan.label,
+          page.number,
+          `the entry in cell ${cell} has ${record.count} fields`,
+        );
         this.#previous = undefined;
         return;
       }
@@ -92,19 +110,28 @@ export class RecordCheck implements RecordVisitor {
       }
     }
     const slots = this.#slots;
-    for (let i = 0; i < slots.length; i++) hashes.addTo(this.digests[i] as Digest, slots[i] as Int32Array);
+    const sums = this.#sums;
+    for (let i = 0; i < slots.length; i++) {
+      hashes.combine(slots[i] as Int32Array);
+      sums[2 * i] = (sums[2 * i] as number) + hashes.entryA;
+      sums[2 * i + 1] = (sums[2 * i + 1] as number) + hashes.entryB;
+    }
+    this.#count++;
   }
 
   #checkOrder(order: KeyOrder, previous: Fields, record: Fields, page: number): void {
-    const { label, uniqueFields } = this.#plan;
     const sign = order.compare(previous, record);
-    const isRepeated =
-      uniqueFields !== undefined && order.equalFields >= uniqueFields && order.firstNull >= uniqueFields;
-    if (!isRepeated && !(sign >= 0)) return;
+    const isRepeated = order.equalFields >= this.#uniqueFields && order.firstNull >= this.#uniqueFields;
+    // Where we lack the collation the sign is NaN, and the plan has said so.
+    if (isRepeated || sign >= 0) this.#reportOrder(order, isRepeated, page);
+  }
+
+  #reportOrder(order: KeyOrder, isRepeated: boolean, page: number): void {
+    const { label } = this.#plan;
     if (order.assumed) {
       const name = order.assumed.toUpperCase();
       const reason = `it is not that of SQLite's ${name}, which the application may replace; supply its ${name} with setup`;
-      if (!Number.isNaN(sign)) this.#found.skip(`the order of ${label}`, reason);
+      this.#found.skip(`the order of ${label}`, reason);
       return;
     }
     const problem = isRepeated ? 'a key that must be unique is there twice' : 'its keys are out of order';
