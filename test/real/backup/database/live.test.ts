@@ -1,7 +1,7 @@
 // The comparison with a live database, which the real Litestream backs up.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import {
+import fs, {
   closeSync,
   copyFileSync,
   openSync,
@@ -11,11 +11,13 @@ import {
   writeFileSync,
   writeSync,
 } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { dirname } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { compareWithLive, type LiveOptions } from '../../../../src/backup/verify/database/index.js';
 import { Fingerprint } from '../../../../src/backup/verify/database/live/fingerprint.js';
 import { LiveReading } from '../../../../src/backup/verify/database/live/reading.js';
+import { verify } from '../../../../src/index.js';
 import { Litestream, queryNative, until } from '../../../support/litestream.mjs';
 import { check, create, newPath, pageSizeOf, series, withFile } from './support.js';
 
@@ -110,17 +112,16 @@ test('a busy primary passes while Litestream keeps up, and fails once it has sto
   // Litestream's own checkpoints can keep a writer waiting.
   const writer = await startWriter(primary.path, { timeout: 60 });
   for (let round = 0; round < 2; round++) {
-    const { path, advance } = await backupOf(primary);
-    expect((await compare(primary.path, path, { advance, wait: 120_000 })).equal).toBe(true);
+    const report = await verify(primary.url, { against: primary.path, wait: 120_000 });
+    expect(report).toMatchObject({ status: 'sound', against: { equal: true } });
   }
   await primary.kill();
-  const { path, advance } = await backupOf(primary);
   const state = 'select max(rowid) as last from log';
-  const [{ last }] = await queryNative(path, state);
+  const [{ last }] = await primary.query(state);
   await until('another commit', async () => (await primary.query(state))[0].last > last);
-  expect(await compare(primary.path, path, { advance, wait: 600 })).toMatchObject({
-    equal: false,
-    tables: ['accounts', 'log'],
+  expect(await verify(primary.url, { against: primary.path, wait: 600 })).toMatchObject({
+    status: 'differs',
+    against: { equal: false, tables: ['accounts', 'log'] },
   });
   expect(writer.exitCode).toBeNull();
 });
@@ -156,6 +157,21 @@ test.for([
     expect(writer.exitCode).toBeNull();
   },
 );
+
+test("the caller's process never opens the live file", async () => {
+  const live = await create('create table t (x)');
+  const opened = vi.spyOn(fs, 'openSync');
+  const openedLater = vi.spyOn(fs.promises, 'open');
+  syncBuiltinESMExports();
+  onTestFinished(() => {
+    vi.restoreAllMocks();
+    syncBuiltinESMExports();
+  });
+  expect((await compare(live, await create('create table u (x)'))).tables).toEqual(['t', 'u']);
+  const paths = [...opened.mock.calls, ...openedLater.mock.calls].map(([path]) => String(path));
+  expect(paths).not.toEqual([]);
+  expect(paths.filter((path) => path.startsWith(live))).toEqual([]);
+});
 
 test('compares rows and definitions, not pages', async () => {
   const backup = await create(

@@ -2,6 +2,8 @@
 // DAMAGE_SEED and DAMAGE_RUNS try more.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { checkPages } from '../../../../src/backup/verify/database/index.js';
+import { queryNative } from '../../../support/sqlite.mjs';
 import { check, create, nativeVerdicts, newPath, pageSizeOf, series } from './support.js';
 
 const SEED = Number(process.env.DAMAGE_SEED ?? 1);
@@ -84,6 +86,37 @@ function damage(original: Buffer, random: (below: number) => number): { bytes: B
   return { bytes, what: `${kind}, on page ${index + 1}` };
 }
 
+/** As a check of some pages does, which must never find what the whole check does not. */
+function checkEachPage(bytes: Buffer, pages?: number[], pageSize = pageSizeOf(bytes)) {
+  const pageCount = bytes.length / pageSize;
+  const read = async (wanted: number[]) =>
+    wanted.map((page) => bytes.subarray((page - 1) * pageSize, page * pageSize));
+  return checkPages(
+    { pageSize, pageCount, read },
+    pages ?? Array.from({ length: pageCount }, (_, i) => i + 1),
+  );
+}
+
+test.for(['small pages', 'pointer maps', 'no rowids'])(
+  'one zeroed page is judged by itself: %s',
+  async (name) => {
+    const path = await create(DATABASES[name] as string);
+    const original = readFileSync(path);
+    const inTrees = await queryNative(path, "select pageno from dbstat where pagetype <> 'overflow'");
+    const treePages = new Set(inTrees.map(({ pageno }: { pageno: number }) => pageno));
+    for (let page = 2; page <= original.length / 512; page++) {
+      const intact = await checkEachPage(original, [page]);
+      expect(intact.faults).toEqual([]);
+      if (!treePages.has(page)) continue;
+      expect(intact.pagesRead).toBe(2);
+      const { faults } = await checkEachPage(Buffer.from(original).fill(0, (page - 1) * 512, page * 512), [
+        page,
+      ]);
+      expect(faults.map((fault) => fault.page)).toEqual([page]);
+    }
+  },
+);
+
 test.for(Object.entries(DATABASES))('agrees with integrity_check: %s', async ([name, sql]) => {
   const source = await create(sql);
   expect(await check(source)).toEqual({ faults: [], unchecked: [] });
@@ -102,6 +135,7 @@ test.for(Object.entries(DATABASES))('agrees with integrity_check: %s', async ([n
     const { faults, unchecked } = await check(path, {}, pageSizeOf(original));
     const agrees = verdicts[i] === 'ok' ? faults.every((fault) => STRICTER.test(fault)) : faults.length > 0;
     if (!agrees) disagreements.push({ what, native: verdicts[i], faults: faults.slice(0, 2), unchecked });
+    if (faults.length === 0) expect((await checkEachPage(readFileSync(path))).faults, what).toEqual([]);
     rmSync(path);
   }
   expect(disagreements).toEqual([]);

@@ -41,7 +41,8 @@ export async function createWith(definitions: string, sql: string): Promise<stri
 
 /** Scripts that run `sql` while SQLite does not know of index `i`, which so falls behind its table. */
 export const behindIndex = (sql: string) => [
-  `create table hidden as select * from sqlite_schema where name = 'i';
+  `create table if not exists hidden (type, name, tbl_name, rootpage, sql);
+   insert into hidden select * from sqlite_schema where name = 'i';
    pragma writable_schema = on; delete from sqlite_schema where name = 'i'`,
   `${sql}; pragma writable_schema = on; insert into sqlite_schema select * from hidden`,
 ];

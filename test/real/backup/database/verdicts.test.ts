@@ -57,6 +57,9 @@ describe('no false alarm', () => {
             ${series(2000)} insert into t${i} select char(i * 5, 97, i * 31 + 128, 32, 769, i) || ' running' from n`,
         )
         .join(';'),
+      'text that is nearly a number': `create table t (n numeric, i int, r real);
+        insert into t select column1, column1, column1 from (values ('1e'), ('1e+'), ('0x10'), ('1 2'), (' 1 '), ('+.5'), ('-'), ('1_000'),
+          ('1e999'), ('1e-999'), ('123456789012345678901234567890'), ('1' || char(0)), ('1.'), (char(11) || '1'), ('Inf'), ('e5'))`,
       'nothing at all': 'pragma user_version = 1',
     }),
   )('%s is sound', async ([, sql]) => {
@@ -93,6 +96,13 @@ describe('no false alarm', () => {
       faults: [],
       unchecked: matching(/^CHECK \(day is.*dates/, /^the computed values in index "a".*round\(\)/),
     });
+  });
+
+  test('a CHECK that held when the row was written, and reads the clock, is unchecked', async () => {
+    const path = await create(
+      lax("create table t (due check (due > current_date)); insert into t values ('2001-01-01')"),
+    );
+    expect(await check(path)).toEqual({ faults: [], unchecked: matching(/depends on when/) });
   });
 
   test("the newest SQLite's digits are right whatever the header says", async () => {

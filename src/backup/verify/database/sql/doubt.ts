@@ -16,6 +16,8 @@ const EXACT_FUNCTIONS =
   /^(abs|coalesce|ifnull|nullif|i?if|min|max|typeof|sign|(un)?likely|likelihood|json_(valid|type))$/;
 const PARSING_FUNCTIONS = /^(round|abs|printf|format|jsonb?_extract|->>)$/;
 const DATE_FUNCTIONS = /^(date|time|datetime|julianday|unixepoch|strftime|timediff)$/;
+/** A CHECK may call these, though they give another result each time. */
+const CHANGING_FUNCTIONS = /^(current_|random|sqlite_|(total_)?changes$|last_insert_rowid$)/;
 const JSON_FUNCTIONS = /^(json|->)/;
 const FRACTIONS = /\d*\.\d+(e[+-]?\d+)?|\d+e[+-]?\d+|\d{19,}/gi;
 /** A day that may not be in its month, hour 24, and parts of a millisecond. */
@@ -50,6 +52,8 @@ export function doubtAbout(
   const texts = [...inputs.filter((value) => typeof value === 'string'), ...expression.literals];
   const hasText = (pattern: RegExp) => texts.some((text) => pattern.test(text));
 
+  if (uses(CHANGING_FUNCTIONS) || (uses(DATE_FUNCTIONS) && hasText(/^(now|localtime|utc)$/i)))
+    return 'its result depends on when and where it is computed';
   if (hasText(NOT_ASCII)) {
     const name = uses(UNICODE_FUNCTIONS);
     const collation = expression.collations.find((known) => !supplied.collations.has(known));

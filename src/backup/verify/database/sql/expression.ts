@@ -5,7 +5,15 @@ import { foldName, quoteName } from '../../../../sqlite/quoting.js';
 import type { Expression } from '../rows/plan.js';
 
 /** These call a function of the same name. */
-const FUNCTION_OPERATORS = ['like', 'glob', 'regexp', 'match'];
+const FUNCTION_KEYWORDS = [
+  'like',
+  'glob',
+  'regexp',
+  'match',
+  'current_date',
+  'current_time',
+  'current_timestamp',
+];
 /** Keywords that a parenthesis may follow. */
 const NOT_FUNCTIONS = /^(and|or|not|in|is|between|case|when|then|else|cast|from|escape)$/;
 
@@ -106,7 +114,7 @@ export class TableDefinition {
         if (token.kind !== 'word' && token.kind !== 'name') continue;
         const name = foldName(unquoted(token));
         if (
-          FUNCTION_OPERATORS.includes(keyword ?? '') ||
+          FUNCTION_KEYWORDS.includes(keyword ?? '') ||
           (next === '(' && !NOT_FUNCTIONS.test(keyword ?? ''))
         ) {
           functions.add(name);
