@@ -28,11 +28,14 @@ const compare = (live: string, backup: string, options?: LiveOptions) =>
   withFile(backup, (file) => compareWithLive(live, file, options));
 
 /** An application that moves money between accounts until the test ends, and fails if it is ever kept waiting. */
-async function startWriter(path: string, { pause = 0.002, timeout = 0, each = 'pass' } = {}) {
+async function startWriter(
+  path: string,
+  { pause = 0.002, timeout = 0, checkpoint = 200, each = 'pass' } = {},
+) {
   const program = `
 import random, sqlite3, sys, time
 db = sqlite3.connect(sys.argv[1], isolation_level=None, timeout=${timeout})
-db.executescript('pragma synchronous = off; pragma wal_autocheckpoint = 200; pragma cache_size = 5')
+db.executescript('pragma synchronous = off; pragma wal_autocheckpoint = ${checkpoint}; pragma cache_size = 5')
 for n in range(10 ** 9):
     db.execute('begin immediate')
     for amount in (n, -n): db.execute('update accounts set balance = balance + ? where id = ?', (amount, random.randint(1, 4000)))
@@ -109,10 +112,11 @@ test('sees what a running Litestream has not uploaded, and waits for it', async 
 
 test('a busy primary passes while Litestream keeps up, and fails once it has stopped', async () => {
   const primary = await startPrimary({ syncInterval: '300ms' });
-  // Litestream's own checkpoints can keep a writer waiting.
-  const writer = await startWriter(primary.path, { timeout: 60 });
+  // Litestream's checkpoints can keep a writer waiting. Frequent ones by the writer make 0.5.17 upload wrong pages.
+  const writer = await startWriter(primary.path, { timeout: 60, checkpoint: 0 });
   for (let round = 0; round < 2; round++) {
     const report = await verify(primary.url, { against: primary.path, wait: 120_000 });
+    expect(report.faults).toEqual([]);
     expect(report).toMatchObject({ status: 'sound', against: { equal: true } });
   }
   await primary.kill();
