@@ -6,7 +6,7 @@ import { storedPageCount } from '../formats/ltx/header.js';
 import type { ListedFile } from '../formats/ltx/listing.js';
 import { describeGap, gapsOf, stepsOf } from '../formats/ltx/steps.js';
 import type { Source } from '../platform/node/open-replica.js';
-import type { Damage } from '../replica/files/file-opener.js';
+import type { Appetite, Damage } from '../replica/files/file-opener.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
 import { relisting } from '../replica/relisting.js';
 import { filesUpTo } from '../replica/time-travel.js';
@@ -18,8 +18,8 @@ import { conditionQuery, evaluate, isSchemaMiss } from './condition.js';
 
 /** Files that are being opened ahead of the one in hand. */
 const FILES_AHEAD = 128;
-/** Up to here one request for a whole file is cheaper than one for each end. */
-const WHOLE_FILE_BYTES = 96 * 1024;
+const FOR_LISTING: Appetite = { wholeUpTo: 32 * 1024, indexOnly: true };
+const FOR_QUERIES: Appetite = { wholeUpTo: 96 * 1024 };
 
 /** The points between `since` and `until`, in a listing that retention may overtake. */
 class Span {
@@ -52,13 +52,13 @@ class Span {
   }
 
   /** Calls `visit` on each point's file, oldest first. Points that retention removes meanwhile are left out. */
-  async *map<T>(visit: (file: LtxFile) => Promise<T>): AsyncGenerator<T> {
+  async *map<T>(appetite: Appetite, visit: (file: LtxFile) => Promise<T>): AsyncGenerator<T> {
     const last = this.steps.at(-1)?.maxTxid ?? 0n;
     const total = this.steps.length;
     for (let [reached, done] = [0n, 0]; reached < last; ) {
       const step = await relisting(async (retries) => {
         if (retries > 0) await this.#list();
-        const file = await this.#after(reached);
+        const file = await this.#after(reached, appetite);
         return file && { txid: file.header.maxTxid, value: await visit(file) };
       });
       if (!step) return;
@@ -69,7 +69,7 @@ class Span {
   }
 
   /** The file of the first point after `txid`. It starts opening those that follow. */
-  async #after(txid: bigint): Promise<LtxFile | undefined> {
+  async #after(txid: bigint, appetite: Appetite): Promise<LtxFile | undefined> {
     const { opener, log } = this.#backup.replica;
     while ((this.steps[this.#position]?.maxTxid ?? txid + 1n) <= txid) {
       this.#position++;
@@ -79,7 +79,7 @@ class Span {
       this.#position + this.#opening.length,
       this.#position + FILES_AHEAD,
     )) {
-      const opening = opener.openAll([file], WHOLE_FILE_BYTES);
+      const opening = opener.openAll([file], appetite);
       opening.catch(ignore);
       this.#opening.push(opening);
     }
@@ -89,7 +89,7 @@ class Span {
     log.notice(`${damage.error.message}; the points that need this file are left out`);
     this.#damaged.add(damage.file.key);
     await this.#list();
-    return this.#after(txid);
+    return this.#after(txid, appetite);
   }
 
   viewAt(file: ListedFile): Promise<View> {
@@ -125,7 +125,7 @@ function positionAfter({ maxTxid, time }: LtxFile['header']): Position {
 
 export function history(source: Source, options: HistoryOptions): AsyncGenerator<HistoryPoint, void> {
   return Backup.stream(source, options, async function* (backup) {
-    yield* (await Span.of(backup, options)).map(async ({ header, pages, isWhole, object }) => ({
+    yield* (await Span.of(backup, options)).map(FOR_LISTING, async ({ header, pages, isWhole, object }) => ({
       ...positionAfter(header),
       pagesChanged: isWhole ? storedPageCount(header) : pages.length,
       size: header.commit * header.pageSize,
@@ -159,7 +159,7 @@ export function queryHistory(
 
     let last: HistoryResult | undefined;
     let hasRun = false;
-    for await (const result of span.map(resultAt)) {
+    for await (const result of span.map(FOR_QUERIES, resultAt)) {
       const isSame =
         result.error === last?.error &&
         isDeepStrictEqual([result.columns, result.rows], [last?.columns, last?.rows]);

@@ -11,6 +11,7 @@ import { identity, type ListedFile, Lister } from '../formats/ltx/listing.js';
 import { ReliableStore } from '../store/reliable-store.js';
 import type { Store } from '../store/store.js';
 import { Histories } from './conflicts/histories.js';
+import { assertOnePrimary } from './conflicts/wal.js';
 import { FileOpener } from './files/file-opener.js';
 import type { ByteSource, LtxFile } from './files/ltx-file.js';
 import { Follower } from './follow/follower.js';
@@ -33,6 +34,8 @@ const MOST_PAGES_TAKEN_ALONG = 1024;
 const LAST_CHANCE_MS = 2000;
 /** A query stops waiting for a catch-up once the store has answered nothing for this long. */
 const SILENCE_MS = 2000;
+/** The same, when the last poll has failed already. */
+const SILENCE_IN_OUTAGE_MS = 200;
 
 /** A cache on disk, in front of the store. */
 export interface DiskPart {
@@ -178,7 +181,9 @@ export class Replica {
       return filesAt(opener, earlier ?? histories.current(listing), target);
     };
     try {
-      return await (isChecked ? find() : histories.whileChecking(listing, find));
+      const files = await (isChecked ? find() : histories.whileChecking(listing, find));
+      assertOnePrimary(files);
+      return files;
     } catch (error) {
       throw histories.explain(error, listing);
     }
@@ -280,7 +285,7 @@ export class Replica {
   }
 
   async #insist(catchingUp: Promise<void> | undefined): Promise<void> {
-    if (catchingUp && this.health.state !== 'unreachable') {
+    if (catchingUp) {
       if (!this.#waits.has(catchingUp)) this.#waits.set(catchingUp, this.#whileStoreAnswers(catchingUp));
       await this.#waits.get(catchingUp);
     }
@@ -298,10 +303,12 @@ export class Replica {
     const { counts } = this.store;
     const answers = () => counts.lists + counts.reads - counts.errors;
     const done = new AbortController();
+    let silence = this.health.state === 'unreachable' ? SILENCE_IN_OUTAGE_MS : SILENCE_MS;
     void work.finally(() => done.abort());
     for (let before = -1; answers() > before && !done.signal.aborted; ) {
       before = answers();
-      await sleep(SILENCE_MS, done.signal).catch(ignore);
+      await sleep(silence, done.signal).catch(ignore);
+      silence = SILENCE_MS;
     }
   }
 

@@ -1,4 +1,5 @@
 import { corrupt } from '../formats/ltx/errors.js';
+import { assertOnePrimary } from './conflicts/wal.js';
 import type { LtxFile } from './files/ltx-file.js';
 import { PageMap } from './page-map.js';
 
@@ -79,6 +80,7 @@ export class View {
 
   /** The state after `files`, which start from `before` or from nothing. */
   constructor(files: readonly LtxFile[], history: History, before?: View) {
+    assertOnePrimary([...(before?.layout.files.slice(-1) ?? []), ...files]);
     let pageSize = before?.pageSize;
     for (const { header, isWhole, name } of files) {
       if (!isWhole && pageSize !== undefined && header.pageSize !== pageSize) {

@@ -15,7 +15,7 @@ import {
   TaggedReplica,
 } from '../support/reader.js';
 import { type BuilderOptions, hexTxid, ReplicaBuilder } from '../support/replica-builder.js';
-import { outputPath } from './support.js';
+import { outputPath, pollRoutinely } from './support.js';
 
 const DAY = 86_400_000;
 const START = Date.UTC(2025, 0, 1);
@@ -218,6 +218,21 @@ test('of two primaries, the files that tie are chosen as Litestream does, with a
       expect.stringContaining(keys.join(' and ')),
     ]);
   }
+});
+
+test('a level-0 file from the WAL of another primary is never laid over the one before it', async () => {
+  const one = await bank(3, { store: new MemoryStore().allowProbes(), walSalt: 1 });
+  const follower = await openReader(one.store);
+  const other = await bank(4, { walSalt: 2 }, { 2: TRANSFER, 4: `update b set note = 'again'` });
+  one.store.put(one.key(0, 4), other.encode(4));
+  const message = expect.stringContaining(`${one.key(0, 4)} does not continue ${one.key(0, 3)}`);
+
+  for (const status of [await pollRoutinely(follower), await follower.refresh()])
+    expect(status).toMatchObject({ state: 'stalled', txid: hexTxid(3), lastError: { message } });
+  expect(await balances(follower)).toEqual({ a: 100, b: 0 });
+  for (const reading of [() => openReader(one.store), async () => restore(one.store, await outputPath())])
+    expect(await failure(reading)).toMatchObject({ code: 'REPLICA_CORRUPT', message });
+  expect(await verify(one.store)).toMatchObject({ faults: [{ message }], lastGood: { txid: hexTxid(3) } });
 });
 
 describe('a clock that steps', () => {

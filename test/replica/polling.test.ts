@@ -47,6 +47,16 @@ describe('polling by key', () => {
     expect(await stateOf(db)).toEqual(replica.at(3 + count));
   });
 
+  test('gives way to listing while several files come between two polls', async () => {
+    const { replica, db, store } = await follow();
+    for (const txid of [6, 9]) {
+      await replica.advanceTo(txid);
+      store.takeCost();
+      await pollRoutinely(db);
+    }
+    expect(store.takeCost()).toMatchObject({ lists: 1, reads: 3 });
+  });
+
   test('is not misled by a next file that has come and expired', async () => {
     const { replica, db } = await follow();
     await replica.advanceTo(6);
@@ -148,6 +158,16 @@ describe('after the process was frozen for 8 s', () => {
     };
     freeze();
     release();
+    expect(await stateOf(db)).toEqual(replica.at(2));
+  });
+
+  test('so it does when the store was away before, and is back', async () => {
+    const { replica, db, store } = await follow();
+    store.intercept = () => 'STORE_DENIED';
+    expect((await db.refresh()).state).toBe('unreachable');
+    await replica.commit(retag('v2'));
+    freeze();
+    store.intercept = undefined;
     expect(await stateOf(db)).toEqual(replica.at(2));
   });
 

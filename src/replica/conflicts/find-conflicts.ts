@@ -7,9 +7,10 @@ import type { Conflict, ConflictExtent } from '../../formats/ltx/scan/planner.js
 import type { FileOpener } from '../files/file-opener.js';
 import { byWidth, compareEnds, pagesOf } from './compare.js';
 import { findSecondHistory } from './second-history.js';
-import { isAheadInWal } from './snapshots.js';
+import { changesWal, describeWalChange, isAheadInWal } from './wal.js';
 
 const PAIRS_AT_ONCE = 8;
+const HEADERS_AT_ONCE = 64;
 /** Past this many, more names help nobody. */
 const MOST_PAIRS = 64;
 
@@ -34,21 +35,32 @@ export async function findConflicts(
     listing = listing.filter((file) => earlier.has(file) === isWhollyEarlier);
   }
 
-  const isAtStake = (file: ListedFile) => all || needed.includes(file);
+  const inPlan = new Set(needed);
+  const isAtStake = (file: ListedFile) => all || inPlan.has(file);
   const pairs = pairsOf(listing).filter((pair) => pair.some(isAtStake));
   const headerOf = (file?: ListedFile) => file && unlessDamaged(opener.header(file));
-  const suspicious = await mapConcurrently(pairs, 64, async (pair) => {
+  const suspicious = await mapConcurrently(pairs, HEADERS_AT_ONCE, async (pair) => {
     const snapshot = pair.find((file) => file.level === SNAPSHOT_LEVEL);
     const [a, b] = await Promise.all((snapshot ? [snapshot, needed.at(-1)] : pair).map(headerOf));
     // A transaction that was synced after a snapshot makes up for all that the snapshot was ahead.
     if (snapshot) return !quick && (all || (snapshot === needed[0] && (b?.time ?? 0) <= (a?.time ?? 0)));
     return pair[0].level === pair[1].level || a?.time !== b?.time || a?.commit !== b?.commit;
   });
-  return examine(
-    opener,
-    listing,
-    pairs.filter((_, index) => suspicious[index]),
-  );
+  const examined = pairs.filter((_, index) => suspicious[index]);
+  const level0 = listing.filter((file) => file.level === 0 && isAtStake(file));
+  return (await Promise.all([examine(opener, listing, examined), walChanges(opener, level0)])).flat();
+}
+
+/** The first level-0 file that does not continue the one before it. */
+async function walChanges(opener: FileOpener, files: readonly ListedFile[]): Promise<Conflict[]> {
+  const headers = await mapConcurrently(files, HEADERS_AT_ONCE, (file) => unlessDamaged(opener.header(file)));
+  for (const [index, file] of files.entries()) {
+    const [before, earlier, later] = [files[index - 1], headers[index - 1], headers[index]];
+    if (!before || !earlier || !later || !changesWal(earlier, later)) continue;
+    if ((await opener.openAll([file])).opened[0]?.isWhole) continue;
+    return [{ files: [file, before], unsound: [file], message: describeWalChange(before.key, file.key) }];
+  }
+  return [];
 }
 
 /** Among the newest `most` pairs of files in one level that end at one TXID, those that disagree. */

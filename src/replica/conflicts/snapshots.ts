@@ -1,24 +1,19 @@
 // Litestream 0.5.7 and others of its time copy the database as it is at that moment into a snapshot, and name it after
 // the last transaction that they had synced. Such a snapshot is ahead of its TXID, until the next sync makes up for it.
-import type { Header } from '../../formats/ltx/header.js';
 import { type ListedFile, SNAPSHOT_LEVEL } from '../../formats/ltx/listing.js';
 import type { FileOpener } from '../files/file-opener.js';
 import type { LtxFile } from '../files/ltx-file.js';
 import type { PageReader } from '../pages/page-reader.js';
 import { Layout, type View } from '../view.js';
 import { areEqual, compareEnds, pagesOf, readPages } from './compare.js';
+import { isAheadInWal } from './wal.js';
 
 const MOST_CACHED_PAGES = 4096;
 
 /** The snapshot that `files` start from, unless one of them was synced after it was written. */
-export function unsettledSnapshot([base, ...rest]: readonly LtxFile[]): LtxFile | undefined {
+function unsettledSnapshot([base, ...rest]: readonly LtxFile[]): LtxFile | undefined {
   if (base?.object.level !== SNAPSHOT_LEVEL) return undefined;
   return rest.some((file) => file.isWhole || file.header.time > base.header.time) ? undefined : base;
-}
-
-/** Whether a snapshot read further in the primary's log than `last` did. Undefined if their headers do not say. */
-export function isAheadInWal({ wal }: Header, last: Header | undefined): boolean | undefined {
-  return wal && wal.salt === last?.wal?.salt ? wal.end > last.wal.end : undefined;
 }
 
 /** Whether `files`, which lead to the TXID of `view` in its own history, may stand in for the files that it has. */

@@ -30,6 +30,16 @@ export interface Damage {
   readonly error: LitetapError;
 }
 
+/** How much of a file to read with its header and index, for the sake of the pages that come along. */
+export interface Appetite {
+  /** Files up to this size are read whole, in one request. */
+  readonly wholeUpTo?: number;
+  /** Of larger ones, no pages are wanted. */
+  readonly indexOnly?: boolean;
+  /** Its first bytes, if they are at hand. */
+  readonly start?: Uint8Array;
+}
+
 /** Reads headers and indexes, each once for as long as a view uses it. */
 export class FileOpener {
   readonly #source: ByteSource;
@@ -63,17 +73,19 @@ export class FileOpener {
 
   /** Opens a file whose first bytes, or all of them, are at hand. */
   openFrom(file: ListedFile, start: Uint8Array): Promise<LtxFile> {
-    return this.#open(file, start.length, start);
+    return this.#open(file, { start });
   }
 
   /** Opens files together. Damage is reported beside the others; any other failure is thrown. */
   async openAll(
     files: readonly ListedFile[],
-    wholeUpTo = Math.max(32 * KIB, Math.min(SMALL_FILE_BYTES, WHOLE_FILES_BYTES / files.length)),
+    appetite: Appetite = {
+      wholeUpTo: Math.max(32 * KIB, Math.min(SMALL_FILE_BYTES, WHOLE_FILES_BYTES / files.length)),
+    },
   ): Promise<{ opened: LtxFile[]; damaged: Damage[] }> {
     const damaged: Damage[] = [];
     const opened = await mapConcurrently(files, CONCURRENCY, (file) =>
-      this.#open(file, wholeUpTo).catch((error: unknown) => {
+      this.#open(file, appetite).catch((error: unknown) => {
         if (!hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED')) throw error;
         damaged.push({ file, error });
         return undefined;
@@ -82,11 +94,11 @@ export class FileOpener {
     return { opened: opened.filter((file) => file !== undefined), damaged };
   }
 
-  async #open(file: ListedFile, wholeUpTo: number, start?: Uint8Array): Promise<LtxFile> {
+  async #open(file: ListedFile, appetite: Appetite): Promise<LtxFile> {
     const key = identity(file);
     const known = this.#opened.get(key)?.deref() ?? this.#opening.get(key);
     if (known) return known;
-    const opening = this.#load(file, wholeUpTo, start);
+    const opening = this.#load(file, appetite);
     this.#opening.set(key, opening);
     try {
       const opened = await opening;
@@ -98,11 +110,11 @@ export class FileOpener {
     }
   }
 
-  async #load(file: ListedFile, wholeUpTo: number, start?: Uint8Array): Promise<LtxFile> {
+  async #load(file: ListedFile, { wholeUpTo = 0, indexOnly, start }: Appetite): Promise<LtxFile> {
     const { size } = file;
     // The head holds the schema and most root pages. An index is seldom over 1/128 of its file.
-    const headLength = file.minTxid === 1n ? 48 * KIB : 8 * KIB;
-    const tailLength = size > 128 * 1024 * KIB ? 64 * KIB : Math.ceil(size / 128) + 8 * KIB;
+    const headLength = indexOnly ? HEADER_SIZE : file.minTxid === 1n ? 48 * KIB : 8 * KIB;
+    const tailLength = size > 128 * 1024 * KIB ? 64 * KIB : Math.ceil(size / 128) + (indexOnly ? 1 : 8) * KIB;
     const isSmall = size <= (start?.length ?? Math.max(wholeUpTo, headLength + tailLength));
     const [head, tail = head] = await Promise.all([
       start ?? this.#read(file, 0, isSmall ? size : headLength),

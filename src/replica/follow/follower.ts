@@ -1,6 +1,5 @@
 import { hasCode, LitetapError } from '../../base/errors.js';
 import { formatTxid } from '../../base/txid.js';
-import type { Header } from '../../formats/ltx/header.js';
 import {
   identity,
   type ListedFile,
@@ -14,6 +13,7 @@ import type { ReliableStore } from '../../store/reliable-store.js';
 import type { Probed } from '../../store/store.js';
 import type { Histories } from '../conflicts/histories.js';
 import { canStandIn } from '../conflicts/snapshots.js';
+import { adjoinInWal } from '../conflicts/wal.js';
 import { type FileOpener, SMALL_FILE_BYTES } from '../files/file-opener.js';
 import { openPlan } from '../files/open-plan.js';
 import type { PageReader } from '../pages/page-reader.js';
@@ -275,11 +275,6 @@ export class Follower {
     // Files that we never read cannot be compared. They are innocent if those that we did read were only copied.
     return isAnchored || opened.length > 0 ? [] : changed.filter((file) => !inUse.has(file.key));
   }
-}
-
-/** A file that starts in the primary's log at the byte where another ends is proven to continue it, without a request. */
-function adjoinInWal(before: Header | undefined, { wal }: Header): boolean {
-  return wal !== undefined && wal.salt === before?.wal?.salt && wal.start === before.wal.end;
 }
 
 export function emptyError(): LitetapError {

@@ -132,14 +132,10 @@ export class PollRunner implements Poller {
     );
   }
 
-  async #listing<T>(poll: () => Promise<T>): Promise<T> {
-    const before = this.#follower.head;
+  #listing<T>(poll: () => Promise<T>): Promise<T> {
     this.#listedAt = Date.now();
-    const found = await poll();
-    const arrived = before ? (this.#follower.head as View).txid - before.txid : 0;
-    // A primary that writes several files between two polls is followed sooner by listing.
-    this.#probesLeft = arrived > MOST_PROBED_FILES ? 0 : LIST_EVERY_POLLS - 1;
-    return found;
+    this.#probesLeft = LIST_EVERY_POLLS - 1;
+    return poll();
   }
 
   async #track<T extends { problem?: LitetapError }>(
@@ -166,6 +162,8 @@ export class PollRunner implements Poller {
     const restarted = this.#follower.restarts !== restarts;
     const txid = formatTxid(head.txid);
     if (head !== before) {
+      // A primary that writes several files between two polls is followed sooner by listing.
+      if (head.txid - before.txid > MOST_PROBED_FILES) this.#probesLeft = 0;
       this.health.justRestarted = restarted;
       this.#onAdvance(before, head);
       this.#log.debug('advanced', { txid });

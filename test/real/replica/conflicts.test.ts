@@ -116,6 +116,32 @@ test('a snapshot by Litestream 0.5.7 that is ahead of its TXID does not mix with
   expect(a).toBeLessThan(Number(before));
 });
 
+test('two primaries that take turns at one path are not mixed', async () => {
+  const one = await newPrimary({ config: NO_COMPACTION });
+  const other = await newPrimary({ replica: one.url, config: NO_COMPACTION });
+  await one.exec(BANK);
+  await one.start();
+  await one.sync();
+  await copyFile(await one.restore(), other.path);
+  await other.start();
+  await other.commit(TRANSFER);
+  await other.commit('update n set n = n + 1');
+  // The first overwrites those files, and the second goes on from its own.
+  let txid = await one.commit('update n set n = n + 1');
+  while (txid < (await other.sync())) txid = await one.commit('update n set n = n + 1');
+  const follower = await openReader(one.url, QUIET);
+  await other.commit(`update b set note = 'again'`);
+  await Promise.all([one.kill(), other.kill()]);
+  expect(await queryNative(await one.restore(), BALANCES), 'Litestream mixes them').toEqual([
+    { a: 100, b: 30 },
+  ]);
+
+  expect(await pollRoutinely(follower)).toMatchObject({ state: 'stalled', txid });
+  expect(await follower.all(BALANCES)).toEqual([{ a: 100, b: 0 }]);
+  expect((await failure(openReader(one.url, QUIET))).message).toContain('two primaries');
+  expect((await verify(one.url, QUIET)).status).toBe('damaged');
+});
+
 test('where the files of two primaries tie, the choice is that of Litestream', async () => {
   const [one, fork] = [await TaggedReplica.create(), await TaggedReplica.create()];
   for (const replica of [one, fork]) await replica.advanceTo(3);
