@@ -3,29 +3,21 @@ import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { serve } from '../dist/server/serve.js';
 import { Shop } from './shop.mjs';
 import { bold, dim, say } from './terminal.mjs';
 import { tour } from './tour.mjs';
 
-const CHART_QUERY = `select strftime('%Y-%m-%d %H:%M', placed_at) as minute, category, sum(total) as revenue
-from orders join products on products.id = product_id
-where placed_at >= strftime('%Y-%m-%d %H:%M', litestream_time(), '-1 hour')
-group by minute, category`;
+const DASHBOARD = fileURLToPath(new URL('shop.yml', import.meta.url));
+/** The shop sells every second, so a minute of silence means that it has stopped. */
+const MAX_AGE = 60_000;
 
-function chartLink(serverUrl, accident) {
-  const time = new Date(accident.time).toISOString().slice(11, 16);
-  const sql = `-- Coffee's orders were deleted at ${time} UTC. Drag the timeline back to see them.\n${CHART_QUERY}`;
-  const link = new URL(serverUrl);
-  link.hash = new URLSearchParams({ sql, view: 'bars', live: '1' }).toString();
-  return link.href;
-}
-
-function invite(link, replicaUrl) {
-  say(bold('3. Try it yourself'), 'The shop is still selling. Open the console on a live chart:', '');
-  say(link, '');
-  say('Or, in another terminal:', '', `  node dist/cli/main.js shell ${replicaUrl}`, '');
+function invite(serverUrl, replicaUrl) {
+  say(bold('3. Try it yourself'), 'The shop is still selling. Open its dashboard:', '');
+  say(new URL('#dashboard=shop', serverUrl).href, '');
+  say('Can you get the coffee orders back? Start at "What happened?".', '');
+  say('There is a shell too, for another terminal:', '', `  node dist/cli/main.js shell ${replicaUrl}`, '');
   say(dim('Ctrl-C stops the shop and removes its replica.'));
 }
 
@@ -54,8 +46,8 @@ export async function runDemo(options) {
     selling.catch(() => {});
     await tour(replicaUrl, shop.accident, signal);
     if (!options.serve) return say('Run `npm run demo` in a terminal to go on to the web console.');
-    server = await serve(replicaUrl, { port: options.port });
-    invite(chartLink(server.url, shop.accident), replicaUrl);
+    server = await serve(replicaUrl, { port: options.port, dashboards: [DASHBOARD], maxAge: MAX_AGE });
+    invite(server.url, replicaUrl);
     if (!signal.aborted) await once(signal, 'abort');
   } catch (error) {
     if (!signal.aborted) throw error;

@@ -14,7 +14,7 @@ const PRODUCTS = CATEGORIES.flatMap(({ name: category, products }) =>
 
 const CITIES = ['Lisbon', 'Osaka', 'Nairobi', 'Montréal', 'Kraków', 'São Paulo', 'Melbourne', 'Oslo'];
 const CUSTOMERS = 5000;
-const EARLIER_ORDERS = 120_000;
+const EARLIER_ORDERS = 60_000;
 const EARLIER_DAYS = 30;
 
 export const ACCIDENT = `delete from orders
@@ -36,7 +36,6 @@ create table orders (
   quantity integer not null,
   total real not null
 );
-create index orders_by_time on orders (placed_at);
 create view daily_revenue as
   select date(placed_at) as day, count(*) as orders, sum(total) as revenue from orders group by day`;
 
@@ -60,10 +59,12 @@ export function openingSql(time) {
         1 + abs(random() % ${CUSTOMERS}), product_id, quantity, quantity * price
       from drawn cross join products on products.id = product_id;
     ${salesSql(saleStart, time)};
+    create index orders_by_time on orders (placed_at);
     commit`;
 }
 
 function ordersInSecond(time) {
+  const placedAt = sqlTime(time);
   return CATEGORIES.flatMap(({ name, rate, period }) => {
     const demand = rate * (1 + 0.45 * Math.sin((2 * Math.PI * time) / (period * 60_000)));
     const products = PRODUCTS.filter(({ category }) => category === name);
@@ -71,7 +72,7 @@ function ordersInSecond(time) {
       const { id, price } = pick(products);
       const quantity = pick([1, 1, 1, 2]);
       const customer = 1 + Math.floor(Math.random() * CUSTOMERS);
-      return `(null, '${sqlTime(time)}', ${customer}, ${id}, ${quantity}, ${quantity * price})`;
+      return `(null, '${placedAt}', ${customer}, ${id}, ${quantity}, ${quantity * price})`;
     });
   });
 }

@@ -22,9 +22,12 @@ export class Shop {
     const shop = new Shop(primary, new Replicator(folder, primary.pageSize));
     shop.accident = { time: now - ACCIDENT_AGE, sql: ACCIDENT };
     await shop.#commit(openingSql(now - HISTORY), now - HISTORY);
-    for (let time = now - HISTORY + HISTORY_STEP; time <= now; time += HISTORY_STEP) {
-      await shop.#commit(salesSql(time - HISTORY_STEP, time), time);
-      if (time === shop.accident.time) await shop.#commit(ACCIDENT, time + SECOND);
+    let soldUntil = now - HISTORY;
+    for (let time = soldUntil + HISTORY_STEP; time <= now; time += HISTORY_STEP) {
+      // The accident has a point of the history to itself, so that undoing it takes no good order away.
+      const isAccident = time === shop.accident.time;
+      await shop.#commit(isAccident ? ACCIDENT : salesSql(soldUntil, time), time);
+      if (!isAccident) soldUntil = time;
     }
     return shop;
   }

@@ -1,4 +1,4 @@
-// Takes docs/console.png: the console over the demo's live shop. It needs Chromium.
+// Takes docs/console.png: the demo's dashboard. It needs Chromium.
 import { spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
@@ -17,10 +17,10 @@ const demo = spawn(process.execPath, [inProject('demo/main.mjs'), '--serve'], {
 });
 try {
   const { page } = await openPage(browser, await linkFrom(demo.stdout), {
-    viewport: { width: 1200, height: 740 },
+    viewport: { width: 1200, height: 860 },
     deviceScaleFactor: 2,
   });
-  await page.locator('.chart canvas').waitFor();
+  await page.locator('.chart canvas').first().waitFor();
   await page.getByText('Drag to go back in time').waitFor();
   await page.screenshot({ path: inProject('docs/console.png'), animations: 'disabled' });
 } finally {

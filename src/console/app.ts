@@ -1,183 +1,161 @@
 // Joins the page's parts. Its whole state is one `Link`: each control changes that, and the parts follow.
-import { copyLink, showLink } from './address.js';
-import { type Answer, Api, toApiError } from './api.js';
-import { byId, setText } from './dom.js';
-import { Editor } from './editor.js';
-import { type Link, parseLink, toView } from './link.js';
-import { repeat } from './pacing.js';
-import { Picker } from './picker.js';
-import { ResultPanel } from './result/panel.js';
-import { type Activity, type Question, Runner } from './runner.js';
-import { SchemaPanel } from './schema-panel.js';
-import { clearStatus, showNewest, showNoStatus, showStatus } from './status-bar.js';
-import { previewSql } from './tables.js';
-import { pointOf, Timeline } from './timeline.js';
+import { BackupPage } from './backup/backup-page.js';
+import { ChangesPage } from './changes/changes-page.js';
+import { DashboardPage } from './dashboard/dashboard-page.js';
+import { Api } from './http/api.js';
+import { Latest, repeat } from './http/pacing.js';
+import type { Dashboard, Position, Warned } from './http/replies.js';
+import { toApiError } from './http/request.js';
+import { showLink, urlOf } from './page/address.js';
+import { byId } from './page/dom.js';
+import { copyOnClick } from './page/hand-over.js';
+import { type Link, type PageName, pageOf, parseLink, pointOf } from './page/link.js';
+import { Navigation } from './page/navigation.js';
+import type { Cause, Host, Page } from './page/page.js';
+import { Picker } from './page/picker.js';
+import { clearStatus, showIfNewer, showNoStatus, showStatus } from './page/status-bar.js';
+import { QueryPage } from './query/query-page.js';
+import { Timeline } from './timeline/timeline.js';
 
 const STATUS_MS = 1000;
 const HISTORY_MS = 10_000;
-const ACTIVITIES = {
-  idle: '',
-  running: 'Running…',
-  live: 'Following changes',
-  reconnecting: 'Reconnecting…',
-};
 
-export class App {
-  readonly #editor = new Editor(byId('editor'));
-  readonly #result = new ResultPanel();
-  readonly #timeline = new Timeline((at) => this.#travel(at));
-  readonly #liveSwitch = byId<HTMLInputElement>('live');
+export class App implements Host {
+  readonly #timeline = new Timeline((ends) => this.#travel(ends));
+  readonly #query = new QueryPage(this);
+  readonly #pages: Record<PageName, Page>;
+  readonly #navigation: Navigation;
   readonly #picker: Picker | undefined;
-  readonly #schema = new SchemaPanel({
-    tables: (tables) => this.#editor.completeFrom(tables),
-    preview: (table) => {
-      this.#editor.replace(previewSql(table));
-      this.#change({ view: 'table' });
-      this.#runEditor();
-    },
-  });
-  readonly #runner = new Runner({
-    answer: (answer, question) => this.#showAnswer(answer, question),
-    failure: (error) => this.#result.showError(error),
-    activity: (activity) => this.#showActivity(activity),
-  });
+  readonly #polling = new Latest();
+  readonly #locating = new Latest();
   #link = parseLink('');
-  #database: { name: string | undefined; api: Api; polling: AbortController } | undefined;
+  #database: { name: string | undefined; api: Api } | undefined;
 
-  constructor(databases: readonly string[] | null) {
+  constructor(databases: readonly string[] | null, dashboards: readonly Dashboard[]) {
+    this.#pages = {
+      query: this.#query,
+      dashboard: new DashboardPage(this, dashboards),
+      changes: new ChangesPage(this),
+      backup: new BackupPage(this),
+    };
+    this.#navigation = new Navigation(dashboards, (to) => this.go(to));
     if (databases) this.#picker = new Picker(databases, (name) => this.#switchTo(name));
-    this.#listen();
+    byId('skip').onclick = () => this.#focus();
+    copyOnClick(byId('share'), 'Link copied', () => urlOf(this.#link));
+    addEventListener('popstate', () => this.#openAddress());
+    // A browser allows six connections to a server, which live queries in hidden tabs would use up.
+    document.onvisibilitychange = () => {
+      const page = pageOf(this.#link);
+      if (this.#link.at || !(page === 'dashboard' || (page === 'query' && this.#link.live))) return;
+      if (document.hidden) this.#pages[page].stop();
+      else this.#show({}, 'run', false);
+    };
     this.#openAddress();
   }
 
-  redraw(): void {
-    this.#result.redraw();
+  link(): Link {
+    return this.#link;
   }
 
-  #listen(): void {
-    byId('skip').onclick = () => this.#editor.focus();
-    byId('run').onclick = () => this.#runEditor();
-    byId('cancel').onclick = () => this.#cancel();
-    byId('share').onclick = () => copyLink(this.#link);
-    byId('views').onchange = ({ target }) =>
-      this.#change({ view: toView((target as HTMLInputElement).value) });
-    this.#liveSwitch.onchange = () => {
-      this.#change({ live: this.#liveSwitch.checked });
-      if (this.#link.live) this.#runEditor();
-      else this.#ask();
-    };
-    addEventListener('popstate', () => this.#openAddress());
-    addEventListener('keydown', (event) => {
-      if (document.querySelector('dialog[open]')) return;
-      if (event.key === 'Enter' && (event.ctrlKey || event.metaKey)) {
-        event.preventDefault();
-        this.#runEditor();
-      }
-      if (event.key === 'Escape' && !event.defaultPrevented && !byId('cancel').hidden) this.#cancel();
-    });
-    // A browser allows six connections to a server, which live queries in hidden tabs would use up.
-    document.onvisibilitychange = () => {
-      if (!this.#link.live || this.#link.at) return;
-      if (document.hidden) this.#runner.stop();
-      else this.#ask();
-    };
+  go(changes: Partial<Link>): void {
+    const isFromElsewhere = changes.sql !== undefined && pageOf(this.#link) !== 'query';
+    const focused = document.activeElement;
+    this.#show(changes, 'run', true);
+    if (isFromElsewhere) this.#query.edit(this.#link);
+    if (focused?.closest('.page[hidden]')) this.#focus();
+  }
+
+  note(changes: Partial<Link>, isStep = false): void {
+    this.#link = { ...this.#link, ...changes };
+    showLink(this.#link, isStep);
+    this.#navigation.show(this.#link);
+    this.#timeline.show(this.#link, this.#link.page === 'changes');
+  }
+
+  arrived(field: 'at' | 'from', asked: string | undefined, reply: Position & Warned): void {
+    if (asked !== this.#link[field]) return;
+    if (reply.warnings) this.#timeline.warn(reply.warnings);
+    if (field === 'at' && asked === undefined) {
+      showIfNewer(reply.txid);
+    } else {
+      this.#timeline.setFound(field, reply);
+      // "5 minutes ago" would be another state by the time that a link is opened.
+      this.note({ [field]: pointOf(reply) });
+    }
+  }
+
+  redraw(): void {
+    this.#pages[pageOf(this.#link)].redraw?.();
   }
 
   #openAddress(): void {
     const link = parseLink(location.hash);
-    this.#editor.replace(link.sql);
-    this.#change({ ...link, database: this.#picker && link.database });
-    this.#ask();
-    if (this.#database) this.#editor.focus();
-    else void this.#picker?.open();
+    const { sql, parameters, view, live } = pageOf(link) === 'query' ? link : this.#link;
+    if (pageOf(link) === 'query') this.#query.edit(link);
+    this.#show(
+      { ...link, sql, parameters, view, live, database: this.#picker && link.database },
+      'run',
+      false,
+    );
+    if (!this.#database) void this.#picker?.open();
+    else if (pageOf(link) === 'query') this.#query.focus();
   }
 
   #switchTo(database: string): void {
     // One database's TXIDs mean nothing in another.
-    this.#change({ database, at: undefined }, true);
-    this.#ask();
-    this.#editor.focus();
+    this.go({ database, at: undefined, from: undefined });
+    this.#focus();
   }
 
-  #runEditor(): void {
-    this.#change({ sql: this.#editor.statement }, true);
-    this.#ask();
+  #travel(ends: Partial<Link>): void {
+    // A move on another page ends the last comparison.
+    this.#show(this.#link.page === 'changes' ? ends : { ...ends, from: undefined }, 'travel', false);
   }
 
-  #travel(at: string | undefined): void {
-    this.#change({ at });
-    this.#ask('travel');
+  #focus(): void {
+    if (pageOf(this.#link) === 'query') this.#query.focus();
+    else byId('main').focus();
   }
 
-  #cancel(): void {
-    this.#runner.stop();
-    this.#result.showNotice('Cancelled', 'The query was stopped before it gave a result.');
-    this.#editor.focus();
-  }
-
-  #change(changes: Partial<Link>, isStep = false): void {
-    const link = { ...this.#link, ...changes };
-    this.#link = link;
-    showLink(link, isStep);
-    this.#connect(link.database);
-    this.#liveSwitch.checked = link.live;
-    this.#liveSwitch.ariaChecked = String(link.live);
-    if (changes.view) this.#result.setView(link.view);
-    if ('at' in changes) this.#timeline.show(link.at);
-    if (this.#database) void this.#schema.follow(this.#database.api, link.at);
-  }
-
-  #ask(how: 'run' | 'travel' = 'run'): void {
-    const { sql, at, live } = this.#link;
-    if (this.#database && sql) {
-      this.#runner[how]({ api: this.#database.api, sql, at, live });
-      return;
+  #show(changes: Partial<Link>, cause: Cause, isStep: boolean): void {
+    if ('at' in changes || 'from' in changes) this.#timeline.warn([]);
+    this.note(changes, isStep);
+    this.#connect(this.#link.database);
+    const api = this.#database?.api;
+    const current = api && pageOf(this.#link);
+    byId('no-database').hidden = api !== undefined;
+    byId('timeline').hidden = !current || current === 'backup';
+    for (const [name, page] of Object.entries(this.#pages)) {
+      byId(`${name}-page`).hidden = name !== current;
+      if (name !== current) page.stop();
     }
-    this.#runner.stop();
-    if (this.#database)
-      this.#result.showNotice(
-        'Ask the replica something',
-        'Write a query above, or choose Rows beside a table. Only the pages that it needs are fetched.',
-      );
-    else
-      this.#result.showNotice(
-        'Choose a database',
-        'This replica holds many. The list is at the top of the page.',
-      );
+    if (!api || !current) return;
+    this.#pages[current].show(api, this.#link, cause);
+    if (current === 'query' && !this.#link.sql) void this.#locate(api, this.#link.at);
   }
 
-  #showAnswer(answer: Answer, { sql, at }: Question): void {
-    this.#result.showAnswer(answer, sql);
-    if (at === undefined) showNewest(answer.txid);
-    if (at === undefined || at !== this.#link.at) return;
-    // "5 minutes ago" would be another state by the time that a link is opened.
-    if (at !== pointOf(answer)) this.#change({ at: pointOf(answer) });
-    this.#timeline.show(pointOf(answer), { txid: answer.txid, time: answer.time });
-  }
-
-  #showActivity(activity: Activity): void {
-    const isPaused = activity === 'idle' && this.#link.live && this.#link.at !== undefined;
-    document.body.dataset.activity = activity;
-    byId('output').ariaBusy = String(activity === 'running');
-    byId('cancel').hidden = activity !== 'running';
-    // Announcing every live result would drown out everything else.
-    byId('count').ariaLive = activity === 'live' ? 'off' : 'polite';
-    setText(byId('activity'), isPaused ? 'Paused in the past' : ACTIVITIES[activity]);
+  /** With no query to answer, a typed time is still looked up, so that the timeline goes there. */
+  async #locate(api: Api, at: string | undefined): Promise<void> {
+    if (at === undefined || /^txid:[\da-f]{16}$/.test(at)) return;
+    const signal = this.#locating.start();
+    const answer = await api.query({ sql: 'select 1' }, at, signal).catch(toApiError);
+    if (signal.aborted || api !== this.#database?.api || at !== this.#link.at) return;
+    if (answer instanceof Error) this.#timeline.warn([answer.message]);
+    else this.arrived('at', at, answer);
   }
 
   #connect(name: string | undefined): void {
     this.#picker?.show(name);
     if (this.#database && this.#database.name === name) return;
-    this.#database?.polling.abort();
+    const signal = this.#polling.start();
     this.#database = undefined;
     document.title = name ? `${name} · litetap` : 'litetap';
     clearStatus();
-    this.#timeline.setHistory([]);
-    this.#result.setDatabaseSize(undefined);
-    this.#result.showNotice('', '');
+    this.#timeline.clear();
+    for (const page of Object.values(this.#pages)) page.clear();
     if (this.#picker && name === undefined) return;
-    this.#database = { name, api: new Api(name), polling: new AbortController() };
-    this.#poll(this.#database.api, this.#database.polling.signal);
+    this.#database = { name, api: new Api(name, () => this.#timeline.zone.chosen) };
+    this.#poll(this.#database.api, signal);
   }
 
   #poll(api: Api, signal: AbortSignal): void {
@@ -186,7 +164,8 @@ export class App {
       if (signal.aborted) return;
       if (status instanceof Error) return showNoStatus(status);
       showStatus(status);
-      this.#result.setDatabaseSize(status.pageCount * status.pageSize);
+      this.#timeline.zone.setServerZone(status.timeZone);
+      this.#query.setDatabaseSize(status.pageCount * status.pageSize);
     });
     void repeat(HISTORY_MS, signal, async () => {
       const points = await api.history(signal).catch(toApiError);

@@ -1,23 +1,22 @@
-import { listDatabases, toApiError } from './api.js';
 import { App } from './app.js';
-import { byId, setText } from './dom.js';
-import { showNoStatus } from './status-bar.js';
-import { setUpTheme } from './theme.js';
+import { listDashboards, listDatabases } from './http/api.js';
+import { toApiError } from './http/request.js';
+import { showNoStatus } from './page/status-bar.js';
+import { setUpTheme } from './page/theme.js';
 
 const RETRY_MS = 2000;
 
 let app: App | undefined;
 
 async function start(): Promise<void> {
-  const databases = await listDatabases().catch(toApiError);
-  if (databases instanceof Error) {
-    showNoStatus(databases);
+  const lists = await Promise.all([listDatabases(), listDashboards()]).catch(toApiError);
+  if (lists instanceof Error) {
+    showNoStatus(lists);
     setTimeout(start, RETRY_MS);
   } else {
-    app = new App(databases);
+    app = new App(...lists);
   }
 }
 
-if (/Mac|iPhone|iPad/.test(navigator.userAgent)) setText(byId('run-keys'), '⌘ ↵');
 setUpTheme(() => app?.redraw());
 void start();

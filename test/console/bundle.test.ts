@@ -4,8 +4,14 @@ import { expect, test } from 'vitest';
 const FOLDER = new URL('../../dist/console/', import.meta.url);
 const read = (name: string) => readFileSync(new URL(name, FOLDER), 'utf8');
 
-test('the built console is three files', () => {
-  expect(readdirSync(FOLDER).sort()).toEqual(['console.css', 'console.js', 'index.html']);
+test('the built console is three files and their source maps', () => {
+  expect(readdirSync(FOLDER).sort()).toEqual([
+    'console.css',
+    'console.css.map',
+    'console.js',
+    'console.js.map',
+    'index.html',
+  ]);
 });
 
 test("the bundled libraries' licences are kept", () => {

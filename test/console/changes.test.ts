@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { changedCells } from '../../src/console/result/changes.js';
+import { changedCells } from '../../src/console/result/changed-cells.js';
 
 /** Rows are words, and cells their letters. A cell that lights up is a star. */
 function marks(shown: string, earlier: string, first = 0): string {

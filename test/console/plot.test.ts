@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import type { Value } from '../../src/console/api.js';
+import type { Value } from '../../src/console/http/replies.js';
 import { MOST_SERIES, stack, toPlot } from '../../src/console/result/plot.js';
 
 const NOON = Date.UTC(2025, 2, 9, 12) / 1000;

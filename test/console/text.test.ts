@@ -1,8 +1,11 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
-import { readEvents } from '../../src/console/events.js';
-import { formatLink, parseLink } from '../../src/console/link.js';
+import { expect, test, vi } from 'vitest';
+import { readEvents } from '../../src/console/http/request.js';
+import { formatLink, parseLink } from '../../src/console/page/link.js';
 import { textOf } from '../../src/console/result/values.js';
+
+// The page names its saved token after its path.
+vi.hoisted(() => vi.stubGlobal('location', { pathname: '/' }));
 
 test('a link gives back what was put in it', () => {
   const text = fc.string({ unit: 'binary', minLength: 1 });
@@ -17,6 +20,16 @@ test('a link gives back what was put in it', () => {
     expect(parseLink(new URL(formatLink(link), 'http://localhost/').hash)).toEqual(link);
   });
   fc.assert(roundTrip, { seed: 1 });
+});
+
+test('a link holds only what its page shows', () => {
+  const link = parseLink('#sql=select+:id&:id=7&live=1&at=txid:5&from=txid:2&table=t&db=a');
+  expect(link.parameters).toEqual({ ':id': '7' });
+  const fieldsOf = (changes: object) => decodeURIComponent(formatLink({ ...link, ...changes }));
+  expect(fieldsOf({})).toBe('#db=a&sql=select+:id&:id=7&at=txid:5&live=1');
+  expect(fieldsOf({ dashboard: 'shop' })).toBe('#db=a&dashboard=shop&at=txid:5');
+  expect(fieldsOf({ page: 'changes' })).toBe('#db=a&page=changes&from=txid:2&at=txid:5&table=t');
+  expect(fieldsOf({ page: 'backup' })).toBe('#db=a&page=backup');
 });
 
 test('a damaged link opens with defaults', () => {

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { parseLink } from '../../src/console/link.js';
+import { parseLink } from '../../src/console/page/link.js';
 import { startDemo } from './process.js';
 
 const folderOf = (replicaUrl: string) => new URL('.', replicaUrl);
@@ -22,21 +22,17 @@ test.concurrent('the tour follows the writes, goes back before the accident, and
   expect(existsSync(folderOf(await demo.replicaUrl()))).toBe(false);
 });
 
-test.concurrent('it ends in a console whose link is a live chart, until Ctrl-C', async (context) => {
+test.concurrent('it ends in a console whose link is a dashboard, until Ctrl-C', async (context) => {
   const demo = startDemo(context, '--serve');
   const url = new URL(await demo.link());
   expect(url.hostname).toBe('127.0.0.1');
   expect(await (await fetch(url)).text()).toContain('console.js');
 
-  const { sql, view, live } = parseLink(url.hash);
-  expect({ view, live }).toEqual({ view: 'bars', live: true });
-  const headers = { 'content-type': 'application/json' };
-  const reply = await fetch(new URL('query', url), {
-    method: 'POST',
-    headers,
-    body: JSON.stringify({ sql }),
-  });
-  const { columns, rows } = await reply.json();
+  const { panels } = await (
+    await fetch(new URL(`dashboard?name=${parseLink(url.hash).dashboard}`, url))
+  ).json();
+  for (const panel of panels) expect(panel).toHaveProperty('rows.0');
+  const { columns, rows } = panels[4];
   expect(columns).toEqual(['minute', 'category', 'revenue']);
   expect(rows.length).toBeGreaterThan(150);
 
@@ -47,7 +43,7 @@ test.concurrent('it ends in a console whose link is a live chart, until Ctrl-C',
   expect(existsSync(folder)).toBe(false);
 });
 
-test.for([
+test.concurrent.for([
   ['Ctrl-C', 'SIGINT'],
   ['a closed pipe', undefined],
 ] as const)('%s in the middle of the tour ends it quietly', async ([, signal], context) => {
@@ -59,8 +55,11 @@ test.for([
   expect(existsSync(folder)).toBe(false);
 });
 
-test.for([[['--port', 'http']], [['--forever']]])('%s is refused in a line', async ([args = []], context) => {
-  const { code, stdout, stderr } = await startDemo(context, ...args).ended;
-  expect({ code, stdout }).toEqual({ code: 1, stdout: '' });
-  expect(stderr).toMatch(new RegExp(`^demo: .*${args[0]}.*\n$`));
-});
+test.concurrent.for([[['--port', 'http']], [['--forever']]])(
+  '%s is refused in a line',
+  async ([args = []], context) => {
+    const { code, stdout, stderr } = await startDemo(context, ...args).ended;
+    expect({ code, stdout }).toEqual({ code: 1, stdout: '' });
+    expect(stderr).toMatch(new RegExp(`^demo: .*${args[0]}.*\n$`));
+  },
+);

@@ -1,6 +1,6 @@
 // How uPlot is to draw a plot. `current` gives the newest plot, as one chart outlives many results.
 import uPlot from 'uplot';
-import { formatTime } from '../format.js';
+import { formatTime } from '../page/format.js';
 import { type Plot, stack } from './plot.js';
 
 /** Told apart on both themes. */
@@ -47,7 +47,8 @@ export interface Look {
   readonly font: string;
 }
 
-function numberText(value: number): string {
+/** With separators, and without the noise in the last digits of a sum. */
+export function readableNumber(value: number): string {
   if (Number.isSafeInteger(value)) return value.toLocaleString('en-US');
   return Math.abs(value) < 1e-6 || Math.abs(value) >= 1e12 ? value.toExponential(6) : precise.format(value);
 }
@@ -56,7 +57,9 @@ function xText({ axis, xs, labels }: Plot, index: number): string {
   const x = xs[index] ?? 0;
   if (axis !== 'time') return labels[x] ?? String(x);
   const time = new Date(x * 1000).toISOString();
-  return xs.every((seconds) => seconds % 86_400 === 0) ? time.slice(0, 10) : formatTime(time);
+  const areWhole = (unit: number) => xs.every((seconds) => seconds % unit === 0);
+  if (areWhole(86_400)) return time.slice(0, 10);
+  return areWhole(60) ? `${time.slice(0, 16).replace('T', ' ')} UTC` : formatTime(time);
 }
 
 function xLabels(chart: uPlot, plot: Plot, ticks: number[]): string[] {
@@ -70,7 +73,7 @@ function xLabels(chart: uPlot, plot: Plot, ticks: number[]): string[] {
 
 function yLabels(ticks: number[]): string[] {
   const short = ticks.map(compact.format);
-  return new Set(short).size === ticks.length ? short : ticks.map(numberText);
+  return new Set(short).size === ticks.length ? short : ticks.map(readableNumber);
 }
 
 /** Stacked if the series are parts of one measure, else side by side. */
@@ -136,7 +139,7 @@ export function chartOptions(current: () => Plot, look: Look): Omit<uPlot.Option
       },
       {
         ...style,
-        space: 44,
+        space: 34,
         values: (_, ticks) => yLabels(ticks),
         size: (_, labels) =>
           28 + LABEL_CHARACTER_PX * Math.max(3, ...(labels ?? []).map((label) => label.length)),
@@ -151,7 +154,7 @@ export function chartOptions(current: () => Plot, look: Look): Omit<uPlot.Option
           stroke: colour,
           value(_chart, _y, _series, index) {
             const value = current().series[place]?.values[pointed(index)] ?? null;
-            return value === null ? '–' : numberText(value);
+            return value === null ? '–' : readableNumber(value);
           },
           ...(bars
             ? { width: 0, fill: colour, points: { show: false }, paths: barPaths(current, place) }

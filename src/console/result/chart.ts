@@ -1,5 +1,5 @@
 import uPlot from 'uplot';
-import { element } from '../dom.js';
+import { element } from '../page/dom.js';
 import { chartData, chartOptions } from './chart-options.js';
 import type { Plot } from './plot.js';
 

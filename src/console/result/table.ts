@@ -1,91 +1,104 @@
-import type { Answer, Value } from '../api.js';
-import { byId, element, setText } from '../dom.js';
-import { changedCells } from './changes.js';
+import type { Rows, Value } from '../http/replies.js';
+import { button, element } from '../page/dom.js';
+import { showWhole } from '../page/hand-over.js';
+import { changedCells } from './changed-cells.js';
+import { Pager } from './pager.js';
+import { type Order, sortRows } from './sort.js';
 import { isNumeric, kindOf, textOf } from './values.js';
 
 const PAGE_ROWS = 200;
 /** Longer values are cut, and open in a dialog. */
 const CELL_LENGTH = 80;
 
-function showWhole(column: string, value: Value): void {
-  setText(byId('value-title'), column);
-  const text = byId<HTMLTextAreaElement>('value');
-  text.value = textOf(value);
-  text.setSelectionRange(0, 0);
-  byId<HTMLDialogElement>('value-dialog').showModal();
-}
-
-function cell(column: string, value: Value): HTMLElement {
+/** What a cell holds for a value. */
+export function valueContent(column: string, value: Value): Node | string {
   const text = textOf(value, CELL_LENGTH);
-  const made = element('td', { class: kindOf(value) });
-  if (text.length <= CELL_LENGTH && !text.includes('\n')) {
-    made.append(text);
-  } else {
-    const start = text.slice(0, CELL_LENGTH).replace(/\s+/g, ' ');
-    const button = element('button', { title: 'Show the whole value' }, `${start}…`);
-    button.onclick = () => showWhole(column, value);
-    made.append(button);
-  }
-  return made;
+  if (text.length <= CELL_LENGTH && !text.includes('\n')) return text;
+  const start = text.slice(0, CELL_LENGTH).replace(/\s+/g, ' ');
+  return button(`${start}…`, { title: 'Show the whole value' }, () => showWhole(column, textOf(value)));
 }
 
-/** A result a page at a time. A newer result of the same query keeps the page and the scroll position. */
+/** A scrolling place for a table, which the keyboard can reach. */
+export function rowsElement(label: string): HTMLElement {
+  return element('div', { class: 'rows', tabindex: '0', role: 'group', 'aria-label': label });
+}
+
+/** A result a page at a time. A newer result of the same query keeps the order, the page and the scroll position. */
 export class TableView {
-  readonly root = element('div', { class: 'rows', tabindex: '0', role: 'region', 'aria-label': 'Rows' });
-  #answer: Answer | undefined;
+  readonly root: HTMLElement;
+  readonly pager = new Pager((step) => this.#turn(step));
+  #result: Rows = { columns: [], rows: [] };
+  #sorted: Value[][] = [];
+  #order: Order | undefined;
   #page = 0;
 
-  constructor() {
-    byId('previous').onclick = () => this.#turn(-1);
-    byId('next').onclick = () => this.#turn(1);
+  constructor(label: string) {
+    this.root = rowsElement(label);
   }
 
-  /** With `earlier`, the cells that differ from it light up. */
-  show(answer: Answer, earlier: Answer | undefined): void {
-    this.#answer = answer;
-    if (!earlier) this.#page = 0;
-    this.#render(answer, earlier);
-    if (!earlier) this.root.scrollTo(0, 0);
+  /** In the order shown. */
+  get rows(): Value[][] {
+    return this.#sorted;
+  }
+
+  /** If it follows a result of the same query, the cells that differ from that one light up. */
+  show(result: Rows, isSameQuery: boolean): void {
+    const isSequel = isSameQuery && JSON.stringify(result.columns) === JSON.stringify(this.#result.columns);
+    const earlier = isSequel ? this.#sorted : undefined;
+    if (!isSequel) [this.#page, this.#order] = [0, undefined];
+    this.#result = result;
+    this.#sorted = sortRows(result.rows, this.#order);
+    this.#render(earlier);
+    if (!isSequel) this.root.scrollTo(0, 0);
   }
 
   #turn(step: number): void {
-    if (!this.#answer) return;
     this.#page += step;
-    this.#render(this.#answer);
+    this.#render();
     this.root.scrollTop = 0;
   }
 
-  #render({ columns, rows }: Answer, earlier?: Answer): void {
-    const lastPage = Math.max(0, Math.ceil(rows.length / PAGE_ROWS) - 1);
-    this.#page = Math.max(0, Math.min(this.#page, lastPage));
+  /** Ascending, then descending, then as the query gave them. */
+  #sortBy(column: number): void {
+    const direction = this.#order?.column === column ? this.#order.direction : undefined;
+    this.#order =
+      direction === 'descending' ? undefined : { column, direction: direction ? 'descending' : 'ascending' };
+    this.#sorted = sortRows(this.#result.rows, this.#order);
+    this.#turn(-this.#page);
+  }
+
+  #head(name: string, column: number, shown: Value[][]): HTMLElement {
+    const attributes = {
+      scope: 'col',
+      class: isNumeric(shown, column) ? 'number' : 'text',
+      ...(this.#order?.column === column && { 'aria-sort': this.#order.direction }),
+    };
+    const sort = button(name, { title: 'Sort by this column' }, () => this.#sortBy(column));
+    return element('th', attributes, sort);
+  }
+
+  #render(earlier?: Value[][]): void {
+    const [{ columns }, rows] = [this.#result, this.#sorted];
+    this.#page = Math.max(0, Math.min(this.#page, Math.ceil(rows.length / PAGE_ROWS) - 1));
     const first = this.#page * PAGE_ROWS;
     const shown = rows.slice(first, first + PAGE_ROWS);
-    const heads = columns.map((name, column) =>
-      element('th', { scope: 'col', class: isNumeric(shown, column) ? 'number' : 'text' }, name),
-    );
-    const changes = earlier && changedCells(shown, earlier.rows, first);
+    const changes = earlier && changedCells(shown, earlier, first);
     const lines = shown.map((row, index) => {
       const cells = row.map((value, column) => {
-        const made = cell(columns[column] ?? '', value);
-        if (changes?.[index]?.[column]) made.classList.add('changed');
-        return made;
+        const classes = `${kindOf(value)}${changes?.[index]?.[column] ? ' changed' : ''}`;
+        return element('td', { class: classes }, valueContent(columns[column] ?? '', value));
       });
       return element('tr', {}, element('th', { scope: 'row' }, String(first + index + 1)), ...cells);
     });
-    const corner = element('th', { scope: 'col', 'aria-label': 'Row' });
+    const corner = element('th', { scope: 'col' }, element('span', { class: 'unseen' }, 'Row'));
+    const heads = columns.map((name, column) => this.#head(name, column, shown));
     const head = element('thead', {}, element('tr', {}, corner, ...heads));
-    const hadFocus = this.root.contains(document.activeElement);
+
+    const buttons = () => [...this.root.querySelectorAll('button')];
+    const focused = buttons().findIndex((each) => each.matches(':focus'));
     this.root.replaceChildren(element('table', {}, head, element('tbody', {}, ...lines)));
     if (rows.length === 0) this.root.append(element('p', { class: 'muted' }, 'No rows.'));
-    if (hadFocus) this.root.focus({ preventScroll: true });
-
-    byId('pager').hidden = lastPage === 0;
-    setText(
-      byId('page'),
-      [first + 1, first + shown.length].map((row) => row.toLocaleString('en-US')).join('–'),
-    );
-    // Not `disabled`, which would drop the keyboard's focus on reaching either end.
-    byId('previous').ariaDisabled = String(this.#page === 0);
-    byId('next').ariaDisabled = String(this.#page === lastPage);
+    if (focused >= 0) (buttons()[focused] ?? this.root).focus({ preventScroll: true });
+    this.pager.show(first, shown.length, rows.length);
   }
 }

@@ -1,4 +1,5 @@
-import type { Value } from '../api.js';
+import { type Cell, literal, numberText } from '../../output/cells.js';
+import type { Value } from '../http/replies.js';
 
 export type Kind = 'null' | 'number' | 'text' | 'blob';
 
@@ -11,11 +12,31 @@ export function kindOf(value: Value): Kind {
 /** Exact: nothing is rounded. A blob is a SQL literal, of at most its first `maxBytes`. */
 export function textOf(value: Value, maxBytes = Number.POSITIVE_INFINITY): string {
   if (value === null) return 'NULL';
-  if (typeof value !== 'object') return String(value);
+  if (typeof value === 'string') return value;
+  if (typeof value === 'number') return numberText(value);
   if ('$int' in value) return value.$int;
   if ('$float' in value) return value.$float;
   const bytes = atob(value.$blob.slice(0, Math.ceil(maxBytes / 3) * 4));
   return `x'${Array.from(bytes, (byte) => byte.charCodeAt(0).toString(16).padStart(2, '0')).join('')}'`;
+}
+
+export function toCell(value: Value): Cell {
+  if (value === null || typeof value !== 'object') return value;
+  if ('$int' in value) return BigInt(value.$int);
+  if ('$float' in value) return Number(value.$float);
+  return Uint8Array.from(atob(value.$blob), (byte) => byte.charCodeAt(0));
+}
+
+export function nameSql(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`;
+}
+
+export function valueSql(value: Value): string {
+  const cell = toCell(value);
+  if (typeof cell !== 'string') return literal(cell);
+  const text = `'${cell.replaceAll("'", "''")}'`;
+  // SQLite stops reading a statement at a NUL.
+  return cell.includes('\0') ? `(${text.replaceAll('\0', "' || char(0) || '")})` : text;
 }
 
 /** For plotting: null for anything that has no place on an axis. */

@@ -1,0 +1,72 @@
+// A statement's parameters, and the values that are typed for them.
+import type { Value } from '../http/replies.js';
+import type { TypedParameters } from '../page/link.js';
+import { valueSql } from '../result/values.js';
+
+/** SQLite refuses a higher number. */
+const MOST_PARAMETERS = 32_766;
+const LETTERS = String.raw`[\w$\u0080-\uffff]+`;
+/** Quotes, comments and words are matched only to be passed over. */
+const TOKEN = new RegExp(
+  String.raw`'[^']*'?|"[^"]*"?|\x60[^\x60]*\x60?|\[[^\]]*\]?|--[^\n]*|/\*[^]*?(?:\*/|$)|(\?\d*|[:@$]${LETTERS})|${LETTERS}`,
+  'g',
+);
+
+/** Replaces each parameter. They are numbered from 1 as SQLite numbers them, and a plain `?` is named by its number. */
+function replaceParameters(sql: string, replace: (name: string, number: number) => string): string {
+  const numbers = new Map<string, number>();
+  const names = new Map<number, string>();
+  let highest = 0;
+  return sql.replace(TOKEN, (token, parameter: string | undefined) => {
+    if (!parameter) return token;
+    const number = /^\?\d/.test(token) ? Number(token.slice(1)) : (numbers.get(token) ?? highest + 1);
+    if (number < 1 || number > MOST_PARAMETERS) return token;
+    const name = names.get(number) ?? (token.startsWith('?') ? `?${number}` : token);
+    highest = Math.max(highest, number);
+    numbers.set(name, number);
+    names.set(number, name);
+    return replace(name, number);
+  });
+}
+
+/** Each parameter's number, by its name. */
+export function parametersOf(sql: string): Map<string, number> {
+  const found = new Map<string, number>();
+  replaceParameters(sql, (name, number) => {
+    found.set(name, number);
+    return '';
+  });
+  return found;
+}
+
+/** A number, `NULL`, `x'00ff'` and `'quoted text'` mean what they do in SQL. Nothing is NULL, and all else is text. */
+export function parseValue(typed: string): Value {
+  const text = typed.trim();
+  if (/^(null)?$/i.test(text)) return null;
+  // With a zero in front it is more likely a code or a phone number, and so it is with too many digits.
+  if (/^-?(0|[1-9]\d*)$/.test(text))
+    return BigInt.asIntN(64, BigInt(text)) === BigInt(text) ? { $int: text } : typed;
+  if (/^-?(0|[1-9]\d*|(?=\.\d))(\.\d+)?(e[+-]?\d+)?$/i.test(text)) return { $float: text };
+  if (/^'([^']|'')*'$/.test(text)) return text.slice(1, -1).replaceAll("''", "'");
+  const hex = /^x'((?:[\da-f]{2})*)'$/i.exec(text)?.[1];
+  if (hex === undefined) return typed;
+  return { $blob: btoa(hex.replace(/../g, (byte) => String.fromCharCode(Number.parseInt(byte, 16)))) };
+}
+
+/** The `params` of a request. */
+export function bindings(sql: string, typed: TypedParameters = {}): Value[] {
+  const values: Value[] = [];
+  for (const [name, number] of parametersOf(sql)) values[number - 1] = parseValue(typed[name] ?? '');
+  return Array.from(values, (value) => value ?? null);
+}
+
+/** The statement with its values written in, since a dashboard's panel has no parameters. */
+export function withValues(sql: string, typed: TypedParameters = {}): string {
+  return replaceParameters(sql, (name) => {
+    const value = parseValue(typed[name] ?? '');
+    // As it was typed, 2.0 stays a REAL.
+    const text = value && typeof value === 'object' && '$float' in value ? value.$float : valueSql(value);
+    // After a minus sign, another would start a comment.
+    return text.startsWith('-') ? `(${text})` : text;
+  });
+}

@@ -1,0 +1,15 @@
+// One file runs all of the suites, so that they share one browser and the servers that none of them changes.
+import { describe } from 'vitest';
+import { useConsole } from './harness.js';
+
+useConsole();
+
+describe('query', () => import('./suites/query.js'));
+describe('everyday', () => import('./suites/everyday.js'));
+describe('time', () => import('./suites/time.js'));
+describe('dashboard', () => import('./suites/dashboard.js'));
+describe('changes', () => import('./suites/changes.js'));
+describe('backup', () => import('./suites/backup.js'));
+describe('access', () => import('./suites/access.js'));
+describe('accessibility', () => import('./suites/accessibility.js'));
+describe('demo', () => import('./suites/demo.js'));
