@@ -2,6 +2,7 @@ import { cp, mkdtemp, readdir, readFile, rm, stat, truncate, writeFile } from 'n
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { HEADER_SIZE } from '../../../../src/formats/ltx/header.js';
 import { openDirectory, openStore } from '../../../../src/index.js';
 import { fixture, withFixedIdentity } from '../../../support/fixtures.mjs';
 import {
@@ -135,6 +136,12 @@ test('a cache of format 1, as the first release wrote it, answers without a read
   await cp(new URL('../../../fixtures/disk-cache-1', import.meta.url), cacheDir, { recursive: true });
   const { path, queries, latest } = fixture('page-512');
   const store = withFixedIdentity(await openStore(path));
+  // That release did not look for a second history, so its cache lacks the few headers that this takes.
+  const first = await openReader(store, { cacheDir });
+  const { requests, lists, bytes } = first.stats();
+  expect(bytes).toBe((requests - lists) * HEADER_SIZE);
+  await first.close();
+
   const db = await openReader(store, { cacheDir });
   for (const [name, sql] of Object.entries(queries)) expect(await db.all(sql)).toEqual(latest.results[name]);
   expect(db.stats().requests).toBe(db.stats().lists);
