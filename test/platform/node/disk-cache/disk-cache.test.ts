@@ -2,7 +2,6 @@ import { cp, mkdtemp, readdir, readFile, rm, stat, truncate, writeFile } from 'n
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { HEADER_SIZE } from '../../../../src/formats/ltx/header.js';
 import { openDirectory, openStore } from '../../../../src/index.js';
 import { fixture, withFixedIdentity } from '../../../support/fixtures.mjs';
 import {
@@ -139,7 +138,7 @@ test('a cache of format 1, as the first release wrote it, answers without a read
   // That release did not look for a second history, so its cache lacks the few headers that this takes.
   const first = await openReader(store, { cacheDir });
   const { requests, lists, bytes } = first.stats();
-  expect(bytes).toBe((requests - lists) * HEADER_SIZE);
+  expect([requests - lists, bytes], 'the first block of three files').toEqual([3, 3 * 16_384]);
   await first.close();
 
   const db = await openReader(store, { cacheDir });
