@@ -60,6 +60,10 @@ describe('no false alarm', () => {
       'text that is nearly a number': `create table t (n numeric, i int, r real);
         insert into t select column1, column1, column1 from (values ('1e'), ('1e+'), ('0x10'), ('1 2'), (' 1 '), ('+.5'), ('-'), ('1_000'),
           ('1e999'), ('1e-999'), ('123456789012345678901234567890'), ('1' || char(0)), ('1.'), (char(11) || '1'), ('Inf'), ('e5'))`,
+      'a name that is stored as a blob': `create table t (x); create index i on t (x);
+        pragma writable_schema = on; update sqlite_schema set name = cast(name as blob)`,
+      'a CHECK that names its rowid or its database':
+        'create table t (x check (rowid > 0 and main.t.x > 0)); insert into t values (1)',
       'nothing at all': 'pragma user_version = 1',
     }),
   )('%s is sound', async ([, sql]) => {
@@ -291,6 +295,11 @@ describe('no false comfort', () => {
       "create virtual table t using fts5 (x); insert into t values ('a'); update t_content set c0 = 'b'",
     );
     expect((await check(path)).faults).toEqual(matching(/^the full-text index of "t"/));
+  });
+
+  test('a CHECK on a column that does not exist', async () => {
+    const path = await create(['create table t (x check (x > 0))', redefine('x > 0', 'y > 0')]);
+    expect((await check(path)).faults).toEqual(matching(/no such column: y/));
   });
 
   test('pages that nothing uses', async () => {

@@ -37,7 +37,9 @@ export function attempt<T>(found: FindingList, what: string, work: () => T): T |
   try {
     return work();
   } catch (error) {
-    if (hasCode(error, 'DATABASE_CORRUPT')) found.fault(`${what}: ${error.message}`);
+    // On a connection that can write, a CHECK that names no real column stops the schema from loading.
+    const isMalformed = hasCode(error, 'SQL_ERROR') && /^no such column: [^.]*$/.test(error.message);
+    if (hasCode(error, 'DATABASE_CORRUPT') || isMalformed) found.fault(`${what}: ${messageOf(error)}`);
     else if (hasCode(error, 'SQL_ERROR', 'UNSUPPORTED', 'LIMIT_EXCEEDED')) found.skip(what, reasonOf(error));
     else throw error;
     return undefined;

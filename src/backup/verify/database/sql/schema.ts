@@ -92,7 +92,10 @@ export function planSchema(
 function readEntries(connection: LocalConnection, header: Header, found: FindingList) {
   const read = () =>
     connection
-      .all<SqlValue[]>('select type, name, tbl_name, rootpage, sql from sqlite_schema')
+      // As text, which is how SQLite reads them even if they are blobs.
+      .all<SqlValue[]>(
+        "select type || '', name || '', tbl_name || '', rootpage || '', sql || '' from sqlite_schema",
+      )
       .map(([type, name, table, root, sql]) => ({
         type: foldName(String(type)),
         name: String(name),
