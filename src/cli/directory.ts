@@ -9,14 +9,16 @@ import type { ResolvedReplica } from './replica.js';
 import { note } from './report.js';
 
 const LIST_EVERY_MS = 1000;
-const GLANCE = { objects: 1000, ms: 5000 };
+const SEARCH_LIMITS = { objects: 1000, ms: 5000 };
 
 /** Only for a better message, so it looks briefly, and a failure is a no. */
 export async function looksLikeDirectory(source: string | undefined, options: OpenOptions): Promise<boolean> {
   const store = await openStore(source, options.store);
-  const signal = AbortSignal.timeout(GLANCE.ms);
+  const signal = AbortSignal.timeout(SEARCH_LIMITS.ms);
   try {
-    return Boolean(await untilAborted(anyDatabase(store, GLANCE.objects, signal), signal).catch(ignore));
+    return Boolean(
+      await untilAborted(anyDatabase(store, SEARCH_LIMITS.objects, signal), signal).catch(ignore),
+    );
   } finally {
     await store.close?.();
   }

@@ -1,5 +1,5 @@
 // Files that do not fit together: a second history, a snapshot that is ahead, two primaries, a clock that steps.
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import type { Queryable } from '../../src/client/api.js';
 import { diff, history, restore, verify } from '../../src/index.js';
 import { all, sha256, sha256Of } from '../backup/support.js';
@@ -14,7 +14,7 @@ import {
   stateOf,
   TaggedReplica,
 } from '../support/reader.js';
-import { type BuilderOptions, hexTxid, ReplicaBuilder } from '../support/replica-builder.js';
+import { type BuilderOptions, type Change, hexTxid, ReplicaBuilder } from '../support/replica-builder.js';
 import { outputPath, pollRoutinely } from './support.js';
 
 const DAY = 86_400_000;
@@ -28,12 +28,25 @@ const BANK = `create table n (n); insert into n values (0); ${insertRows(1, 800,
 const TRANSFER = 'update a set x = x - 30; update b set x = x + 30';
 const balances = (db: Queryable) => db.get('select a.x as a, b.x as b from a, b');
 
+const banks = new Map<string, Change[]>();
+
+/** `steps` are the statements at some TXIDs. SQLite runs each such history once. */
 async function bank(length: number, options?: BuilderOptions, steps: Record<number, string> = {}) {
+  const key = JSON.stringify(steps);
+  if (!banks.has(key)) {
+    const primary = new ReplicaBuilder();
+    for (let txid = 1; txid <= 13; txid++)
+      await primary.commit(txid === 1 ? BANK : (steps[txid] ?? 'update n set n = n + 1'), { publish: false });
+    await primary.close();
+    banks.set(
+      key,
+      Array.from({ length: 13 }, (_, index) => primary.changes(index + 1)),
+    );
+  }
   const replica = new ReplicaBuilder(options);
-  onTestFinished(() => replica.close());
-  await replica.commit(BANK);
-  while (replica.txid < length) await replica.commit(steps[replica.txid + 1] ?? 'update n set n = n + 1');
-  return replica;
+  const changes = banks.get(key) as Change[];
+  for (const change of changes.slice(0, length)) replica.commitPages(change);
+  return Object.assign(replica, { unpublished: changes.slice(length) });
 }
 
 describe('a second history beside the first', () => {
@@ -154,11 +167,11 @@ describe.each([
   ['without', undefined],
 ])('a snapshot that is ahead of its TXID, %s WAL positions in the headers', (_, walSalt) => {
   async function followerAt2(options?: Parameters<typeof openReader>[1]) {
-    const replica = await bank(2, { walSalt });
+    const replica = await bank(2, { walSalt }, { 3: TRANSFER });
     const db = await openReader(replica.store, { workers: 1, ...options });
     expect(await scalar(db, 'select x from a')).toBe(100);
-    const overtake = async () => {
-      await replica.commit(TRANSFER, { publish: false });
+    const overtake = () => {
+      replica.commitPages(replica.unpublished[0] as Change, { publish: false });
       replica.snapshot(2, { holding: 3, time: replica.timeOf(3) - 100 });
       replica.remove(0, 1);
     };
@@ -167,7 +180,7 @@ describe.each([
 
   test.each([true, false])('gives a follower one state or the other (polled: %s)', async (polled) => {
     const { replica, db, overtake } = await followerAt2();
-    await overtake();
+    overtake();
     if (polled) await db.refresh();
     expect(await balances(db)).toEqual({ a: 70, b: 30 });
     replica.publish(0, 3);
@@ -178,7 +191,7 @@ describe.each([
   test.each([true, false])('expires a transaction (the next file has come: %s)', async (hasNext) => {
     const { replica, db, overtake } = await followerAt2(hasNext || walSalt ? { cacheSize: 0 } : {});
     await db.transaction(async (tx) => {
-      await overtake();
+      overtake();
       if (hasNext) replica.publish(0, 3);
       expect((await failure(balances(tx))).code).toBe('SNAPSHOT_EXPIRED');
     });
