@@ -1,13 +1,15 @@
 // For "Find when": conditions that hold from the moment of a change.
+
+import { quoteName } from '../../sqlite/quoting.js';
 import type { RowChange, SchemaChange, Value } from '../http/replies.js';
-import { nameSql, valueSql } from '../result/values.js';
+import { valueSql } from '../result/values.js';
 
 function rowExists(table: string, tests: readonly string[]): string {
-  return `exists (select 1 from ${nameSql(table)} t where ${tests.join(' and ')})`;
+  return `exists (select 1 from ${quoteName(table)} t where ${tests.join(' and ')})`;
 }
 
 /** A quoted name that is not a column's would be read as text, unless it follows a table's. */
-const is = (column: string, value: Value) => `t.${nameSql(column)} is ${valueSql(value)}`;
+const is = (column: string, value: Value) => `t.${quoteName(column)} is ${valueSql(value)}`;
 
 export function schemaCondition({ name, new: sql }: SchemaChange): string {
   const object = `select 1 from sqlite_schema where name = ${valueSql(name)}`;

@@ -1,7 +1,9 @@
 // Reads the schema with ordinary queries.
+
+import { quoteName } from '../../sqlite/quoting.js';
 import type { Api } from '../http/api.js';
 import type { Value } from '../http/replies.js';
-import { nameSql, valueSql } from '../result/values.js';
+import { valueSql } from '../result/values.js';
 
 /** Litestream keeps two tables of its own in each database. */
 export const isLitestreams = (table: string) => table.startsWith('_litestream_');
@@ -50,5 +52,5 @@ export async function readColumns(api: Api, table: string, at: string | undefine
 
 /** Always quoted, as any name may be a keyword. */
 export function previewSql(table: string): string {
-  return `select * from ${nameSql(table)} limit 100`;
+  return `select * from ${quoteName(table)} limit 100`;
 }

@@ -1,4 +1,5 @@
 import { type Cell, literal, numberText } from '../../output/cells.js';
+import { quoteText } from '../../sqlite/quoting.js';
 import type { Value } from '../http/replies.js';
 
 export type Kind = 'null' | 'number' | 'text' | 'blob';
@@ -27,14 +28,10 @@ export function toCell(value: Value): Cell {
   return Uint8Array.from(atob(value.$blob), (byte) => byte.charCodeAt(0));
 }
 
-export function nameSql(name: string): string {
-  return `"${name.replaceAll('"', '""')}"`;
-}
-
 export function valueSql(value: Value): string {
   const cell = toCell(value);
   if (typeof cell !== 'string') return literal(cell);
-  const text = `'${cell.replaceAll("'", "''")}'`;
+  const text = quoteText(cell);
   // SQLite stops reading a statement at a NUL.
   return cell.includes('\0') ? `(${text.replaceAll('\0', "' || char(0) || '")})` : text;
 }

@@ -23,6 +23,12 @@ export class PageSet {
     return set;
   }
 
+  copy(): PageSet {
+    const copy = new PageSet(this.#flags.length - 1);
+    copy.#flags.set(this.#flags);
+    return copy;
+  }
+
   has(page: number): boolean {
     return this.#flags[page] !== 0;
   }

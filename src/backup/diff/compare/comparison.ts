@@ -44,6 +44,8 @@ export interface CompareOptions {
 export class Comparison {
   /** Those that were asked for. */
   objects: readonly Pair<SchemaObject>[] = [];
+  /** The pages that may have been written, and those of them that are not yet known to be equal all the same. */
+  readonly #written: PageSet;
   readonly #changed: PageSet;
   /** Unchanged pages whose rows have changed. Undefined when any may have. */
   #hidden: Promise<Set<number> | undefined> | undefined;
@@ -55,6 +57,7 @@ export class Comparison {
     /** Whether it is of the whole database, and not of chosen tables. */
     readonly isWhole: boolean,
   ) {
+    this.#written = changed.copy();
     this.#changed = changed;
     const [old, next] = [snapshots.old.view, snapshots.new.view];
     snapshots.old.holderOf = (page) => (changed.has(page) ? old : next);
@@ -153,7 +156,8 @@ export class Comparison {
         old.snapshot.slots(old.table.root),
         next.snapshot.slots(next.table.root),
       ]);
-      for await (const row of readRows(next, filtered(is, this.#sharing(was, is), 1))) return row.payload;
+      for await (const row of readRows(next, filtered(is, this.#sharing(was, is, this.#written), 1)))
+        return row.payload;
       return undefined;
     };
     return { old, new: next, untouchedRecord };
@@ -217,18 +221,18 @@ export class Comparison {
       next.snapshot.slots(next.table.root),
     ]);
     if (!hidden || !sameLayout) return { old: was, new: is };
-    const isShared = this.#sharing(was, is);
+    const isShared = this.#sharing(was, is, this.#changed);
     const isKept = (page: number) => !isShared(page) || (hidden.size > 0 && hidden.has(page));
     const kept = filtered(was, isKept);
     return { old: kept, new: is === was ? kept : filtered(is, isKept) };
   }
 
-  #sharing(was: Slots, is: Slots): (page: number) => boolean {
-    if (was === is) return (page) => !this.#changed.has(page);
+  #sharing(was: Slots, is: Slots, changed: PageSet): (page: number) => boolean {
+    if (was === is) return (page) => !changed.has(page);
     const [inOld, inNew] = [was, is].map(({ pages }) =>
       PageSet.of(pages, this.snapshots.new.view.pageCount),
     ) as [PageSet, PageSet];
-    return (page) => !this.#changed.has(page) && inOld.has(page) && inNew.has(page);
+    return (page) => !changed.has(page) && inOld.has(page) && inNew.has(page);
   }
 
   async #findHidden(): Promise<Set<number> | undefined> {

@@ -14,7 +14,7 @@ const MOST_INDEX_BYTES = 64 * 2 ** 20;
 
 export interface IndexChanges {
   readonly storage: Pair<Storage>;
-  /** Whether its content table is there. */
+  /** Whether its content table is there, with the columns that it indexes. */
   readonly hasContent: Both<boolean>;
   /** A document that is in neither state has a content row that changes, and may have been indexed since. */
   readonly documents: ReadonlyMap<bigint, Pair<DocumentText>>;
@@ -33,7 +33,10 @@ export async function indexChanges(
   const storage = { old: schemas.old.storage(pair.old), new: schemas.new.storage(pair.new) };
   const has = (which: 'old' | 'new') => {
     const name = storage[which]?.content;
-    return !!name && !!(schemas[which].find('table', name) ?? schemas[which].find('view', name));
+    if (!name) return false;
+    const names = schemas[which].table(schemas[which].find('table', name))?.names.map(foldName);
+    if (!names) return schemas[which].find('view', name) !== undefined;
+    return textColumns(pair[which] as SchemaObject).every((column) => names.includes(foldName(column)));
   };
   const unchanged = {
     storage,
@@ -58,7 +61,7 @@ export async function indexChanges(
   const ids = new Set<bigint>();
   if (content?.isWritten && pair.new) await addContentRows(content, pair.new, ids);
   const isIndexChanged = isRemade || !(await differences('data', 'segdir', 'docsize').next()).done;
-  if (!isIndexChanged && ids.size === 0) return unchanged;
+  if (!isIndexChanged && (ids.size === 0 || !unchanged.hasContent.old)) return unchanged;
   for await (const row of differences('docsize')) ids.add((row.old ?? row.new)?.rowid ?? 0n);
 
   const reading = <T>(which: 'old' | 'new', work: (reader?: IndexReader) => Promise<T>) => {
@@ -74,6 +77,7 @@ export async function indexChanges(
         old?.readsTokens !== false &&
         next?.readsTokens !== false &&
         !(isExternal && (await isLarge(comparison, storage)));
+      if (!readsTokens && !isIndexChanged) return unchanged;
       if (!readsTokens && !isExternal) return undefined;
       // Without sizes either, nothing tells which rows it has.
       if (!readsTokens && [storage.old, storage.new].some((each) => each && !each.shadows.has('docsize')))

@@ -55,19 +55,11 @@ export function checkRows(steps: Steps, rows: StagedRows): void {
 }
 
 /** Whether the same row may be staged under one key as deleted or updated, and under another as inserted. */
-function changesKeys({
-  old,
-  new: next,
-  diff,
-  inserts,
-  deletes,
-  updates,
-  isKeyless,
-  isRemade,
-}: StagedRows): boolean {
-  if (!old || !next || inserts.count === 0) return false;
+function changesKeys({ old, new: next, diff, inserts, isKeyless, wasRenumbered }: StagedRows): boolean {
+  if (!old || !next) return false;
+  if (isKeyless && diff.mapping?.sameKey) return wasRenumbered;
+  if (inserts.count === 0) return false;
   if (!diff.mapping?.sameKey) return true;
-  if (isKeyless) return deletes.count > 0 && (isRemade || updates.count > 0);
   return next.key.some(
     ({ column }) =>
       next.columns[column]?.affinity !== old.columns[diff.mapping?.sources[column] ?? 0]?.affinity,

@@ -38,6 +38,9 @@ export class StagedRows {
   /** Whether `expected` has every old row, and the table must hold nothing else. */
   isExpectedWhole = false;
   readonly #isForced: boolean;
+  /** The lowest rowid that only the later state has, and the highest that differs and the earlier one has. */
+  #lowestNew = 2n ** 63n;
+  #highestOld = -(2n ** 63n);
 
   constructor(
     readonly pair: Pair<SchemaObject>,
@@ -82,11 +85,20 @@ export class StagedRows {
     return this.old !== undefined && this.old.key.length === 0 && !isVirtual(this.old);
   }
 
+  /** New rows go at the end. One in a gap shows that a VACUUM or a rebuild closed the gaps between the two states. */
+  get wasRenumbered(): boolean {
+    return this.#lowestNew < this.#highestOld;
+  }
+
   async *lines(): AsyncGenerator<string, void> {
     // The rows of a table that goes are there only to be checked.
     const skipsDeletes = this.#isForced && !this.keepsRows;
     if (skipsDeletes && !this.new) return;
+    const isUndo = (this.diff.old?.snapshot.view.txid ?? 0n) > (this.diff.new?.snapshot.view.txid ?? 0n);
     for await (const row of this.diff.allRows()) {
+      const [earlier, later] = isUndo ? [row.new, row.old] : [row.old, row.new];
+      if (earlier && earlier.rowid > this.#highestOld) this.#highestOld = earlier.rowid;
+      if (!earlier && later && later.rowid < this.#lowestNew) this.#lowestNew = later.rowid;
       if (row.old && row.new) yield* this.#changed(row.old, row.new, row);
       else if (row.new)
         yield* this.inserts.add([

@@ -3,17 +3,15 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { dump, scriptOf } from '../../../backup/diff/dump.js';
+import { scriptOf } from '../../../backup/diff/dump.js';
 import { live, lives } from '../../../backup/diff/workload.js';
 import { txid } from '../../../backup/support.js';
 import { scratchFolder } from '../../../cli/support.js';
 import { Litestream } from '../../../support/litestream.mjs';
 import { seed } from '../../../support/mutations.js';
-import { queryNative } from '../../../support/sqlite.mjs';
-import { SHELLS, shell } from './shells.js';
+import { contents, SHELLS, shell } from './shells.js';
 
 const numRuns = Number(process.env.LITETAP_RUNS ?? 8);
-const dumpOf = (path: string) => dump((sql) => queryNative(path, sql));
 
 test('the script turns the old state into the new one, and the reverse', {
   timeout: numRuns * 30_000,
@@ -28,8 +26,7 @@ test('the script turns the old state into the new one, and the reverse', {
       await writeFile(goal, replica.image(reverse ? 2 : 3));
       const script = await scriptOf(replica.store, { from: txid(2), reverse });
       expect(shell(SHELLS[Number(reverse)] as string, start, script).stderr).toBe('');
-      expect(await dumpOf(start)).toEqual(await dumpOf(goal));
-      expect(await queryNative(start, 'pragma integrity_check')).toEqual([{ integrity_check: 'ok' }]);
+      expect(contents(start)).toEqual(contents(goal));
     }
   });
   await fc.assert(property, { seed: seed + 1, numRuns, endOnFailure: true });

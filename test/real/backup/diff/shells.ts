@@ -46,10 +46,7 @@ export function contents(path: string): string[] {
   ).map((line) => JSON.parse(line) as [string, string, number, string, string[]]);
   const queries = tables.flatMap(([name, type, withoutRowid, sql, columns], i) => {
     // How these lay their data out depends on the order of writes.
-    if (
-      type === 'shadow' &&
-      /_(data|idx|node|parent|rowid|segments|segdir|stat|config)'\(|_(node|parent|rowid)"\(/.test(sql)
-    )
+    if (type === 'shadow' && /_(data|idx|node|parent|rowid|segments|segdir|stat|config)$/.test(name))
       return [];
     const label = `'${name.replaceAll("'", "''")}'`;
     const values = [
@@ -69,8 +66,9 @@ export function contents(path: string): string[] {
       );
     return rows;
   });
-  const schema =
-    "select type, name, hex(sql) from sqlite_schema where name not like 'sqlite%'; pragma user_version; pragma integrity_check";
+  // A rename changes the quotes in the definition of a shadow table.
+  const schema = `select type, name, hex(iif(name in (select name from pragma_table_list where type = 'shadow'), replace(sql, '"', char(39)), sql))
+    from sqlite_schema where name not like 'sqlite%'; pragma user_version; pragma integrity_check`;
   const found = lines(path, `${queries.join('\n')}\n${schema}`);
   // An FTS4 index of only some rows, or with no content, does not pass even when it is sound.
   expect(found.at(-1)).toMatch(/^ok$|FTS4/);

@@ -172,6 +172,37 @@ const CASES: Record<string, Case> = {
     'delete from users; update _litestream_seq set seq = 2',
     ['update _litestream_seq set seq = 3', 'select seq, count(*) from _litestream_seq, users', ['3|3']],
   ],
+  'a rebuild that closes the gaps in a table without a key': [
+    "create table t (a, b); insert into t values (0, 0), (1, 'x'), (2, 'x'), (3, 'x'); delete from t where a = 0",
+    'create table n (a, b, c); insert into n (a, b) select * from t; drop table t; alter table n rename to t',
+    ["update t set b = 'late' where a = 2", /a row whose key the script changes/],
+    [
+      "insert into t (a, b) values (4, 'late')",
+      'select * from t order by a',
+      ['1|x', '2|x', '3|x', '4|late'],
+    ],
+  ],
+  'a dropped column that an index was made of': [
+    `create table t (id integer primary key, body); create virtual table search using fts5 (body, content = t, content_rowid = id);
+     insert into t values (1, 'one'); insert into search (search) values ('rebuild')`,
+    'alter table t drop column body',
+  ],
+  'a renamed index, and a new setting': [
+    POSTS,
+    "alter table search rename to finder; insert into finder (finder, rank) values ('automerge', 8)",
+    ["insert into posts values (6, 'late fox', 1), (7, 'late secret fox', 0)", found('fox'), ['1', '3', '6']],
+  ],
+  'a key that becomes the rowid, and one that loses it': [
+    `create table a (id int primary key, v); insert into a values (9, 1), (4, 2);
+     create table b (k text primary key, v); insert into b values ('y', 1), ('x', 2)`,
+    `create table n (id integer primary key, v); insert into n select * from a; drop table a; alter table n rename to a;
+     create table n (k text primary key, v) without rowid; insert into n select * from b; drop table b; alter table n rename to b`,
+    [
+      "insert into a values (1, 3); insert into b values ('a', 3)",
+      'select sum(v) from a union all select sum(v) from b',
+      ['6', '6'],
+    ],
+  ],
   'changed definitions': [
     'create table t (x); create view v as select 1; create trigger g after insert on t begin select 1; end',
     'drop view v; create view v as select 2; insert into t values (1); pragma user_version = 2',
