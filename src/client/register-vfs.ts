@@ -9,6 +9,7 @@ import { Timeline } from '../replica/timeline.js';
 import { prefixedStore } from '../store/prefixed-store.js';
 import type { Store } from '../store/store.js';
 import { LocalBackend } from '../vfs/local-backend.js';
+import { Shadows } from '../vfs/run-ahead/shadow.js';
 import { VFS_NAME, Vfs } from '../vfs/vfs.js';
 import type { SqliteModule } from '../vfs/wa-sqlite.js';
 
@@ -26,26 +27,23 @@ export interface RegisteredVfs extends AsyncDisposable {
 }
 
 /** A VFS on the caller's own thread. `find` gives the timeline for each file that is opened. */
-export function createLocalVfs(
-  module: object,
-  find: (name: string) => Promise<Timeline>,
-  tempBytes?: number,
-): Vfs {
+function createLocalVfs(module: object, find: (name: string) => Promise<Timeline>, tempBytes?: number): Vfs {
   const sqlite = module as SqliteModule;
   if (typeof sqlite?.vfs_register !== 'function' || !sqlite.handleAsync) {
     const build =
       'the Emscripten module of an Asyncify or JSPI build of wa-sqlite, such as wa-sqlite-async.mjs';
     throw new LitetapError('INVALID_ARGUMENT', `the VFS has to wait for the store, so it needs ${build}`);
   }
+  const shadows = new Shadows({ module: sqlite, isAsync: false, waiting: (name) => sqlite[`_sqlite3_${name}`] });
   return new Vfs(sqlite, {
     isAsync: true,
     tempBytes: numberOption('tempBytes', tempBytes, 2 ** 30),
-    openBackend: async (name) => new LocalBackend(await find(name)),
+    openBackend: async (name) => new LocalBackend(await find(name), shadows),
     createTemp: () => new MemoryStorage(),
   });
 }
 
-export function explainError(vfs: Vfs, error: unknown): LitetapError {
+function explainError(vfs: Vfs, error: unknown): LitetapError {
   const isSqlite = error instanceof Error && 'code' in error && typeof error.code === 'number';
   return isSqlite ? vfs.explain(error as Error & { code: number }) : toLitetapError(error, 'SQL_ERROR');
 }

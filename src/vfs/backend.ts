@@ -62,6 +62,9 @@ export type Fact = (typeof FACTS)[number];
 
 /** One connection's way to a replica. It is all that differs between our workers and a user's own wa-sqlite. */
 export interface Backend {
+  /** Told which `sqlite3` connection the file belongs to, and when it is closed. */
+  opened?(db: number): void;
+  closed?(): void;
   /** The view that `pin` would give now. */
   peek(): ViewInfo;
   pin(): Eventually<ViewInfo>;

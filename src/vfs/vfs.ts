@@ -97,6 +97,7 @@ export class Vfs {
     if (handle instanceof TempFile) return this.#guard(() => handle.close());
     if (handle) {
       handle.unlock();
+      handle.backend.closed?.();
       this.#cleanUps.get(handle)?.();
       this.#cleanUps.delete(handle);
     }
@@ -218,6 +219,7 @@ export class Vfs {
   #extend(file: ReplicaFile, db: number): void {
     const isFirst = ![...this.#cleanUps.keys()].some((other) => other.db === db);
     file.db = db;
+    file.backend.opened?.(db);
     if (!isFirst) return;
     const host = { isAsync: this.#settings.isAsync, fail: (error: unknown) => this.#fail(error) };
     this.#cleanUps.set(file, addFunctions(this.#module, file, host));

@@ -6,11 +6,10 @@ import type { View } from '../../replica/view.js';
 import type { Eventually } from '../../vfs/backend.js';
 import type { Wanted } from '../../vfs/run-ahead/run-ahead.js';
 
-/** Once this many of a group of neighbouring pages have been asked for one by one, the worker is given them all. */
-const GROUP_BITS = 5;
-const ASKS_BEFORE_GROUP = 4;
-/** A statement that asks for no more pages than this is not worth it. */
-const ASKS_BEFORE_ANY_GROUP = 128;
+/** Neighbouring pages go to the worker together, to be kept, once enough of them have been asked for one by one. */
+const GROUP_BITS = 6;
+/** How many is enough, by the pages that the whole statement has asked for. */
+const asksBeforeGroup = (asks: number) => (asks <= 128 ? Number.POSITIVE_INFINITY : asks <= 384 ? 4 : asks <= 768 ? 2 : 1);
 
 /** One database file of the statement's connection. */
 interface Source {
@@ -80,7 +79,7 @@ export class PageFeed {
       source.wanted = wanted?.pages[file] ?? [];
       source.unsent = new Map(source.wanted.map((page, position) => [page, position]));
       if (wanted?.readsOnce) source.readAhead.demand.readsOnce = true;
-      return source.readAhead.fetch(source.wanted);
+      return source.readAhead.fetch(source.wanted, !!wanted?.isCutShort);
     });
     await Promise.all(rounds);
   }
@@ -144,15 +143,15 @@ export class PageFeed {
     const position = unsent.get(page);
     if (position !== undefined && isPass) {
       const run = wanted.slice(position, position + most + 1).filter((other) => unsent.delete(other));
-      return run.slice(1);
+      return run.filter((other) => other !== page && !readAhead.wasTakenUnseen(other));
     }
     const group = page >>> GROUP_BITS;
     const asks = (asksInGroup.get(group) ?? 0) + 1;
-    const isDense =
-      ++this.#asks > ASKS_BEFORE_ANY_GROUP && asks >= ASKS_BEFORE_GROUP && !readAhead.demand.readsOnce;
+    const isDense = asks >= asksBeforeGroup(++this.#asks) && !readAhead.demand.readsOnce;
     asksInGroup.set(group, isDense ? 0 : asks);
     if (!isDense) return isPass ? [] : undefined;
     const neighbours = Array.from({ length: 2 ** GROUP_BITS }, (_, index) => group * 2 ** GROUP_BITS + index);
-    return neighbours.filter((other) => other !== page && other <= readAhead.view.pageCount).slice(0, most);
+    const isNew = (other: number) => other !== page && other <= readAhead.view.pageCount && !readAhead.wasTakenUnseen(other);
+    return neighbours.filter(isNew).slice(0, most);
   }
 }

@@ -105,13 +105,13 @@ export class PageReader {
 
   /**
    * As `prefetch`, and gives the requests that bring the pages. With `scattered`, they are charged to its regions,
-   * `waitCost` among them, and the regions that become due are fetched too.
+   * `waitCost` among them and `surcharge` each, and the regions that become due are fetched too.
    */
   async request(
     view: View,
     pages: Iterable<number>,
     demand: Demand,
-    scattered?: { regions: Regions; waitCost: number },
+    scattered?: { regions: Regions; waitCost: number; surcharge?: number },
   ): Promise<Extent[]> {
     const wanted = new Map<LtxFile, Span[]>();
     const unindexed: [LtxFile, number][] = [];
@@ -132,7 +132,7 @@ export class PageReader {
     for (const [file, spans] of wanted) {
       const ranges = planRanges(spans, UNHELD_WASTE + (demand.held ? this.#frames.spill.room / 4 : 0));
       const share = spans.length / distinct.size / ranges.length;
-      const whole = scattered?.regions.charge(file, ranges, share * scattered.waitCost) ?? [];
+      const whole = scattered?.regions.charge(file, ranges, share * scattered.waitCost + (scattered.surcharge ?? 0)) ?? [];
       for (const range of [...whole, ...ranges])
         for (const extent of this.#frames.fetch(file, range, demand, this.#signal)) coming.add(extent);
     }

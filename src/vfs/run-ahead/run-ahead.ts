@@ -48,6 +48,8 @@ export interface Wanted {
   readonly pages: number[][];
   /** The statement goes through a single tree once. */
   readonly readsOnce: boolean;
+  /** The pass had found as many as it might, so there are more. */
+  readonly isCutShort: boolean;
 }
 
 /** The statement to run ahead of. */
@@ -131,7 +133,7 @@ export class RunAhead {
     const pages = pass
       .conclude()
       .map((missed, file) => [...missed, ...((isFirst && files[file]?.roots) || [])]);
-    return { pages, readsOnce: this.#readsOnce };
+    return { pages, readsOnce: this.#readsOnce, isCutShort: pass.isCutShort };
   }
 }
 
@@ -176,6 +178,10 @@ class Pass implements ShadowUser {
     this.#module = module;
     this.#heapLimit = module.HEAPU8.length * 1.25 + MOST_HEAP_GROWTH;
     this.#missed = files.map(() => new Set());
+  }
+
+  get isCutShort(): boolean {
+    return this.#usedUp === 'misses';
   }
 
   mustStop(): boolean {

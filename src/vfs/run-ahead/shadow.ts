@@ -8,7 +8,6 @@ import { fileName, fileNumber, Vfs } from '../vfs.js';
 import * as sqlite from '../wa-sqlite.js';
 import { SPARE_PAGES } from './stand-ins.js';
 
-const SHADOW_VFS = 'litestream-run-ahead';
 export const OPS_BETWEEN_CHECKS = 2000;
 /** Wrong rows can make a pass grow without end, so it gets little of everything. */
 const TEMP_BYTES = 32 * 2 ** 20;
@@ -18,6 +17,8 @@ const LIMIT_LENGTH = 0;
 const MOST_SHADOWS = 4;
 const MOST_STUBS = 64;
 const HEADER_PAGE_COUNT = 28;
+
+let lastVfs = 0;
 
 /** Whoever is using a shadow connection. */
 export interface ShadowUser {
@@ -49,6 +50,8 @@ export interface SqliteBuild {
  * so a stand-in has no way into a result or a cache.
  */
 export class Shadows {
+  /** It must not end in a number, which would name a file. */
+  readonly vfsName = `litestream-${++lastVfs}-run-ahead`;
   readonly build: SqliteBuild;
   readonly progressKey: number;
   /** Room for C's out-parameters. */
@@ -65,7 +68,7 @@ export class Shadows {
     this.progressKey = sqlite.addCallback(module, () => Number(this.user?.mustStop() ?? true), false);
     const openBackend = (name: string) => this.#backend(fileNumber(name));
     const createTemp = () => new MemoryStorage();
-    new Vfs(module, { name: SHADOW_VFS, isAsync, tempBytes: TEMP_BYTES, openBackend, createTemp });
+    new Vfs(module, { name: this.vfsName, isAsync, tempBytes: TEMP_BYTES, openBackend, createTemp });
   }
 
   *of(original: Original): Steps<Shadow> {
@@ -138,9 +141,9 @@ export class Shadow {
 
   *open(): Steps<void> {
     const module = this.#module;
-    const { build, out, progressKey } = this.#shadows;
+    const { build, out, progressKey, vfsName } = this.#shadows;
     const open = (name: number) => build.waiting('open_v2')(name, out, sqlite.OPEN_READWRITE, name);
-    const code = yield* wait(sqlite.withCopy(module, SHADOW_VFS, open));
+    const code = yield* wait(sqlite.withCopy(module, vfsName, open));
     this.#db = sqlite.pointerAt(module, out);
     if (code !== sqlite.OK) throw this.#failure();
     module._RegisterExtensionFunctions(this.#db);

@@ -1,7 +1,9 @@
 import { ignore } from '../../../base/async.js';
 import { isInterior, isLeaf } from '../../../sqlite/btree.js';
+import { PageMap } from '../../page-map.js';
 import type { View } from '../../view.js';
 import { type Demand, type Extent, type FrameBuffer, newDemand } from '../frame-buffer.js';
+import { REQUEST_COST } from '../ranges.js';
 import { Regions } from '../regions.js';
 import { Chains } from './chains.js';
 import { Prefetcher, type Surroundings } from './prefetcher.js';
@@ -13,6 +15,9 @@ const WALKS_PER_LEVEL = 4;
 const SCAN_BYTES = 256 * 1024;
 /** This many pages in order are a scan, whose next pages are known without running ahead. */
 const SCAN_STREAK = 4;
+const UNSEEN_STREAK = 12;
+/** A pass that is cut short after this many pages has seen only a part of them, so each request counts as three. */
+const LARGE_ROUND = 256;
 /** A round of up to this many requests goes before other statements' read-ahead. */
 const SMALL_ROUND = 32;
 /** A round is left behind once none of its requests has ended for this long, or for as long as it took till then. */
@@ -35,6 +40,10 @@ export class ReadAhead {
   readonly #leaves = new Map<number, number>();
   #pattern: Walk | Chains | undefined;
   #root: number | undefined;
+  /** The last page was a tree's, and its walk had not asked for it. */
+  #isSurprised = false;
+  /** 1 for each page that was given out by `takeUnseen`. */
+  readonly #unseen = new PageMap();
   #pagesRead = 0;
   /** The page that SQLite last had to wait for. It is kept, so that a statement that starts again gets further. */
   #missed: { readonly page: number; result: Uint8Array | Promise<Uint8Array> } | undefined;
@@ -52,9 +61,9 @@ export class ReadAhead {
     return this.#prefetcher.view;
   }
 
-  /** Whether the last page read was one of a run in order. */
+  /** Whether the last page read was one of a run in order, which a pass would not foresee any better. */
   get isScanning(): boolean {
-    return (this.#pattern?.streak ?? 0) >= SCAN_STREAK;
+    return (this.#pattern?.streak ?? 0) >= SCAN_STREAK && !this.#isSurprised;
   }
 
   /** Reads a page for SQLite. */
@@ -98,20 +107,31 @@ export class ReadAhead {
     const { trees, view } = this.#prefetcher;
     this.#count();
     const bytes = this.take(page);
-    if (bytes && isInterior(bytes, page)) trees.learnInterior(view, page, bytes);
+    if (!bytes) return undefined;
+    if (isInterior(bytes, page)) trees.learnInterior(view, page, bytes);
+    this.#unseen.set(page, 1);
     return bytes;
+  }
+
+  prefetch(pages: readonly number[]): void {
+    this.#prefetcher.prefetch(pages);
+  }
+
+  wasTakenUnseen(page: number): boolean {
+    return this.#unseen.get(page) !== 0;
   }
 
   /**
    * One round: fetches `wanted` together, and resolves once the page that SQLite stopped for has come, and the
    * others too unless they stall. It fails only if that page does.
    */
-  async fetch(wanted: readonly number[]): Promise<void> {
+  async fetch(wanted: readonly number[], isCutShort: boolean): Promise<void> {
     const { pages, view } = this.#prefetcher;
     const began = performance.now();
+    const surcharge = isCutShort && wanted.length >= LARGE_ROUND ? 2 * REQUEST_COST : 0;
     const scattered = this.demand.readsOnce
       ? undefined
-      : { regions: this.#regions, waitCost: this.#regions.lastWaitCost };
+      : { regions: this.#regions, waitCost: this.#regions.lastWaitCost, surcharge };
     const requests = pages.request(view, wanted, this.demand, scattered).then((extents) => {
       const coming = extents.filter((extent) => extent.arrival);
       if (coming.length <= SMALL_ROUND) for (const extent of coming) extent.ticket?.hurry();
@@ -141,6 +161,7 @@ export class ReadAhead {
     this.#count();
     const place = trees.placeOf(page);
     this.#root = undefined;
+    this.#isSurprised = false;
     if (!place) {
       this.#chains.follow(page, this.#leaves.values(), isMiss);
       this.#pattern = this.#chains;
@@ -148,6 +169,7 @@ export class ReadAhead {
     }
     const { root, depth } = trees.rootOf(place.parent);
     this.#root = root.page;
+    this.#isSurprised = isMiss;
     this.#pattern = this.#walk(root.page * 32 + depth, page, place, isMiss);
   }
 
@@ -164,12 +186,27 @@ export class ReadAhead {
     const walks = this.#walks.get(level) ?? [];
     const walk =
       walks.find((candidate) => candidate.follow(page, place, isMiss)) ??
-      new Walk(this.#prefetcher, place, walks.length === 0);
+      this.#startWalk(place, walks.length === 0);
     if (walk !== walks[0]) {
       const others = walks.filter((other) => other !== walk).sort((a, b) => b.streak - a.streak);
       this.#walks.set(level, [walk, ...others.slice(0, WALKS_PER_LEVEL - 1)]);
     }
     return walk;
+  }
+
+  /** A scan may have come a long way through pages that the worker kept. */
+  #startWalk(place: Place, isFirst: boolean): Walk {
+    const { children } = place.parent;
+    for (const direction of [1, -1] as const) {
+      let behind = 0;
+      while (behind < 4 * UNSEEN_STREAK && this.wasTakenUnseen(children[place.index - direction * (behind + 1)] ?? 0)) behind++;
+      if (behind < UNSEEN_STREAK || this.wasTakenUnseen(children[place.index + direction] ?? 0)) continue;
+      this.#isSurprised = false;
+      return new Walk(this.#prefetcher, place, direction, behind);
+    }
+    // Scans start at an edge, where look-ups seldom land.
+    const atEdge = place.index === 0 ? 1 : place.index === children.length - 1 ? -1 : undefined;
+    return new Walk(this.#prefetcher, place, isFirst ? atEdge : undefined, 1);
   }
 }
 

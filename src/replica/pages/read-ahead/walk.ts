@@ -7,7 +7,7 @@ const LONGEST_STEP = 6;
 /** SQLite reading the pages of one level of one tree in order, in either direction. */
 export class Walk {
   /** Pages in a row that fitted the pattern. */
-  streak = 1;
+  streak: number;
   readonly #prefetcher: Prefetcher;
   #place: Place;
   #direction: Direction | undefined;
@@ -17,13 +17,11 @@ export class Walk {
   /** The `#ahead` for which interior pages are being read, or have run out. */
   #extending: number[] | undefined;
 
-  constructor(prefetcher: Prefetcher, place: Place, isFirst: boolean) {
+  constructor(prefetcher: Prefetcher, place: Place, direction: Direction | undefined, streak: number) {
     this.#prefetcher = prefetcher;
     this.#place = place;
-    if (!isFirst) return;
-    // Scans start at an edge, where look-ups seldom land.
-    if (place.index === 0) this.#direction = 1;
-    else if (place.index === place.parent.children.length - 1) this.#direction = -1;
+    this.#direction = direction;
+    this.streak = streak;
     this.#extend();
   }
 
