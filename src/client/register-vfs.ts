@@ -34,7 +34,11 @@ function createLocalVfs(module: object, find: (name: string) => Promise<Timeline
       'the Emscripten module of an Asyncify or JSPI build of wa-sqlite, such as wa-sqlite-async.mjs';
     throw new LitetapError('INVALID_ARGUMENT', `the VFS has to wait for the store, so it needs ${build}`);
   }
-  const shadows = new Shadows({ module: sqlite, isAsync: false, waiting: (name) => sqlite[`_sqlite3_${name}`] });
+  const shadows = new Shadows({
+    module: sqlite,
+    isAsync: false,
+    waiting: (name) => sqlite[`_sqlite3_${name}`],
+  });
   return new Vfs(sqlite, {
     isAsync: true,
     tempBytes: numberOption('tempBytes', tempBytes, 2 ** 30),

@@ -79,7 +79,8 @@ export class LocalBackend implements Backend {
   async #runAhead(readAhead: ReadAhead, page: number): Promise<void> {
     const sql = this.#runningSql();
     if (sql === undefined) return;
-    if (this.#statement?.sql !== sql) this.#statement = { sql, runAhead: new RunAhead(this.#shadows), pages: 0 };
+    if (this.#statement?.sql !== sql)
+      this.#statement = { sql, runAhead: new RunAhead(this.#shadows), pages: 0 };
     const { runAhead, pages } = this.#statement;
     const work = workOf(0, pages);
     if (!runAhead.isDue(work)) return;

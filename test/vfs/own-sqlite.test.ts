@@ -1,49 +1,14 @@
 // The VFS on a user's own wa-sqlite.
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { expect, onTestFinished, test } from 'vitest';
-import * as SQLite from 'wa-sqlite';
+import { expect, test } from 'vitest';
 import { openStore } from '../../src/index.js';
 import { registerVfs } from '../../src/vfs.js';
 import { fixture } from '../support/fixtures.mjs';
-import { failure, MANUAL, retag, TAGS, TaggedReplica } from '../support/reader.js';
-
-async function load(build: string) {
-  const wasmBinary = readFileSync(createRequire(import.meta.url).resolve(`wa-sqlite/dist/${build}.wasm`));
-  return (await import(`wa-sqlite/dist/${build}.mjs`)).default({ wasmBinary });
-}
-
-/** Where Node has JSPI, the same tests run on that build. */
-const BUILD = 'Suspending' in WebAssembly ? 'wa-sqlite-jspi' : 'wa-sqlite-async';
-
-async function setUp(stores, options = {}) {
-  const module = await load(BUILD);
-  const sqlite3 = SQLite.Factory(module);
-  const vfs = registerVfs(module, stores, { ...MANUAL, ...options });
-  onTestFinished(() => vfs.close());
-  const connect = async (name = 'prod.db') => {
-    const db = await sqlite3.open_v2(
-      `file:${name}?vfs=litestream`,
-      SQLite.SQLITE_OPEN_READWRITE | SQLite.SQLITE_OPEN_URI,
-    );
-    const all = async (sql: string) => {
-      const rows: Record<string, unknown>[] = [];
-      await sqlite3
-        .exec(db, sql, (row, names) =>
-          rows.push(Object.fromEntries(names.map((column, i) => [column, row[i]]))),
-        )
-        .catch((error) => Promise.reject(vfs.explain(error)));
-      return rows;
-    };
-    const one = async (sql: string) => Object.values((await all(sql))[0] ?? {})[0];
-    return { all, one, close: () => sqlite3.close(db) };
-  };
-  return { vfs, connect };
-}
+import { loadBuild, ownSqlite } from '../support/own-sqlite.js';
+import { failure, retag, TAGS, TaggedReplica } from '../support/reader.js';
 
 test('reads real replicas by name, and travels on each connection by itself', async () => {
   const [shop, features] = [fixture('shop'), fixture('features')];
-  const { vfs, connect } = await setUp({
+  const { vfs, connect } = await ownSqlite({
     'shop.db': await openStore(shop.url),
     'features.db': await openStore(features.url),
   });
@@ -69,7 +34,7 @@ test('reads real replicas by name, and travels on each connection by itself', as
 
 test('a transaction keeps its snapshot while new pages wait in the pending index', async () => {
   const replica = await TaggedReplica.create();
-  const { connect } = await setUp(replica.store, { pollInterval: 5 });
+  const { connect } = await ownSqlite(replica.store, { pollInterval: 5 });
   const [reader, watcher] = [await connect(), await connect()];
   await reader.all('begin; select count(*) from sqlite_schema');
   await replica.commit(retag('v2'));
@@ -87,7 +52,7 @@ test('a transaction keeps its snapshot while new pages wait in the pending index
 
 test('refuses writes, keeps temp tables, and explains a failed read', async () => {
   const replica = await TaggedReplica.create(3000);
-  const db = await (await setUp(replica.store)).connect();
+  const db = await (await ownSqlite(replica.store)).connect();
   expect((await failure(db.all('delete from t'))).message).toBe('litestream is a read only vfs');
   replica.store.intercept = () => 'STORE_DENIED';
   expect((await failure(db.all(TAGS))).code).toBe('STORE_DENIED');
@@ -99,7 +64,7 @@ test('refuses writes, keeps temp tables, and explains a failed read', async () =
 });
 
 test('the sync build is refused, with the reason', async () => {
-  const module = await load('wa-sqlite');
+  const module = await loadBuild('wa-sqlite');
   const store = await openStore(fixture('shop').url);
   expect((await failure(() => registerVfs(module, store))).message).toMatch(/Asyncify or JSPI/);
 });

@@ -9,7 +9,8 @@ import type { Wanted } from '../../vfs/run-ahead/run-ahead.js';
 /** Neighbouring pages go to the worker together, to be kept, once enough of them have been asked for one by one. */
 const GROUP_BITS = 6;
 /** How many is enough, by the pages that the whole statement has asked for. */
-const asksBeforeGroup = (asks: number) => (asks <= 128 ? Number.POSITIVE_INFINITY : asks <= 384 ? 4 : asks <= 768 ? 2 : 1);
+const asksBeforeGroup = (asks: number) =>
+  asks <= 128 ? Number.POSITIVE_INFINITY : asks <= 384 ? 4 : asks <= 768 ? 2 : 1;
 
 /** One database file of the statement's connection. */
 interface Source {
@@ -151,7 +152,8 @@ export class PageFeed {
     asksInGroup.set(group, isDense ? 0 : asks);
     if (!isDense) return isPass ? [] : undefined;
     const neighbours = Array.from({ length: 2 ** GROUP_BITS }, (_, index) => group * 2 ** GROUP_BITS + index);
-    const isNew = (other: number) => other !== page && other <= readAhead.view.pageCount && !readAhead.wasTakenUnseen(other);
+    const isNew = (other: number) =>
+      other !== page && other <= readAhead.view.pageCount && !readAhead.wasTakenUnseen(other);
     return neighbours.filter(isNew).slice(0, most);
   }
 }

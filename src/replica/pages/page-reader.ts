@@ -104,20 +104,19 @@ export class PageReader {
   }
 
   /**
-   * As `prefetch`, and gives the requests that bring the pages. With `scattered`, they are charged to its regions,
-   * `waitCost` among them and `surcharge` each, and the regions that become due are fetched too.
+   * As `prefetch`, and gives the requests that bring the pages. With `scattered`, each is charged to its regions, and
+   * those that become due are fetched too.
    */
   async request(
     view: View,
     pages: Iterable<number>,
     demand: Demand,
-    scattered?: { regions: Regions; waitCost: number; surcharge?: number },
+    scattered?: { regions: Regions; cost: number },
   ): Promise<Extent[]> {
     const wanted = new Map<LtxFile, Span[]>();
     const unindexed: [LtxFile, number][] = [];
     const coming = new Set<Extent>();
-    const distinct = new Set(pages);
-    for (const page of distinct) {
+    for (const page of new Set(pages)) {
       const holder = this.#holderOf(view, page);
       const file = fileOf(holder, page);
       if (!file || file.isGone || this.peek(holder, page)) continue;
@@ -131,8 +130,7 @@ export class PageReader {
     this.#frames.hold([...coming], demand);
     for (const [file, spans] of wanted) {
       const ranges = planRanges(spans, UNHELD_WASTE + (demand.held ? this.#frames.spill.room / 4 : 0));
-      const share = spans.length / distinct.size / ranges.length;
-      const whole = scattered?.regions.charge(file, ranges, share * scattered.waitCost + (scattered.surcharge ?? 0)) ?? [];
+      const whole = scattered?.regions.charge(file, ranges, scattered.cost) ?? [];
       for (const range of [...whole, ...ranges])
         for (const extent of this.#frames.fetch(file, range, demand, this.#signal)) coming.add(extent);
     }
@@ -140,8 +138,7 @@ export class PageReader {
 
     const spans = await Promise.all(unindexed.map(([file, page]) => file.span(page).catch(() => undefined)));
     const found = demand.done ? [] : spans.flatMap((span) => span?.page ?? []);
-    const rest = scattered && { ...scattered, waitCost: (scattered.waitCost * found.length) / distinct.size };
-    return [...coming, ...(await this.request(view, found, demand, rest))];
+    return [...coming, ...(await this.request(view, found, demand, scattered))];
   }
 
   /** Every page of `view` that was ever read, or undefined if the cache has let any go. */

@@ -14,6 +14,7 @@ const FITS_IN_MEMORY = 16 * 1024 * KIB;
 /** Up to here a statement may be a small look-up, which should read little. */
 const FREE_REQUESTS = 32;
 const FREE_WAITS = 12;
+const LARGE_ROUND = 256;
 /** What a further wait for the store is worth in bytes. It grows with their number, up to a round trip's transfer. */
 const WAIT_COST_STEP = 512 * KIB;
 const MOST_WAIT_COST = 4096 * KIB;
@@ -34,20 +35,24 @@ export class Regions {
     this.#frames = frames;
   }
 
-  /** Notes that the statement has to wait for the store, and gives what that costs it. */
+  /** Notes that the statement has to wait for a page that nothing foresaw, and gives what that costs it. */
   wait(): number {
-    this.#waits++;
-    return this.lastWaitCost;
+    return REQUEST_COST + Math.min(MOST_WAIT_COST, Math.max(0, ++this.#waits - FREE_WAITS) * WAIT_COST_STEP);
   }
 
-  get lastWaitCost(): number {
-    return Math.min(MOST_WAIT_COST, Math.max(0, this.#waits - FREE_WAITS) * WAIT_COST_STEP);
+  /**
+   * Notes that the last wait is shared by the `pages` that a pass found, and gives the cost of each request for them.
+   * What matters is the cost to come: little after a pass that ran to its end, and much after a large one that did not.
+   */
+  round(pages: number, isCutShort: boolean): number {
+    if (pages > 1) this.#waits -= 0.5;
+    return REQUEST_COST * (isCutShort && pages >= LARGE_ROUND ? 3 : 0.25);
   }
 
-  /** Charges for `ranges`, each with `extra` more, and gives the pieces of the regions that are now due. */
-  charge(file: LtxFile, ranges: readonly Range[], extra: number): Range[] {
+  /** Charges `cost` for each of `ranges`, and gives the pieces of the regions that are now due. */
+  charge(file: LtxFile, ranges: readonly Range[], cost: number): Range[] {
     this.#requests += ranges.length;
-    const isSmall = this.#requests <= FREE_REQUESTS && extra === 0;
+    const isSmall = this.#requests <= FREE_REQUESTS && this.#waits <= FREE_WAITS;
     const { index, object } = file;
     const framesEnd = index instanceof PageIndex ? (index.offsets.at(-1) as number) : object.size;
     const levels = this.#spent.get(file) ?? [];
@@ -60,7 +65,7 @@ export class Regions {
       const touched = new Set<number>();
       for (const { offset } of ranges) {
         const start = offset - (offset % size);
-        spent.set(start, (spent.get(start) ?? 0) + REQUEST_COST + extra);
+        spent.set(start, (spent.get(start) ?? 0) + cost);
         touched.add(start);
       }
       for (const start of isSmall ? [] : touched) {

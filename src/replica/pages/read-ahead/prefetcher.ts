@@ -19,6 +19,8 @@ export interface Surroundings {
 
 /** What the walks and chains of one statement share: moving through the trees, and fetching. */
 export class Prefetcher {
+  /** Nothing is fetched for a statement until it lacks a page, so one that is cached makes no request. */
+  isNeeded = false;
   readonly trees: TreeMap;
   readonly pages: PageReader;
   readonly #scans: Set<object>;
@@ -49,10 +51,11 @@ export class Prefetcher {
   }
 
   prefetch(pages: Iterable<number>): void {
-    if (!this.demand.done) this.pages.prefetch(this.view, pages, this.demand);
+    if (this.isNeeded && !this.demand.done) this.pages.prefetch(this.view, pages, this.demand);
   }
 
   async read(page: number): Promise<Uint8Array | undefined> {
+    if (!this.isNeeded) return this.pages.take(this.view, page, this.demand);
     return this.demand.done ? undefined : this.pages.tryRead(this.view, page, this.demand);
   }
 

@@ -3,7 +3,6 @@ import { isInterior, isLeaf } from '../../../sqlite/btree.js';
 import { PageMap } from '../../page-map.js';
 import type { View } from '../../view.js';
 import { type Demand, type Extent, type FrameBuffer, newDemand } from '../frame-buffer.js';
-import { REQUEST_COST } from '../ranges.js';
 import { Regions } from '../regions.js';
 import { Chains } from './chains.js';
 import { Prefetcher, type Surroundings } from './prefetcher.js';
@@ -16,8 +15,6 @@ const SCAN_BYTES = 256 * 1024;
 /** This many pages in order are a scan, whose next pages are known without running ahead. */
 const SCAN_STREAK = 4;
 const UNSEEN_STREAK = 12;
-/** A pass that is cut short after this many pages has seen only a part of them, so each request counts as three. */
-const LARGE_ROUND = 256;
 /** A round of up to this many requests goes before other statements' read-ahead. */
 const SMALL_ROUND = 32;
 /** A round is left behind once none of its requests has ended for this long, or for as long as it took till then. */
@@ -71,6 +68,7 @@ export class ReadAhead {
     if (this.#missed?.page === page) return this.#missed.result;
     const { pages, view } = this.#prefetcher;
     const isMiss = !pages.has(view, page);
+    if (isMiss) this.#prefetcher.isNeeded = true;
     this.#before(page, isMiss);
     const bytes = pages.take(view, page, this.demand);
     if (bytes) return this.#after(page, bytes);
@@ -78,7 +76,7 @@ export class ReadAhead {
     if (isMiss && !this.demand.readsOnce)
       void pages.request(view, [page], this.demand, {
         regions: this.#regions,
-        waitCost: this.#regions.wait(),
+        cost: this.#regions.wait(),
       });
     const arrival = pages.read(view, page, this.demand).then((arrived) => {
       missed.result = arrived;
@@ -128,10 +126,8 @@ export class ReadAhead {
   async fetch(wanted: readonly number[], isCutShort: boolean): Promise<void> {
     const { pages, view } = this.#prefetcher;
     const began = performance.now();
-    const surcharge = isCutShort && wanted.length >= LARGE_ROUND ? 2 * REQUEST_COST : 0;
-    const scattered = this.demand.readsOnce
-      ? undefined
-      : { regions: this.#regions, waitCost: this.#regions.lastWaitCost, surcharge };
+    const cost = this.#regions.round(wanted.length, isCutShort);
+    const scattered = this.demand.readsOnce ? undefined : { regions: this.#regions, cost };
     const requests = pages.request(view, wanted, this.demand, scattered).then((extents) => {
       const coming = extents.filter((extent) => extent.arrival);
       if (coming.length <= SMALL_ROUND) for (const extent of coming) extent.ticket?.hurry();
@@ -199,7 +195,11 @@ export class ReadAhead {
     const { children } = place.parent;
     for (const direction of [1, -1] as const) {
       let behind = 0;
-      while (behind < 4 * UNSEEN_STREAK && this.wasTakenUnseen(children[place.index - direction * (behind + 1)] ?? 0)) behind++;
+      while (
+        behind < 4 * UNSEEN_STREAK &&
+        this.wasTakenUnseen(children[place.index - direction * (behind + 1)] ?? 0)
+      )
+        behind++;
       if (behind < UNSEEN_STREAK || this.wasTakenUnseen(children[place.index + direction] ?? 0)) continue;
       this.#isSurprised = false;
       return new Walk(this.#prefetcher, place, direction, behind);

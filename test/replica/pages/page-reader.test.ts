@@ -1,12 +1,12 @@
 // Which bytes each page of a view has. These pages only say who wrote them; SQLite never sees them.
 import { createHash } from 'node:crypto';
 import { expect, onTestFinished, test } from 'vitest';
-import { LATEST, type Target } from '../../src/base/point.js';
-import { Replica } from '../../src/replica/replica.js';
-import { FIXTURES, fixture } from '../support/fixtures.mjs';
-import { MemoryStore } from '../support/memory-store.js';
-import { failure, MANUAL } from '../support/reader.js';
-import { ReplicaBuilder } from '../support/replica-builder.js';
+import { LATEST, type Target } from '../../../src/base/point.js';
+import { Replica } from '../../../src/replica/replica.js';
+import { FIXTURES, fixture } from '../../support/fixtures.mjs';
+import { MemoryStore } from '../../support/memory-store.js';
+import { failure, MANUAL } from '../../support/reader.js';
+import { ReplicaBuilder } from '../../support/replica-builder.js';
 
 const range = (from: number, to: number) => Array.from({ length: to - from + 1 }, (_, index) => from + index);
 
