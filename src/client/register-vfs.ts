@@ -37,6 +37,7 @@ function createLocalVfs(module: object, find: (name: string) => Promise<Timeline
   const shadows = new Shadows({
     module: sqlite,
     isAsync: false,
+    addFunctions: (db) => void sqlite._RegisterExtensionFunctions(db),
     waiting: (name) => sqlite[`_sqlite3_${name}`],
   });
   return new Vfs(sqlite, {

@@ -81,7 +81,7 @@ export class Connection implements Original {
     );
     this.#db = sqlite.pointerAt(module, out);
     this.check(code);
-    module._RegisterExtensionFunctions(this.#db);
+    engine.addFunctions(this.#db);
     engine.authorizers.set(this.#key, (action, text) => this.#authorize(action, text));
     module._sqlite3_set_authorizer(this.#db, callbacks.authorize, this.#key);
     engine.watchProgress(this.#db);

@@ -6,6 +6,7 @@ import { Shadows } from '../vfs/run-ahead/shadow.js';
 import { fileNumber, Vfs, type VfsSettings } from '../vfs/vfs.js';
 import { pointerAt, type SqliteModule, type Waiting, withCopy } from '../vfs/wa-sqlite.js';
 import type { HostChannel } from './host-channel.js';
+import { functionAdder } from './maths.js';
 import type { StoreRoom } from './page-store.js';
 import type { Task } from './task.js';
 import { Values } from './values.js';
@@ -37,6 +38,7 @@ export class Engine {
   /** The statement that is running, or that ran last. */
   task!: Task;
   readonly isAsync: boolean;
+  readonly addFunctions: (db: number) => void;
   readonly storeRoom: StoreRoom;
   #shadows: Shadows | undefined;
 
@@ -46,6 +48,7 @@ export class Engine {
     this.values = new Values(module);
     this.out = module._sqlite3_malloc(8);
     this.isAsync = Boolean(module.handleAsync);
+    this.addFunctions = functionAdder(module);
     this.storeRoom = { memory: 0, spilled: 0, space: temp.spill };
     const openBackend = (name: string) => this.#backend(fileNumber(name));
     this.vfs = new Vfs(module, { ...temp, isAsync: this.isAsync, openBackend });
@@ -65,6 +68,7 @@ export class Engine {
     this.#shadows ??= new Shadows({
       module: this.module,
       isAsync: this.isAsync,
+      addFunctions: this.addFunctions,
       waiting: (name) => this.waiting(name),
     });
     return this.#shadows;

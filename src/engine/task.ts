@@ -29,6 +29,7 @@ export class Task implements PageUser {
   readonly #engine: Engine;
   #store: PageStore | undefined;
   #runAhead: RunAhead | undefined;
+  #pagesEver = 0;
   /** The work of this attempt. */
   #ops = 0;
   #pages = 0;
@@ -88,7 +89,11 @@ export class Task implements PageUser {
     const patience =
       !this.cursor?.isRunning || !this.cursor.isQuery ? 'always' : this.isVisiting ? 'never' : 'scans';
     return andThen(this.#fetch(file, page, patience), (bytes) =>
-      bytes ? this.#count(bytes) : perform(this.#miss({ file, page, work: workOf(this.#ops, this.#pages) })),
+      bytes
+        ? this.#count(bytes)
+        : perform(
+            this.#miss({ file, page, work: workOf(this.#ops, this.#pages), pagesRead: this.#pagesEver }),
+          ),
     );
   }
 
@@ -123,6 +128,7 @@ export class Task implements PageUser {
   #count(bytes: Uint8Array): Uint8Array {
     this.#pages++;
     this.pagesRead++;
+    this.#pagesEver++;
     return bytes;
   }
 

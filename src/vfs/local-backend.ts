@@ -99,7 +99,7 @@ export class LocalBackend implements Backend {
         throw new LitetapError('ABORTED', 'a page of the schema has left the cache');
       },
     };
-    const wanted = await perform(runAhead.pass(subject, { file: 0, page, work }));
+    const wanted = await perform(runAhead.pass(subject, { file: 0, page, work, pagesRead: pages }));
     await readAhead.fetch(wanted.pages[0] ?? [], wanted.isCutShort);
   }
 

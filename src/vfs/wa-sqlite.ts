@@ -31,8 +31,8 @@ type CName =
   | `bind_${'blob' | 'double' | 'int64' | 'null' | 'text' | 'parameter_count' | 'parameter_name'}`
   | `column_${'blob' | 'bytes' | 'count' | 'double' | 'int64' | 'name' | 'text' | 'type'}`
   | `create_${'collation' | 'function'}`
-  | `result_${'blob' | 'double' | 'error' | 'int64' | 'null' | 'text'}`
-  | `value_${'blob' | 'bytes' | 'double' | 'int64' | 'text' | 'type'}`
+  | `result_${'blob' | 'double' | 'error' | 'int' | 'int64' | 'null' | 'text' | 'value'}`
+  | `value_${'blob' | 'bytes' | 'double' | 'int64' | 'numeric_type' | 'text' | 'type'}`
   | `stmt_${'readonly' | 'isexplain' | 'busy'}`
   | 'clear_bindings'
   | 'close_v2'

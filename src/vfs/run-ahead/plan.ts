@@ -14,13 +14,21 @@ export interface FilePlan {
   readonly records: Map<number, Uint8Array>;
 }
 
-/** Fills in `files`, and gives whether the statement goes through a single tree once. */
+/** What a statement's program says of its loops. */
+export interface Shape {
+  /** It goes through a single tree once. */
+  readonly readsOnce: boolean;
+  /** A `LIMIT` ends it as soon as it has its rows. */
+  readonly stopsEarly: boolean;
+}
+
+/** Fills in `files`. */
 export function* readPlan(
   shadow: Shadow,
   sql: string,
   schemas: readonly string[],
   files: readonly FilePlan[],
-): Steps<boolean> {
+): Steps<Shape> {
   const program = yield* shadow.rows(`explain ${sql}`);
   const count = (pattern: RegExp) => program.filter(([, opcode = '']) => pattern.test(opcode)).length;
   for (const [, opcode, , root, database] of program) {
@@ -31,9 +39,13 @@ export function* readPlan(
   const hasVirtualTables = count(/^VOpen$/) > 0;
   for (const [index, file] of files.entries())
     if (hasVirtualTables) yield* addFullText(shadow, sql, schemas[index] as string, file);
-  return (
-    !hasVirtualTables && count(/^(OpenRead|ReopenIdx)$/) === 1 && count(POSITIONS) === 1 && count(LOOPS) <= 1
-  );
+  const isOneTree = !hasVirtualTables && count(/^(OpenRead|ReopenIdx)$/) === 1;
+  return {
+    readsOnce: isOneTree && count(POSITIONS) === 1 && count(LOOPS) <= 1,
+    stopsEarly: program.some(
+      ([, opcode], at) => opcode === 'ResultRow' && program[at + 1]?.[1] === 'DecrJumpZero',
+    ),
+  };
 }
 
 /** FTS5 reads its own tables with statements that the program does not show. */

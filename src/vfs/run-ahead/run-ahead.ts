@@ -2,13 +2,16 @@ import { LitetapError } from '../../base/errors.js';
 import { quoteName } from '../../sqlite/quoting.js';
 import { andThen, type Eventually, type Steps, type ViewInfo, wait } from '../backend.js';
 import { ROW } from '../wa-sqlite.js';
-import { type FilePlan, readPlan } from './plan.js';
+import { type FilePlan, readPlan, type Shape } from './plan.js';
 import { OPS_BETWEEN_CHECKS, type Original, type Shadows, type ShadowUser } from './shadow.js';
 import { type Place, StandIns } from './stand-ins.js';
 
 /** Bytes of pages that a pass may find missing: at first, and at most. */
 const FIRST_MISS_BYTES = 128 * 1024;
 const MOST_MISS_BYTES = 32 * 2 ** 20;
+/** The most for a statement that may stop early, until it has read enough to earn more. */
+const LIMITED_MISS_BYTES = 384 * 1024;
+const PAGE_BYTES = 4096;
 /** Siblings in a row that a pass may find missing at first. More would be fetched for a `LIMIT 10` in vain. */
 const FIRST_RUN = 3;
 /** Pages of one overflow chain come in one request, so each counts for this much of a miss. */
@@ -36,10 +39,12 @@ export interface Budget {
   credit: number;
   /** Passes in a row that did not come to the page that the statement had stopped for. */
   astray: number;
+  /** The work of the last pass, which the next may repeat. */
+  reach: number;
 }
 
 export function firstBudget(): Budget {
-  return { missBytes: FIRST_MISS_BYTES, run: FIRST_RUN, credit: WAIT_UNITS, astray: 0 };
+  return { missBytes: FIRST_MISS_BYTES, run: FIRST_RUN, credit: WAIT_UNITS, astray: 0, reach: 0 };
 }
 
 /** What a pass found. */
@@ -71,6 +76,8 @@ export interface Stop {
   readonly file: number;
   readonly page: number;
   readonly work: number;
+  /** Pages that it has read, in all its attempts. */
+  readonly pagesRead: number;
 }
 
 interface FileState extends FilePlan {
@@ -85,7 +92,7 @@ export class RunAhead {
   readonly budget: Budget;
   readonly #shadows: Shadows;
   #files: FileState[] | undefined;
-  #readsOnce = false;
+  #shape: Shape = { readsOnce: false, stopsEarly: false };
 
   constructor(shadows: Shadows, budget = firstBudget()) {
     this.#shadows = shadows;
@@ -118,7 +125,12 @@ export class RunAhead {
         const schemas = ['main', ...subject.original.attached];
         for (const schema of schemas)
           yield* shadow.rows(`select 1 from ${quoteName(schema)}.sqlite_schema limit 0`);
-        this.#readsOnce = yield* readPlan(shadow, subject.sql, schemas, files);
+        this.#shape = yield* readPlan(shadow, subject.sql, schemas, files);
+      }
+      // Rows that stand-ins fail to match do not count towards a limit, so the pass would go far past it.
+      if (this.#shape.stopsEarly || subject.isFirstRowOnly) {
+        const earned = Math.max(LIMITED_MISS_BYTES, 4 * stop.pagesRead * PAGE_BYTES);
+        this.budget.missBytes = Math.min(this.budget.missBytes, earned);
       }
       pass.handle = yield* shadow.prepare(subject.sql);
       subject.bind(pass.handle);
@@ -133,7 +145,7 @@ export class RunAhead {
     const pages = pass
       .conclude()
       .map((missed, file) => [...missed, ...((isFirst && files[file]?.roots) || [])]);
-    return { pages, readsOnce: this.#readsOnce, isCutShort: pass.isCutShort };
+    return { pages, readsOnce: this.#shape.readsOnce, isCutShort: pass.isCutShort };
   }
 }
 
@@ -216,7 +228,8 @@ class Pass implements ShadowUser {
     const budget = this.#budget;
     if (this.#usedUp === 'misses') budget.missBytes = Math.min(MOST_MISS_BYTES, 4 * budget.missBytes);
     if (this.#usedUp === 'run') budget.run *= 6;
-    budget.credit += this.#found * FOUND_UNITS - workOf(this.#ops, this.#pages);
+    budget.reach = workOf(this.#ops, this.#pages);
+    budget.credit += this.#found * FOUND_UNITS - budget.reach;
     budget.astray = this.#cameToStop ? 0 : budget.astray + 1;
     for (const { standIns } of this.#files) standIns.forgetSubtrees();
     return this.#missed;
@@ -228,7 +241,8 @@ class Pass implements ShadowUser {
   }
 
   get #isOver(): boolean {
-    const allowed = 2 * this.#stop.work + SPARE_UNITS + this.#found * FOUND_UNITS;
+    const allowed =
+      Math.max(2 * this.#stop.work, this.#budget.reach) + SPARE_UNITS + this.#found * FOUND_UNITS;
     return this.#usedUp !== undefined || workOf(this.#ops, this.#pages) > allowed;
   }
 
@@ -238,7 +252,8 @@ class Pass implements ShadowUser {
     missed.add(page);
     this.#found += weight;
     // Small pages are no cheaper to ask for, and a few large ones must still get a statement somewhere.
-    this.#missBytes += weight * Math.min(16_384, Math.max(4096, (this.views[file] as ViewInfo).pageSize));
+    this.#missBytes +=
+      weight * Math.min(16_384, Math.max(PAGE_BYTES, (this.views[file] as ViewInfo).pageSize));
     if (this.#missBytes >= this.#budget.missBytes) this.#usedUp = 'misses';
     if (!place) return;
     const key = `${file} ${place.root}`;

@@ -42,6 +42,8 @@ export interface SqliteBuild {
   readonly module: sqlite.SqliteModule;
   /** Whether a `ShadowUser` may answer with promises. */
   readonly isAsync: boolean;
+  /** Gives a new connection the SQL functions that every real one has. */
+  addFunctions(db: number): void;
   waiting(name: sqlite.Waiting): (...args: number[]) => Eventually<number>;
 }
 
@@ -146,7 +148,7 @@ export class Shadow {
     const code = yield* wait(sqlite.withCopy(module, vfsName, open));
     this.#db = sqlite.pointerAt(module, out);
     if (code !== sqlite.OK) throw this.#failure();
-    module._RegisterExtensionFunctions(this.#db);
+    build.addFunctions(this.#db);
     module._sqlite3_limit(this.#db, LIMIT_LENGTH, LONGEST_VALUE);
     module._libprogress_progress_handler(this.#db, OPS_BETWEEN_CHECKS, 1, progressKey);
     yield* this.rows(`pragma cache_size = -${CACHE_KIB}`);

@@ -21,6 +21,8 @@ export interface Surroundings {
 export class Prefetcher {
   /** Nothing is fetched for a statement until it lacks a page, so one that is cached makes no request. */
   isNeeded = false;
+  /** Passes find the pages of its look-ups, so two neighbours in a row need not be taken for a scan. */
+  hasPasses = false;
   readonly trees: TreeMap;
   readonly pages: PageReader;
   readonly #scans: Set<object>;

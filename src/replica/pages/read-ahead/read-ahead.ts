@@ -126,6 +126,7 @@ export class ReadAhead {
   async fetch(wanted: readonly number[], isCutShort: boolean): Promise<void> {
     const { pages, view } = this.#prefetcher;
     const began = performance.now();
+    this.#prefetcher.hasPasses = wanted.length > 0;
     const cost = this.#regions.round(wanted.length, isCutShort);
     const scattered = this.demand.readsOnce ? undefined : { regions: this.#regions, cost };
     const requests = pages.request(view, wanted, this.demand, scattered).then((extents) => {

@@ -35,6 +35,7 @@ export class Walk {
       const direction = step > 0 ? 1 : -1;
       if (step === 0 || Math.abs(step) > LONGEST_STEP) return false;
       if (this.streak > 2 && direction !== this.#direction) return false;
+      if (this.#isTentative && Math.abs(step) > 1) return false;
       this.#direction = direction;
     }
     this.#next = expected + 1;
@@ -49,6 +50,10 @@ export class Walk {
     return this.#ahead.slice(this.#next, this.#next + count);
   }
 
+  get #isTentative(): boolean {
+    return this.#prefetcher.hasPasses && this.streak < 3;
+  }
+
   #stepTo({ parent, index }: Place): number {
     const from = this.#place;
     if (parent.page === from.parent.page) return index - from.index;
@@ -59,7 +64,7 @@ export class Walk {
 
   #extend(): void {
     const direction = this.#direction;
-    if (!direction || this.#extending === this.#ahead) return;
+    if (!direction || this.#isTentative || this.#extending === this.#ahead) return;
     // Siblings mostly come in one request, so a walk can afford a bolder start than look-ups can.
     const window = this.#prefetcher.window(this.streak, this.streak > 1 ? 8 : 3);
     const waiting = this.#ahead.length - this.#next;
