@@ -30,15 +30,20 @@ export class Replicator {
     this.#schedule = schedule;
   }
 
-  /** Replicates what `Primary.commit()` gave as the next transaction, dated `time`. */
-  async sync({ commit, pages }, time) {
+  /**
+   * Replicates what `Primary.commit()` gave as the next transaction, dated `time`. For a back-dated one,
+   * `now` saves writing a level-0 file that would have expired already.
+   */
+  async sync({ commit, pages }, time, now = time) {
     const state = { commit, time, maxTxid: ++this.#txid };
     for (const known of [this.#pages, this.#uncompacted]) {
       for (const [number, page] of pages) known.set(number, page);
       for (const number of known.keys()) if (number > commit) known.delete(number);
     }
-    await this.#write(0, { ...state, minTxid: this.#txid, pages });
-    if (this.#isDue(1, this.#schedule.compactEvery, time)) {
+    const isCompacting = this.#isDue(1, this.#schedule.compactEvery, time);
+    if (!isCompacting || now - time <= this.#schedule.keepLevel0)
+      await this.#write(0, { ...state, minTxid: this.#txid, pages });
+    if (isCompacting) {
       await this.#write(1, {
         ...state,
         minTxid: (this.#newest(1)?.maxTxid ?? 0) + 1,

@@ -4,7 +4,6 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { serve } from '../dist/server/serve.js';
 import { Shop } from './shop.mjs';
 import { bold, dim, say } from './terminal.mjs';
 import { tour } from './tour.mjs';
@@ -46,6 +45,7 @@ export async function runDemo(options) {
     selling.catch(() => {});
     await tour(replicaUrl, shop.accident, signal);
     if (!options.serve) return say('Run `npm run demo` in a terminal to go on to the web console.');
+    const { serve } = await import('../dist/server/serve.js');
     server = await serve(replicaUrl, { port: options.port, dashboards: [DASHBOARD], maxAge: MAX_AGE });
     invite(server.url, replicaUrl);
     if (!signal.aborted) await once(signal, 'abort');

@@ -50,6 +50,6 @@ export class Shop {
   }
 
   async #commit(sql, time) {
-    await this.#replicator.sync(await this.#primary.commit(sql), time);
+    await this.#replicator.sync(await this.#primary.commit(sql), time, Date.now());
   }
 }

@@ -17,9 +17,11 @@ const demo = spawn(process.execPath, [inProject('demo/main.mjs'), '--serve'], {
 });
 try {
   const { page } = await openPage(browser, await linkFrom(demo.stdout), {
-    viewport: { width: 1200, height: 860 },
+    viewport: { width: 1300, height: 850 },
+    reducedMotion: 'reduce',
     deviceScaleFactor: 2,
   });
+  page.setDefaultTimeout(120_000);
   await page.locator('.chart canvas').first().waitFor();
   await page.getByText('Drag to go back in time').waitFor();
   await page.screenshot({ path: inProject('docs/console.png'), animations: 'disabled' });

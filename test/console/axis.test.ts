@@ -1,16 +1,17 @@
 import { expect, test } from 'vitest';
 import { ticksOf, volumes } from '../../src/console/backup/axis.js';
 
-const writes = (from: number, to: number, bytes: number) => ({
+const writes = (from: number, to: number, bytes: number, transactions = 2) => ({
   since: new Date(from).toISOString(),
   until: new Date(to).toISOString(),
-  transactions: 1,
+  transactions,
   bytes,
 });
 
 test('the bytes of a period are shared among the bars that it covers, and none is lost', () => {
   const axis = { start: 0, end: 4000 };
   expect(volumes([writes(500, 2500, 100)], axis, 4)).toEqual([25, 50, 25, 0]);
+  expect(volumes([writes(500, 2500, 100, 1)], axis, 4)).toEqual([0, 0, 100, 0]);
   expect(volumes([writes(1000, 1000, 7), writes(4000, 4000, 9), writes(-50, -10, 1)], axis, 4)).toEqual([
     1, 7, 0, 9,
   ]);

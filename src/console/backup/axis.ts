@@ -52,11 +52,12 @@ export function ticksOf({ start, end }: Axis): { time: number; text: string }[] 
   return ticks;
 }
 
-/** The bytes written in each of `count` equal parts of the axis. A period's bytes are spread evenly over it. */
+/** The bytes written in each of `count` equal parts of the axis. Several transactions are spread over their period. */
 export function volumes(writes: readonly Writes[], axis: Axis, count: number): number[] {
   const bins = Array.from({ length: count }, () => 0);
-  for (const { since, until, bytes } of writes) {
-    const [from = 0, to = 0] = [since, until].map((time) =>
+  for (const { since, until, transactions, bytes } of writes) {
+    // Before a lone transaction, nothing was written.
+    const [from = 0, to = 0] = [transactions === 1 ? until : since, until].map((time) =>
       Math.min(count, Math.max(0, shareOf(axis, Date.parse(time)) * count)),
     );
     const first = Math.min(count - 1, Math.floor(from));

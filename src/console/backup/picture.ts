@@ -75,7 +75,7 @@ export class Picture {
     this.#scale.show([...ticks, { share: 1, text: end }]);
     setNote(
       byId('silence'),
-      silence < 1000 ? '' : `Nothing has been written in the ${formatDuration(silence)} since.`,
+      silence < 1000 ? '' : `Nothing has been written since, for ${formatDuration(silence)}.`,
     );
   }
 }

@@ -11,7 +11,7 @@ import type { Cause, Host, Page } from '../page/page.js';
 import { ChangedRows } from './changed-rows.js';
 import { rowCondition, schemaCondition } from './conditions.js';
 import { FindWhen } from './find-when.js';
-import { byConcern, describeUndo, schemaItem, tableItem } from './summary.js';
+import { byConcern, describeUndo, schemaItem, tableItem, withoutLitestreams } from './summary.js';
 
 /** A comparison is costly, so a drag asks for one only where it rests. */
 const SETTLE_MS = 250;
@@ -70,7 +70,7 @@ export class ChangesPage implements Page {
     if (cause === 'travel') await pause(SETTLE_MS, signal);
     const compare = async () =>
       api.diff({ from: asked ?? (await firstPoint(api, at, signal)), to: at }, signal);
-    const diff = await compare().catch(toApiError);
+    const diff = await compare().then(withoutLitestreams, toApiError);
     if (signal.aborted) return;
     if (diff instanceof Error) return this.#replace(errorElement(diff), true);
     const { from, to, warnings } = diff;

@@ -2,9 +2,15 @@
 import type { Diff, SchemaChange, TableChanges } from '../http/replies.js';
 import { button, element } from '../page/dom.js';
 import { formatCount } from '../page/format.js';
+import { isLitestreams } from '../query/tables.js';
 
 const SCHEMA_VERBS = { create: 'created', drop: 'dropped', alter: 'altered' };
 const KINDS = { create: 'insert', drop: 'delete', alter: 'update' };
+
+/** Litestream counts its checkpoints in a table of its own, which is nothing that happened to the data. */
+export function withoutLitestreams(diff: Diff): Diff {
+  return { ...diff, tables: diff.tables.filter(({ table }) => !isLitestreams(table)) };
+}
 
 /** Losses first, since those are what people come looking for. */
 export function byConcern(tables: readonly TableChanges[]): TableChanges[] {

@@ -33,7 +33,7 @@ const MISHAP = [
    create table _litestream_seq (id integer primary key, seq integer)`,
   `with recursive n(i) as (select 1 union all select i + 1 from n where i < 250)
    insert into orders select i, 'item ' || i, i + 0.5 from n`,
-  `update orders set item = 'ITEM 1', total = null where id = 1`,
+  `update orders set item = 'ITEM 1', total = null where id = 1; insert into _litestream_seq values (1, 1)`,
   'delete from orders where id > 100',
   `insert into notes values ('${MARKUP.replace("'", "''")}')`,
   'drop table drafts',

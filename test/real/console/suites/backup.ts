@@ -82,7 +82,7 @@ test('verify shows its progress, runs one at a time, and can be cancelled, by ke
 
 test('a long silence is told of, and the largest write leads to what it changed', async () => {
   const page = await visit(shared.mishap, { page: 'backup' });
-  await textOf(page.locator('#silence')).toMatch(/^Nothing has been written in the \d+ days since/);
+  await textOf(page.locator('#silence')).toMatch(/^Nothing has been written since, for \d+ days/);
   await page.getByRole('button', { name: 'See what changed' }).click();
   await textOf(page.locator('#changed')).toBe('orders 250 inserted');
 });
