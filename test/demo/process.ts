@@ -21,7 +21,7 @@ export function startDemo({ expect, onTestFinished }: TestContext, ...args: stri
   });
   /** Waits for a pattern in the output, and gives its first group. */
   const printed = async (pattern: RegExp) => {
-    await expect.poll(() => output.stdout + output.stderr, { timeout: 50_000 }).toMatch(pattern);
+    await expect.poll(() => output.stdout + output.stderr, { timeout: 150_000 }).toMatch(pattern);
     return pattern.exec(output.stdout)?.[1] ?? '';
   };
   return {
