@@ -27,6 +27,8 @@ export interface Demand {
   held?: Set<Extent>;
   /** It goes through one tree once, so what it has read need not be kept. */
   readsOnce?: boolean;
+  /** The most bytes between its pages that one prefetch may read, to save requests. */
+  mostWaste?: number;
 }
 
 export function newDemand(): Demand {

@@ -129,7 +129,8 @@ export class PageReader {
     }
     this.#frames.hold([...coming], demand);
     for (const [file, spans] of wanted) {
-      const ranges = planRanges(spans, UNHELD_WASTE + (demand.held ? this.#frames.spill.room / 4 : 0));
+      const mostWaste = demand.mostWaste ?? UNHELD_WASTE + (demand.held ? this.#frames.spill.room / 4 : 0);
+      const ranges = planRanges(spans, mostWaste);
       const whole = scattered?.regions.charge(file, ranges, scattered.cost) ?? [];
       for (const range of [...whole, ...ranges])
         for (const extent of this.#frames.fetch(file, range, demand, this.#signal)) coming.add(extent);

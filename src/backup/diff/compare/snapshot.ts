@@ -68,7 +68,8 @@ export class DiffSnapshot {
   /** The view to read a page through. One that both states share is fetched only once. */
   holderOf: (page: number) => View;
   readonly #pages: PageReader;
-  readonly #demand: Demand = { ...newDemand(), scanning: true };
+  /** A tree's interior pages lie among its leaves, and bridging the gaps would fetch the whole table. */
+  readonly #demand: Demand = { ...newDemand(), scanning: true, mostWaste: WINDOW_BYTES / 4 };
   readonly #trees = new Map<number, Promise<Tree>>();
   /** By root, as they were in an earlier state. */
   #formerTrees = new Map<number, Promise<Tree>>();
