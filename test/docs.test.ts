@@ -39,3 +39,11 @@ test('every error code is explained', () => {
   expect(codes).toContain('CLOSED');
   expect(codes.filter((code) => !read('docs/guarantees.md').includes(`\`${code}\``))).toEqual([]);
 });
+
+test.each(['docs/architecture.md', 'CONTRIBUTING.md'])('the source files that %s names exist', (page) => {
+  const named = [...prose(page).matchAll(/`([a-z][\w/-]*\.ts)`/g)].map(([, path]) => path);
+  expect(named.length).toBeGreaterThan(5);
+  expect(
+    named.filter((path) => !['', 'src/', 'src/replica/'].some((root) => existsSync(root + path))),
+  ).toEqual([]);
+});
