@@ -9,7 +9,7 @@ const SOURCE = fileURLToPath(new URL('../src', import.meta.url));
 const ARCHITECTURE = readFileSync(new URL('../docs/architecture.md', import.meta.url), 'utf8');
 /** From the top down, as the manual's table has them. */
 const LAYERS = Array.from(ARCHITECTURE.matchAll(/^\| `(\w+)\/` \|/gm), ([, folder]) => folder);
-const IMPORT = /^(?:import|export)( type)?\b[^;'"]*?(?: from)? '([^']+)'|\bimport\(\s*'([^']+)'/gm;
+const IMPORT = /^(?:import|export)( type)?\b(?:[\w\s{},*$]+ from)? '([^']+)'|\bimport\(\s*'([^']+)'/gm;
 
 const files = readdirSync(SOURCE, { recursive: true }).filter((path) => path.endsWith('.ts'));
 const folderOf = (path) => (path.includes('/') ? path.split('/')[0] : undefined);
@@ -39,7 +39,7 @@ test('imports point down the table', () => {
 });
 
 test.for([
-  ['console', /^(?!(console|output|base)\/)/],
+  ['console', /^(?!(console|sqlite|output|base)\/)/],
   ['cli', /^(formats|replica\/(pages|files))\//],
   ['server', /^(formats|replica\/(pages|files))\//],
   ['backup', /^formats\/v03\//],

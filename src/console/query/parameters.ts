@@ -1,32 +1,30 @@
 // A statement's parameters, and the values that are typed for them.
+import { tokenize } from '../../sqlite/lexer.js';
 import type { Value } from '../http/replies.js';
 import type { TypedParameters } from '../page/link.js';
 import { valueSql } from '../result/values.js';
 
 /** SQLite refuses a higher number. */
 const MOST_PARAMETERS = 32_766;
-const LETTERS = String.raw`[\w$\u0080-\uffff]+`;
-/** Quotes, comments and words are matched only to be passed over. */
-const TOKEN = new RegExp(
-  String.raw`'[^']*'?|"[^"]*"?|\x60[^\x60]*\x60?|\[[^\]]*\]?|--[^\n]*|/\*[^]*?(?:\*/|$)|(\?\d*|[:@$]${LETTERS})|${LETTERS}`,
-  'g',
-);
 
 /** Replaces each parameter. They are numbered from 1 as SQLite numbers them, and a plain `?` is named by its number. */
 function replaceParameters(sql: string, replace: (name: string, number: number) => string): string {
   const numbers = new Map<string, number>();
   const names = new Map<number, string>();
   let highest = 0;
-  return sql.replace(TOKEN, (token, parameter: string | undefined) => {
-    if (!parameter) return token;
-    const number = /^\?\d/.test(token) ? Number(token.slice(1)) : (numbers.get(token) ?? highest + 1);
-    if (number < 1 || number > MOST_PARAMETERS) return token;
-    const name = names.get(number) ?? (token.startsWith('?') ? `?${number}` : token);
+  let [replaced, copied] = ['', 0];
+  for (const { kind, text, start, end } of tokenize(sql)) {
+    if (kind !== 'parameter') continue;
+    const number = /^\?\d/.test(text) ? Number(text.slice(1)) : (numbers.get(text) ?? highest + 1);
+    if (number < 1 || number > MOST_PARAMETERS) continue;
+    const name = names.get(number) ?? (text.startsWith('?') ? `?${number}` : text);
     highest = Math.max(highest, number);
     numbers.set(name, number);
     names.set(number, name);
-    return replace(name, number);
-  });
+    replaced += sql.slice(copied, start) + replace(name, number);
+    copied = end;
+  }
+  return replaced + sql.slice(copied);
 }
 
 /** Each parameter's number, by its name. */
