@@ -98,10 +98,11 @@ export class Backup {
   /** The files of each format that has any. Fails if there is none. */
   async listings(): Promise<Listing[]> {
     const deadline = Date.now() + (this.options.wait ?? 0);
-    for (;;) {
+    for (let isFirst = true; ; isFirst = false) {
       const found = await Promise.all(this.#formats.map((format) => format.list()));
       if (found.some(Boolean)) return found.filter((listing) => listing !== undefined);
       if (Date.now() >= deadline) break;
+      if (isFirst) this.replica.log.notice(`waiting for the first snapshot at ${this.url}`);
       await sleep(Math.min(LIST_EVERY_MS, deadline - Date.now()), this.signal);
     }
     const advice = await this.replica.store.adviceIfEmpty();

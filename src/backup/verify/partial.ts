@@ -125,7 +125,7 @@ function leftOut({ files, pageCount, checkedPages }: Coverage, { pageSize }: Siz
   const rest = pageCount - checkedPages - Number(pageCount >= lockPage(pageSize));
   const lines = [
     older.length > 0 &&
-      `the checksums of ${count(older.length)} of the ${count(files.length)} files that a restore needs (${count(totalSize(older))} bytes)`,
+      `the checksums of ${count(older.length)} of the ${count(files.length)} file${files.length === 1 ? '' : 's'} that a restore needs (${count(totalSize(older))} bytes)`,
     rest > 0 && `${count(rest)} of the database's ${count(pageCount)} pages`,
   ];
   return lines.filter((line) => line !== false);

@@ -26,8 +26,11 @@ async function startPrimary(options: Parameters<typeof Litestream.create>[0]) {
   return primary.start();
 }
 
-/** The database grows, changes all over, and now and then shrinks. */
-const busyStep = (step: number) => `begin immediate;
+/**
+ * The database grows, changes all over, and now and then shrinks. Checkpoints are left to Litestream: if the file
+ * shrinks while it reads a snapshot, its S3 client takes the failed read for the end, and uploads what it has.
+ */
+const busyStep = (step: number) => `pragma wal_autocheckpoint = 0; begin immediate;
   ${series(30)} insert into items select null, ${step}, randomblob(iif(i = 1, 6000, 100)) from n;
   update items set step = ${step} where id % 97 = ${step % 97};
   commit; ${step % 5 === 0 ? `delete from items where id % 7 = ${step % 7}; vacuum` : ''}`;

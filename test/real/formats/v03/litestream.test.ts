@@ -101,11 +101,14 @@ test.each([
     expect(await db.all(TAGS)).toEqual(await primary.query(TAGS));
     const hashes = new Set<string>();
     for (const time of [...(await timesBetweenFiles(url)), undefined]) {
-      const theirs = await primary.restore(time);
+      const [theirs, ours, then] = await Promise.all([
+        primary.restore(time),
+        ourHash(url, time, options),
+        db.at(time === undefined ? 'latest' : iso(time)),
+      ]);
       const hash = sha256(await readFile(theirs));
-      expect(await ourHash(url, time, options), `at ${time}`).toBe(hash);
+      expect(ours, `at ${time}`).toBe(hash);
       const SCHEMA = 'select name from sqlite_schema';
-      const then = await db.at(time === undefined ? 'latest' : iso(time));
       const sql = (await then.all(SCHEMA)).some(({ name }) => name === 't') ? TAGS : SCHEMA;
       expect(await then.all(sql)).toEqual(await queryNative(theirs, sql));
       await rm(theirs);
