@@ -25,7 +25,9 @@ test('the script turns the old state into the new one, and the reverse', {
       await writeFile(start, replica.image(reverse ? 3 : 2));
       await writeFile(goal, replica.image(reverse ? 2 : 3));
       const script = await scriptOf(replica.store, { from: txid(2), reverse });
-      expect(shell(SHELLS[Number(reverse)] as string, start, script).stderr).toBe('');
+      // The old shell would index a REAL by 15 digits, where the SQLite that wrote these states used 17.
+      const isCurrent = reverse || [...life.before, ...life.after].some((sql) => sql.includes('search'));
+      expect(shell(SHELLS[Number(isCurrent)] as string, start, script).stderr).toBe('');
       expect(contents(start)).toEqual(contents(goal));
     }
   });
