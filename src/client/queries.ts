@@ -21,6 +21,8 @@ import { RowStream, type Started } from './row-stream.js';
 import { appendRows } from './rows.js';
 import type { Sql } from './sql.js';
 
+/** Finite, so that the statement can go to its worker as JSON. */
+const NO_LIMIT = Number.MAX_SAFE_INTEGER;
 const EXPIRY_RETRIES = 3;
 const FINISHED = new LitetapError('CLOSED', 'the statement has ended');
 
@@ -106,8 +108,8 @@ export class Queries implements Queryable {
       ...toStatement(sql, params),
       mode,
       bigints: options.integers === 'bigint',
-      maxRows: numberOption('maxRows', options.maxRows, Number.POSITIVE_INFINITY),
-      maxBytes: mode === 'cursor' ? Number.POSITIVE_INFINITY : context.runtime.resultBytes,
+      maxRows: numberOption('maxRows', options.maxRows, NO_LIMIT),
+      maxBytes: mode === 'cursor' ? NO_LIMIT : context.runtime.resultBytes,
     };
     for (let retries = 0; ; retries++) {
       // While one snapshot is held, `1 hour ago` keeps its meaning too.

@@ -49,7 +49,7 @@ export class Engine {
     this.out = module._sqlite3_malloc(8);
     this.isAsync = Boolean(module.handleAsync);
     this.addFunctions = functionAdder(module);
-    this.storeRoom = { memory: 0, spilled: 0, space: temp.spill };
+    this.storeRoom = { memory: 0, spilled: 0, spareBlocks: [], space: temp.spill };
     const openBackend = (name: string) => this.#backend(fileNumber(name));
     this.vfs = new Vfs(module, { ...temp, isAsync: this.isAsync, openBackend });
     // wa-sqlite's own wrappers for these keep a single callback for all connections.

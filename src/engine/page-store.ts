@@ -3,12 +3,16 @@ import type { SpillSpace, TempStorage } from '../base/temp-storage.js';
 const MEMORY_BYTES = 16 * 2 ** 20;
 /** A statement that keeps less than this opens no file, however many others have filled the memory. */
 const LEAST_FOR_A_FILE = 2 ** 20;
+/** Pages are cut from blocks that are used again, since a buffer for each leaves the allocator's memory in pieces. */
+const BLOCK_BYTES = 64 * 1024;
+const MOST_SPARE_BLOCKS = 32;
 const WRITE_BYTES = 256 * 1024;
 
 /** What all the `PageStore`s of one worker hold. */
 export interface StoreRoom {
   memory: number;
   spilled: number;
+  readonly spareBlocks: Uint8Array[];
   readonly space: SpillSpace;
 }
 
@@ -20,7 +24,9 @@ export class PageStore {
   readonly #room: StoreRoom;
   /** The bytes, or their position in the file. */
   readonly #pages = new Map<number, Uint8Array | number>();
-  #memory = 0;
+  readonly #blocks: Uint8Array[] = [];
+  /** Bytes used of the last block. */
+  #filled = BLOCK_BYTES;
   #offered = 0;
   #file: SpillFile | undefined;
   #isBroken = false;
@@ -45,10 +51,16 @@ export class PageStore {
     const room = this.#room;
     if (this.#pages.has(key)) return;
     this.#offered += bytes.length;
-    if (room.memory + bytes.length <= MEMORY_BYTES) {
-      this.#pages.set(key, bytes.slice());
-      this.#memory += bytes.length;
-      room.memory += bytes.length;
+    if (this.#filled + bytes.length > BLOCK_BYTES && room.memory < MEMORY_BYTES) {
+      this.#blocks.push(room.spareBlocks.pop() ?? new Uint8Array(BLOCK_BYTES));
+      this.#filled = 0;
+      room.memory += BLOCK_BYTES;
+    }
+    if (this.#filled + bytes.length <= BLOCK_BYTES) {
+      const copy = (this.#blocks.at(-1) as Uint8Array).subarray(this.#filled, this.#filled + bytes.length);
+      copy.set(bytes);
+      this.#pages.set(key, copy);
+      this.#filled += bytes.length;
       return;
     }
     if (this.#isBroken || this.#offered < LEAST_FOR_A_FILE || room.spilled + bytes.length > room.space.limit)
@@ -64,7 +76,9 @@ export class PageStore {
   }
 
   close(): void {
-    this.#room.memory -= this.#memory;
+    const { spareBlocks } = this.#room;
+    spareBlocks.push(...this.#blocks.slice(0, MOST_SPARE_BLOCKS - spareBlocks.length));
+    this.#room.memory -= this.#blocks.length * BLOCK_BYTES;
     this.#room.spilled -= this.#file?.size ?? 0;
     this.#file?.storage.close();
   }

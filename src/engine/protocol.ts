@@ -27,9 +27,9 @@ export interface WorkerSettings {
 
 export interface WorkerData extends WorkerSettings {
   readonly shared: ArrayBufferLike;
-  /** For requests and reports, and the count of those sent each way. */
+  /** For requests and reports, with the memory that its `EagerPort`s share. */
   readonly port: MessagePort;
-  readonly counts: SharedArrayBuffer;
+  readonly channelMemory: SharedArrayBuffer;
   /** Carries the replies to calls, which the worker takes while it is blocked. */
   readonly replies: MessagePort;
   /** The state of the worker's `ImportGate`. */

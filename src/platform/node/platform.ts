@@ -5,7 +5,7 @@ import { messageOf } from '../../base/errors.js';
 import type { Platform, WorkerPort, WorkerPortEvents } from '../../client/platform.js';
 import type { Notice, Report, Request, WorkerData, WorkerSettings } from '../../engine/protocol.js';
 import { CANCELLED, PAGES_READY, REPLY_READY, SharedMemory } from '../../engine/shared-memory.js';
-import { EagerPort } from './eager-port.js';
+import { createChannelMemory, EagerPort } from './eager-port.js';
 import { ImportGate } from './import-gate.js';
 import { startThread } from './programs.js';
 import { createTempFile } from './temp-storage.js';
@@ -22,7 +22,7 @@ function startWorker(settings: WorkerSettings, events: WorkerPortEvents): Worker
   const memory = new SharedMemory();
   const { port1, port2 } = new MessageChannel();
   const messages = new MessageChannel();
-  const counts = new SharedArrayBuffer(8);
+  const channelMemory = createChannelMemory();
   const gate = new ImportGate();
   const worker = startThread('query', {
     workerData: {
@@ -30,7 +30,7 @@ function startWorker(settings: WorkerSettings, events: WorkerPortEvents): Worker
       shared: memory.buffer,
       replies: port2,
       port: messages.port2,
-      counts,
+      channelMemory,
       imports: gate.buffer,
     } satisfies WorkerData,
     transferList: [port2, messages.port2],
@@ -39,7 +39,7 @@ function startWorker(settings: WorkerSettings, events: WorkerPortEvents): Worker
       maxOldGenerationSizeMb: Math.min(4096, Math.max(64, settings.workerMemory / 2 ** 20)),
     },
   });
-  const channel = new EagerPort<Request | Notice, Report>(messages.port1, counts, 0, events.report);
+  const channel = new EagerPort<Request | Notice, Report>(messages.port1, channelMemory, 0, events.report);
   messages.port1.unref();
   worker.on('error', (error) => events.failed(`a worker failed: ${messageOf(error)}`, error));
   worker.on('exit', (code) => events.failed(`a worker exited with code ${code}`));

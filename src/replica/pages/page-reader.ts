@@ -130,7 +130,7 @@ export class PageReader {
     this.#frames.hold([...coming], demand);
     for (const [file, spans] of wanted) {
       const mostWaste = demand.mostWaste ?? UNHELD_WASTE + (demand.held ? this.#frames.spill.room / 4 : 0);
-      const ranges = planRanges(spans, mostWaste);
+      const ranges = planRanges(spans, mostWaste, !!scattered);
       const whole = scattered?.regions.charge(file, ranges, scattered.cost) ?? [];
       for (const range of [...whole, ...ranges])
         for (const extent of this.#frames.fetch(file, range, demand, this.#signal)) coming.add(extent);

@@ -14,7 +14,7 @@ export const REQUEST_COST = 64 * KIB;
 const GAPS = [
   { gap: 0, fineUpTo: 4 },
   { gap: 4 * KIB, fineUpTo: 24 },
-  { gap: 32 * KIB, fineUpTo: 96 },
+  { gap: 32 * KIB, fineUpTo: 512, inRounds: 96 },
   { gap: REQUEST_COST, fineUpTo: Number.POSITIVE_INFINITY },
 ];
 
@@ -35,18 +35,18 @@ function merge(sorted: readonly Span[], gap: number, longest: number): Range[] {
 
 /**
  * The requests that fetch `spans`, which are distinct frames of one file, most wanted first. They bridge
- * gaps of at most `mostWaste` bytes in all.
+ * gaps of at most `mostWaste` bytes in all, and sooner for a round, of which a statement waits for every request.
  */
-export function planRanges(spans: readonly Span[], mostWaste: number): Range[] {
+export function planRanges(spans: readonly Span[], mostWaste: number, isRound = false): Range[] {
   const sorted = spans.toSorted((a, b) => a.offset - b.offset);
   const wanted = spans.reduce((sum, span) => sum + span.size, 0);
   const longest = Math.min(1024 * KIB, Math.max(256 * KIB, wanted / 4));
   let ranges: Range[] = [];
-  for (const { gap, fineUpTo } of GAPS) {
+  for (const { gap, fineUpTo, inRounds = fineUpTo } of GAPS) {
     const merged = merge(sorted, gap, longest);
     if (merged.reduce((sum, range) => sum + range.length, 0) - wanted > mostWaste) break;
     ranges = merged;
-    if (ranges.length <= fineUpTo) break;
+    if (ranges.length <= (isRound ? inRounds : fineUpTo)) break;
   }
   const descending = (spans[0]?.offset ?? 0) > (spans.at(-1)?.offset ?? 0);
   return descending ? ranges.reverse() : ranges;

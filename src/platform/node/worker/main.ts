@@ -15,7 +15,7 @@ import { setUp } from './set-up.js';
 async function start({
   shared,
   port,
-  counts,
+  channelMemory,
   replies,
   imports,
   tempBytes,
@@ -23,7 +23,7 @@ async function start({
   workerMemory,
 }: WorkerData): Promise<void> {
   const module = await loadSqlite(readSqliteWasm(), import('wa-sqlite/dist/wa-sqlite.mjs'), workerMemory);
-  const channel: EagerPort<Report, Request | Notice> = new EagerPort(port, counts, 1, (message) =>
+  const channel: EagerPort<Report, Request | Notice> = new EagerPort(port, channelMemory, 1, (message) =>
     runner.receive(message),
   );
   const host = new BlockingChannel((call) => channel.post(call, false), replies, new SharedMemory(shared));
