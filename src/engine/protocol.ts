@@ -79,6 +79,8 @@ export interface RunRequest extends Addressed, Statement {
   readonly mayPause: boolean;
   /** Set if the connection has to be opened first. */
   opening?: Opening;
+  /** If it pauses, it runs no pass. */
+  skipsPass?: boolean;
   /** From its last pause. */
   budget?: Budget;
 }

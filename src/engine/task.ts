@@ -140,7 +140,7 @@ export class Task implements PageUser {
     const isWorthPausing =
       stop.work <= MOST_WORK_TO_REPEAT || this.isVisiting || (engine.isAsync && isPassDue);
     if (isWorthPausing && this.#canPause) {
-      this.#stopped = { stop, isPassDue };
+      this.#stopped = { stop, isPassDue: isPassDue && !this.request.skipsPass };
       engine.failure ??= PAUSED;
       throw PAUSED;
     }

@@ -26,6 +26,9 @@ import type { Result, StatementHost, Thread } from './thread.js';
 /** Past these a statement waits for its pages in its worker, so that the queue's limit holds for the rest. */
 const MOST_PAUSED = 256;
 const MOST_PAUSES = 200;
+/** Among this many others, a statement runs no pass while it may be a point query, which would gain nothing by it. */
+const CROWD = 8;
+const POINT_QUERY_PAUSES = 6;
 /** A pass that may find more than this takes too long for a visit. */
 const MOST_VISIT_BYTES = 2 ** 20;
 
@@ -292,6 +295,8 @@ export class Execution implements StatementHost {
       mayPause: this.#mayPause,
     };
     if (this.#attached.length > 0) request.attached = this.#attached.map(({ schema }) => schema);
+    const { pool } = this.#lease.context.runtime;
+    if (this.#pauses < POINT_QUERY_PAUSES && pool.queued + pool.paused >= CROWD) request.skipsPass = true;
     if (this.#pause?.budget) request.budget = this.#pause.budget;
     return request;
   }

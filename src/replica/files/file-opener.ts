@@ -125,6 +125,8 @@ export class FileOpener {
     const index = await this.#index(file, header, footer, tail);
     const opened = new LtxFile(this.#idOf(file, header, footer), file, this.#source, header, index);
     this.#frames.keep(opened, head, 0);
+    // A windowed index does not know yet where in the head the first pages are.
+    if (header.minTxid === 1n) opened.span(1).catch(ignore);
     if (!isSmall) this.#frames.keep(opened, tail, size - tailLength);
     return opened;
   }

@@ -91,7 +91,11 @@ export class WindowedIndex {
       return true;
     }
     // Windows widen as they multiply: by then this is a scan. The margin keeps the entries at either edge whole.
-    const length = Math.min(WINDOW_BYTES * 2 ** Math.floor(this.#windows.length / 8), WIDEST_WINDOW);
+    const usual = WINDOW_BYTES * 2 ** Math.floor(this.#windows.length / 8);
+    // The first guesses are the furthest off, by more in a longer index, and each that misses costs a round trip.
+    const isEarly = page > 1 && this.#windows.length + this.#probes.size < 5;
+    const early = isEarly ? 2 * Math.floor(this.#footer.indexLength / 128) : 0;
+    const length = Math.min(Math.max(usual, early), WIDEST_WINDOW);
     const start = Math.max(0, low.byte - 32, Math.min(guess - length / 2, high.byte - length));
     const end = Math.min(this.#footer.indexLength, start + length + 64);
     const parsed = this.#reads.range(start, end - start).then((bytes) => this.add(bytes, start));

@@ -126,9 +126,10 @@ export class FrameBuffer {
   /** Keeps the frames that happen to lie in bytes read from `offset` for another reason. */
   keep(file: LtxFile, bytes: Uint8Array, offset: number): void {
     const { index } = file;
-    if (!(index instanceof PageIndex)) return;
-    const start = index.offsets[lowerBound(index.offsets, offset)] ?? 0;
-    const end = index.offsets[lowerBound(index.offsets, offset + bytes.length + 1) - 1] ?? 0;
+    // Without the whole index it is not known where the frames start and end.
+    const bounds = index instanceof PageIndex ? index.offsets : [offset, offset + bytes.length];
+    const start = bounds[lowerBound(bounds, offset)] ?? 0;
+    const end = bounds[lowerBound(bounds, offset + bytes.length + 1) - 1] ?? 0;
     if (start < offset || end <= start || this.#within(file.id, start, end).length > 0) return;
     const extent = this.#insert(new Extent(file.id, start, end));
     // A view of a few frames would keep a large index alive.
