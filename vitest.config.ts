@@ -25,7 +25,9 @@ export default defineConfig({
           name: 'real',
           env,
           include: ['test/real/**/*.test.ts'],
-          fileParallelism: false,
+          // These mostly wait for servers and timers.
+          maxWorkers: availableParallelism() + 1,
+          sequence: { groupOrder: 1 },
           testTimeout: 480_000,
           hookTimeout: 180_000,
         },

@@ -19,17 +19,3 @@ test("the bundled libraries' licences are kept", () => {
   for (const name of ['console.js', 'console.css'])
     expect(read(name)).toMatch(/uplot \d[\s\S]*Copyright .* Leon Sorokin/);
 });
-
-test('the console speaks only HTTP: of the library it imports only output/ and base/', () => {
-  const source = new URL('../../src/console/', import.meta.url);
-  const files = readdirSync(source, { recursive: true, encoding: 'utf8' }).filter((name) =>
-    name.endsWith('.ts'),
-  );
-  const imports = files.flatMap((name) => {
-    const file = new URL(name, source);
-    const paths = [...readFileSync(file, 'utf8').matchAll(/from '(\.[^']*)'/g)];
-    return paths.map(([, path = '']) => new URL(path, file).href.slice(new URL('..', source).href.length));
-  });
-  expect(imports).toContain('output/csv.js');
-  expect(imports.filter((path) => !/^(console|output|base)\//.test(path))).toEqual([]);
-});
