@@ -181,9 +181,7 @@ export class ReadAhead {
 
   #walk(level: number, page: number, place: Place, isMiss: boolean): Walk {
     const walks = this.#walks.get(level) ?? [];
-    const walk =
-      walks.find((candidate) => candidate.follow(page, place, isMiss)) ??
-      this.#startWalk(place, walks.length === 0);
+    const walk = walks.find((candidate) => candidate.follow(page, place, isMiss)) ?? this.#startWalk(place);
     if (walk !== walks[0]) {
       const others = walks.filter((other) => other !== walk).sort((a, b) => b.streak - a.streak);
       this.#walks.set(level, [walk, ...others.slice(0, WALKS_PER_LEVEL - 1)]);
@@ -192,7 +190,7 @@ export class ReadAhead {
   }
 
   /** A scan may have come a long way through pages that the worker kept. */
-  #startWalk(place: Place, isFirst: boolean): Walk {
+  #startWalk(place: Place): Walk {
     const { children } = place.parent;
     for (const direction of [1, -1] as const) {
       let behind = 0;
@@ -205,9 +203,7 @@ export class ReadAhead {
       this.#isSurprised = false;
       return new Walk(this.#prefetcher, place, direction, behind);
     }
-    // Scans start at an edge, where look-ups seldom land.
-    const atEdge = place.index === 0 ? 1 : place.index === children.length - 1 ? -1 : undefined;
-    return new Walk(this.#prefetcher, place, isFirst ? atEdge : undefined, 1);
+    return new Walk(this.#prefetcher, place, undefined, 1);
   }
 }
 

@@ -66,7 +66,7 @@ export class Walk {
     const direction = this.#direction;
     if (!direction || this.#isTentative || this.#extending === this.#ahead) return;
     // Siblings mostly come in one request, so a walk can afford a bolder start than look-ups can.
-    const window = this.#prefetcher.window(this.streak, this.streak > 1 ? 8 : 3);
+    const window = this.#prefetcher.window(this.streak, 8);
     const waiting = this.#ahead.length - this.#next;
     // Topping up in large steps makes for few, large requests.
     if (waiting > window * 0.7) return;
@@ -81,7 +81,7 @@ export class Walk {
       this.#prefetcher.prefetch(pages);
     };
     add(this.#prefetcher.siblings(from, direction, window - waiting));
-    if (ahead.length >= window || this.streak < 2) return;
+    if (ahead.length >= window) return;
 
     this.#extending = ahead;
     void this.#prefetcher.cousins(from.parent, direction, window - ahead.length).then((pages) => {
