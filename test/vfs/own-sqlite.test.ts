@@ -68,3 +68,13 @@ test('the sync build is refused, with the reason', async () => {
   const store = await openStore(fixture('shop').url);
   expect((await failure(() => registerVfs(module, store))).message).toMatch(/Asyncify or JSPI/);
 });
+
+test('a read that failed inside a transaction is tried again', async () => {
+  const replica = await TaggedReplica.create(3000);
+  const db = await (await ownSqlite(replica.store)).connect();
+  await db.all('begin; select tag from t where id = 1400');
+  replica.store.intercept = () => 'STORE_DENIED';
+  expect((await failure(db.one('select tag from t where id = 1500'))).code).toBe('STORE_DENIED');
+  replica.store.intercept = undefined;
+  expect(await db.one('select tag from t where id = 1500')).toBe('v1');
+});

@@ -6,7 +6,6 @@ import { formatTxid } from '../../base/txid.js';
 import {
   type Call,
   type Outcome,
-  type Pause,
   type Request,
   type RunRequest,
   receiveError,
@@ -20,17 +19,9 @@ import { infoOf, inTransactionError, Session } from '../../vfs/session.js';
 import type { Position, QueryOptions, QueryStats, SqlValue } from '../api.js';
 import type { Lease } from './lease.js';
 import { PageFeed } from './page-feed.js';
+import { Pauses } from './pauses.js';
 import type { RemoteConnection } from './remote-connection.js';
 import type { Result, StatementHost, Thread } from './thread.js';
-
-/** Past these a statement waits for its pages in its worker, so that the queue's limit holds for the rest. */
-const MOST_PAUSED = 256;
-const MOST_PAUSES = 200;
-/** Among this many others, a statement runs no pass while it may be a point query, which would gain nothing by it. */
-const CROWD = 8;
-const POINT_QUERY_PAUSES = 6;
-/** A pass that may find more than this takes too long for a visit. */
-const MOST_VISIT_BYTES = 2 ** 20;
 
 let lastId = 0;
 
@@ -73,8 +64,7 @@ export class Execution implements StatementHost {
   #feed: PageFeed | undefined;
   /** The thread that knows of it, between its requests. */
   #thread: Thread | undefined;
-  #pause: Pause | undefined;
-  #pauses = 0;
+  readonly #pauses: Pauses;
   #chunks: SqlValue[][] = [];
   #pages = 0;
   #rows = 0;
@@ -94,6 +84,7 @@ export class Execution implements StatementHost {
     if (options.signal?.aborted) throw abortError(options.signal);
     this.#lease = lease;
     this.#statement = statement;
+    this.#pauses = new Pauses(lease.context.runtime.pool);
     this.#attached = attached.map(({ schema, timeline }) => ({ schema, session: new Session(timeline) }));
     this.#timeout = numberOption('timeout', options.timeout ?? lease.context.options.timeout, 0);
     const { signal } = options;
@@ -233,7 +224,8 @@ export class Execution implements StatementHost {
         );
       for (;;) {
         const home = lease.connection?.thread;
-        const claim = { thread: home, mayVisit: this.#mayVisit, isResumed: this.#pauses > 0 };
+        const mayVisit = !this.#isBetweenBatches && this.#pauses.mayVisit;
+        const claim = { thread: home, mayVisit, isResumed: this.#pauses.count > 0 };
         const thread = pool.tryAcquire(home) ?? (await pool.acquire(claim, this.#signal));
         try {
           const connection = lease.connectionOn(thread);
@@ -248,8 +240,7 @@ export class Execution implements StatementHost {
           if (lease.kind === 'query') lease.returnConnection();
           pool.release(thread);
         }
-        pool.paused++;
-        await untilAborted(this.feed.fetch(this.#pause?.wanted), this.#signal).finally(() => pool.paused--);
+        await this.#pauses.wait(untilAborted(this.feed.fetch(this.#pauses.last?.wanted), this.#signal));
       }
     } catch (error) {
       this.#isRunning = false;
@@ -258,14 +249,8 @@ export class Execution implements StatementHost {
     }
   }
 
-  get #mayPause(): boolean {
-    return this.#pauses < MOST_PAUSES && this.#lease.context.runtime.pool.paused < MOST_PAUSED;
-  }
-
-  get #mayVisit(): boolean {
-    const pause = this.#pause;
-    if (!pause) return !this.isStarted && this.#mayPause;
-    return !pause.needsWorker && (pause.budget?.missBytes ?? 0) <= MOST_VISIT_BYTES && this.#mayPause;
+  get #isBetweenBatches(): boolean {
+    return this.isStarted && !this.#pauses.last;
   }
 
   #pin(): View[] {
@@ -282,7 +267,7 @@ export class Execution implements StatementHost {
 
   #request(connection: RemoteConnection): Request {
     if (this.#cancelled) throw this.#cancelled;
-    if (this.isStarted && !this.#pause) return { type: 'next', connection: connection.id, id: this.#id };
+    if (this.#isBetweenBatches) return { type: 'next', connection: connection.id, id: this.#id };
     if (!this.isStarted) this.views = this.#pin();
     this.isStarted = true;
     const request: RunRequest = {
@@ -292,12 +277,10 @@ export class Execution implements StatementHost {
       ...this.#statement,
       views: this.views.map(infoOf),
       pooled: this.#lease.isPooled,
-      mayPause: this.#mayPause,
+      mayPause: this.#pauses.mayPause,
     };
     if (this.#attached.length > 0) request.attached = this.#attached.map(({ schema }) => schema);
-    const { pool } = this.#lease.context.runtime;
-    if (this.#pauses < POINT_QUERY_PAUSES && pool.queued + pool.paused >= CROWD) request.skipsPass = true;
-    if (this.#pause?.budget) request.budget = this.#pause.budget;
+    this.#pauses.instruct(request);
     return request;
   }
 
@@ -310,12 +293,9 @@ export class Execution implements StatementHost {
     const chunks = this.#chunks;
     this.#chunks = [];
     this.#pages += outcome.pages;
-    this.#pause = pause;
+    this.#pauses.last = pause;
     this.#thread = pause || outcome.hasMore ? connection.thread : undefined;
-    if (pause) {
-      this.#pauses++;
-      return undefined;
-    }
+    if (pause) return undefined;
     const failed =
       this.#cancelled ?? (error && (failure?.message === error.message ? failure : receiveError(error)));
     chunks.push(outcome.values);

@@ -1,4 +1,3 @@
-import { ignore } from '../../../base/async.js';
 import { isInterior, isLeaf } from '../../../sqlite/btree.js';
 import { PageMap } from '../../page-map.js';
 import type { View } from '../../view.js';
@@ -43,7 +42,9 @@ export class ReadAhead {
   readonly #unseen = new PageMap();
   #pagesRead = 0;
   /** The page that SQLite last had to wait for. It is kept, so that a statement that starts again gets further. */
-  #missed: { readonly page: number; result: Uint8Array | Promise<Uint8Array> } | undefined;
+  #missed:
+    | { readonly page: number; result: Uint8Array | Promise<Uint8Array>; hasFailed: boolean }
+    | undefined;
 
   /** What a statement that `isWarming` reads is all taken for hot. */
   constructor(surroundings: Surroundings, view: View, isWarming = false) {
@@ -65,7 +66,7 @@ export class ReadAhead {
 
   /** Reads a page for SQLite. */
   read(page: number): Uint8Array | Promise<Uint8Array> {
-    if (this.#missed?.page === page) return this.#missed.result;
+    if (this.#missed?.page === page && !this.#missed.hasFailed) return this.#missed.result;
     const { pages, view } = this.#prefetcher;
     const isMiss = !pages.has(view, page);
     if (isMiss) this.#prefetcher.isNeeded = true;
@@ -82,9 +83,11 @@ export class ReadAhead {
       missed.result = arrived;
       return this.#after(page, arrived);
     });
-    const missed = { page, result: arrival as Uint8Array | Promise<Uint8Array> };
+    const missed = { page, result: arrival as Uint8Array | Promise<Uint8Array>, hasFailed: false };
     this.#missed = missed;
-    arrival.catch(ignore);
+    arrival.catch(() => {
+      missed.hasFailed = true;
+    });
     return arrival;
   }
 
