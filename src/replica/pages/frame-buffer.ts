@@ -43,6 +43,8 @@ export class Extent {
   /** Set until the bytes have come, or the request has been dropped. */
   arrival: Promise<void> | undefined;
   unread: number;
+  /** Bytes between the frames that it was fetched for. */
+  gaps = 0;
   holders = 0;
   isDropped = false;
   readonly born = Date.now();
@@ -112,8 +114,11 @@ export class FrameBuffer {
       }
       this.#hold(extent, demand);
       extent.unread -= part.length;
+      // A scan is through with it once it has read all but the gaps, and has come to one of its ends.
+      const isAtEnd = offset <= extent.offset || offset + size >= extent.end;
       const isPassed = demand.readsOnce && extent.holders === 1 && extent.length >= SCAN_EXTENT_BYTES;
-      if (extent.unread <= 0 && (extent.holders === 0 || isPassed)) this.#drop(extent);
+      const isRead = extent.unread <= (isPassed && isAtEnd ? extent.gaps : 0);
+      if (isRead && (extent.holders === 0 || isPassed)) this.#drop(extent);
     }
     return frame;
   }
@@ -153,9 +158,11 @@ export class FrameBuffer {
     let start = range.offset;
     let overlap = 0;
     const request = (end: number) => {
-      const isWanted = ({ offset, size }: Span) => offset < end && offset + size > start;
-      if (end <= start || (range.spans.length > 0 && !range.spans.some(isWanted))) return;
+      if (end <= start) return;
+      const wanted = range.spans.length === 0 ? end - start : bytesWithin(range.spans, start, end);
+      if (wanted === 0) return;
       const extent = new Extent(file.id, start, end);
+      extent.gaps = extent.length - wanted;
       for (const covered of this.#within(file.id, start, end)) this.#drop(covered);
       started.push(this.#request(file, this.#insert(extent), demand, signal));
     };
@@ -281,4 +288,11 @@ function firstEndingAfter(extents: readonly Extent[], offset: number): number {
     else high = middle;
   }
   return low;
+}
+
+function bytesWithin(spans: readonly Span[], start: number, end: number): number {
+  let bytes = 0;
+  for (const { offset, size } of spans)
+    bytes += Math.max(0, Math.min(end, offset + size) - Math.max(start, offset));
+  return bytes;
 }
