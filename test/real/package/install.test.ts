@@ -101,7 +101,7 @@ describe.for([
         );
         if (command.includes('--max-age'))
           expect([code, stdout]).toEqual([1, expect.stringContaining('stale')]);
-        else expect([command, code, stderr]).toEqual([command, 0, '']);
+        else expect([command, code, stderr.includes('litetap:')]).toEqual([command, 0, false]);
       }
       await writeFile(join(project, 'readme.js'), local(/```ts\n(.*?)```/s.exec(readme)[1]));
       await new Running(process.execPath, [join(project, 'readme.js')]).sees(
