@@ -1,6 +1,6 @@
 // The package's files that are not imported: the programs that run beside the library, and SQLite's WebAssembly.
 // A bundler would leave them behind, so the build for bundlers has programs-embedded.ts in this module's place.
-import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
+import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
@@ -33,6 +33,8 @@ export function startProcess(
   program: Program,
   { files = [], ...options }: ProcessOptions = {},
 ): ChildProcess {
+  // Only one command needs it, so `import 'litetap'` does not wait for it.
+  const { spawn }: typeof import('node:child_process') = createRequire(import.meta.url)('node:child_process');
   return spawn(process.execPath, [fileURLToPath(fileOf(program))], {
     ...options,
     stdio: ['ignore', 'ignore', 'pipe', 'ipc', ...files],

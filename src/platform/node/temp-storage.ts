@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { closeSync, ftruncateSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -14,7 +13,8 @@ export function createTempStorage(): TempStorage {
 }
 
 export function createTempFile(): TempStorage {
-  const path = join(process.env.SQLITE_TMPDIR || tmpdir(), `litetap-${randomUUID()}`);
+  // The global loads when it is used. Importing node:crypto would slow the start of every thread.
+  const path = join(process.env.SQLITE_TMPDIR || tmpdir(), `litetap-${crypto.randomUUID()}`);
   const file = openSync(path, 'wx+', 0o600);
   try {
     // Without a name it is gone however the process ends.
