@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { restore } from '../../src/index.js';
 import type { Store } from '../../src/store/store.js';
+import { oldFixture } from '../formats/v03/support.js';
 import { fixture } from '../support/fixtures.mjs';
 import { TaggedReplica } from '../support/reader.js';
 import { hexTxid } from '../support/replica-builder.js';
@@ -23,7 +24,7 @@ const bytesOf = async (response: Response) => Buffer.from(await response.arrayBu
 const REPLICAS = {
   'pages of 512 bytes': fixture('page-512').url,
   'pages of 64 KiB': fixture('page-65536').url,
-  'Litestream 0.3': 'test/formats/v03/replicas/plain',
+  'Litestream 0.3': oldFixture('plain').store,
 };
 
 test.each(Object.entries(REPLICAS))('latest.db leads to the file that restore writes: %s', async (_, url) => {
