@@ -117,11 +117,16 @@ test('a snapshot by Litestream 0.5.7 that is ahead of its TXID does not mix with
 });
 
 test('two primaries that take turns at one path are not mixed', async () => {
-  const one = await newPrimary({ config: NO_COMPACTION });
-  const other = await newPrimary({ replica: one.url, config: NO_COMPACTION });
+  const config = { ...NO_COMPACTION, levels: [] };
+  const one = await newPrimary({ config });
+  const other = await newPrimary({ replica: one.url, config });
   await one.exec(BANK);
-  await one.start();
-  await one.sync();
+  // Litestream takes a snapshot a moment after it starts, unless there is one. It must not fall among the commits.
+  // A first start can miss its chance, by looking before anything is replicated.
+  await (await one.start()).sync();
+  await one.kill();
+  await (await one.start()).sync();
+  await until('the first snapshot', async () => (await one.files()).some(({ level }) => level === 9));
   await copyFile(await one.restore(), other.path);
   await other.start();
   await other.commit(TRANSFER);
