@@ -5,14 +5,23 @@ import { formatLink, type Link } from './link.js';
 const SETTLE_MS = 150;
 
 let timer: ReturnType<typeof setTimeout> | undefined;
+let pending: string | undefined;
+
+function settle(): void {
+  if (pending !== undefined) history.replaceState(null, '', pending);
+  pending = undefined;
+}
 
 /** A `step` is one that the Back button undoes. */
 export function showLink(link: Link, step: boolean): void {
   clearTimeout(timer);
+  // Back must return to what was last shown, even if the address had not caught up with it.
+  if (step) settle();
+  pending = undefined;
   const hash = formatLink(link);
   if (hash === (location.hash || '#')) return;
   if (step) history.pushState(null, '', hash);
-  else timer = setTimeout(() => history.replaceState(null, '', hash), SETTLE_MS);
+  else [pending, timer] = [hash, setTimeout(settle, SETTLE_MS)];
 }
 
 export function urlOf(link: Link): string {

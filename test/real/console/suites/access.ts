@@ -108,6 +108,7 @@ test('the picker finds one database in a thousand, and the link names it', async
   await page.keyboard.press('Enter');
   await cellsOf(page).toEqual(['3']);
   await eventually(() => page.getByRole('slider').getAttribute('max')).toBe('4');
+  await eventually(() => page.url()).toContain('db=');
   await cellsOf(await visit(page.url())).toEqual(['3']);
 
   await page.getByRole('button', { name: `Database: ${odd}` }).click();
