@@ -1,4 +1,5 @@
 import { abortError, throwIfAborted } from './errors.js';
+import { MAX_DELAY } from './options.js';
 
 const listeners = new WeakMap<AbortSignal, Set<() => void>>();
 
@@ -74,3 +75,9 @@ export async function mapConcurrently<T, R>(
 
 /** For promises whose failure is reported elsewhere, or does not matter. */
 export function ignore(): void {}
+
+/** As `untilAborted`, for at most `timeout` milliseconds. 0 is no limit. */
+export function within<T>(work: Promise<T>, signal: AbortSignal | undefined, timeout: number): Promise<T> {
+  const deadline = timeout > 0 ? AbortSignal.timeout(Math.min(Math.ceil(timeout), MAX_DELAY)) : undefined;
+  return untilAborted(untilAborted(work, signal), deadline);
+}

@@ -1,7 +1,6 @@
 // A query's `attach` option: other points of the same replica, each under a schema name.
-import { untilAborted } from '../base/async.js';
+import { within } from '../base/async.js';
 import { LitetapError } from '../base/errors.js';
-import { MAX_DELAY } from '../base/options.js';
 import { Timeline } from '../replica/timeline.js';
 import { foldName } from '../sqlite/quoting.js';
 import type { Database, Point, QueryOptions } from './api.js';
@@ -57,8 +56,7 @@ export class Attachments {
       if (!this.#found.has(key)) this.#found.set(key, timeline);
       return { schema, timeline: this.#found.get(key) as Timeline };
     });
-    const deadline = timeout > 0 ? AbortSignal.timeout(Math.min(Math.ceil(timeout), MAX_DELAY)) : undefined;
-    const attached = await untilAborted(untilAborted(Promise.all(finding), signal), deadline);
+    const attached = await within(Promise.all(finding), signal, timeout);
     if (attached.length > 0) this.first ??= attached;
     return attached;
   }
@@ -70,10 +68,6 @@ export class Attachments {
     if (timeline?.replica !== replica)
       throw invalid(`${JSON.stringify(name)} must be a point, or a handle that at() gave on this replica`);
     await timeline.freshen();
-    const { view, target } = timeline.now;
-    return new Timeline(replica, {
-      view,
-      target: target.kind === 'latest' ? { kind: 'txid', txid: view.txid } : target,
-    });
+    return Timeline.fixed(replica, timeline.now);
   }
 }

@@ -1,7 +1,7 @@
-import { untilAborted } from '../base/async.js';
+import { within } from '../base/async.js';
 import { hasCode, LitetapError, throwIfAborted, toLitetapError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import { MAX_DELAY, numberOption } from '../base/options.js';
+import { numberOption } from '../base/options.js';
 import { LATEST, parseTxid, type Target } from '../base/point.js';
 import type { Timeline } from '../replica/timeline.js';
 import { pendingPages } from '../vfs/session.js';
@@ -122,8 +122,7 @@ export class HandleState implements ContextSource, EvictionListener {
 
   #awaitReturn({ signal, timeout = this.provider.options.timeout ?? 0 }: WaitOptions): Promise<Context> {
     this.#returning ??= this.provider.use((open) => this.#return(open, this.#evicted as Evicted));
-    const deadline = timeout > 0 ? AbortSignal.timeout(Math.min(Math.ceil(timeout), MAX_DELAY)) : undefined;
-    return untilAborted(untilAborted(this.#returning, signal), deadline);
+    return within(this.#returning, signal, timeout);
   }
 
   async #return(open: OpenReplica, evicted: Evicted): Promise<Context> {

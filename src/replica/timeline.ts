@@ -48,6 +48,14 @@ export class Timeline {
     return new Timeline(replica, await locate(replica, point, signal));
   }
 
+  /** One that stays at `moment`, even if that is the head. */
+  static fixed(replica: Replica, { view, target }: Moment): Timeline {
+    return new Timeline(replica, {
+      view,
+      target: target.kind === 'latest' ? { kind: 'txid', txid: view.txid } : target,
+    });
+  }
+
   get now(): Moment {
     return this.#past ?? { view: this.replica.head as View, target: { kind: 'latest' } };
   }

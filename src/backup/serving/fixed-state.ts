@@ -73,10 +73,7 @@ export class FixedState {
 
   /** A handle on this state. Unlike a transaction, it runs its queries side by side. */
   handle(): Database {
-    const { view, target } = this.#moment;
-    const fixed: Moment =
-      target.kind === 'latest' ? { view, target: { kind: 'txid', txid: view.txid } } : this.#moment;
-    return new Handle(this.#open, new Timeline(this.#open.replica, fixed));
+    return new Handle(this.#open, Timeline.fixed(this.#open.replica, this.#moment));
   }
 
   /** The file's bytes from `start` up to `end`, fetched a little ahead of the consumer. */
