@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { mkdir, readdir, readFile, stat, writeFile } from 'node:fs/promises';
+import { mkdir, readdir, readFile, stat, utimes, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { untilAborted } from '../../src/base/async.js';
 import { type ErrorCode, LitetapError } from '../../src/base/errors.js';
@@ -77,11 +77,14 @@ export class MemoryStore implements Store {
     return [...this.#objects.keys()].sort();
   }
 
-  /** Writes every object below `path`. */
+  /** Writes every object below `path`, with its time, which is all that orders Litestream 0.3's files. */
   async writeTo(path: string): Promise<void> {
-    for (const [key, { bytes }] of this.#objects) {
+    for (const [key, { object, bytes }] of this.#objects) {
       await mkdir(dirname(join(path, key)), { recursive: true });
       await writeFile(join(path, key), bytes);
+      // Half a millisecond on, so that rounding cannot make it an earlier one.
+      const seconds = ((object.modified as number) + 0.5) / 1000;
+      await utimes(join(path, key), seconds, seconds);
     }
   }
 

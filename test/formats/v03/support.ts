@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { mkdtemp, rm, utimes } from 'node:fs/promises';
+import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -45,10 +45,6 @@ export function oldFixture(name: 'plain' | 'encrypted') {
   const onDisk = async () => {
     const copy = await scratchFolder();
     await store.writeTo(copy);
-    for (const key of store.keys()) {
-      const seconds = ((expected.times[key] as number) + 0.5) / 1000;
-      await utimes(join(copy, key), seconds, seconds);
-    }
     return copy;
   };
   return { ...expected, store, onDisk, latest: expected.states.at(-1) as Expected['states'][number] };
