@@ -43,3 +43,15 @@ export const sharedErrors = {
     );
   },
 };
+
+/** Leaves packages out of a bundle, but for small ones that take Node longer to find than to run. */
+export const externalExcept = (names) => ({
+  name: 'external-except',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^[@a-z]/ }, ({ path, kind }) =>
+      kind === 'entry-point' || names.some((name) => `${path}/`.startsWith(`${name}/`))
+        ? undefined
+        : { path, external: true },
+    );
+  },
+});

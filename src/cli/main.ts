@@ -1,24 +1,19 @@
 #!/usr/bin/env node
+import * as diff from './commands/diff.js';
+import * as history from './commands/history.js';
+import * as info from './commands/info.js';
+import * as ls from './commands/ls.js';
+import * as query from './commands/query.js';
+import * as restore from './commands/restore.js';
+import * as serve from './commands/serve.js';
+import * as shell from './commands/shell.js';
+import * as verify from './commands/verify.js';
+import * as watch from './commands/watch.js';
 import { createProgram, run } from './program.js';
 
 const program = createProgram();
-
-// In the order of `--help`. Each file loads the heavy modules only when its command runs.
-
-// Queries
-(await import('./commands/query.js')).register(program);
-(await import('./commands/shell.js')).register(program);
-(await import('./commands/watch.js')).register(program);
-(await import('./commands/ls.js')).register(program);
-
-// Backups
-(await import('./commands/info.js')).register(program);
-(await import('./commands/history.js')).register(program);
-(await import('./commands/verify.js')).register(program);
-(await import('./commands/diff.js')).register(program);
-(await import('./commands/restore.js')).register(program);
-
-// Serving
-(await import('./commands/serve.js')).register(program);
+// In the order of `--help`. Each loads its heavy modules only when it runs.
+for (const command of [query, shell, watch, ls, info, history, verify, diff, restore, serve])
+  command.register(program);
 
 await run(program);
