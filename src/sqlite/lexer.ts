@@ -65,3 +65,19 @@ export function unquoted({ kind, text, isUnclosed }: Pick<Token, 'kind' | 'text'
   const inside = text.slice(1, isUnclosed ? undefined : -1);
   return quote === '[' ? inside : inside.replaceAll(quote + quote, quote);
 }
+
+/** A value that a user typed. For a blob, `text` is its hex digits. */
+export interface TypedValue {
+  readonly kind: 'null' | 'integer' | 'real' | 'blob' | 'text';
+  readonly text: string;
+}
+
+/** As a SQL literal if it is one, and else as text. 007 and 12e4 are more likely codes than numbers. */
+export function readTyped(text: string): TypedValue {
+  if (/^null$/i.test(text)) return { kind: 'null', text };
+  if (/^-?(0|[1-9]\d*)$/.test(text)) return { kind: 'integer', text };
+  if (/^-?(0|[1-9]\d*)?\.\d+(e[+-]?\d+)?$/i.test(text)) return { kind: 'real', text };
+  if (/^x'([\da-f]{2})*'$/i.test(text)) return { kind: 'blob', text: text.slice(2, -1) };
+  const isQuoted = /^'.*'$/s.test(text);
+  return { kind: 'text', text: isQuoted ? unquoted({ kind: 'string', text, isUnclosed: false }) : text };
+}

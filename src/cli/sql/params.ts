@@ -1,16 +1,15 @@
 import { LitetapError } from '../../base/errors.js';
 import type { Parameters, SqlValue } from '../../client/api.js';
-import { unquoted } from '../../sqlite/lexer.js';
+import { readTyped } from '../../sqlite/lexer.js';
 
 const NAMED = /^[:@$]?([\p{L}\p{N}_]+)=(.*)$/su;
 
-/** Read as a SQL literal if it is one, and else as text. Digits after a leading zero are text: 007 is no number. */
-export function parseValue(text: string): SqlValue {
-  if (/^null$/i.test(text)) return null;
-  if (/^-?(0|[1-9]\d*)$/.test(text)) return BigInt(text);
-  if (/^-?(0|[1-9]\d*)?\.\d+(e[+-]?\d+)?$/i.test(text)) return Number(text);
-  if (/^x'([0-9a-f]{2})*'$/i.test(text)) return Buffer.from(text.slice(2, -1), 'hex');
-  return /^'.*'$/s.test(text) ? unquoted({ kind: 'string', text, isUnclosed: false }) : text;
+export function parseValue(typed: string): SqlValue {
+  const { kind, text } = readTyped(typed);
+  if (kind === 'null') return null;
+  if (kind === 'integer') return BigInt(text);
+  if (kind === 'real') return Number(text);
+  return kind === 'blob' ? Buffer.from(text, 'hex') : text;
 }
 
 /** From the values of `--param`. In a script, each statement takes those it needs, counting from the first. */

@@ -1,5 +1,5 @@
 // A statement's parameters, and the values that are typed for them.
-import { tokenize } from '../../sqlite/lexer.js';
+import { readTyped, tokenize } from '../../sqlite/lexer.js';
 import type { Value } from '../http/replies.js';
 import type { TypedParameters } from '../page/link.js';
 import { valueSql } from '../result/values.js';
@@ -37,18 +37,15 @@ export function parametersOf(sql: string): Map<string, number> {
   return found;
 }
 
-/** A number, `NULL`, `x'00ff'` and `'quoted text'` mean what they do in SQL. Nothing is NULL, and all else is text. */
+/** An empty field is NULL, and digits that no integer holds are text. */
 export function parseValue(typed: string): Value {
-  const text = typed.trim();
-  if (/^(null)?$/i.test(text)) return null;
-  // With a zero in front it is more likely a code or a phone number, and so it is with too many digits.
-  if (/^-?(0|[1-9]\d*)$/.test(text))
-    return BigInt.asIntN(64, BigInt(text)) === BigInt(text) ? { $int: text } : typed;
-  if (/^-?(0|[1-9]\d*|(?=\.\d))(\.\d+)?(e[+-]?\d+)?$/i.test(text)) return { $float: text };
-  if (/^'([^']|'')*'$/.test(text)) return text.slice(1, -1).replaceAll("''", "'");
-  const hex = /^x'((?:[\da-f]{2})*)'$/i.exec(text)?.[1];
-  if (hex === undefined) return typed;
-  return { $blob: btoa(hex.replace(/../g, (byte) => String.fromCharCode(Number.parseInt(byte, 16)))) };
+  const trimmed = typed.trim();
+  const { kind, text } = readTyped(trimmed || 'null');
+  if (kind === 'null') return null;
+  if (kind === 'integer') return BigInt.asIntN(64, BigInt(text)) === BigInt(text) ? { $int: text } : typed;
+  if (kind === 'real') return { $float: text };
+  if (kind === 'text') return text === trimmed ? typed : text;
+  return { $blob: btoa(text.replace(/../g, (byte) => String.fromCharCode(Number.parseInt(byte, 16)))) };
 }
 
 /** The `params` of a request. */
