@@ -37,7 +37,23 @@ export async function loadSqlite(
   // The export's name is minified, and only the glue knows it.
   const setStack = exports[/stack_restore\s*=\s*\w+(?:\["|\.)([\w$]+)/.exec(String(create))?.[1] ?? ''];
   if (typeof setStack === 'function') setStack((module._sqlite3_malloc(STACK_BYTES) + STACK_BYTES) & ~15);
+  rememberMethodNames(module);
   return module;
+}
+
+/** For each call to an object, such as a VFS, wa-sqlite decodes the method's name. A function is given its address. */
+function rememberMethodNames(module: SqliteModule): void {
+  const { setCallback } = module;
+  const names = new Map<number, string>();
+  const nameAt = (address: number) => {
+    if (!names.has(address)) names.set(address, module.UTF8ToString(address));
+    return names.get(address) as string;
+  };
+  module.setCallback = (key, target) => {
+    const methods = target as Record<string, (...args: number[]) => unknown>;
+    const call = (name: number, ...args: number[]) => methods[nameAt(name)]?.(...args);
+    setCallback(key, typeof target === 'function' ? target : call);
+  };
 }
 
 /** A refusal here reaches SQLite as a failed malloc, which fails the one statement cleanly. */

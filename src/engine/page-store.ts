@@ -1,6 +1,6 @@
 import type { SpillSpace, TempStorage } from '../base/temp-storage.js';
 
-const MEMORY_BYTES = 16 * 2 ** 20;
+const MEMORY_BYTES = 48 * 2 ** 20;
 /** A statement that keeps less than this opens no file, however many others have filled the memory. */
 const LEAST_FOR_A_FILE = 2 ** 20;
 /** Pages are cut from blocks that are used again, since a buffer for each leaves the allocator's memory in pieces. */

@@ -138,6 +138,8 @@ export type Call =
   | PageCall
   /** Answered once the pages have come, for a statement that cannot pause. */
   | { readonly type: 'fetch'; readonly wanted: Wanted }
+  /** Answered with the bits of a `PageFilter` of the pages at hand, or with nothing. */
+  | { readonly type: 'filter'; readonly file: number }
   /** Asks for the visitor that is waiting. */
   | { readonly type: 'yield' }
   | { readonly type: 'fact'; readonly file: number; readonly name: Fact }

@@ -1,4 +1,5 @@
 import { LitetapError } from '../base/errors.js';
+import { PageFilter } from '../base/page-filter.js';
 import { andThen, type Eventually, perform, type Steps, type ViewInfo, wait } from '../vfs/backend.js';
 import { RunAhead, type Stop, type Subject, workOf } from '../vfs/run-ahead/run-ahead.js';
 import type { Cursor } from './cursor.js';
@@ -11,6 +12,8 @@ import type { Patience, Pause, RunRequest } from './protocol.js';
 const MOST_WORK_TO_REPEAT = 8;
 /** A visitor keeps the worker's own statement waiting, so it may do only this much. */
 const VISIT_WORK = 30;
+/** After this many misses a pass asks which pages are at hand, to spare a call for each of the others. */
+const MISSES_BEFORE_FILTER = 8;
 const PAUSED = new LitetapError('ABORTED', 'the statement stopped to wait for pages');
 
 /**
@@ -121,8 +124,27 @@ export class Task implements PageUser {
   }
 
   #fetch(file: number, page: number, patience: Patience): Eventually<Uint8Array | undefined> {
-    const kept = this.#store?.get(pageKey(file, page), (this.views[file] as ViewInfo).pageSize);
-    return kept ?? this.#engine.host.page(this, file, page, patience);
+    return this.#kept(file, page) ?? this.#engine.host.page(this, file, page, patience);
+  }
+
+  #kept(file: number, page: number): Uint8Array | undefined {
+    return this.#store?.get(pageKey(file, page), (this.views[file] as ViewInfo).pageSize);
+  }
+
+  /** How one pass gets the pages that are at hand. */
+  #peeker(): Subject['peek'] {
+    const files = this.views.map((): { misses: number; filter?: PageFilter } => ({ misses: 0 }));
+    return (file, page) => {
+      const state = files[file] as (typeof files)[number];
+      if (state.filter?.mayHave(page) === false) return this.#kept(file, page);
+      return andThen(this.#fetch(file, page, 'pass'), (bytes) => {
+        if (bytes || ++state.misses !== MISSES_BEFORE_FILTER) return bytes;
+        return andThen(this.#engine.host.call({ type: 'filter', file }), (bits) => {
+          if (bits) state.filter = new PageFilter(bits as Uint8Array);
+          return undefined;
+        });
+      });
+    };
   }
 
   #count(bytes: Uint8Array): Uint8Array {
@@ -158,7 +180,7 @@ export class Task implements PageUser {
       sql: this.request.sql,
       isFirstRowOnly: this.request.mode === 'first',
       bind: (handle) => cursor.bind(handle),
-      peek: (file, page) => this.#fetch(file, page, 'pass'),
+      peek: this.#peeker(),
       read: (file, page) =>
         andThen(
           this.#fetch(file, page, 'pass'),

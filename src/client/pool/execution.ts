@@ -189,6 +189,8 @@ export class Execution implements StatementHost {
         return this.feed.read(call);
       case 'fetch':
         return this.feed.fetch(call.wanted);
+      case 'filter':
+        return this.feed.filter(call.file);
       case 'yield':
         return undefined;
       case 'fact':
@@ -226,13 +228,20 @@ export class Execution implements StatementHost {
         const home = lease.connection?.thread;
         const mayVisit = !this.#isBetweenBatches && this.#pauses.mayVisit;
         const claim = { thread: home, mayVisit, isResumed: this.#pauses.count > 0 };
-        const thread = pool.tryAcquire(home) ?? (await pool.acquire(claim, this.#signal));
+        // The worker on which it paused has kept its pages.
+        const thread =
+          pool.tryAcquire(home ?? this.#thread) ??
+          (this.#thread && pool.tryAcquire(home)) ??
+          (await pool.acquire(claim, this.#signal));
         try {
           const connection = lease.connectionOn(thread);
           const request = connection.isOpen
             ? this.#request(connection)
             : await this.#firstRequest(connection);
-          if (this.#thread !== thread) this.#thread?.notify({ type: 'finish', id: this.#id });
+          if (this.#thread && this.#thread !== thread) {
+            this.#thread.notify({ type: 'finish', id: this.#id });
+            this.#feed?.forgetSent();
+          }
           const batch = this.#conclude(connection, await thread.request(request, this));
           if (batch) return batch;
         } finally {

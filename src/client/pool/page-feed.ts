@@ -6,6 +6,8 @@ import type { View } from '../../replica/view.js';
 import type { Eventually } from '../../vfs/backend.js';
 import type { Wanted } from '../../vfs/run-ahead/run-ahead.js';
 
+/** Longer runs are no faster, and decoding them holds up the event loop. */
+const LONGEST_RUN_BYTES = 256 * 1024;
 /** Neighbouring pages go to the worker together, to be kept, once enough of them have been asked for one by one. */
 const GROUP_BITS = 6;
 /** How many is enough, by the pages that the whole statement has asked for. */
@@ -15,12 +17,15 @@ const asksBeforeGroup = (asks: number) =>
 /** One database file of the statement's connection. */
 interface Source {
   readonly readAhead: ReadAhead;
-  /** What the last pass wanted, in order, and where each is in that list until it has been sent. */
-  wanted: readonly number[];
+  /** What the passes have wanted, in order, and where each is in that list until it has been sent. */
+  readonly wanted: number[];
   unsent: Map<number, number>;
   readonly asksInGroup: Map<number, number>;
   /** A scan's run after the last one, decoded while the worker was busy. */
   readonly prepared: Map<number, Uint8Array>;
+  /** Likewise a group of neighbours, which goes with the next answer. `groupRoom` holds those that are not cached. */
+  readonly group: Map<number, Uint8Array>;
+  groupRoom?: Uint8Array;
 }
 
 /**
@@ -37,6 +42,7 @@ export class PageFeed {
   #nextSlot = 0;
   #asks = 0;
   #lastScan: { source: Source; length: number } | undefined;
+  #dueGroup: { source: Source; pages: number[] } | undefined;
 
   constructor(replica: Replica, views: readonly View[], isWarming: boolean) {
     this.slotBytes = slotBytes(views);
@@ -46,6 +52,7 @@ export class PageFeed {
       unsent: new Map(),
       asksInGroup: new Map(),
       prepared: new Map(),
+      group: new Map(),
     }));
   }
 
@@ -71,16 +78,22 @@ export class PageFeed {
     const bytes = ready ?? readAhead.read(page);
     if (!(bytes instanceof Promise)) return bytes;
     this.isCold = true;
-    return patience === 'always' || (patience === 'scans' && readAhead.isScanning) ? bytes : undefined;
+    const isForeseen = readAhead.isScanning || readAhead.hasAll;
+    return patience === 'always' || (patience === 'scans' && isForeseen) ? bytes : undefined;
+  }
+
+  /** The bits of a `PageFilter` of what is at hand. */
+  filter(file: number): Uint8Array | undefined {
+    return (this.#sources[file] as Source).readAhead.filter()?.bits;
   }
 
   /** Resolves once the page that the statement stopped for has come, with those that its pass found. */
   async fetch(wanted: Wanted | undefined): Promise<void> {
     const rounds = this.#sources.map((source, file) => {
-      source.wanted = wanted?.pages[file] ?? [];
-      source.unsent = new Map(source.wanted.map((page, position) => [page, position]));
+      const pages = wanted?.pages[file] ?? [];
+      for (const page of pages) source.unsent.set(page, source.wanted.push(page) - 1);
       if (wanted?.readsOnce) source.readAhead.demand.readsOnce = true;
-      return source.readAhead.fetch(source.wanted, !!wanted?.isCutShort);
+      return source.readAhead.fetch(pages, !!wanted?.isCutShort);
     });
     await Promise.all(rounds);
   }
@@ -93,15 +106,14 @@ export class PageFeed {
     if (!bytes) return;
 
     const source = this.#sources[file] as Source;
-    const { readAhead, prepared } = source;
+    const { readAhead, prepared, group } = source;
     const slots = shared.slots(this.slotBytes);
-    // Longer runs are no faster, and decoding them holds up the event loop.
-    const most = slots / 8 - 1;
+    const most = LONGEST_RUN_BYTES / this.slotBytes - 1;
     const isPass = patience === 'pass';
     const isScan = !isPass && readAhead.isScanning;
     const toKeep = isScan ? undefined : this.#toKeep(source, page, most, isPass);
     const following = toKeep ?? readAhead.upcoming(most);
-    const first = this.#nextSlot + following.length < slots ? this.#nextSlot : 0;
+    const first = this.#nextSlot + following.length + group.size < slots ? this.#nextSlot : 0;
     let slot = first;
     const put = (number: number, content: Uint8Array) => {
       ring.set(content, slot * this.slotBytes);
@@ -115,14 +127,19 @@ export class PageFeed {
       if (content) put(next, content);
       else if (!toKeep) break;
     }
+    if (toKeep) {
+      for (const [neighbour, content] of group) put(neighbour, content);
+      group.clear();
+    } else this.#lastScan = { source, length: slot - first };
     this.#nextSlot = slot;
-    if (!toKeep) this.#lastScan = { source, length: slot - first };
     control[FIRST_SLOT] = first;
     control[SLOT_COUNT] = slot - first;
     control[KEEP] = toKeep ? 1 : 0;
   }
 
+  /** Decodes pages for the next answer, while the worker is busy with the last. */
   prepareNext(): void {
+    this.#prepareGroup();
     if (!this.#lastScan || this.#lastScan.length < 32) return;
     const { length, source } = this.#lastScan;
     const { readAhead, prepared } = source;
@@ -134,15 +151,39 @@ export class PageFeed {
     }
   }
 
+  /** The statement has moved to a worker that has kept none of its pages. */
+  forgetSent(): void {
+    this.#asks = 0;
+    for (const source of this.#sources) {
+      source.unsent = new Map(source.wanted.map((page, position) => [page, position]));
+      source.asksInGroup.clear();
+      source.group.clear();
+      source.readAhead.forgetUnseen();
+    }
+  }
+
   finish(): void {
     for (const { readAhead } of this.#sources) readAhead.finish();
+  }
+
+  #prepareGroup(): void {
+    if (!this.#dueGroup) return;
+    const { source, pages } = this.#dueGroup;
+    const { pageSize } = source.readAhead.view;
+    this.#dueGroup = undefined;
+    source.groupRoom ??= new Uint8Array(LONGEST_RUN_BYTES);
+    for (const [index, page] of pages.entries()) {
+      const room = source.groupRoom.subarray(index * pageSize, (index + 1) * pageSize);
+      const content = source.readAhead.takeUnseen(page, room);
+      if (content) source.group.set(page, content);
+    }
   }
 
   /** If the worker should keep `page`, the others that it should have with it. */
   #toKeep(source: Source, page: number, most: number, isPass: boolean): number[] | undefined {
     const { wanted, unsent, asksInGroup, readAhead } = source;
     const position = unsent.get(page);
-    if (position !== undefined && isPass) {
+    if (position !== undefined) {
       const run = wanted.slice(position, position + most + 1).filter((other) => unsent.delete(other));
       return run.filter((other) => other !== page && !readAhead.wasTakenUnseen(other));
     }
@@ -150,10 +191,11 @@ export class PageFeed {
     const asks = (asksInGroup.get(group) ?? 0) + 1;
     const isDense = asks >= asksBeforeGroup(++this.#asks) && !readAhead.demand.readsOnce;
     asksInGroup.set(group, isDense ? 0 : asks);
-    if (!isDense) return isPass ? [] : undefined;
+    if (!isDense) return isPass || source.group.size > 0 ? [] : undefined;
     const neighbours = Array.from({ length: 2 ** GROUP_BITS }, (_, index) => group * 2 ** GROUP_BITS + index);
     const isNew = (other: number) =>
       other !== page && other <= readAhead.view.pageCount && !readAhead.wasTakenUnseen(other);
-    return neighbours.filter(isNew).slice(0, most);
+    this.#dueGroup = { source, pages: neighbours.filter(isNew).slice(0, most) };
+    return [];
   }
 }

@@ -12,7 +12,7 @@ export function maxFrameSize(pageSize: number): number {
   return pageSize + (pageSize >>> 6) + 64;
 }
 
-/** The page in one whole frame, in either encoding. It is a new array, or `into`. */
+/** The page in one whole frame, in either encoding. It is a new array, or `into`, which a failure leaves alone. */
 export function decodeFrame(
   frame: Uint8Array,
   pageNumber: number,

@@ -85,15 +85,20 @@ export function decodeBlock(
   throw corrupt('an LZ4 block is cut short');
 }
 
-function finish(reached: number, size: number, into?: Uint8Array): Uint8Array {
+function checkSize(reached: number, size: number): void {
   if (reached !== size) throw corrupt(`LZ4 data holds ${reached} bytes, not the page's ${size}`);
+}
+
+/** Called after every check, so that `into` is written only with a sound page. */
+function copyOut(size: number, into?: Uint8Array): Uint8Array {
   into?.set(output.bytes.subarray(0, size));
   return into ?? output.bytes.slice(0, size);
 }
 
 /** A raw LZ4 block that holds exactly one page of `size` bytes. */
 export function decodeLz4Block(block: Uint8Array, size: number, into?: Uint8Array): Uint8Array {
-  return finish(decodeBlock(block, 0, size), size, into);
+  checkSize(decodeBlock(block, 0, size), size);
+  return copyOut(size, into);
 }
 
 /** One LZ4 frame that holds exactly one page of `size` bytes. Its content checksum is checked. */
@@ -122,8 +127,8 @@ export function decodeLz4Frame(frame: Uint8Array, size: number, into?: Uint8Arra
     reached = stored ? reached + length : decodeBlock(block, reached, size);
     at += flags & 0x10 ? length + 4 : length;
   }
-  const page = finish(reached, size, into);
+  checkSize(reached, size);
   if (flags & 0x04 && word() !== xxhash32(output.words, size)) throw corrupt('a page fails its LZ4 checksum');
   if (at !== frame.length) throw corrupt('an LZ4 frame is not as long as the index says');
-  return page;
+  return copyOut(size, into);
 }

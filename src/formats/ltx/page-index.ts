@@ -31,6 +31,11 @@ export class PageIndex {
     const position = lowerBound(this.pages, page);
     return this.pages[position] === page ? this.span(position) : undefined;
   }
+
+  /** The pages whose frames start from byte `start` on, and before `end`. */
+  pagesWithin(start: number, end: number): Uint32Array {
+    return this.pages.subarray(lowerBound(this.offsets, start), lowerBound(this.offsets, end));
+  }
 }
 
 /** The first position in `sorted` whose value is at least `value`. */

@@ -47,6 +47,11 @@ export class WindowedIndex {
     this.#reads = reads;
   }
 
+  /** The parts that have been read. */
+  get parts(): PageIndex[] {
+    return this.#whole ? [this.#whole] : this.#windows.map((window) => window.index);
+  }
+
   find(page: number): Span | undefined {
     return (this.#whole ?? this.#covering(page)?.index)?.find(page);
   }

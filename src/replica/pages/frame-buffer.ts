@@ -27,12 +27,14 @@ export interface Demand {
   held?: Set<Extent>;
   /** It goes through one tree once, so what it has read need not be kept. */
   readsOnce?: boolean;
+  /** Bytes of pages that have been decoded for it. */
+  decoded: number;
   /** The most bytes between its pages that one prefetch may read, to save requests. */
   mostWaste?: number;
 }
 
 export function newDemand(): Demand {
-  return { requests: 0, bytes: 0, done: false, scanning: false };
+  return { requests: 0, bytes: 0, done: false, scanning: false, decoded: 0 };
 }
 
 /** Bytes of one file that came, or are coming, in one request. */
@@ -85,6 +87,11 @@ export class FrameBuffer {
     this.spill = new Spill(space);
   }
 
+  /** All that is here of `file`, or coming. */
+  extentsOf(file: LtxFile): readonly Extent[] {
+    return this.#extents.get(file.id) ?? [];
+  }
+
   /** The extents that hold the frame, or are bringing it. Undefined if any of it would take a request. */
   find(file: LtxFile, { offset, size }: Span): Extent[] | undefined {
     const found = this.#within(file.id, offset, offset + size);
@@ -101,7 +108,7 @@ export class FrameBuffer {
 
   /** The frame in `extents`, which `find` or `fetch` gave, even if they have left the buffer since. */
   read(extents: readonly Extent[], { offset, size }: Span, demand: Demand): Uint8Array | undefined {
-    if (extents.some((extent) => extent.arrival)) return undefined;
+    for (const extent of extents) if (extent.arrival) return undefined;
     let frame: Uint8Array | undefined;
     for (const extent of extents) {
       const from = Math.max(offset, extent.offset);

@@ -22,6 +22,10 @@ export class PageCache {
     return this.#hot.calculatedSize + this.#scanned.calculatedSize;
   }
 
+  get count(): number {
+    return this.#hot.size + this.#scanned.size;
+  }
+
   peek(key: string): Uint8Array | undefined {
     return this.#hot.peek(key) ?? this.#scanned.peek(key);
   }

@@ -1,20 +1,23 @@
 import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
+import { PageFilter } from '../../base/page-filter.js';
 import { formatTxid } from '../../base/txid.js';
 import { corrupt, inFile } from '../../formats/ltx/errors.js';
 import { decodeFrame } from '../../formats/ltx/frame.js';
 import { lockPage } from '../../formats/ltx/header.js';
-import type { Span } from '../../formats/ltx/page-index.js';
+import { PageIndex, type Span } from '../../formats/ltx/page-index.js';
 import { isInterior } from '../../sqlite/btree.js';
 import type { LtxFile } from '../files/ltx-file.js';
 import type { View } from '../view.js';
 import { type Demand, type Extent, type FrameBuffer, newDemand } from './frame-buffer.js';
 import type { PageCache } from './page-cache.js';
-import { planRanges } from './ranges.js';
+import { planRanges, type Range } from './ranges.js';
 import type { Regions } from './regions.js';
 
 const MOST_RECOVERIES = 5;
 /** Gaps that are fetched to save requests take up memory, unless they can be spilled. */
 const UNHELD_WASTE = 6 * 2 ** 20;
+/** Going through more cached pages than this would hold up the event loop. */
+const MOST_FILTERED_PAGES = 32_768;
 
 /** Ways to a view that holds the same `page` as `view`, whose own file for it has gone. */
 export interface Substitutes {
@@ -24,6 +27,7 @@ export interface Substitutes {
 }
 
 const keyOf = (view: View, page: number) => `${view.version(page)}:${page}`;
+const pageOf = (key: string) => Number(key.slice(key.indexOf(':') + 1));
 
 /** Gives the pages of any view: from the cache, from frames read ahead, or from the store. */
 export class PageReader {
@@ -53,8 +57,23 @@ export class PageReader {
     return this.#extentsOf(holder, page) !== undefined;
   }
 
-  /** The page if it can be had without waiting. Damage is left for `read` to report. */
-  take(view: View, page: number, demand: Demand): Uint8Array | undefined {
+  /** Has the pages that are at hand or coming, and maybe others. Undefined if there are too many to go through. */
+  filter(view: View): PageFilter | undefined {
+    if (this.#cache.count > MOST_FILTERED_PAGES) return undefined;
+    const filter = PageFilter.empty(view.pageCount);
+    for (const key of this.#cache.keys()) filter.add(pageOf(key));
+    for (const file of view.layout.files)
+      for (const index of file.index instanceof PageIndex ? [file.index] : file.index.parts)
+        for (const { offset, end } of this.#frames.extentsOf(file))
+          for (const page of index.pagesWithin(offset, end)) filter.add(page);
+    return filter;
+  }
+
+  /**
+   * The page if it can be had without waiting. Damage is left for `read` to report. A page that is not worth caching
+   * is written to `room`, if that is given.
+   */
+  take(view: View, page: number, demand: Demand, room?: Uint8Array): Uint8Array | undefined {
     const holder = this.#holderOf(view, page);
     const cached = this.#cache.get(keyOf(holder, page), !demand.scanning);
     if (cached) {
@@ -65,7 +84,7 @@ export class PageReader {
     const span = file?.knownSpan(page);
     const frame = file && span && this.#frames.take(file, span, demand);
     try {
-      return frame && this.#decode(holder, file, span, frame, demand);
+      return frame && this.#decode(holder, file, span, frame, demand, room);
     } catch {
       return undefined;
     }
@@ -128,13 +147,15 @@ export class PageReader {
       else wanted.set(file, [span]);
     }
     this.#frames.hold([...coming], demand);
-    for (const [file, spans] of wanted) {
-      const mostWaste = demand.mostWaste ?? UNHELD_WASTE + (demand.held ? this.#frames.spill.room / 4 : 0);
+    const mostWaste = demand.mostWaste ?? UNHELD_WASTE + (demand.held ? this.#frames.spill.room / 4 : 0);
+    const planned = [...wanted].map(([file, spans]): [LtxFile, Range[]] => {
       const ranges = planRanges(spans, mostWaste, !!scattered);
-      const whole = scattered?.regions.charge(file, ranges, scattered.cost) ?? [];
-      for (const range of [...whole, ...ranges])
+      return [file, [...(scattered?.regions.charge(file, ranges, scattered.cost) ?? []), ...ranges]];
+    });
+    const all = scattered?.regions.all(view.layout.files.filter((file) => !file.isGone)) ?? [];
+    for (const [file, ranges] of [...all, ...planned])
+      for (const range of ranges)
         for (const extent of this.#frames.fetch(file, range, demand, this.#signal)) coming.add(extent);
-    }
     if (unindexed.length === 0) return [...coming];
 
     const spans = await Promise.all(unindexed.map(([file, page]) => file.span(page).catch(() => undefined)));
@@ -149,7 +170,7 @@ export class PageReader {
 
   cachedPages(view: View): number[] {
     return this.#cache.keys().flatMap((key) => {
-      const page = Number(key.slice(key.indexOf(':') + 1));
+      const page = pageOf(key);
       return key === keyOf(view, page) ? [page] : [];
     });
   }
@@ -198,12 +219,24 @@ export class PageReader {
     }
   }
 
-  #decode(view: View, file: LtxFile, span: Span, frame: Uint8Array, demand: Demand): Uint8Array {
+  #decode(
+    view: View,
+    file: LtxFile,
+    span: Span,
+    frame: Uint8Array,
+    demand: Demand,
+    room?: Uint8Array,
+  ): Uint8Array {
     const { page } = span;
+    const cache = this.#cache;
+    // Once a statement has filled the cache, each of its leaves would only push out an earlier one.
+    const into = demand.scanning && demand.decoded > cache.size && !cache.isComplete ? room : undefined;
     try {
-      const decoded = inFile(file.name, () => decodeFrame(frame, page, view.pageSize));
+      const decoded = inFile(file.name, () => decodeFrame(frame, page, view.pageSize, into));
+      const isHot = !demand.scanning || isInterior(decoded, page);
       this.misses++;
-      this.#cache.set(keyOf(view, page), decoded, !demand.scanning || isInterior(decoded, page));
+      demand.decoded += decoded.length;
+      if (!into || isHot) cache.set(keyOf(view, page), into ? new Uint8Array(into) : decoded, isHot);
       return decoded;
     } catch (error) {
       this.#frames.discard(file, span);

@@ -1,3 +1,4 @@
+import { HEADER_SIZE } from '../../formats/ltx/header.js';
 import { PageIndex } from '../../formats/ltx/page-index.js';
 import type { LtxFile } from '../files/ltx-file.js';
 import type { FrameBuffer } from './frame-buffer.js';
@@ -19,15 +20,24 @@ const LARGE_ROUND = 256;
 const WAIT_COST_STEP = 512 * KIB;
 const MOST_WAIT_COST = 4096 * KIB;
 
+interface Region {
+  readonly start: number;
+  readonly end: number;
+}
+
 /**
  * Counts what one statement's scattered reads have cost in each region of each file, from a quarter of a megabyte up
  * to the whole. Once that is as much as the rest of a region would cost, it is time to fetch the rest. So a statement
  * pays at most about twice what the best choice would have, whatever it goes on to read.
  */
 export class Regions {
+  /** Whether every file has been asked for, whole. */
+  hasAll = false;
   readonly #frames: FrameBuffer;
   /** By file, size of region and position. */
   readonly #spent = new Map<LtxFile, Map<number, number>[]>();
+  /** The charges and the bytes, in all files. */
+  #spentInAll = 0;
   #requests = 0;
   #waits = 0;
 
@@ -52,13 +62,11 @@ export class Regions {
   /** Charges `cost` for each of `ranges`, and gives the pieces of the regions that are now due. */
   charge(file: LtxFile, ranges: readonly Range[], cost: number): Range[] {
     this.#requests += ranges.length;
-    const isSmall = this.#requests <= FREE_REQUESTS && this.#waits <= FREE_WAITS;
-    const { index, object } = file;
-    const framesEnd = index instanceof PageIndex ? (index.offsets.at(-1) as number) : object.size;
+    const framesEnd = framesEndOf(file);
     const levels = this.#spent.get(file) ?? [];
     this.#spent.set(file, levels);
 
-    let due: { start: number; end: number }[] = [];
+    let due: Region[] = [];
     for (let level = 0, size = SMALLEST_REGION; level === 0 || size < framesEnd * BRANCHES; level++) {
       levels[level] ??= new Map();
       const spent = levels[level] as Map<number, number>;
@@ -68,21 +76,46 @@ export class Regions {
         spent.set(start, (spent.get(start) ?? 0) + cost);
         touched.add(start);
       }
-      for (const start of isSmall ? [] : touched) {
+      for (const start of this.#isSmall ? [] : touched) {
         const end = Math.min(framesEnd, start + size);
-        const missing = this.#frames.missing(file, start, end);
-        const fits = missing <= Math.max(FITS_IN_MEMORY, this.#frames.spill.room);
-        if (missing > (spent.get(start) as number) || !fits) continue;
+        if (!this.#isDue(this.#frames.missing(file, start, end), spent.get(start) as number)) continue;
         spent.delete(start);
         due = [...due.filter((smaller) => smaller.start < start || smaller.start >= end), { start, end }];
       }
       size *= BRANCHES;
     }
-    return due.flatMap(({ start, end }) =>
-      Array.from({ length: Math.ceil((end - start) / PIECE) }, (_, piece) => {
-        const offset = start + piece * PIECE;
-        return { offset, length: Math.min(PIECE, end - offset), spans: [] };
-      }),
-    );
+    for (const { start, end } of due) this.#spentInAll += this.#frames.missing(file, start, end);
+    for (const { length } of ranges) this.#spentInAll += cost + length;
+    return due.flatMap(piecesOf);
   }
+
+  /** The largest region is all of a view's `files`. Gives the pieces of each, once that is due. */
+  all(files: readonly LtxFile[]): [LtxFile, Range[]][] {
+    if (this.#isSmall || this.hasAll) return [];
+    let missing = 0;
+    for (const file of files) missing += this.#frames.missing(file, HEADER_SIZE, framesEndOf(file));
+    this.hasAll = this.#isDue(missing, this.#spentInAll);
+    return this.hasAll
+      ? files.map((file) => [file, piecesOf({ start: HEADER_SIZE, end: framesEndOf(file) })])
+      : [];
+  }
+
+  get #isSmall(): boolean {
+    return this.#requests <= FREE_REQUESTS && this.#waits <= FREE_WAITS;
+  }
+
+  #isDue(missing: number, spent: number): boolean {
+    return missing <= spent && missing <= Math.max(FITS_IN_MEMORY, this.#frames.spill.room);
+  }
+}
+
+function framesEndOf({ index, object }: LtxFile): number {
+  return index instanceof PageIndex ? (index.offsets.at(-1) as number) : object.size;
+}
+
+function piecesOf({ start, end }: Region): Range[] {
+  return Array.from({ length: Math.ceil((end - start) / PIECE) }, (_, piece) => {
+    const offset = start + piece * PIECE;
+    return { offset, length: Math.min(PIECE, end - offset), spans: [] };
+  });
 }

@@ -1,3 +1,4 @@
+import type { PageFilter } from '../../../base/page-filter.js';
 import { isInterior, isLeaf } from '../../../sqlite/btree.js';
 import { PageMap } from '../../page-map.js';
 import type { View } from '../../view.js';
@@ -39,7 +40,7 @@ export class ReadAhead {
   /** The last page was a tree's, and its walk had not asked for it. */
   #isSurprised = false;
   /** 1 for each page that was given out by `takeUnseen`. */
-  readonly #unseen = new PageMap();
+  #unseen = new PageMap();
   #pagesRead = 0;
   /** The page that SQLite last had to wait for. It is kept, so that a statement that starts again gets further. */
   #missed:
@@ -62,6 +63,11 @@ export class ReadAhead {
   /** Whether the last page read was one of a run in order, which a pass would not foresee any better. */
   get isScanning(): boolean {
     return (this.#pattern?.streak ?? 0) >= SCAN_STREAK && !this.#isSurprised;
+  }
+
+  /** Whether all of the view has been asked for, so that a pass has nothing to find. */
+  get hasAll(): boolean {
+    return this.#regions.hasAll;
   }
 
   /** Reads a page for SQLite. */
@@ -98,16 +104,22 @@ export class ReadAhead {
   }
 
   /** A page if it is at hand. That starts no request, and is no part of a pattern. */
-  take(page: number): Uint8Array | undefined {
+  take(page: number, room?: Uint8Array): Uint8Array | undefined {
     const { pages, view } = this.#prefetcher;
-    return pages.take(view, page, this.demand);
+    // The frames of a statement that reads once are let go as they are read, so its pages must be cached.
+    return pages.take(view, page, this.demand, this.demand.readsOnce ? undefined : room);
+  }
+
+  /** Rules out most pages that `take` would not give. */
+  filter(): PageFilter | undefined {
+    return this.#prefetcher.pages.filter(this.view);
   }
 
   /** As `take`, for a page that SQLite will read without our seeing it. */
-  takeUnseen(page: number): Uint8Array | undefined {
+  takeUnseen(page: number, room?: Uint8Array): Uint8Array | undefined {
     const { trees, view } = this.#prefetcher;
     this.#count();
-    const bytes = this.take(page);
+    const bytes = this.take(page, room);
     if (!bytes) return undefined;
     if (isInterior(bytes, page)) trees.learnInterior(view, page, bytes);
     this.#unseen.set(page, 1);
@@ -116,6 +128,10 @@ export class ReadAhead {
 
   prefetch(pages: readonly number[]): void {
     this.#prefetcher.prefetch(pages);
+  }
+
+  forgetUnseen(): void {
+    this.#unseen = new PageMap();
   }
 
   wasTakenUnseen(page: number): boolean {
