@@ -1,14 +1,16 @@
-// A worker starts while the first query waits, and one file loads much sooner than thirty.
+// A worker starts while the first query waits, and one CommonJS file loads much sooner than thirty modules.
 import { PROGRAMS } from '../../dist/platform/node/programs.js';
-import { bundle } from '../bundle.mjs';
+import { bundle, externalExcept } from '../bundle.mjs';
 
 await bundle({
   entryPoints: Object.values(PROGRAMS).map((path) => ({ in: `src/${path}.ts`, out: path })),
   outdir: 'dist',
-  packages: 'external',
+  outExtension: { '.js': '.cjs' },
   platform: 'node',
-  format: 'esm',
+  format: 'cjs',
   target: 'node20',
-  // It can abort the process: see the end of the query worker's entry point.
-  supported: { 'top-level-await': false },
+  define: { 'import.meta.url': 'moduleUrl' },
+  banner: { js: "'use strict'; const moduleUrl = require('node:url').pathToFileURL(__filename).href;" },
+  // package.json names one version of wa-sqlite, since this copy of its glue must match the installed WebAssembly.
+  plugins: [externalExcept(['lru-cache', 'wa-sqlite'])],
 });

@@ -1,4 +1,4 @@
-import type { SqliteModule } from '../vfs/wa-sqlite.js';
+import { OPEN_READWRITE, pointerAt, type SqliteModule, withCopy } from '../vfs/wa-sqlite.js';
 
 const WASM_PAGE = 65536;
 const TABLE_SECTION = 4;
@@ -7,6 +7,9 @@ const TABLE_SECTION = 4;
  * unnoticed. With one this large the JavaScript engine's stack runs out first, which throws.
  */
 const STACK_BYTES = 16 * 2 ** 20;
+const WARM_UP_SQL = `pragma cache_size = 1;
+  explain create table t (a integer primary key, b text not null default '' unique);
+  select * from sqlite_schema where rowid = 1 and name like 'a' order by name limit 1`;
 
 /** A wa-sqlite `.mjs` file. */
 export interface Glue {
@@ -39,6 +42,16 @@ export async function loadSqlite(
   if (typeof setStack === 'function') setStack((module._sqlite3_malloc(STACK_BYTES) + STACK_BYTES) & ~15);
   rememberMethodNames(module);
   return module;
+}
+
+/** SQLite's code is compiled as it first runs. This runs what every first statement needs, while the store is listed. */
+export function warmUp(module: SqliteModule): void {
+  const out = module._sqlite3_malloc(4);
+  withCopy(module, ':memory:', (name) => module._sqlite3_open_v2(name, out, OPEN_READWRITE, 0));
+  const db = pointerAt(module, out);
+  withCopy(module, WARM_UP_SQL, (sql) => module._sqlite3_exec(db, sql, 0, 0, 0));
+  module._sqlite3_close_v2(db);
+  module._sqlite3_free(out);
 }
 
 /** For each call to an object, such as a VFS, wa-sqlite decodes the method's name. A function is given its address. */

@@ -58,21 +58,25 @@ class Varints {
 
   /** -1 when the bytes run out, or the number is too long. */
   next(): number {
-    let value = 0;
-    for (let scale = 1; scale < 2 ** 56 && this.at < this.bytes.length; scale *= 128) {
-      const byte = this.bytes[this.at++] as number;
-      value += (byte & 127) * scale;
-      if (byte < 128) return value;
+    const { bytes } = this;
+    let { at } = this;
+    const end = Math.min(at + 8, bytes.length);
+    for (let value = 0, scale = 1; at < end; scale *= 128) {
+      const byte = bytes[at++] as number;
+      if (byte < 128) {
+        this.at = at;
+        return value + byte * scale;
+      }
+      value += (byte - 128) * scale;
     }
+    this.at = at;
     return -1;
   }
 }
 
 /** Reads entries from `start` for as long as each follows from the one before. */
 function readEntries(bytes: Uint8Array, start: number, header: Header, framesEnd: number) {
-  let numbers = 0;
-  for (let i = start; i < bytes.length; i++) if ((bytes[i] as number) < 128) numbers++;
-  const capacity = Math.min(Math.floor(numbers / 3), header.commit);
+  const capacity = Math.min(Math.floor((bytes.length - start) / 3), header.commit);
   const pages = new Uint32Array(capacity);
   const offsets = framesEnd < 2 ** 32 ? new Uint32Array(capacity + 1) : new Float64Array(capacity + 1);
   const largest = maxFrameSize(header.pageSize);
@@ -92,7 +96,11 @@ function readEntries(bytes: Uint8Array, start: number, header: Header, framesEnd
     previous = page;
     end = varints.at;
   }
-  return { index: new PageIndex(pages.subarray(0, count), offsets.subarray(0, count + 1)), end };
+  const isFull = count === capacity;
+  const index = isFull
+    ? new PageIndex(pages, offsets)
+    : new PageIndex(pages.slice(0, count), offsets.slice(0, count + 1));
+  return { index, end };
 }
 
 /** A file's whole index. Its frames must tile the file, so that no page can go missing unseen. */

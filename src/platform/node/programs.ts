@@ -21,7 +21,7 @@ interface ProcessOptions extends Pick<SpawnOptions, 'env'> {
   readonly files?: readonly number[];
 }
 
-const fileOf = (program: Program) => packageFile(`dist/${PROGRAMS[program]}.js`);
+const fileOf = (program: Program) => packageFile(`dist/${PROGRAMS[program]}.cjs`);
 
 /** The parent's flags, such as `--input-type` or a loader, are not passed on. */
 export function startThread(program: Program, options: WorkerOptions): Worker {

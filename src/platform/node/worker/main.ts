@@ -1,7 +1,7 @@
 // A worker thread in Node: wa-sqlite's sync build, which blocks while it waits for a page.
 import { workerData } from 'node:worker_threads';
 import { Engine } from '../../../engine/engine.js';
-import { loadSqlite } from '../../../engine/load-sqlite.js';
+import { loadSqlite, warmUp } from '../../../engine/load-sqlite.js';
 import type { Notice, Report, Request, WorkerData } from '../../../engine/protocol.js';
 import { SharedMemory } from '../../../engine/shared-memory.js';
 import { StatementRunner } from '../../../engine/statement-runner.js';
@@ -23,6 +23,7 @@ async function start({
   workerMemory,
 }: WorkerData): Promise<void> {
   const module = await loadSqlite(readSqliteWasm(), import('wa-sqlite/dist/wa-sqlite.mjs'), workerMemory);
+  warmUp(module);
   const channel: EagerPort<Report, Request | Notice> = new EagerPort(port, channelMemory, 1, (message) =>
     runner.receive(message),
   );
