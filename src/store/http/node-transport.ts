@@ -1,5 +1,6 @@
 import type { Agent, ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
 import type { ConnectionOptions } from 'node:tls';
+import { urlToHttpOptions } from 'node:url';
 import { ignore } from '../../base/async.js';
 import { abortError, LitetapError } from '../../base/errors.js';
 import { connectionFailure } from '../failures.js';
@@ -18,7 +19,7 @@ export interface NodeTransport extends Transport {
 
 interface Route {
   readonly agent: Agent;
-  request(origin: string, options: RequestOptions & { path: string }): ClientRequest;
+  request(options: RequestOptions & { path: string }): ClientRequest;
 }
 
 // Idle sockets are dropped before S3 does so (20 s), and before a NAT forgets them without a word.
@@ -46,7 +47,7 @@ export async function createNodeTransport(origin: string, tls: TlsSettings): Pro
       return new Promise((resolve, reject) => {
         if (signal?.aborted) return reject(abortError(signal));
         const options = { agent, path, headers: { ...headers, 'accept-encoding': 'identity' } };
-        const outgoing = request(origin, options);
+        const outgoing = request(options);
         // Not the `signal` option: once the reply is whole, that can leave an error on a pooled socket.
         const abort = () => outgoing.destroy();
         signal?.addEventListener('abort', abort, { once: true });
@@ -66,12 +67,12 @@ async function openRoute(target: URL, settings: TlsSettings): Promise<Route> {
   const tls = target.protocol === 'https:' ? await tlsOptions(settings) : undefined;
   const { Agent, request } = tls ? await import('node:https') : (await import('node:http')).default;
   const proxy = proxyFor(target);
-  if (!proxy) return { agent: new Agent({ ...AGENT_OPTIONS, ...tls }), request };
+  const { protocol, hostname, port } = urlToHttpOptions(target);
+  const send: Route['request'] = (options) => request({ protocol, hostname, port, ...options });
+  if (!proxy) return { agent: new Agent({ ...AGENT_OPTIONS, ...tls }), request: send };
   return {
     agent: (await import('./proxy-agents.js')).proxyAgent(proxy, AGENT_OPTIONS, tls),
-    request: tls
-      ? request
-      : (origin, options) => request(origin, { ...options, path: withDotsKept(options.path) }),
+    request: tls ? send : (options) => send({ ...options, path: withDotsKept(options.path) }),
   };
 }
 

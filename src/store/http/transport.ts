@@ -55,7 +55,7 @@ function escapeName(text: string): string {
 }
 
 export function escapePath(path: string): string {
-  return path.split('/').map(escapeName).join('/');
+  return /^[\w./-]*$/.test(path) ? path : path.split('/').map(escapeName).join('/');
 }
 
 /** For whatever parses a path as a URL, and would drop the `./` of a key. Servers decode the slash again. */

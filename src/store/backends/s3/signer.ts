@@ -19,6 +19,7 @@ export interface UnsignedGet {
   readonly time: number;
 }
 
+const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 const EMPTY_BODY_HASH = 'e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855';
 
 /**
@@ -28,13 +29,20 @@ const EMPTY_BODY_HASH = 'e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991
 export class Signer {
   readonly #hashes: Hashes;
   #derived?: { scope: string; secret: string; key: Promise<Bytes> };
+  #last?: { subject: string; headers: Promise<Readonly<Record<string, string>>> };
 
   constructor(hashes: Hashes) {
     this.#hashes = hashes;
   }
 
-  /** The request's headers with the signature among them. */
-  async sign(request: UnsignedGet, credentials: S3Credentials): Promise<Record<string, string>> {
+  /** The request's headers with the signature among them. All ranges of one file in one second share it. */
+  sign(request: UnsignedGet, credentials: S3Credentials): Promise<Readonly<Record<string, string>>> {
+    const subject = JSON.stringify([{ ...request, time: Math.floor(request.time / 1000) }, credentials]);
+    if (this.#last?.subject !== subject) this.#last = { subject, headers: this.#sign(request, credentials) };
+    return this.#last.headers;
+  }
+
+  async #sign(request: UnsignedGet, credentials: S3Credentials): Promise<Record<string, string>> {
     const stamp = new Date(request.time).toISOString().replace(/[-:]|\.\d+/g, '');
     const scope = `${stamp.slice(0, 8)}/${request.region}/s3/aws4_request`;
     const headers: Record<string, string> = {
@@ -72,6 +80,6 @@ export class Signer {
 
 function hex(bytes: Uint8Array): string {
   let text = '';
-  for (const byte of bytes) text += byte.toString(16).padStart(2, '0');
+  for (let at = 0; at < bytes.length; at++) text += HEX[bytes[at] as number];
   return text;
 }
