@@ -104,8 +104,11 @@ export class Queries implements Queryable {
     params: Parameters | undefined,
     options: QueryOptions,
   ): Promise<Started> {
+    // Spreading it into the statement would take a tenth of a warm query's time.
+    const checked = toStatement(sql, params);
     const statement: Statement = {
-      ...toStatement(sql, params),
+      sql: checked.sql,
+      params: checked.params,
       mode,
       bigints: options.integers === 'bigint',
       maxRows: numberOption('maxRows', options.maxRows, NO_LIMIT),

@@ -8,14 +8,16 @@ export function appendRows<T>(
   mode: QueryOptions['rowMode'],
 ): T[] {
   const width = columns.length;
-  // Copying a template gives every row one shape, and makes a column named __proto__ an ordinary property.
-  const template = mode === 'array' ? undefined : Object.fromEntries(columns.map((name) => [name, null]));
+  // Copying a template is quicker for many rows, and makes a column named __proto__ an ordinary property.
+  const isCopied =
+    mode !== 'array' && (values.length > width || columns.some((name) => name in Object.prototype));
+  const template = isCopied && Object.fromEntries(columns.map((name) => [name, null]));
   for (let at = 0; width > 0 && at < values.length; at += width) {
-    if (!template) {
+    if (mode === 'array') {
       rows.push(values.slice(at, at + width) as T);
       continue;
     }
-    const row: Record<string, SqlValue | undefined> = { ...template };
+    const row: Record<string, SqlValue | undefined> = template ? { ...template } : {};
     for (let column = 0; column < width; column++) row[columns[column] as string] = values[at + column];
     rows.push(row as T);
   }

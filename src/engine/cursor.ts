@@ -121,11 +121,11 @@ export class Cursor {
   }
 
   #columnNames(): string[] {
-    const { module } = this.connection.engine;
+    const { module, values } = this.connection.engine;
     const { handle, pragma } = this.#statement;
-    const pointers = Array.from({ length: module._sqlite3_column_count(handle) }, (_, i) =>
-      module._sqlite3_column_name(handle, i),
-    );
+    const pointers: number[] = [];
+    for (let count = module._sqlite3_column_count(handle); pointers.length < count; )
+      pointers.push(module._sqlite3_column_name(handle, pointers.length));
     // SQLite names the column of a pragma that the VFS answers after the answer, or leaves it nameless if there is none.
     if (
       pragma &&
@@ -134,7 +134,7 @@ export class Cursor {
     ) {
       return pointers[0] ? [pragma] : [];
     }
-    return pointers.map((pointer) => module.UTF8ToString(pointer));
+    return pointers.map((at) => (at ? values.text(at, module.HEAPU8.indexOf(0, at) - at) : ''));
   }
 }
 

@@ -4,7 +4,7 @@ import type { SqlValue } from '../sqlite/values.js';
 import { andThen, type Backend, type Eventually, type ViewInfo } from '../vfs/backend.js';
 import { Shadows } from '../vfs/run-ahead/shadow.js';
 import { fileNumber, Vfs, type VfsSettings } from '../vfs/vfs.js';
-import { pointerAt, type SqliteModule, type Waiting, withCopy } from '../vfs/wa-sqlite.js';
+import { pointerAt, type SqliteModule, WAITING, type Waiting, withCopy } from '../vfs/wa-sqlite.js';
 import type { HostChannel } from './host-channel.js';
 import { functionAdder } from './maths.js';
 import type { StoreRoom } from './page-store.js';
@@ -91,7 +91,7 @@ export class Engine {
 
   /** The function `sqlite3_<name>`. Only in an Asyncify build can it give a promise. */
   waiting(name: Waiting): (...args: number[]) => Eventually<number> {
-    return this.module[`_sqlite3_${name}`];
+    return this.module[WAITING[name]];
   }
 
   /** Has SQLite call `progressed` now and then while it runs a statement on `db`. */

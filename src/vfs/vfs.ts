@@ -134,7 +134,9 @@ export class Vfs {
   }
 
   xFileSize(file: number, out: number): number {
-    dataView(this.#memory(out, 8)).setBigInt64(0, BigInt(this.#files.get(file)?.size ?? 0), true);
+    const size = this.#files.get(file)?.size ?? 0;
+    this.#module.HEAP32[out >>> 2] = size | 0;
+    this.#module.HEAP32[(out >>> 2) + 1] = Math.floor(size / 2 ** 32);
     return sqlite.OK;
   }
 

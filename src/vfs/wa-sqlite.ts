@@ -57,7 +57,16 @@ type CName =
   | 'user_data';
 
 /** The C functions that can reach the VFS. */
-export type Waiting = 'open_v2' | 'exec' | 'prepare_v3' | 'step' | 'reset' | 'finalize' | 'close_v2';
+export const WAITING = {
+  open_v2: '_sqlite3_open_v2',
+  exec: '_sqlite3_exec',
+  prepare_v3: '_sqlite3_prepare_v3',
+  step: '_sqlite3_step',
+  reset: '_sqlite3_reset',
+  finalize: '_sqlite3_finalize',
+  close_v2: '_sqlite3_close_v2',
+} as const;
+export type Waiting = keyof typeof WAITING;
 
 export const OK = 0;
 export const ERROR = 1;

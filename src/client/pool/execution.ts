@@ -279,11 +279,17 @@ export class Execution implements StatementHost {
     if (this.#isBetweenBatches) return { type: 'next', connection: connection.id, id: this.#id };
     if (!this.isStarted) this.views = this.#pin();
     this.isStarted = true;
+    const { sql, params, mode, bigints, maxRows, maxBytes } = this.#statement;
     const request: RunRequest = {
       type: 'run',
       connection: connection.id,
       id: this.#id,
-      ...this.#statement,
+      sql,
+      params,
+      mode,
+      bigints,
+      maxRows,
+      maxBytes,
       views: this.views.map(infoOf),
       pooled: this.#lease.isPooled,
       mayPause: this.#pauses.mayPause,

@@ -2,8 +2,8 @@ import { availableParallelism } from 'node:os';
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 
 const SPIN_MS = 0.5;
-/** After this long the event loop gets its turn, however quickly messages come. */
-const LONGEST_STREAK_MS = 2;
+/** After this long the event loop gets its turn, however quickly messages come: the caller's, and a worker's. */
+const LONGEST_STREAK_MS = [2, 20] as const;
 const MOST_SKIPS = 128;
 const CAN_SPIN = availableParallelism() > 1;
 
@@ -30,11 +30,9 @@ function fitsJson(value: unknown): boolean {
   if (typeof value === 'string') return value.length < MAILBOX_BYTES / 4;
   if (typeof value === 'boolean' || value === null) return true;
   if (Array.isArray(value)) return value.length <= MOST_MAILED_ITEMS && value.every(fitsJson);
-  return (
-    typeof value === 'object' &&
-    Object.getPrototypeOf(value) === Object.prototype &&
-    Object.values(value).every(fitsJson)
-  );
+  if (typeof value !== 'object' || Object.getPrototypeOf(value) !== Object.prototype) return false;
+  for (const key in value) if (!fitsJson(value[key as keyof object])) return false;
+  return true;
 }
 
 /**
@@ -48,6 +46,7 @@ export class EagerPort<Sent, Received> {
   /** Where each end's words start. */
   readonly #ours: number;
   readonly #theirs: number;
+  readonly #longestStreak: number;
   readonly #inbox: Buffer;
   readonly #outbox: Buffer;
   readonly #deliver: (message: Received) => void;
@@ -72,6 +71,7 @@ export class EagerPort<Sent, Received> {
     [this.#ours, this.#theirs] = [side * WORDS, (1 - side) * WORDS];
     const mailbox = (end: number) => Buffer.from(memory, WORD_BYTES + end * MAILBOX_BYTES, MAILBOX_BYTES);
     [this.#inbox, this.#outbox] = [mailbox(side), mailbox(1 - side)];
+    this.#longestStreak = LONGEST_STREAK_MS[side];
     this.#deliver = deliver;
     port.on('message', (message: Received) => this.#arrive(message));
   }
@@ -113,7 +113,7 @@ export class EagerPort<Sent, Received> {
   };
 
   #isOverdue(now: number): boolean {
-    return this.#streakStart === undefined || now - this.#streakStart > LONGEST_STREAK_MS;
+    return this.#streakStart === undefined || now - this.#streakStart > this.#longestStreak;
   }
 
   readonly #watch = (): void => {
