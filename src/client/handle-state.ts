@@ -30,9 +30,9 @@ export class HandleState implements ContextSource, EvictionListener {
   readonly platform: Platform;
   readonly url: string;
   readonly log: Log;
-  /** Either aborts when the handle can no longer be used. */
-  readonly closed: readonly AbortSignal[];
+  /** Its signal is slow to make, and the server takes a handle for each request, so that is left until it is needed. */
   readonly #closing = new AbortController();
+  #isClosed = false;
   /** One of these two is set. */
   #context: Context | undefined;
   #evicted: Evicted | undefined;
@@ -44,8 +44,12 @@ export class HandleState implements ContextSource, EvictionListener {
     this.platform = open.runtime.platform;
     this.url = open.replica.store.url;
     this.log = open.replica.log;
-    this.closed = [this.#closing.signal, provider.closed];
     this.#enter(open, timeline);
+  }
+
+  /** Either aborts when the handle can no longer be used. */
+  get closed(): readonly AbortSignal[] {
+    return [this.#closing.signal, this.provider.closed];
   }
 
   /** Undefined while the replica is evicted. Throws once the handle is closed. */
@@ -66,7 +70,8 @@ export class HandleState implements ContextSource, EvictionListener {
   }
 
   assertOpen(): void {
-    for (const signal of this.closed) throwIfAborted(signal);
+    if (this.#isClosed) throw closedError();
+    throwIfAborted(this.provider.closed);
   }
 
   /** The replica stays open while `work` runs. `options` bound the wait for it to open again. */
@@ -106,6 +111,7 @@ export class HandleState implements ContextSource, EvictionListener {
   }
 
   close(): void {
+    this.#isClosed = true;
     this.#closing.abort(closedError());
     for (const lease of this.#context?.leases ?? []) {
       if (lease.context === this.#context) lease.release(closedError());

@@ -25,11 +25,14 @@ const ENCLOSED = new Map<string, readonly [TokenKind, string]>([
 // SQLite takes every character past ASCII for a letter, except a byte order mark between tokens.
 const LETTER = String.raw`[\w$\u0080-\uffff]`;
 const NUMBER = String.raw`(?:\d[\d_]*(?:\.[\d_]*)?|\.\d[\d_]*)(?:[eE][+-]\d)?${LETTER}*`;
-const TOKEN = String.raw`[xX]'|--|/\*|(${NUMBER})|(\?\d*|[:@$#]${LETTER}+)|((?!\ufeff)${LETTER}+)|[^ \t\n\v\f\r\ufeff]`;
+const TOKEN = new RegExp(
+  String.raw`[xX]'|--|/\*|(${NUMBER})|(\?\d*|[:@$#]${LETTER}+)|((?!\ufeff)${LETTER}+)|[^ \t\n\v\f\r\ufeff]`,
+  'g',
+);
 
 /** SQL as SQLite's tokenizer sees it, comments included. Any text gives tokens, in time that is linear in its length. */
 export function* tokenizeWithComments(sql: string): Generator<Token, void> {
-  const pattern = new RegExp(TOKEN, 'g');
+  const pattern = new RegExp(TOKEN);
   for (let match = pattern.exec(sql); match; match = pattern.exec(sql)) {
     const [text, number, parameter, word] = match;
     const start = match.index;

@@ -20,6 +20,7 @@ import type { Position, QueryOptions, QueryStats, SqlValue } from '../api.js';
 import type { Lease } from './lease.js';
 import { PageFeed } from './page-feed.js';
 import { Pauses } from './pauses.js';
+import type { Claim } from './pool.js';
 import type { RemoteConnection } from './remote-connection.js';
 import type { Result, StatementHost, Thread } from './thread.js';
 
@@ -64,6 +65,8 @@ export class Execution implements StatementHost {
   #feed: PageFeed | undefined;
   /** The thread that knows of it, between its requests. */
   #thread: Thread | undefined;
+  /** What it last asked of the pool. */
+  #claim: Claim | undefined;
   readonly #pauses: Pauses;
   #chunks: SqlValue[][] = [];
   #pages = 0;
@@ -154,6 +157,7 @@ export class Execution implements StatementHost {
     if (this.#cancelled || this.#isEnded) return;
     this.#cancelled = error;
     this.#controller?.abort(error);
+    if (this.#claim) this.#lease.context.runtime.pool.withdraw(this.#claim, error);
     this.#lease.connection?.thread.cancel(this.#id, error);
     this.#interrupt?.(error);
     if (!this.#isRunning) this.#end(error);
@@ -226,13 +230,11 @@ export class Execution implements StatementHost {
         );
       for (;;) {
         const home = lease.connection?.thread;
-        const mayVisit = !this.#isBetweenBatches && this.#pauses.mayVisit;
-        const claim = { thread: home, mayVisit, isResumed: this.#pauses.count > 0 };
         // The worker on which it paused has kept its pages.
         const thread =
           pool.tryAcquire(home ?? this.#thread) ??
           (this.#thread && pool.tryAcquire(home)) ??
-          (await pool.acquire(claim, this.#signal));
+          (await this.#queue(home));
         try {
           const connection = lease.connectionOn(thread);
           const request = connection.isOpen
@@ -256,6 +258,13 @@ export class Execution implements StatementHost {
       this.#end(this.#cancelled ?? toLitetapError(error, 'WORKER_FAILED'));
       throw this.#cancelled ?? toLitetapError(error, 'WORKER_FAILED');
     }
+  }
+
+  #queue(home: Thread | undefined): Promise<Thread> {
+    if (this.#cancelled) throw this.#cancelled;
+    const mayVisit = !this.#isBetweenBatches && this.#pauses.mayVisit;
+    this.#claim = { thread: home, mayVisit, isResumed: this.#pauses.count > 0 };
+    return this.#lease.context.runtime.pool.acquire(this.#claim);
   }
 
   get #isBetweenBatches(): boolean {

@@ -1,5 +1,4 @@
-import { ignore, onAbort } from '../../base/async.js';
-import { abortError, LitetapError } from '../../base/errors.js';
+import { LitetapError } from '../../base/errors.js';
 import type { WorkerSettings } from '../../engine/protocol.js';
 import type { Platform } from '../platform.js';
 import { Thread } from './thread.js';
@@ -23,7 +22,7 @@ export interface Claim {
   readonly isResumed: boolean;
 }
 
-interface Waiter extends Claim {
+interface Waiter {
   resolve(thread: Thread): void;
   reject(error: LitetapError): void;
 }
@@ -47,7 +46,7 @@ export class Pool {
   readonly #platform: Platform;
   readonly #settings: PoolSettings;
   readonly #seats = new Map<Thread, Seat>();
-  readonly #waiters = new Set<Waiter>();
+  readonly #waiters = new Map<Claim, Waiter>();
   #growth: ReturnType<typeof setTimeout> | undefined;
   readonly #retirement = setInterval(() => this.#retire(), RETIRE_AFTER_MS);
   #closed: LitetapError | undefined;
@@ -87,31 +86,20 @@ export class Pool {
     return found[0];
   }
 
-  acquire(claim: Claim, signal: AbortSignal): Promise<Thread> {
-    let stopListening = ignore;
-    const turn = new Promise<Thread>((resolve, reject) => {
-      const { queuedQueries } = this.#settings;
-      const refusal =
-        this.#closed ?? claim.thread?.death ?? (signal.aborted ? abortError(signal) : undefined);
+  acquire(claim: Claim): Promise<Thread> {
+    return new Promise<Thread>((resolve, reject) => {
+      const refusal = this.#closed ?? claim.thread?.death ?? (claim.isResumed ? undefined : this.#overload());
       if (refusal) return reject(refusal);
-      const isStarting = [...this.#seats.values()].filter((seat) => seat.isStarting).length;
-      if (
-        !claim.isResumed &&
-        this.#waiters.size >= queuedQueries + Math.max(isStarting, this.#seats.size === 0 ? 1 : 0)
-      ) {
-        return reject(
-          new LitetapError('BUSY', `too busy: ${queuedQueries} queries are waiting already (queuedQueries)`),
-        );
-      }
-      const waiter = { ...claim, resolve, reject };
-      this.#waiters.add(waiter);
-      stopListening = onAbort(signal, () => this.#waiters.delete(waiter) && reject(abortError(signal)));
-      for (const thread of claim.mayVisit ? this.#seats.keys() : []) this.#lend(thread);
+      this.#waiters.set(claim, { resolve, reject });
+      if (claim.mayVisit) for (const thread of this.#seats.keys()) this.#lend(thread);
       this.#considerGrowing();
     });
-    // An iterator waits here for each of its batches, under one signal.
-    turn.then(stopListening, stopListening);
-    return turn;
+  }
+
+  /** Fails the `acquire` of `claim`, if that still waits. */
+  withdraw(claim: Claim, error: LitetapError): void {
+    this.#waiters.get(claim)?.reject(error);
+    this.#waiters.delete(claim);
   }
 
   release(thread: Thread): void {
@@ -139,15 +127,24 @@ export class Pool {
     await Promise.all(threads.map((thread) => thread.stop(closed)));
   }
 
+  #overload(): LitetapError | undefined {
+    const { queuedQueries } = this.#settings;
+    if (this.#waiters.size < queuedQueries) return undefined;
+    const starting = [...this.#seats.values()].filter((seat) => seat.isStarting).length;
+    if (this.#waiters.size < queuedQueries + Math.max(starting, this.#seats.size === 0 ? 1 : 0))
+      return undefined;
+    return new LitetapError('BUSY', `too busy: ${queuedQueries} queries are waiting already (queuedQueries)`);
+  }
+
   /** Gives the thread to the first waiter that it can take: as its own statement, or as a visitor. */
   #lend(thread: Thread): void {
     const seat = this.#seats.get(thread);
     if (!seat || this.#waiters.size === 0) return;
     const isVisit = seat.users > 0;
     if (isVisit && (seat.users > 1 || !thread.takesVisitor)) return;
-    for (const waiter of this.#waiters) {
-      if ((waiter.thread && waiter.thread !== thread) || (isVisit && !waiter.mayVisit)) continue;
-      this.#waiters.delete(waiter);
+    for (const [claim, waiter] of this.#waiters) {
+      if ((claim.thread && claim.thread !== thread) || (isVisit && !claim.mayVisit)) continue;
+      this.#waiters.delete(claim);
       if (seat.users++ === 0) thread.setBusy(true);
       waiter.resolve(thread);
       return;
@@ -155,7 +152,7 @@ export class Pool {
   }
 
   #considerGrowing(): void {
-    const isWanted = () => [...this.#waiters].some((waiter) => !waiter.thread);
+    const isWanted = () => [...this.#waiters.keys()].some((claim) => !claim.thread);
     if (this.#seats.size === 0 && isWanted()) this.#spawn();
     if (this.#growth || this.#seats.size >= this.#settings.workers || !isWanted()) return;
     this.#growth = setTimeout(() => {
@@ -187,10 +184,7 @@ export class Pool {
           this.#seats.delete(thread);
           // If no worker can start, starting another would go on for ever.
           const isHopeless = seat.isStarting && this.#seats.size === 0;
-          this.#rejectWaiters(
-            thread.death as LitetapError,
-            (waiter) => isHopeless || waiter.thread === thread,
-          );
+          this.#rejectWaiters(thread.death as LitetapError, (claim) => isHopeless || claim.thread === thread);
           if (!seat.isStarting) this.#considerGrowing();
         },
       },
@@ -198,9 +192,8 @@ export class Pool {
     this.#seats.set(thread, seat);
   }
 
-  #rejectWaiters(error: LitetapError, which: (waiter: Waiter) => boolean): void {
-    for (const waiter of this.#waiters)
-      if (which(waiter) && this.#waiters.delete(waiter)) waiter.reject(error);
+  #rejectWaiters(error: LitetapError, which: (claim: Claim) => boolean): void {
+    for (const claim of this.#waiters.keys()) if (which(claim)) this.withdraw(claim, error);
   }
 
   #retire(): void {

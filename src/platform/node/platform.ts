@@ -18,6 +18,8 @@ export const NODE: Platform = {
   yieldToLoop: () => setImmediate(),
 };
 
+const busy = new Set<object>();
+
 function startWorker(settings: WorkerSettings, events: WorkerPortEvents): WorkerPort {
   const memory = new SharedMemory();
   const { port1, port2 } = new MessageChannel();
@@ -45,15 +47,21 @@ function startWorker(settings: WorkerSettings, events: WorkerPortEvents): Worker
   worker.on('exit', (code) => events.failed(`a worker exited with code ${code}`));
   return {
     memory,
-    post: (message) => channel.post(message, message.type === 'run' || message.type === 'next'),
+    // Watching for one worker's answer would keep another waiting.
+    post: (message) =>
+      channel.post(message, busy.size <= 1 && (message.type === 'run' || message.type === 'next')),
     deliverPages: () => memory.wake(PAGES_READY),
     reply(reply) {
       port1.postMessage(reply);
       memory.wake(REPLY_READY);
     },
     cancel: (statement) => Atomics.store(memory.control, CANCELLED, statement),
-    setBusy: (isBusy) => (isBusy ? worker.ref() : worker.unref()),
+    setBusy(isBusy) {
+      busy[isBusy ? 'add' : 'delete'](worker);
+      worker[isBusy ? 'ref' : 'unref']();
+    },
     async terminate() {
+      busy.delete(worker);
       port1.close();
       messages.port1.close();
       await gate.shut();

@@ -43,9 +43,14 @@ export interface Query {
 
 export async function readQuery(c: Exchange, fields: Fields, { timeZone }: Settings): Promise<Query> {
   const points = new PointReader(fields, timeZone);
+  const sql = fields.requiredText('sql', 'the text of one statement');
+  const { params, integers } = decodeParams(
+    fields.structured('params', 'an array, or an object of named values'),
+  );
   return {
-    sql: fields.requiredText('sql', 'the text of one statement'),
-    ...decodeParams(fields.structured('params', 'an array, or an object of named values')),
+    sql,
+    params,
+    integers,
     minTxid: minTxidOf(c, fields.raw('minTxid')),
     rowMode: fields.oneOf('rowMode', ['object', 'array']) ?? 'object',
     truncate: fields.flag('truncate'),
@@ -67,7 +72,8 @@ export async function answerQuery(c: Exchange, { settings, catalog, traffic }: S
 
   const { warnings } = query;
   const headers = { [TXID_HEADER]: result.txid };
-  if (!format) return reply(traffic.hold(c, toJson({ ...resultFields(result), warnings })), 200, headers);
+  if (!format)
+    return reply(traffic.hold(c, toJson(Object.assign(resultFields(result), { warnings }))), 200, headers);
   return reply(traffic.hold(c, formatRows(result, format, guard)), 200, {
     ...headers,
     ...warningHeader(warnings),
