@@ -99,6 +99,9 @@ describe('a frame', () => {
     const bytes = Buffer.from(frame);
     damage(bytes);
     expect(() => decodeLz4Frame(bytes, 1024)).toThrow(corrupt);
+    const room = new Uint8Array(1024);
+    expect(() => decodeLz4Frame(bytes, 1024, room)).toThrow(corrupt);
+    expect(room).toEqual(new Uint8Array(1024));
   });
 
   test('that is cut anywhere, goes on too long, or holds another size of page is refused', () => {

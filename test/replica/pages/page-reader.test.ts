@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { expect, onTestFinished, test } from 'vitest';
 import { LATEST, type Target } from '../../../src/base/point.js';
+import { newDemand } from '../../../src/replica/pages/frame-buffer.js';
 import { Replica } from '../../../src/replica/replica.js';
 import { FIXTURES, fixture } from '../../support/fixtures.mjs';
 import { MemoryStore } from '../../support/memory-store.js';
@@ -90,4 +91,21 @@ test('a failed read is not remembered', async () => {
   expect(await failure(label(15_000))).toMatchObject({ code: 'STORE_DENIED' });
   builder.store.intercept = undefined;
   expect(await label(15_000)).toBe('15000@1');
+});
+
+test('the filter has every page that is at hand, and few others', async () => {
+  const builder = new ReplicaBuilder({ pageSize: 512 });
+  write(builder, 30_000, range(1, 30_000));
+  write(builder, 30_000, [1, 7000, 21_000]);
+  const { replica, read } = openPages(builder.store);
+  for (const page of [9000, 15_000, 15_001]) await read(page);
+  const view = await replica.open(LATEST);
+  const filter = replica.pages.filter(view);
+
+  const pages = range(1, 30_000);
+  const atHand = pages.filter((page) => replica.pages.take(view, page, newDemand()));
+  expect(atHand).toEqual(expect.arrayContaining([1, 7000, 9000, 15_000, 15_001, 21_000]));
+  expect(atHand.filter((page) => !filter?.mayHave(page))).toEqual([]);
+  expect(pages.filter((page) => filter?.mayHave(page)).length).toBeLessThan(atHand.length + 10);
+  expect(atHand.length).toBeLessThan(10_000);
 });

@@ -142,6 +142,17 @@ test.each([
   expect(bytes).toBeLessThanOrEqual(1.1 * replicaBytes());
 });
 
+test('large statements that move between workers, and outgrow the cache, give right answers', async () => {
+  const { db, takeCost } = await openCold({ workers: 3, cacheSize: 256 * 1024 });
+  const statements = [200, 1000, 3000, 20_011, 50, 8000].map(
+    (made) => `select count(*) as found, sum(unicode(hex(u.pad)) + unicode(hex(r.pad))) as digest
+      from tickets t cross join users u on u.id = t.owner cross join roles r on r.user = u.id where t.made < ${made}`,
+  );
+  const answers = await Promise.all(statements.map((sql) => db.all(sql)));
+  expect(answers).toEqual(await Promise.all(statements.map((sql) => replica.query(sql))));
+  expect(takeCost().bytes).toBeLessThanOrEqual(1.1 * replicaBytes());
+});
+
 describe('a pass', () => {
   test("calls no user's function, and the statement calls it once for each row", async () => {
     const seen: unknown[] = [];

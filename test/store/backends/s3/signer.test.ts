@@ -50,3 +50,30 @@ test("signs as AWS's own signer does", async () => {
   });
   await fc.assert(property, { seed: 4, numRuns: 300 });
 });
+
+test('a signature is used again only for the same request, second and credentials', async () => {
+  const signer = new Signer(nodeHashes);
+  const request = { host: 'a', path: '/a', query: '', headers: {}, region: 'auto', time: 1_700_000_000_000 };
+  const credentials = { accessKeyId: 'KEY', secretAccessKey: 'secret' };
+  const first = await signer.sign(request, credentials);
+  expect(await signer.sign({ ...request, time: request.time + 999 }, credentials)).toBe(first);
+
+  for (const [otherRequest, otherCredentials] of [
+    [{ time: request.time + 1000 }],
+    [{ host: 'b' }],
+    [{ path: '/b' }],
+    [{ query: 'b=' }],
+    [{ headers: { b: 'b' } }],
+    [{ region: 'b' }],
+    [{}, { accessKeyId: 'B' }],
+    [{}, { secretAccessKey: 'b' }],
+    [{}, { sessionToken: 'b' }],
+  ]) {
+    const other = [
+      { ...request, ...otherRequest },
+      { ...credentials, ...otherCredentials },
+    ] as const;
+    await signer.sign(request, credentials);
+    expect(await signer.sign(...other)).toEqual(await new Signer(nodeHashes).sign(...other));
+  }
+});
