@@ -23,11 +23,11 @@ export async function bundle(options) {
   return result;
 }
 
-/** Other packages' sources would be most of the package's size. */
+/** Other packages' sources would be most of the package's size. They are left empty, since tools warn of absent ones. */
 function keepOwnSources(path) {
   const map = JSON.parse(readFileSync(path, 'utf8'));
   const isOwn = (source) => /^(\.\.\/)+src\//.test(source);
-  map.sourcesContent = map.sources.map((source, index) => (isOwn(source) ? map.sourcesContent[index] : null));
+  map.sourcesContent = map.sources.map((source, index) => (isOwn(source) ? map.sourcesContent[index] : ''));
   map.sources = map.sources.map((source) => source.replace(/^.*?node_modules\//, 'node_modules/'));
   writeFileSync(path, JSON.stringify(map));
 }
