@@ -50,6 +50,7 @@ export class Pool {
   #growth: ReturnType<typeof setTimeout> | undefined;
   readonly #retirement = setInterval(() => this.#retire(), RETIRE_AFTER_MS);
   #closed: LitetapError | undefined;
+  #hasJumped = false;
 
   constructor(platform: Platform, settings: PoolSettings) {
     this.#platform = platform;
@@ -136,19 +137,31 @@ export class Pool {
     return new LitetapError('BUSY', `too busy: ${queuedQueries} queries are waiting already (queuedQueries)`);
   }
 
-  /** Gives the thread to the first waiter that it can take: as its own statement, or as a visitor. */
+  /** Gives the thread to a waiter that it can take: as its own statement, or as a visitor. */
   #lend(thread: Thread): void {
     const seat = this.#seats.get(thread);
     if (!seat || this.#waiters.size === 0) return;
     const isVisit = seat.users > 0;
     if (isVisit && (seat.users > 1 || !thread.takesVisitor)) return;
-    for (const [claim, waiter] of this.#waiters) {
-      if ((claim.thread && claim.thread !== thread) || (isVisit && !claim.mayVisit)) continue;
-      this.#waiters.delete(claim);
-      if (seat.users++ === 0) thread.setBusy(true);
-      waiter.resolve(thread);
-      return;
-    }
+    const mayCome = (claim: Claim) => !isVisit || (claim.mayVisit && (thread.isBlocked || !claim.isResumed));
+    const claim = this.#next((claim) => (claim.thread ?? thread) === thread && mayCome(claim));
+    if (!claim) return;
+    if (seat.users++ === 0) thread.setBusy(true);
+    this.#waiters.get(claim)?.resolve(thread);
+    this.#waiters.delete(claim);
+  }
+
+  /**
+   * The oldest claim that `fits`. Cold statements come back to the queue again and again, so while there are some,
+   * every other turn goes to the newest statement, which may find all its pages cached.
+   */
+  #next(fits: (claim: Claim) => boolean): Claim | undefined {
+    const mayJump = this.paused > 0 && !this.#hasJumped;
+    const newest = mayJump && [...this.#waiters.keys()].findLast((claim) => !claim.isResumed && fits(claim));
+    this.#hasJumped = !!newest;
+    if (newest) return newest;
+    for (const claim of this.#waiters.keys()) if (fits(claim)) return claim;
+    return undefined;
   }
 
   #considerGrowing(): void {

@@ -80,6 +80,11 @@ export class Thread {
     );
   }
 
+  /** Whether its statement is waiting for the store at this moment. */
+  get isBlocked(): boolean {
+    return this.#running?.call !== undefined;
+  }
+
   setBusy(isBusy: boolean): void {
     this.#port.setBusy(isBusy);
   }
@@ -90,6 +95,8 @@ export class Thread {
       if (this.death) return reject(this.death);
       const running = { request, host, resolve, reject };
       if (!this.#running) return this.#start(running);
+      // A pass would gain nothing by interrupting other work, and would keep the next visitor out.
+      if (request.type === 'run' && !this.isBlocked) request.skipsPass = true;
       this.#visitor = running;
       Atomics.store(this.#port.memory.control, VISITOR_WAITS, 1);
       this.#admitVisitor();
