@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { Pool } from '../../src/client/pool/pool.js';
 
 function startPool() {
-  let report;
+  let report = (_) => {};
   const port = {
     memory: { control: new Int32Array(new SharedArrayBuffer(256)) },
     post() {},
