@@ -152,7 +152,11 @@ export class PageReader {
       const ranges = planRanges(spans, mostWaste, !!scattered);
       return [file, [...(scattered?.regions.charge(file, ranges, scattered.cost) ?? []), ...ranges]];
     });
-    const all = scattered?.regions.all(view.layout.files.filter((file) => !file.isGone)) ?? [];
+    const all =
+      scattered?.regions.all(
+        view.layout.files.filter((file) => !file.isGone),
+        demand.bytes,
+      ) ?? [];
     for (const [file, ranges] of [...all, ...planned])
       for (const range of ranges)
         for (const extent of this.#frames.fetch(file, range, demand, this.#signal)) coming.add(extent);

@@ -89,12 +89,15 @@ export class Regions {
     return due.flatMap(piecesOf);
   }
 
-  /** The largest region is all of a view's `files`. Gives the pieces of each, once that is due. */
-  all(files: readonly LtxFile[]): [LtxFile, Range[]][] {
+  /**
+   * The largest region is all of a view's `files`. Gives the pieces of each, once that is due. It is due too when the
+   * statement has `fetched` more than is left, as a long scan has, since a pass would go through all that again.
+   */
+  all(files: readonly LtxFile[], fetched: number): [LtxFile, Range[]][] {
     if (this.#isSmall || this.hasAll) return [];
     let missing = 0;
     for (const file of files) missing += this.#frames.missing(file, HEADER_SIZE, framesEndOf(file));
-    this.hasAll = this.#isDue(missing, this.#spentInAll);
+    this.hasAll = this.#isDue(missing, Math.max(this.#spentInAll, fetched));
     return this.hasAll
       ? files.map((file) => [file, piecesOf({ start: HEADER_SIZE, end: framesEndOf(file) })])
       : [];
