@@ -16,6 +16,8 @@ const PAGE_BYTES = 4096;
 const FIRST_RUN = 3;
 /** Pages of one overflow chain come in one request, so each counts for this much of a miss. */
 const CHAIN_WEIGHT = 1 / 4;
+/** A statement that goes through one tree once gets no pass for this many waits, in which a scan is seen for one. */
+const WAITS_TO_START_SCAN = 6;
 const MOST_HEAP_GROWTH = 64 * 2 ** 20;
 
 // Work is counted and not timed, so that a statement makes the same requests on any machine. Its unit is about 1 ms.
@@ -93,6 +95,7 @@ export class RunAhead {
   readonly #shadows: Shadows;
   #files: FileState[] | undefined;
   #shape: Shape = { readsOnce: false, stopsEarly: false };
+  #waits = 0;
 
   constructor(shadows: Shadows, budget = firstBudget()) {
     this.#shadows = shadows;
@@ -102,7 +105,9 @@ export class RunAhead {
   /** Call once for each wait. A pass repeats the `work` done so far, so it is due when waiting has cost as much. */
   isDue(work: number): boolean {
     this.budget.credit += WAIT_UNITS;
-    return this.budget.astray < 3 && this.budget.credit >= 2 * work && !this.#shadows.user;
+    this.#waits++;
+    if (this.#mayBeScanning || this.#shadows.user) return false;
+    return this.budget.astray < 3 && this.budget.credit >= 2 * work;
   }
 
   /** Whatever goes wrong in a pass only ends it. */
@@ -127,6 +132,7 @@ export class RunAhead {
           yield* shadow.rows(`select 1 from ${quoteName(schema)}.sqlite_schema limit 0`);
         this.#shape = yield* readPlan(shadow, subject.sql, schemas, files);
       }
+      if (this.#mayBeScanning) return { pages: [], readsOnce: true, isCutShort: false };
       // Rows that stand-ins fail to match do not count towards a limit, so the pass would go far past it.
       if (this.#shape.stopsEarly || subject.isFirstRowOnly) {
         const earned = Math.max(LIMITED_MISS_BYTES, 4 * stop.pagesRead * PAGE_BYTES);
@@ -146,6 +152,10 @@ export class RunAhead {
       .conclude()
       .map((missed, file) => [...missed, ...((isFirst && files[file]?.roots) || [])]);
     return { pages, readsOnce: this.#shape.readsOnce, isCutShort: pass.isCutShort };
+  }
+
+  get #mayBeScanning(): boolean {
+    return this.#shape.readsOnce && this.#waits <= WAITS_TO_START_SCAN;
   }
 }
 
