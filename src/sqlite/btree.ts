@@ -7,8 +7,6 @@ import { INDEX_INTERIOR, INDEX_LEAF, TABLE_INTERIOR, TABLE_LEAF } from './record
 export interface Interior {
   readonly page: number;
   readonly children: Uint32Array;
-  /** In a table: the largest rowid under each child but the last. */
-  readonly rowids: Float64Array | undefined;
 }
 
 /** A chain of overflow pages, of which only the first is known for sure. */
@@ -72,13 +70,11 @@ function forEachCell(bytes: Uint8Array, page: number, visit: (cell: Cursor, inde
 export function parseInterior(bytes: Uint8Array, page: number): Interior {
   const count = cellCount(bytes, page);
   const children = new Uint32Array(count + 1);
-  const rowids = typeOf(bytes, page) === TABLE_INTERIOR ? new Float64Array(count) : undefined;
   forEachCell(bytes, page, (cell, index) => {
     children[index] = cell.uint(4);
-    if (rowids) rowids[index] = cell.varint();
   });
   children[count] = nextOverflow(bytes.subarray(headerAt(page) + 8));
-  return { page, children, rowids };
+  return { page, children };
 }
 
 export function overflows(bytes: Uint8Array, page: number): Overflow[] {

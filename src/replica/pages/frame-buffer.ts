@@ -123,9 +123,11 @@ export class FrameBuffer {
       extent.unread -= part.length;
       // A scan is through with it once it has read all but the gaps, and has come to one of its ends.
       const isAtEnd = offset <= extent.offset || offset + size >= extent.end;
-      const isPassed = demand.readsOnce && extent.holders === 1 && extent.length >= SCAN_EXTENT_BYTES;
+      const isOfScan = extent.length >= SCAN_EXTENT_BYTES || demand.bytes > FRAME_BUFFER_BYTES;
+      const isPassed = demand.readsOnce && extent.holders === 1 && isOfScan;
       const isRead = extent.unread <= (isPassed && isAtEnd ? extent.gaps : 0);
       if (isRead && (extent.holders === 0 || isPassed)) this.#drop(extent);
+      if (isRead && isPassed) demand.held?.delete(extent);
     }
     return frame;
   }

@@ -3,7 +3,7 @@ import { type Interior, parseInterior } from '../../../sqlite/btree.js';
 import { PageMap } from '../../page-map.js';
 import type { View } from '../../view.js';
 
-const NODE_BYTES = 8 * 2 ** 20;
+const NODE_BYTES = 3 * 2 ** 20;
 const DEEPEST = 20;
 
 /** A page's place among its siblings. */
@@ -20,7 +20,7 @@ export class TreeMap {
   readonly #parents = new PageMap();
   readonly #nodes = new LRUCache<number, Interior & { version: number }>({
     maxSize: NODE_BYTES,
-    sizeCalculation: (node) => 200 + node.children.length * 12,
+    sizeCalculation: (node) => 200 + node.children.byteLength,
   });
 
   learnInterior(view: View, page: number, bytes: Uint8Array): Interior {
