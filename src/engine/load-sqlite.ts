@@ -16,16 +16,17 @@ export interface Glue {
   default(settings: object): Promise<SqliteModule>;
 }
 
+export function compileSqlite(wasm: Uint8Array<ArrayBuffer>): Promise<WebAssembly.Module> {
+  return WebAssembly.compile(withRoomForCallbacks(wasm));
+}
+
 /** A build of wa-sqlite, whose memory stops growing at `memoryLimit` bytes. */
 export async function loadSqlite(
-  wasm: Uint8Array<ArrayBuffer>,
+  code: WebAssembly.Module | Promise<WebAssembly.Module>,
   glue: Glue | Promise<Glue>,
   memoryLimit: number,
 ): Promise<SqliteModule> {
-  const [compiled, { default: create }] = await Promise.all([
-    WebAssembly.compile(withRoomForCallbacks(wasm)),
-    glue,
-  ]);
+  const [compiled, { default: create }] = await Promise.all([code, glue]);
   let exports: WebAssembly.Exports = {};
   const module = await create({
     instantiateWasm(imports: WebAssembly.Imports, done: (instance: WebAssembly.Instance) => void) {

@@ -26,6 +26,8 @@ export interface WorkerSettings {
 }
 
 export interface WorkerData extends WorkerSettings {
+  /** SQLite's code, once an earlier worker has posted it to its parent. */
+  readonly compiled: WebAssembly.Module | undefined;
   readonly shared: ArrayBufferLike;
   /** For requests and reports, with the memory that its `EagerPort`s share. */
   readonly port: MessagePort;

@@ -19,6 +19,8 @@ export const NODE: Platform = {
 };
 
 const busy = new Set<object>();
+/** SQLite's code outlives the worker that compiled it, since optimising it again is half the work of an `open()`. */
+let compiled: WebAssembly.Module | undefined;
 
 function startWorker(settings: WorkerSettings, events: WorkerPortEvents): WorkerPort {
   const memory = new SharedMemory();
@@ -29,6 +31,7 @@ function startWorker(settings: WorkerSettings, events: WorkerPortEvents): Worker
   const worker = startThread('query', {
     workerData: {
       ...settings,
+      compiled,
       shared: memory.buffer,
       replies: port2,
       port: messages.port2,
@@ -45,6 +48,9 @@ function startWorker(settings: WorkerSettings, events: WorkerPortEvents): Worker
   });
   const channel = new EagerPort<Request | Notice, Report>(messages.port1, channelMemory, 0, events.report);
   messages.port1.unref();
+  worker.once('message', (code: WebAssembly.Module) => {
+    compiled ??= code;
+  });
   worker.on('error', (error) => events.failed(`a worker failed: ${messageOf(error)}`, error));
   worker.on('exit', (code) => events.failed(`a worker exited with code ${code}`));
   return {

@@ -1,7 +1,7 @@
 // The Web Worker: wa-sqlite's Asyncify build, which asks the page for the pages that it needs.
 import createModule from 'wa-sqlite/dist/wa-sqlite-async.mjs';
 import { messageOf } from '../../../base/errors.js';
-import { loadSqlite } from '../../../engine/load-sqlite.js';
+import { compileSqlite, loadSqlite } from '../../../engine/load-sqlite.js';
 import { StatementRunner } from '../../../engine/statement-runner.js';
 import type { FromWorker, Start, ToWorker } from '../protocol.js';
 import { AsyncEngine } from './async-engine.js';
@@ -26,7 +26,7 @@ async function download(url: string): Promise<Uint8Array<ArrayBuffer>> {
 
 async function start(settings: Start): Promise<void> {
   const module = await loadSqlite(
-    await download(settings.wasm),
+    compileSqlite(await download(settings.wasm)),
     { default: createModule },
     settings.workerMemory,
   );

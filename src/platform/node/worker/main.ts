@@ -1,7 +1,7 @@
 // A worker thread in Node: wa-sqlite's sync build, which blocks while it waits for a page.
-import { workerData } from 'node:worker_threads';
+import { parentPort, workerData } from 'node:worker_threads';
 import { Engine } from '../../../engine/engine.js';
-import { loadSqlite, warmUp } from '../../../engine/load-sqlite.js';
+import { compileSqlite, loadSqlite, warmUp } from '../../../engine/load-sqlite.js';
 import type { Notice, Report, Request, WorkerData } from '../../../engine/protocol.js';
 import { SharedMemory } from '../../../engine/shared-memory.js';
 import { StatementRunner } from '../../../engine/statement-runner.js';
@@ -13,6 +13,7 @@ import { BlockingChannel } from './blocking-channel.js';
 import { setUp } from './set-up.js';
 
 async function start({
+  compiled,
   shared,
   port,
   channelMemory,
@@ -22,7 +23,9 @@ async function start({
   spillBytes,
   workerMemory,
 }: WorkerData): Promise<void> {
-  const module = await loadSqlite(readSqliteWasm(), import('wa-sqlite/dist/wa-sqlite.mjs'), workerMemory);
+  const code = compiled ?? compileSqlite(readSqliteWasm());
+  const module = await loadSqlite(code, import('wa-sqlite/dist/wa-sqlite.mjs'), workerMemory);
+  parentPort?.postMessage(await code);
   warmUp(module);
   const channel: EagerPort<Report, Request | Notice> = new EagerPort(port, channelMemory, 1, (message) =>
     runner.receive(message),

@@ -1,6 +1,6 @@
 // SQLite on the local file, for what only SQLite can work out. It runs in a worker and blocks.
 import { LitetapError, messageOf, toLitetapError } from '../../../../base/errors.js';
-import { loadSqlite } from '../../../../engine/load-sqlite.js';
+import { compileSqlite, loadSqlite } from '../../../../engine/load-sqlite.js';
 import { Values } from '../../../../engine/values.js';
 import { readSqliteWasm } from '../../../../platform/node/programs.js';
 import { createTempStorage } from '../../../../platform/node/temp-storage.js';
@@ -38,7 +38,7 @@ export class LocalSqlite {
 
   static async load(memoryLimit: number): Promise<LocalSqlite> {
     const glue = import('wa-sqlite/dist/wa-sqlite.mjs');
-    return new LocalSqlite(await loadSqlite(readSqliteWasm(), glue, memoryLimit));
+    return new LocalSqlite(await loadSqlite(compileSqlite(readSqliteWasm()), glue, memoryLimit));
   }
 
   constructor(module: sqlite.SqliteModule) {
