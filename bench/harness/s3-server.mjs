@@ -1,11 +1,11 @@
 // The slow S3's process. It shares the machine with what is being measured, so it does little: no
 // signature checks, listings from memory, and bodies through a few reused buffers.
 import { once } from 'node:events';
-import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, readSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
 import { createServer as createTcpServer } from 'node:net';
-import { join } from 'node:path';
+import { extname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { listing, objects, serve } from './s3-objects.mjs';
 import { BUCKET, BYTES_PER_MS, LATENCY_MS, now } from './slow-s3.mjs';
@@ -14,6 +14,8 @@ const CHUNK = 256 * 1024;
 const KEEP_ALIVE = { keepAliveTimeout: 120_000 };
 const spareBuffers = [];
 const log = [];
+const PAGE_TYPES = { '.html': 'text/html', '.js': 'text/javascript', '.wasm': 'application/wasm' };
+const pageFiles = new Map();
 
 /** Timers count whole milliseconds and may fire early; a reply never does. */
 async function until(time) {
@@ -64,6 +66,8 @@ function byteRange(header, size) {
 async function answer(request, response) {
   const { range, 'if-match': expected } = request.headers;
   const [path, query] = request.url.split('?');
+  if (pageFiles.has(path))
+    return response.writeHead(200, { 'content-type': PAGE_TYPES[extname(path)] }).end(pageFiles.get(path));
   const key = decodeURIComponent(path.slice(BUCKET.length + 2));
   const entry = { kind: request.method, key, range, start: now(), end: undefined, bytes: 0 };
   log.push(entry);
@@ -119,6 +123,9 @@ function listenWithTls(folder) {
 
 const methods = {
   serve,
+  servePage(folder) {
+    for (const name of readdirSync(folder)) pageFiles.set(`/${name}`, readFileSync(join(folder, name)));
+  },
   listenWithTls,
   requests: (from, to) =>
     log

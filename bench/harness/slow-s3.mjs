@@ -71,6 +71,12 @@ export class SlowS3 {
     return `s3://${BUCKET}/${name}?endpoint=${endpoint}&region=us-east-1`;
   }
 
+  /** Serves a web page's `folder` from the store's own origin, without delay, and gives its address. */
+  async servePage(folder) {
+    await this.#call('servePage', folder);
+    return `${this.endpoint}/index.html`;
+  }
+
   /** Each request that began between two readings of `now()`: `{ kind, key, range, start, end, bytes }`. */
   requests(from, to = now()) {
     return this.#call('requests', from, to);
