@@ -13,8 +13,8 @@ import { type ByteSource, LtxFile } from './ltx-file.js';
 import { WindowedIndex } from './windowed-index.js';
 
 const KIB = 1024;
-/** A day of history at Litestream's default levels makes a plan of up to 80 files. */
-const CONCURRENCY = 80;
+/** A day of history at Litestream's default levels makes a plan of up to 80 files, and each further day 24 more. */
+const CONCURRENCY = 128;
 /** The largest file that is read in one request. */
 export const SMALL_FILE_BYTES = 512 * KIB;
 /** Small files are taken whole, until those of one plan add up to this. */
