@@ -15,7 +15,7 @@ import { viewOfRebuilt } from '../replica/rebuilt.js';
 import type { Replica } from '../replica/replica.js';
 import { Timeline } from '../replica/timeline.js';
 import { View } from '../replica/view.js';
-import type { BackupOptions, BackupPoint, Position } from './api.js';
+import type { BackupOptions, BackupPoint } from './api.js';
 
 const LIST_EVERY_MS = 1000;
 
@@ -161,10 +161,6 @@ export class Backup {
     await this.opened.close();
     await Promise.all(this.#formats.map((format) => format.close()));
   }
-}
-
-export function positionOf({ txid, time }: { readonly txid: bigint; readonly time: number }): Position {
-  return { txid: formatTxid(txid), time: formatTime(time) };
 }
 
 export function pointOf({ txid, time }: State): BackupPoint {

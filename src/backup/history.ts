@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ignore } from '../base/async.js';
 import { LitetapError } from '../base/errors.js';
-import { LATEST, parsePoint, type Target } from '../base/point.js';
+import { LATEST, parsePoint, positionOf, type Target } from '../base/point.js';
 import { storedPageCount } from '../formats/ltx/header.js';
 import type { ListedFile } from '../formats/ltx/listing.js';
 import { describeGap, gapsOf, stepsOf } from '../formats/ltx/steps.js';
@@ -12,7 +12,7 @@ import { relisting } from '../replica/relisting.js';
 import { filesUpTo } from '../replica/time-travel.js';
 import type { View } from '../replica/view.js';
 import type { Finding, HistoryOptions, HistoryPoint, HistoryResult, Position } from './api.js';
-import { Backup, positionOf } from './backup.js';
+import { Backup } from './backup.js';
 import { bisect } from './bisect.js';
 import { conditionQuery, evaluate, isSchemaMiss } from './condition.js';
 

@@ -2,6 +2,7 @@ import { LitetapError } from './errors.js';
 import type { Log } from './log.js';
 import { parseTime } from './parse-time.js';
 import { TimeZone } from './time-zone.js';
+import { formatTxid } from './txid.js';
 
 /** A Date, or text: a timestamp, `5 minutes ago`, `txid:<hex>` or `latest`. */
 export type Point = string | Date;
@@ -71,4 +72,9 @@ export function parseTxid(txid: string | bigint | number): bigint {
 
 export function formatTime(time: number): string {
   return new Date(time).toISOString();
+}
+
+/** A state's TXID and time, as users see them. */
+export function positionOf({ txid, time }: { readonly txid: bigint; readonly time: number }) {
+  return { txid: formatTxid(txid), time: formatTime(time) };
 }

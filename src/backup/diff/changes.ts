@@ -1,8 +1,8 @@
 // A comparison, as the changes and counts that callers are given.
+import { positionOf } from '../../base/point.js';
 import type { Row } from '../../client/api.js';
 import type { Value } from '../../sqlite/record.js';
 import { toSqlValue } from '../../sqlite/stored-values.js';
-import { positionOf } from '../backup.js';
 import type { Change, DiffSummary, RowChange, SchemaChange, TableSummary } from './api.js';
 import type { Comparison, RowDifference, TableDiff } from './compare/comparison.js';
 import type { Located, TableRow } from './compare/rows.js';

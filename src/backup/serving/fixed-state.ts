@@ -1,14 +1,15 @@
 // One state of an open database, held still for several queries or for reading as a file.
+
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { untilAborted } from '../../base/async.js';
 import { dataView } from '../../base/bytes.js';
+import { positionOf } from '../../base/point.js';
 import type { Database, Position } from '../../client/api.js';
 import { Handle } from '../../client/handle.js';
 import type { OpenReplica } from '../../client/open-replica.js';
 import { newDemand } from '../../replica/pages/frame-buffer.js';
 import { type Moment, Timeline } from '../../replica/timeline.js';
-import { positionOf } from '../backup.js';
 
 const CHUNK_BYTES = 2 ** 20;
 const CHUNKS_AHEAD = 4;

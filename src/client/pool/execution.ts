@@ -1,7 +1,7 @@
 import { ignore, onAbort, untilAborted } from '../../base/async.js';
 import { abortError, LitetapError, messageOf, toLitetapError } from '../../base/errors.js';
 import { MAX_DELAY, numberOption } from '../../base/options.js';
-import { formatTime } from '../../base/point.js';
+import { positionOf } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
 import {
   type Call,
@@ -22,19 +22,7 @@ import { PageFeed } from './page-feed.js';
 import { Pauses } from './pauses.js';
 import type { Claim } from './pool.js';
 import type { RemoteConnection } from './remote-connection.js';
-import type { Result, StatementHost, Thread } from './thread.js';
-
-let lastId = 0;
-
-/** Ids wrap, because a cancellation names its statement in 32 bits. */
-function nextId(): number {
-  lastId = (lastId % (2 ** 31 - 1)) + 1;
-  return lastId;
-}
-
-function positionOf({ txid, time }: View): Position {
-  return { txid: formatTxid(txid), time: formatTime(time) };
-}
+import { nextStatementId, type Result, type StatementHost, type Thread } from './thread.js';
 
 export interface Batch extends Outcome {
   /** Everything that the worker sent, in order. */
@@ -55,7 +43,7 @@ export class Execution implements StatementHost {
   isStarted = false;
   /** Once it has started: the view of `main`, and then of each attachment. */
   views: readonly View[] = [];
-  readonly #id = nextId();
+  readonly #id = nextStatementId();
   readonly #lease: Lease;
   readonly #statement: Statement;
   readonly #attached: readonly { readonly schema: string; readonly session: Session }[];

@@ -19,6 +19,14 @@ import type { PageFeed } from './page-feed.js';
 /** A statement that ignores its cancellation for this long is stuck in one operation, and costs its worker. */
 const GRACE_MS = 2000;
 
+let lastId = 0;
+
+/** Ids wrap, because a cancellation names its statement in 32 bits. */
+export function nextStatementId(): number {
+  lastId = (lastId % (2 ** 31 - 1)) + 1;
+  return lastId;
+}
+
 /** The caller's side of a running statement. */
 export interface StatementHost {
   readonly feed: PageFeed;

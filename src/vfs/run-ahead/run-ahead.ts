@@ -16,7 +16,7 @@ const PAGE_BYTES = 4096;
 const FIRST_RUN = 3;
 /** Pages of one overflow chain come in one request, so each counts for this much of a miss. */
 const CHAIN_WEIGHT = 1 / 4;
-/** A statement that goes through one tree once gets no pass for this many waits, in which a scan is seen for one. */
+/** A statement that goes through one tree once gets no pass for this many waits, by when a scan is known as one. */
 const WAITS_TO_START_SCAN = 6;
 const MOST_HEAP_GROWTH = 64 * 2 ** 20;
 

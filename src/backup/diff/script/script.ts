@@ -1,8 +1,9 @@
 // The statements that turn the old state into the new one. On a database that has moved on they keep all that came
 // later, or stop and change nothing. The rows come first, into temporary tables; then the checks; then the writes.
+
 import type { Log } from '../../../base/log.js';
+import { positionOf } from '../../../base/point.js';
 import { foldName } from '../../../sqlite/quoting.js';
-import { positionOf } from '../../backup.js';
 import type { Comparison } from '../compare/comparison.js';
 import { IndexWriter } from '../full-text/index-writer.js';
 import { Settings } from '../full-text/settings.js';
