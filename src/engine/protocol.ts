@@ -1,16 +1,3 @@
-// What the caller's thread and a worker say to each other. The caller's thread has the replica, its views and every
-// page. A worker has SQLite and its connections, and knows nothing of stores.
-//
-// 1. A new worker reports `ready`.
-// 2. It is sent one `Request` at a time, and ends each with an `Outcome`, after any number of `rows`.
-// 3. Meanwhile it makes `Call`s, one at a time, and waits for each answer: a run of pages, or a `Reply`.
-// 4. An outcome with a `pause` has no rows. The same `run` comes again once the pages are there, to any worker.
-// 5. A worker that can block may get a visitor in place of an answer: a short statement for another connection. It
-//    runs that at once, reports its outcome, and makes its call again.
-//
-// A statement's views are chosen as it is sent, one for each database file of its connection. A call names a view by
-// its `file`: 0 for `main`, and then those in `RunRequest.attached`.
-import type { MessagePort } from 'node:worker_threads';
 import { type ErrorCode, LitetapError } from '../base/errors.js';
 import type { Bindings, SqlValue } from '../sqlite/values.js';
 import type { Fact, ViewInfo } from '../vfs/backend.js';
@@ -23,19 +10,6 @@ export interface WorkerSettings {
   /** The most that its statements' pages may take beyond memory. */
   readonly spillBytes: number;
   readonly workerMemory: number;
-}
-
-export interface WorkerData extends WorkerSettings {
-  /** SQLite's code, once an earlier worker has posted it to its parent. */
-  readonly compiled: WebAssembly.Module | undefined;
-  readonly shared: ArrayBufferLike;
-  /** For requests and reports, with the memory that its `EagerPort`s share. */
-  readonly port: MessagePort;
-  readonly channelMemory: SharedArrayBuffer;
-  /** Carries the replies to calls, which the worker takes while it is blocked. */
-  readonly replies: MessagePort;
-  /** The state of the worker's `ImportGate`. */
-  readonly imports: SharedArrayBuffer;
 }
 
 /** A set-up hook's calls, made on the caller's thread and replayed in the worker. */

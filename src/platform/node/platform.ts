@@ -3,12 +3,13 @@ import { setImmediate } from 'node:timers/promises';
 import { MessageChannel } from 'node:worker_threads';
 import { messageOf } from '../../base/errors.js';
 import type { Platform, WorkerPort, WorkerPortEvents } from '../../client/platform.js';
-import type { Notice, Report, Request, WorkerData, WorkerSettings } from '../../engine/protocol.js';
+import type { Notice, Report, Request, WorkerSettings } from '../../engine/protocol.js';
 import { CANCELLED, PAGES_READY, REPLY_READY, SharedMemory } from '../../engine/shared-memory.js';
 import { createChannelMemory, EagerPort } from './eager-port.js';
 import { ImportGate } from './import-gate.js';
 import { startThread } from './programs.js';
 import { createTempFile } from './temp-storage.js';
+import type { WorkerData } from './worker/worker-data.js';
 
 export const NODE: Platform = {
   workers: Math.max(2, Math.min(4, availableParallelism())),

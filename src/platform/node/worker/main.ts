@@ -2,7 +2,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { Engine } from '../../../engine/engine.js';
 import { compileSqlite, loadSqlite, warmUp } from '../../../engine/load-sqlite.js';
-import type { Notice, Report, Request, WorkerData } from '../../../engine/protocol.js';
+import type { Notice, Report, Request } from '../../../engine/protocol.js';
 import { SharedMemory } from '../../../engine/shared-memory.js';
 import { StatementRunner } from '../../../engine/statement-runner.js';
 import { EagerPort } from '../eager-port.js';
@@ -11,6 +11,7 @@ import { readSqliteWasm } from '../programs.js';
 import { createTempFile, createTempStorage } from '../temp-storage.js';
 import { BlockingChannel } from './blocking-channel.js';
 import { setUp } from './set-up.js';
+import type { WorkerData } from './worker-data.js';
 
 async function start({
   compiled,
