@@ -1,3 +1,15 @@
+// What the caller's thread and a worker say to each other. The caller's thread has the replica, its views and every
+// page. A worker has SQLite and its connections, and knows nothing of stores.
+//
+// 1. A new worker reports `ready`.
+// 2. It is sent one `Request` at a time, and ends each with an `Outcome`, after any number of `rows`.
+// 3. Meanwhile it makes `Call`s, one at a time, and waits for each answer: a run of pages, or a `Reply`.
+// 4. An outcome with a `pause` has no rows. The same `run` comes again once the pages are there, to any worker.
+// 5. A worker that can block may get a visitor in place of an answer: a short statement for another connection. It
+//    runs that at once, reports its outcome, and makes its call again.
+//
+// A statement's views are chosen as it is sent, one for each database file of its connection. A call names a view by
+// its `file`: 0 for `main`, and then those in `RunRequest.attached`.
 import { type ErrorCode, LitetapError } from '../base/errors.js';
 import type { Bindings, SqlValue } from '../sqlite/values.js';
 import type { Fact, ViewInfo } from '../vfs/backend.js';
