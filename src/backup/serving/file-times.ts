@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import { mapConcurrently } from '../../base/async.js';
 import { hasCode } from '../../base/errors.js';
 import { Memo } from '../../base/memo.js';
-import { formatTime } from '../../base/point.js';
+import { positionOf } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
 import type { Database, Position } from '../../client/api.js';
 import { Handle } from '../../client/handle.js';
@@ -37,7 +37,7 @@ export class FileTimes {
   /** At most `limit` of the points that `db` can travel to, evenly spread, oldest first. */
   async points(db: Database, limit: number, signal: AbortSignal): Promise<Position[]> {
     const times = await this.#timesOf(this.#thin((await this.#list(db)).steps, limit), signal);
-    return [...times].map(([file, time]) => ({ txid: formatTxid(file.maxTxid), time: formatTime(time) }));
+    return [...times].map(([file, time]) => positionOf({ txid: file.maxTxid, time }));
   }
 
   async chart(db: Database, signal: AbortSignal): Promise<Chart> {

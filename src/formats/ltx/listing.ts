@@ -33,7 +33,7 @@ export function ltxFilesOf(objects: readonly StoreObject[]): ListedFile[] {
     if (!range) return [];
     // A string that was cut from a reply keeps all of that reply alive, so these are copied.
     const [key, version] = JSON.parse(JSON.stringify([object.key, object.version])) as [string, string];
-    // Spreading takes several times as long, which shows in a listing of thousands.
+    // Spreading is slower, which shows in a listing of thousands.
     return [Object.assign({}, object, range, { key, version, level: Number(level) })];
   });
 }

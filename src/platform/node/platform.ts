@@ -42,7 +42,7 @@ function startWorker(settings: WorkerSettings, events: WorkerPortEvents): Worker
     transferList: [port2, messages.port2],
     resourceLimits: {
       stackSizeMb: 2,
-      // The default would add about 25 MB to each worker, and is no faster.
+      // The default takes more memory in each worker, and is no faster.
       maxYoungGenerationSizeMb: 6,
       maxOldGenerationSizeMb: Math.min(4096, Math.max(64, settings.workerMemory / 2 ** 20)),
     },

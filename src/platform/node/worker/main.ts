@@ -26,7 +26,7 @@ async function start({
 }: WorkerData): Promise<void> {
   const code = compiled ?? compileSqlite(readSqliteWasm());
   const module = await loadSqlite(code, import('wa-sqlite/dist/wa-sqlite.mjs'), workerMemory);
-  parentPort?.postMessage(await code);
+  if (!compiled) parentPort?.postMessage(await code);
   warmUp(module);
   const channel: EagerPort<Report, Request | Notice> = new EagerPort(port, channelMemory, 1, (message) =>
     runner.receive(message),
