@@ -1,7 +1,4 @@
 export type * from './backup/api.js';
-export type * from './backup/diff/api.js';
-export * from './backup/diff/index.js';
-export * from './backup/index.js';
 export { type ErrorCode, LitetapError } from './base/errors.js';
 export type {
   AtOptions,
@@ -46,7 +43,10 @@ export type {
   Outcome,
 } from './directory/api.js';
 export { listDatabases, openDirectory } from './directory/index.js';
+export type * from './history/api.js';
 export { open } from './platform/node/open.js';
+export * from './service/diff/index.js';
+export * from './service/index.js';
 export { openStore, type StoreSettings } from './store/open-store.js';
 export type { RequestTrace, RetryOptions } from './store/reliable-store.js';
 export type { ListOptions, ReadOptions, Store, StoreObject } from './store/store.js';

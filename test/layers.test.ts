@@ -42,10 +42,13 @@ test.for([
   ['console', /^(?!(console|sqlite|output|base)\/)/],
   ['cli', /^(formats|replica\/(pages|files))\//],
   ['server', /^(formats|replica\/(pages|files))\//],
-  ['backup', /^formats\/v03\//],
+  ...['service', 'restore', 'verify', 'undo', 'history', 'backup'].map((folder) => [
+    folder,
+    /^formats\/v03\//,
+  ]),
   ['client', /^formats\//],
   ['engine', /^store\//],
-  ['vfs', /^store\//],
+  ['sql', /^store\//],
 ])('%s/ imports nothing that matches %s', ([folder, forbidden]) => {
   const found = imports.filter(
     ({ file, target }) => folderOf(file) === folder && target && forbidden.test(target),

@@ -11,7 +11,7 @@ import {
 } from 'drizzle-orm/sqlite-proxy';
 import { LitetapError } from '../base/errors.js';
 import type { Database, Queryable, Transaction } from '../client/api.js';
-import { READ_ONLY_MESSAGE } from '../vfs/pragmas.js';
+import { READ_ONLY_MESSAGE } from '../sql/vfs/pragmas.js';
 
 type Session = SQLiteRemoteSession<Record<string, unknown>, TablesRelationalConfig>;
 type DrizzleTransaction = SQLiteProxyTransaction<Record<string, unknown>, TablesRelationalConfig>;

@@ -2,8 +2,8 @@ import type { CompiledQuery, DatabaseConnection, Driver, QueryResult, Transactio
 import { ignore } from '../base/async.js';
 import { LitetapError } from '../base/errors.js';
 import type { Database, Parameter, Queryable } from '../client/api.js';
+import { READ_ONLY_MESSAGE } from '../sql/vfs/pragmas.js';
 import { quoteName } from '../sqlite/quoting.js';
-import { READ_ONLY_MESSAGE } from '../vfs/pragmas.js';
 import { checkHandle } from './handle.js';
 
 /** Costs nothing outside a transaction: each query goes to the handle's own pool. */

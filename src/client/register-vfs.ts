@@ -2,16 +2,16 @@ import { LitetapError, toLitetapError } from '../base/errors.js';
 import { numberOption } from '../base/options.js';
 import { LATEST } from '../base/point.js';
 import { MEMORY_SPILL, MemoryStorage } from '../base/temp-storage.js';
+import { Shadows } from '../prefetch/passes/shadow.js';
 import type { ReplicaOptions } from '../replica/options.js';
 import { Replica } from '../replica/replica.js';
 import { Resources } from '../replica/resources.js';
 import { Timeline } from '../replica/timeline.js';
+import { VFS_NAME, Vfs } from '../sql/vfs/vfs.js';
+import type { SqliteModule } from '../sql/vfs/wa-sqlite.js';
 import { prefixedStore } from '../store/prefixed-store.js';
 import type { Store } from '../store/store.js';
-import { LocalBackend } from '../vfs/local-backend.js';
-import { Shadows } from '../vfs/run-ahead/shadow.js';
-import { VFS_NAME, Vfs } from '../vfs/vfs.js';
-import type { SqliteModule } from '../vfs/wa-sqlite.js';
+import { LocalBackend } from './local-backend.js';
 
 export interface VfsOptions extends Omit<ReplicaOptions, 'cacheDir' | 'cacheDirSize' | 'hydrate'> {
   /** Bytes of memory for temp tables and sorts. Default 1 GiB. */

@@ -1,14 +1,14 @@
 import { LRUCache } from 'lru-cache';
 import { LitetapError } from '../base/errors.js';
+import type { Original } from '../prefetch/passes/shadow.js';
+import { isCall, isPragma, judge, needsConnection } from '../sql/policy.js';
+import { andThen, type Eventually, type Steps, type ViewInfo, wait } from '../sql/vfs/backend.js';
+import { SqliteError } from '../sql/vfs/explain.js';
+import { fileName, VFS_NAME } from '../sql/vfs/vfs.js';
+import * as sqlite from '../sql/vfs/wa-sqlite.js';
 import { quoteName, quoteText } from '../sqlite/quoting.js';
 import { splitStatements } from '../sqlite/statements.js';
-import { andThen, type Eventually, type Steps, type ViewInfo, wait } from '../vfs/backend.js';
-import { SqliteError } from '../vfs/explain.js';
-import type { Original } from '../vfs/run-ahead/shadow.js';
-import { fileName, VFS_NAME } from '../vfs/vfs.js';
-import * as sqlite from '../vfs/wa-sqlite.js';
 import type { Engine, UserFunction } from './engine.js';
-import { isCall, isPragma, judge, needsConnection } from './policy.js';
 
 const CACHED_STATEMENTS = 128;
 const LONGEST_CACHED_SQL = 64 * 1024;

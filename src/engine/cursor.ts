@@ -1,7 +1,7 @@
 import { LitetapError } from '../base/errors.js';
+import { type Steps, wait } from '../sql/vfs/backend.js';
+import { DONE, ROW } from '../sql/vfs/wa-sqlite.js';
 import { orderBindings, type SqlValue } from '../sqlite/values.js';
-import { type Steps, wait } from '../vfs/backend.js';
-import { DONE, ROW } from '../vfs/wa-sqlite.js';
 import type { Description } from './api.js';
 import type { Connection, Prepared } from './connection.js';
 import type { RunRequest } from './protocol.js';

@@ -1,15 +1,15 @@
 import { LitetapError, messageOf, toLitetapError } from '../base/errors.js';
 import type { SpillSpace } from '../base/temp-storage.js';
+import { Shadows } from '../prefetch/passes/shadow.js';
+import { functionAdder } from '../sql/functions/maths.js';
+import { Values } from '../sql/values.js';
+import { andThen, type Backend, type Eventually, type ViewInfo } from '../sql/vfs/backend.js';
+import { fileNumber, Vfs, type VfsSettings } from '../sql/vfs/vfs.js';
+import { pointerAt, type SqliteModule, WAITING, type Waiting, withCopy } from '../sql/vfs/wa-sqlite.js';
 import type { SqlValue } from '../sqlite/values.js';
-import { andThen, type Backend, type Eventually, type ViewInfo } from '../vfs/backend.js';
-import { Shadows } from '../vfs/run-ahead/shadow.js';
-import { fileNumber, Vfs, type VfsSettings } from '../vfs/vfs.js';
-import { pointerAt, type SqliteModule, WAITING, type Waiting, withCopy } from '../vfs/wa-sqlite.js';
 import type { HostChannel } from './host-channel.js';
-import { functionAdder } from './maths.js';
 import type { StoreRoom } from './page-store.js';
 import type { Task } from './task.js';
-import { Values } from './values.js';
 
 export const OPS_BETWEEN_CANCEL_CHECKS = 20_000;
 

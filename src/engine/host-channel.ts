@@ -1,4 +1,4 @@
-import { andThen, type Eventually, type ViewInfo } from '../vfs/backend.js';
+import { andThen, type Eventually, type ViewInfo } from '../sql/vfs/backend.js';
 import type { PageStore } from './page-store.js';
 import type { Call, Patience, RunRequest } from './protocol.js';
 import {

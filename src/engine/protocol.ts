@@ -11,10 +11,10 @@
 // A statement's views are chosen as it is sent, one for each database file of its connection. A call names a view by
 // its `file`: 0 for `main`, and then those in `RunRequest.attached`.
 import { type ErrorCode, LitetapError } from '../base/errors.js';
+import type { Budget, Wanted } from '../prefetch/passes/run-ahead.js';
+import type { Fact, ViewInfo } from '../sql/vfs/backend.js';
+import { SqliteError } from '../sql/vfs/explain.js';
 import type { Bindings, SqlValue } from '../sqlite/values.js';
-import type { Fact, ViewInfo } from '../vfs/backend.js';
-import { SqliteError } from '../vfs/explain.js';
-import type { Budget, Wanted } from '../vfs/run-ahead/run-ahead.js';
 import type { Description, FunctionOptions } from './api.js';
 
 export interface WorkerSettings {

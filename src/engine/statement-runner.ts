@@ -1,7 +1,7 @@
 import { toLitetapError } from '../base/errors.js';
-import { perform, type Steps, wait } from '../vfs/backend.js';
-import { fromSqlite, SqliteError } from '../vfs/explain.js';
-import { NOMEM } from '../vfs/wa-sqlite.js';
+import { perform, type Steps, wait } from '../sql/vfs/backend.js';
+import { fromSqlite, SqliteError } from '../sql/vfs/explain.js';
+import { NOMEM } from '../sql/vfs/wa-sqlite.js';
 import { Connection } from './connection.js';
 import { Cursor } from './cursor.js';
 import type { Engine } from './engine.js';

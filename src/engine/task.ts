@@ -1,7 +1,7 @@
 import { LitetapError } from '../base/errors.js';
 import { PageFilter } from '../base/page-filter.js';
-import { andThen, type Eventually, perform, type Steps, type ViewInfo, wait } from '../vfs/backend.js';
-import { RunAhead, type Stop, type Subject, workOf } from '../vfs/run-ahead/run-ahead.js';
+import { RunAhead, type Stop, type Subject, workOf } from '../prefetch/passes/run-ahead.js';
+import { andThen, type Eventually, perform, type Steps, type ViewInfo, wait } from '../sql/vfs/backend.js';
 import type { Cursor } from './cursor.js';
 import type { Engine } from './engine.js';
 import { type PageUser, pageKey } from './host-channel.js';

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { complete } from '../../src/cli/shell/completion.js';
 import { historyLines } from '../../src/cli/shell/history.js';
 import { open } from '../../src/index.js';
-import { replicaOf } from '../backup/support.js';
+import { replicaOf } from '../service/support.js';
 import { fixture } from '../support/fixtures.mjs';
 import { hexTxid } from '../support/replica-builder.js';
 import { runCli, scratchFolder } from './support.js';

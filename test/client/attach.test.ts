@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { open } from '../../src/index.js';
-import { positionAt, replicaOf, series, txid, urlOf } from '../backup/support.js';
 import { runCli } from '../cli/support.js';
+import { positionAt, replicaOf, series, txid, urlOf } from '../service/support.js';
 
 const CHANGED =
   'select id, o.price as was, n.price from old.items o join items n using (id) where o.price <> n.price';

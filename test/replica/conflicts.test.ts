@@ -2,7 +2,7 @@
 import { describe, expect, test, vi } from 'vitest';
 import type { Queryable } from '../../src/client/api.js';
 import { diff, history, restore, verify } from '../../src/index.js';
-import { all, sha256, sha256Of } from '../backup/support.js';
+import { all, sha256, sha256Of } from '../service/support.js';
 import { MemoryStore } from '../support/memory-store.js';
 import {
   failure,

@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { diff, history, openDirectory, restore, verify } from '../../src/index.js';
-import { all } from '../backup/support.js';
+import { all } from '../service/support.js';
 import { failure, MANUAL, openReader, scalar, TaggedReplica } from '../support/reader.js';
 import { hexTxid } from '../support/replica-builder.js';
 import { outputPath } from './support.js';

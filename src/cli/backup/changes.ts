@@ -1,5 +1,5 @@
-import type { Change, FeedEvent, RowChange } from '../../backup/diff/api.js';
 import type { Row } from '../../client/api.js';
+import type { Change, FeedEvent, RowChange } from '../../history/api.js';
 import { type Cell, literal } from '../../output/cells.js';
 import { jsonValue } from '../../output/json.js';
 import { quoteText } from '../../sqlite/quoting.js';

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
-import type { ChangesOptions, DiffOptions, DiffSqlOptions } from '../../backup/diff/api.js';
-import { changes, diff, diffSql, diffSummary } from '../../backup/diff/index.js';
+import type { ChangesOptions, DiffOptions, DiffSqlOptions } from '../../history/api.js';
 import { escapeLines } from '../../output/escape.js';
+import { changes, diff, diffSql, diffSummary } from '../../service/diff/index.js';
 import { CHANGE_COLUMNS, changeAsCells, changeAsJson } from '../backup/changes.js';
 import { printJsonItems, printTable, toJson } from '../backup/lists.js';
 import { BackupTask } from '../backup/task.js';

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import type { Finding, HistoryOptions } from '../../backup/api.js';
-import { findPoint, history, queryHistory } from '../../backup/index.js';
+import { findPoint, history, queryHistory } from '../../service/index.js';
 import { printJsonItems, printTable, toJson } from '../backup/lists.js';
 import { BackupTask, describePoint } from '../backup/task.js';
 import { addFormatOptions, type FormatFlags } from '../output/formats.js';

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import type { RestoreResult } from '../../backup/api.js';
-import { followRestore, planRestore, restore } from '../../backup/index.js';
+import { followRestore, planRestore, restore } from '../../service/index.js';
 import { addReportFormat, BackupTask, describePoint, type ReportFlags } from '../backup/task.js';
 import { printJson } from '../output/stdout.js';
 import { formatBytes, plural } from '../output/units.js';

@@ -13,9 +13,9 @@ import {
 } from '../../engine/protocol.js';
 import type { Timeline } from '../../replica/timeline.js';
 import type { View } from '../../replica/view.js';
+import type { Eventually } from '../../sql/vfs/backend.js';
+import { infoOf, inTransactionError, Session } from '../../sql/vfs/session.js';
 import { classify } from '../../sqlite/statements.js';
-import type { Eventually } from '../../vfs/backend.js';
-import { infoOf, inTransactionError, Session } from '../../vfs/session.js';
 import type { Position, QueryOptions, QueryStats, SqlValue } from '../api.js';
 import type { Lease } from './lease.js';
 import { PageFeed } from './page-feed.js';

@@ -1,6 +1,6 @@
 import type { LitetapError } from '../../base/errors.js';
 import type { Timeline } from '../../replica/timeline.js';
-import { Session } from '../../vfs/session.js';
+import { Session } from '../../sql/vfs/session.js';
 import type { OpenOptions } from '../api.js';
 import type { Runtime } from '../runtime.js';
 import type { Execution } from './execution.js';

@@ -1,10 +1,10 @@
 import type { PageCall } from '../../engine/protocol.js';
 import { FIRST_SLOT, KEEP, type SharedMemory, SLOT_COUNT, slotBytes } from '../../engine/shared-memory.js';
+import type { Wanted } from '../../prefetch/passes/run-ahead.js';
 import { ReadAhead } from '../../replica/pages/read-ahead/read-ahead.js';
 import type { Replica } from '../../replica/replica.js';
 import type { View } from '../../replica/view.js';
-import type { Eventually } from '../../vfs/backend.js';
-import type { Wanted } from '../../vfs/run-ahead/run-ahead.js';
+import type { Eventually } from '../../sql/vfs/backend.js';
 
 /** Longer runs are no faster, and decoding them holds up the event loop. */
 const LONGEST_RUN_BYTES = 256 * 1024;

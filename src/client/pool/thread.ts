@@ -11,7 +11,7 @@ import {
   type WorkerSettings,
 } from '../../engine/protocol.js';
 import { CANCELLED_VISITOR, VISITOR_WAITS } from '../../engine/shared-memory.js';
-import type { Eventually } from '../../vfs/backend.js';
+import type { Eventually } from '../../sql/vfs/backend.js';
 import type { SqlValue } from '../api.js';
 import type { Platform, WorkerPort } from '../platform.js';
 import type { PageFeed } from './page-feed.js';

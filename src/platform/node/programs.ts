@@ -10,8 +10,8 @@ import { packageFile } from '../../base/package-file.js';
 /** Each is bundled from this path in src/ to the same path in dist/, by scripts/bundles/programs.mjs. */
 export const PROGRAMS = {
   query: 'platform/node/worker/main',
-  verify: 'backup/verify/database/threads/worker',
-  live: 'backup/verify/database/live/process',
+  verify: 'verify/database/threads/worker',
+  live: 'verify/database/live/process',
 } as const;
 
 export type Program = keyof typeof PROGRAMS;

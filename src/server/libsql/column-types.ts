@@ -1,9 +1,9 @@
 // The declared types of a statement's columns, which clients need to make dates and booleans. The engine is built
 // without `sqlite3_column_decltype`, but a temporary view over the statement has the same types.
 import { LRUCache } from 'lru-cache';
-import type { FixedState } from '../../backup/serving/fixed-state.js';
 import { hasCode } from '../../base/errors.js';
 import type { Connection, SqlValue } from '../../client/api.js';
+import type { FixedState } from '../../service/serving/fixed-state.js';
 import { keywordOf, type Token, tokenize } from '../../sqlite/lexer.js';
 import { classify } from '../../sqlite/statements.js';
 import { Turns } from '../access/turns.js';

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { FixedState } from '../../backup/serving/fixed-state.js';
 import { hasCode, LitetapError } from '../../base/errors.js';
 import type { Target } from '../../base/point.js';
 import type { Database, Description, Parameters, QueryOptions, Result, SqlValue } from '../../client/api.js';
 import type { DedicatedConnection } from '../../client/dedicated.js';
+import { FixedState } from '../../service/serving/fixed-state.js';
 import { keywordOf, tokenize } from '../../sqlite/lexer.js';
 import { classify } from '../../sqlite/statements.js';
 import { atPoint } from '../databases/points.js';

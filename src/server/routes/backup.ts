@@ -2,11 +2,11 @@
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import { LRUCache } from 'lru-cache';
 import type { Progress } from '../../backup/api.js';
-import { info, verify } from '../../backup/index.js';
-import { FileTimes, LISTING_LASTS_MS } from '../../backup/serving/file-times.js';
 import { onAbort, untilAborted } from '../../base/async.js';
 import { throwIfAborted } from '../../base/errors.js';
 import { Memo } from '../../base/memo.js';
+import { info, verify } from '../../service/index.js';
+import { FileTimes, LISTING_LASTS_MS } from '../../service/serving/file-times.js';
 import { ReliableStore } from '../../store/reliable-store.js';
 import { EventStream, HEARTBEAT_MS } from '../http/events.js';
 import { type Exchange, lifetime, reply, whenClosed } from '../http/exchange.js';

@@ -1,11 +1,11 @@
 // What changed between two points, and when a condition came to hold.
 import { conditionQuery } from '../../backup/condition.js';
-import { changesBetween, scriptBetween, summaryBetween } from '../../backup/diff/handles.js';
-import { findPoint } from '../../backup/index.js';
-import { FixedState } from '../../backup/serving/fixed-state.js';
 import { untilAborted } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import type { Database } from '../../client/api.js';
+import { changesBetween, scriptBetween, summaryBetween } from '../../service/diff/handles.js';
+import { findPoint } from '../../service/index.js';
+import { FixedState } from '../../service/serving/fixed-state.js';
 import { classify } from '../../sqlite/statements.js';
 import { atPoint, PointReader, pointOf } from '../databases/points.js';
 import { type Exchange, lifetime, reply, warningHeader } from '../http/exchange.js';

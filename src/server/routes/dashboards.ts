@@ -1,8 +1,9 @@
 // Dashboards: all of a file's panels, on one state of the database.
-import { FixedState } from '../../backup/serving/fixed-state.js';
+
 import { ignore, mapConcurrently, sleep } from '../../base/async.js';
 import { hasCode, LitetapError } from '../../base/errors.js';
 import type { Database } from '../../client/api.js';
+import { FixedState } from '../../service/serving/fixed-state.js';
 import type { Dashboard, Panel } from '../dashboard-file.js';
 import { firstRows } from '../databases/first-rows.js';
 import { assertNotBefore, atPoint, catchUp, minTxidOf, PointReader } from '../databases/points.js';

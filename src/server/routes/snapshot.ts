@@ -1,11 +1,11 @@
 // Each state as a plain SQLite file, read on demand.
 import { pipeline } from 'node:stream/promises';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
-import { FixedState } from '../../backup/serving/fixed-state.js';
 import { ignore, untilAborted } from '../../base/async.js';
 import { messageOf } from '../../base/errors.js';
 import { LATEST, parseTxid } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
+import { FixedState } from '../../service/serving/fixed-state.js';
 import { atPoint, catchUp, minTxidOf } from '../databases/points.js';
 import { type Exchange, lifetime, TXID_HEADER } from '../http/exchange.js';
 import { HttpError, quote } from '../http/failures.js';

@@ -1,8 +1,8 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import type { VerifyOptions } from '../../../src/backup/api.js';
-import { info, verify } from '../../../src/backup/index.js';
 import { LATEST } from '../../../src/base/point.js';
-import { beforeReading } from '../../backup/support.js';
+import { info, verify } from '../../../src/service/index.js';
+import { beforeReading } from '../../service/support.js';
 import { fixture } from '../../support/fixtures.mjs';
 import type { MemoryStore } from '../../support/memory-store.js';
 import { failure } from '../../support/reader.js';

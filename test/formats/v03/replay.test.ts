@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { restore } from '../../../src/backup/index.js';
 import { LATEST } from '../../../src/base/point.js';
+import { restore } from '../../../src/service/index.js';
 import { failure } from '../../support/reader.js';
 import { sha256 } from './primary.mjs';
 import { at, bytesOf, iso, quietLogger, replicaOf, scratchFolder, Writer } from './support.js';

@@ -5,7 +5,6 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { compressFrameSync } from 'lz4-napi';
 import { onTestFinished, vi } from 'vitest';
-import { ScratchFile } from '../../../src/backup/verify/scratch-file.js';
 import { LATEST, type Target } from '../../../src/base/point.js';
 import type { OpenOptions } from '../../../src/client/api.js';
 import type { CheckOptions } from '../../../src/formats/format.js';
@@ -14,6 +13,7 @@ import { V03Format } from '../../../src/formats/v03/format.js';
 import { openReplica } from '../../../src/platform/node/open-replica.js';
 import type { Replica } from '../../../src/replica/replica.js';
 import type { View } from '../../../src/replica/view.js';
+import { ScratchFile } from '../../../src/verify/scratch-file.js';
 import { MemoryStore } from '../../support/memory-store.js';
 import { openReader } from '../../support/reader.js';
 

@@ -2,8 +2,8 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { replicaOf, urlOf } from '../../backup/support.js';
 import { runCli, scratchFolder } from '../../cli/support.js';
+import { replicaOf, urlOf } from '../../service/support.js';
 import { execNative, run } from '../../support/sqlite.mjs';
 
 const CURRENT = fileURLToPath(new URL('../../../.tools/bin/sqlite3-current', import.meta.url));

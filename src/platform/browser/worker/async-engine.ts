@@ -2,8 +2,8 @@ import { MemoryStorage } from '../../../base/temp-storage.js';
 import { Engine, OPS_BETWEEN_CANCEL_CHECKS } from '../../../engine/engine.js';
 import type { HostChannel } from '../../../engine/host-channel.js';
 import type { WorkerSettings } from '../../../engine/protocol.js';
-import type { Eventually } from '../../../vfs/backend.js';
-import { addCallback, type SqliteModule, type Waiting } from '../../../vfs/wa-sqlite.js';
+import type { Eventually } from '../../../sql/vfs/backend.js';
+import { addCallback, type SqliteModule, type Waiting } from '../../../sql/vfs/wa-sqlite.js';
 import { nextTask } from '../next-task.js';
 
 /** A cancellation comes as a message, which a computing worker has to pause for. */

@@ -1,8 +1,8 @@
 // The Web Worker: wa-sqlite's Asyncify build, which asks the page for the pages that it needs.
 import createModule from 'wa-sqlite/dist/wa-sqlite-async.mjs';
 import { messageOf } from '../../../base/errors.js';
-import { compileSqlite, loadSqlite } from '../../../engine/load-sqlite.js';
 import { StatementRunner } from '../../../engine/statement-runner.js';
+import { compileSqlite, loadSqlite } from '../../../sql/load-sqlite.js';
 import type { FromWorker, Start, ToWorker } from '../protocol.js';
 import { AsyncEngine } from './async-engine.js';
 import { MessageHostChannel } from './message-channel.js';

@@ -1,10 +1,10 @@
 // A worker thread in Node: wa-sqlite's sync build, which blocks while it waits for a page.
 import { parentPort, workerData } from 'node:worker_threads';
 import { Engine } from '../../../engine/engine.js';
-import { compileSqlite, loadSqlite, warmUp } from '../../../engine/load-sqlite.js';
 import type { Notice, Report, Request } from '../../../engine/protocol.js';
 import { SharedMemory } from '../../../engine/shared-memory.js';
 import { StatementRunner } from '../../../engine/statement-runner.js';
+import { compileSqlite, loadSqlite, warmUp } from '../../../sql/load-sqlite.js';
 import { EagerPort } from '../eager-port.js';
 import { ImportGate } from '../import-gate.js';
 import { readSqliteWasm } from '../programs.js';

@@ -1,0 +1,119 @@
+import { ignore } from '../base/async.js';
+import { LitetapError } from '../base/errors.js';
+import { RunAhead, type Subject, workOf } from '../prefetch/passes/run-ahead.js';
+import type { Original, Shadows } from '../prefetch/passes/shadow.js';
+import { ReadAhead } from '../replica/pages/read-ahead/read-ahead.js';
+import type { Timeline } from '../replica/timeline.js';
+import { type Backend, type Eventually, type Fact, perform, type ViewInfo } from '../sql/vfs/backend.js';
+import { infoOf, Session } from '../sql/vfs/session.js';
+import { classify } from '../sqlite/statements.js';
+
+/** FTS5's own statements name their tables so. */
+const INTERNAL_SQL = /'\w+'\.'/;
+/** The user's collations are out of our reach. */
+const PLAIN_CONNECTION: Original = { attached: [], settings: [], lendCollation: () => false };
+
+/** For SQLite on the replica's own thread, where it waits by promise. */
+export class LocalBackend implements Backend {
+  readonly #session: Session;
+  readonly #shadows: Shadows;
+  readonly #original = { ...PLAIN_CONNECTION };
+  #db = 0;
+  #readAhead: ReadAhead | undefined;
+  /** The statement that last had to wait, and the pages read since it first did. */
+  #statement: { readonly sql: string; readonly runAhead: RunAhead; pages: number } | undefined;
+
+  constructor(timeline: Timeline, shadows: Shadows) {
+    this.#session = new Session(timeline);
+    this.#shadows = shadows;
+  }
+
+  opened(db: number): void {
+    this.#db = db;
+  }
+
+  closed(): void {
+    void perform(this.#shadows.close(this.#original));
+  }
+
+  peek(): ViewInfo {
+    return infoOf(this.#session.moment.view);
+  }
+
+  async pin(): Promise<ViewInfo> {
+    await this.#session.timeline.freshen();
+    const view = this.#session.pin();
+    this.#readAhead = new ReadAhead(this.#session.timeline.replica, view);
+    return infoOf(view);
+  }
+
+  unpin(): void {
+    this.#readAhead?.finish();
+    this.#readAhead = this.#statement = undefined;
+    this.#session.unpin();
+  }
+
+  page(page: number): Eventually<Uint8Array> {
+    const readAhead = this.#readAhead as ReadAhead;
+    const bytes = readAhead.read(page);
+    if (this.#statement) this.#statement.pages++;
+    if (!(bytes instanceof Promise) || readAhead.isScanning || page === 1) return bytes;
+    return this.#runAhead(readAhead, page).then(() => bytes);
+  }
+
+  async fact(name: Fact): Promise<string> {
+    // These are how one finds out about lag, so lag must not fail them.
+    if (!this.#session.isPinned) await this.#session.timeline.freshen()?.catch(ignore);
+    return this.#session.fact(name);
+  }
+
+  travel(point: string): Promise<void> {
+    return this.#session.timeline.travel(point);
+  }
+
+  setPollInterval(ms: number | undefined): number {
+    return this.#session.setPollInterval(ms);
+  }
+
+  /** A pass here never waits for a page, so it can run inside the read even on an Asyncify build. */
+  async #runAhead(readAhead: ReadAhead, page: number): Promise<void> {
+    const sql = this.#runningSql();
+    if (sql === undefined) return;
+    if (this.#statement?.sql !== sql)
+      this.#statement = { sql, runAhead: new RunAhead(this.#shadows), pages: 0 };
+    const { runAhead, pages } = this.#statement;
+    const work = workOf(0, pages);
+    if (!runAhead.isDue(work)) return;
+    const subject: Subject = {
+      original: this.#original,
+      views: [infoOf(readAhead.view)],
+      sql,
+      isFirstRowOnly: false,
+      bind: ignore,
+      mustStop: () => false,
+      peek: (_file, other) => readAhead.take(other),
+      read: (_file, other) => {
+        const bytes = readAhead.take(other);
+        if (bytes) return bytes;
+        readAhead.prefetch([other]);
+        throw new LitetapError('ABORTED', 'a page of the schema has left the cache');
+      },
+    };
+    const wanted = await perform(runAhead.pass(subject, { file: 0, page, work, pagesRead: pages }));
+    await readAhead.fetch(wanted.pages[0] ?? [], wanted.isCutShort);
+  }
+
+  /** The newest query under way on the connection, with its parameters written in. A wrong guess only wastes a pass. */
+  #runningSql(): string | undefined {
+    const { module } = this.#shadows.build;
+    const next = (after: number) => (this.#db ? module._sqlite3_next_stmt(this.#db, after) : 0);
+    for (let handle = next(0); handle !== 0; handle = next(handle)) {
+      if (!module._sqlite3_stmt_busy(handle) || !module._sqlite3_stmt_readonly(handle)) continue;
+      const text = module._sqlite3_expanded_sql(handle);
+      const sql = text ? module.UTF8ToString(text) : '';
+      module._sqlite3_free(text);
+      if (sql && !INTERNAL_SQL.test(sql) && classify(sql).verb !== 'pragma') return sql;
+    }
+    return undefined;
+  }
+}

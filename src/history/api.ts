@@ -1,0 +1,89 @@
+// The public contract of comparing two points.
+
+import type { BackupOptions } from '../backup/api.js';
+import type { OpenOptions, Point, Position, Row, SqlValue } from '../client/api.js';
+
+export interface DiffOptions extends BackupOptions {
+  readonly from: Point;
+  /** Default: the latest. */
+  readonly to?: Point;
+  /** Only these tables and views, with their indexes and triggers. */
+  readonly tables?: readonly string[];
+  /** Swaps `from` and `to`. */
+  readonly reverse?: boolean;
+  /** As for queries: `'bigint'` keeps INTEGER and REAL apart. */
+  readonly integers?: 'auto' | 'bigint';
+}
+
+export interface DiffSqlOptions extends DiffOptions {
+  /** Leaves out the checks that the script loses nothing that came later. */
+  readonly force?: boolean;
+}
+
+export interface SchemaChange {
+  readonly type: 'create' | 'drop' | 'alter';
+  readonly object: 'table' | 'index' | 'view' | 'trigger' | 'pragma';
+  readonly name: string;
+  /** The statement that defines it, on each side. */
+  readonly old: string | null;
+  readonly new: string | null;
+}
+
+export interface RowChange {
+  readonly type: 'insert' | 'update' | 'delete';
+  readonly table: string;
+  /** The primary key, or else the rowid. */
+  readonly key: Record<string, SqlValue>;
+  /** The whole row on each side, without generated columns. */
+  readonly old: Row | null;
+  readonly new: Row | null;
+  /** For an update: the columns of `new` that differ. */
+  readonly changed: string[];
+}
+
+export type Change = SchemaChange | RowChange;
+
+export interface TableSummary {
+  readonly table: string;
+  readonly inserts: number;
+  readonly updates: number;
+  readonly deletes: number;
+}
+
+export interface DiffSummary {
+  readonly from: Position;
+  readonly to: Position;
+  readonly schema: SchemaChange[];
+  /** Only those whose rows changed. */
+  readonly tables: TableSummary[];
+}
+
+export interface ChangesOptions
+  extends Omit<BackupOptions, 'onProgress'>,
+    Pick<OpenOptions, 'pollInterval' | 'maxLag'>,
+    Pick<DiffOptions, 'tables' | 'integers'> {
+  /** The feed has what comes after this point. To go on where it stopped, give the last batch's `resume`. */
+  readonly from: Point;
+}
+
+/** Which transactions a batch holds. */
+export interface BatchMark extends Position {
+  /** It holds the TXIDs from this one to `txid`. */
+  readonly firstTxid: string;
+  /** Whether compaction has merged several TXIDs, so that the batch has only their net effect. */
+  readonly merged: boolean;
+}
+
+export interface BatchBegin extends BatchMark {
+  readonly type: 'begin';
+}
+
+export interface BatchCommit extends BatchMark {
+  readonly type: 'commit';
+  /** How many came since `begin`. */
+  readonly changes: number;
+  /** A `from` for what follows this batch. Unlike the TXID alone, it is refused if the history has restarted. */
+  readonly resume: string;
+}
+
+export type FeedEvent = BatchBegin | Change | BatchCommit;

@@ -1,0 +1,282 @@
+import { mapConcurrently, untilAborted } from '../../base/async.js';
+import { LitetapError } from '../../base/errors.js';
+import type { OpenReplica } from '../../client/open-replica.js';
+import type { ListedFile } from '../../formats/ltx/listing.js';
+import type { View } from '../../replica/view.js';
+import { compareValues, isIdentical, sameBytes } from '../../sqlite/stored-values.js';
+import { type Mapping, mappingOf } from '../schema/mapping.js';
+import { assertTablesExist, type Both, type Pair, pairObjects, selectPairs } from '../schema/pairing.js';
+import type { Schema, SchemaObject } from '../schema/schema.js';
+import { changedPages, PageSet } from './changed-pages.js';
+import { matchRows } from './matching.js';
+import { findHiddenChanges } from './overflow.js';
+import { columnSources, isRenamedTable, type RenameEvidence } from './renames.js';
+import { type Located, readRows, StoredRow, type TableRow } from './rows.js';
+import { RTree } from './rtree.js';
+import { DiffSnapshot, type Slots, type SnapshotOptions } from './snapshot.js';
+
+const TREES_AT_ONCE = 16;
+/** Up to this many changed pages are always looked at, however small the tables asked for. */
+const AFFORDABLE_PAGES = 1024;
+const IDS_AT_ONCE = 1000;
+
+export interface RowDifference extends Pair<TableRow> {
+  /** For a row in both states: positions among the new table's columns. */
+  readonly changed: readonly number[];
+}
+
+/** A table in either state or both, with the rows that differ. */
+export interface TableDiff extends Pair<Located> {
+  /** Undefined unless it is in both. */
+  readonly mapping: Mapping | undefined;
+  rows(): AsyncGenerator<RowDifference, void>;
+  /** As `rows`, and also those that may differ only in their rowid, or in a column that was dropped. */
+  allRows(): AsyncGenerator<RowDifference, void>;
+}
+
+export interface CompareOptions {
+  readonly tables?: readonly string[];
+  /** The replica's files. It is asked for only if many pages seem to differ, to rule most of them out. */
+  list(): Promise<readonly ListedFile[]>;
+}
+
+/** Two states of a database, side by side. It holds nothing that needs closing. */
+export class Comparison {
+  /** Those that were asked for. */
+  objects: readonly Pair<SchemaObject>[] = [];
+  /** The pages that may have been written, and those of them that are not yet known to be equal all the same. */
+  readonly #written: PageSet;
+  readonly #changed: PageSet;
+  /** Unchanged pages whose rows have changed. Undefined when any may have. */
+  #hidden: Promise<Set<number> | undefined> | undefined;
+
+  private constructor(
+    changed: PageSet,
+    readonly snapshots: Both<DiffSnapshot>,
+    readonly schemas: Both<Schema>,
+    /** Whether it is of the whole database, and not of chosen tables. */
+    readonly isWhole: boolean,
+  ) {
+    this.#written = changed.copy();
+    this.#changed = changed;
+    const [old, next] = [snapshots.old.view, snapshots.new.view];
+    snapshots.old.holderOf = (page) => (changed.has(page) ? old : next);
+  }
+
+  /** Refuses a name among `tables` that is in neither state. */
+  static async between(
+    open: OpenReplica,
+    from: View,
+    to: View,
+    options: CompareOptions & SnapshotOptions,
+  ): Promise<Comparison> {
+    const [old, next] = await Promise.all([
+      DiffSnapshot.of(open, from, options),
+      DiffSnapshot.of(open, to, options),
+    ]);
+    assertTablesExist(options.tables, await Promise.all([old.schema(), next.schema()]));
+    const { histories } = open.replica;
+    // Files tell what changed only between two states of their own history.
+    const isOneHistory =
+      from.history.restarts === to.history.restarts &&
+      ![from, to].some((view) => histories.areEarlier(view.layout.files));
+    const list = async () => (isOneHistory ? histories.current(await options.list()) : []);
+    return Comparison.of({ old, new: next }, { tables: options.tables, list });
+  }
+
+  static async of(snapshots: Both<DiffSnapshot>, { tables, list }: CompareOptions): Promise<Comparison> {
+    const { old, new: next } = snapshots;
+    const [changed, oldSchema, newSchema] = await Promise.all([
+      untilAborted(changedPages(old.open.replica.opener, list, old.view, next.view), old.signal),
+      old.schema(),
+      next.schema(),
+    ]);
+    if (old.header.encoding !== next.header.encoding && oldSchema.objects.length && newSchema.objects.length)
+      throw new LitetapError(
+        'UNSUPPORTED',
+        'the two states have different text encodings, so they are not one database',
+      );
+    const comparison = new Comparison(
+      changed,
+      snapshots,
+      { old: oldSchema, new: newSchema },
+      tables === undefined,
+    );
+    const pairs = await pairObjects(comparison.schemas, (pair) => comparison.#wasRenamed(pair));
+    comparison.objects = tables ? selectPairs(comparison.schemas, pairs, tables) : pairs;
+    return comparison;
+  }
+
+  async table(pair: Pair<SchemaObject>): Promise<TableDiff> {
+    const [old, next] = [this.#locate('old', pair), this.#locate('new', pair)];
+    let mapping =
+      old && next && mappingOf(old.table, next.table, await columnSources(this.#evidence(old, next)));
+    const trees = { old: this.#rtree('old', pair), new: this.#rtree('new', pair) };
+    // An R*Tree's rows are matched only with those of another.
+    if (mapping && !trees.old !== !trees.new) mapping = { ...mapping, sameKey: false };
+    const pairs = () => this.#pairs(pair, mapping, trees);
+    async function* differences(all: boolean): AsyncGenerator<RowDifference, void> {
+      for await (const rows of pairs()) {
+        const changed = mapping && next ? changedColumns(rows, next, mapping) : [];
+        if (changed && (all || changed.length > 0 || !rows.old || !rows.new)) yield { ...rows, changed };
+        else if (all && rows.old?.rowid !== rows.new?.rowid) yield { ...rows, changed: [] };
+      }
+    }
+    return { old, new: next, mapping, rows: () => differences(false), allRows: () => differences(true) };
+  }
+
+  #locate(which: 'old' | 'new', pair: Pair<SchemaObject>): Located | undefined {
+    const table = this.schemas[which].table(pair[which]);
+    return table && { snapshot: this.snapshots[which], table };
+  }
+
+  #rtree(which: 'old' | 'new', pair: Pair<SchemaObject>): RTree | undefined {
+    const storage = this.schemas[which].storage(pair[which]);
+    const ids = this.schemas[which].table(storage?.shadows.get('rowid'));
+    return ids && storage?.rows && storage.module.startsWith('rtree')
+      ? new RTree(storage, ids.columns.length - 2)
+      : undefined;
+  }
+
+  async #wasRenamed(pair: Both<SchemaObject>): Promise<boolean> {
+    // A full-text index has no rows of its own, so its shadow table speaks for it.
+    const holder = (which: 'old' | 'new') => {
+      const storage = this.schemas[which].storage(pair[which]);
+      return storage?.content === undefined ? pair[which] : storage.shadows.get('data');
+    };
+    const holders = { old: holder('old'), new: holder('new') };
+    const [old, next] = [this.#locate('old', holders), this.#locate('new', holders)];
+    const isAlike = (holders.old === pair.old) === (holders.new === pair.new);
+    return !!old && !!next && isAlike && isRenamedTable(this.#evidence(old, next));
+  }
+
+  #evidence(old: Located, next: Located): RenameEvidence {
+    const untouchedRecord = async () => {
+      const [was, is] = await Promise.all([
+        old.snapshot.slots(old.table.root),
+        next.snapshot.slots(next.table.root),
+      ]);
+      for await (const row of readRows(next, filtered(is, this.#sharing(was, is, this.#written), 1)))
+        return row.payload;
+      return undefined;
+    };
+    return { old, new: next, untouchedRecord };
+  }
+
+  async *#pairs(
+    pair: Pair<SchemaObject>,
+    mapping: Mapping | undefined,
+    trees: Pair<RTree>,
+  ): AsyncGenerator<Pair<TableRow>, void> {
+    const [old, next] = [this.#locate('old', pair), this.#locate('new', pair)];
+    if (old && next && !mapping?.sameKey) {
+      yield* this.#pairs({ old: pair.old, new: undefined }, undefined, { old: trees.old, new: undefined });
+      yield* this.#pairs({ old: undefined, new: pair.new }, undefined, { old: undefined, new: trees.new });
+    } else if (trees.old || trees.new) {
+      yield* this.#rtreePairs(pair, trees);
+    } else if (old && next && mapping) {
+      const slots = await this.#changedSlots(old, next, mapping);
+      const read = () => ({ old: readRows(old, slots.old), new: readRows(next, slots.new) });
+      const { encoding } = next.snapshot.header;
+      yield* matchRows({ tables: { old: old.table, new: next.table }, mapping, encoding, read });
+    } else {
+      if (old) for await (const row of readRows(old)) yield { old: row, new: undefined };
+      if (next) for await (const row of readRows(next)) yield { old: undefined, new: row };
+    }
+  }
+
+  /** A row can have changed only if it is in a changed node, or its place has. */
+  async *#rtreePairs(pair: Pair<SchemaObject>, trees: Pair<RTree>): AsyncGenerator<Pair<TableRow>, void> {
+    const shadow = (suffix: string) => {
+      const find = (which: 'old' | 'new') =>
+        trees[which] && this.schemas[which].storage(pair[which])?.shadows.get(suffix);
+      return this.table({ old: find('old'), new: find('new') });
+    };
+    const found = new Set<bigint>();
+    for await (const row of (await shadow('rowid')).allRows()) found.add((row.old ?? row.new)?.rowid ?? 0n);
+    for await (const row of (await shadow('node')).rows())
+      for (const which of ['old', 'new'] as const)
+        for (const id of (row[which] && trees[which]?.entries(row[which].values[1]).keys()) ?? [])
+          found.add(id);
+    const sorted = [...found].sort((a, b) => compareValues(a, b));
+    for (let start = 0; start < sorted.length; start += IDS_AT_ONCE) {
+      const ids = sorted.slice(start, start + IDS_AT_ONCE);
+      const [olds, news] = await Promise.all(
+        (['old', 'new'] as const).map((which) => {
+          const [tree, snapshot] = [trees[which], this.snapshots[which]];
+          return tree && snapshot.query((connection) => tree.rows(connection, ids, snapshot.header.encoding));
+        }),
+      );
+      for (const id of ids)
+        if (olds?.has(id) || news?.has(id)) yield { old: olds?.get(id), new: news?.get(id) };
+    }
+  }
+
+  /** A page that has not changed, and is in this table in both states, holds the same rows in both. */
+  async #changedSlots(old: Located, next: Located, { sameLayout }: Mapping): Promise<Both<Slots>> {
+    this.#hidden ??= this.#findHidden();
+    const [hidden, was, is] = await Promise.all([
+      this.#hidden,
+      old.snapshot.slots(old.table.root),
+      next.snapshot.slots(next.table.root),
+    ]);
+    if (!hidden || !sameLayout) return { old: was, new: is };
+    const isShared = this.#sharing(was, is, this.#changed);
+    const isKept = (page: number) => !isShared(page) || (hidden.size > 0 && hidden.has(page));
+    const kept = filtered(was, isKept);
+    return { old: kept, new: is === was ? kept : filtered(is, isKept) };
+  }
+
+  #sharing(was: Slots, is: Slots, changed: PageSet): (page: number) => boolean {
+    if (was === is) return (page) => !changed.has(page);
+    const [inOld, inNew] = [was, is].map(({ pages }) =>
+      PageSet.of(pages, this.snapshots.new.view.pageCount),
+    ) as [PageSet, PageSet];
+    return (page) => !changed.has(page) && inOld.has(page) && inNew.has(page);
+  }
+
+  async #findHidden(): Promise<Set<number> | undefined> {
+    const { old, new: next } = this.snapshots;
+    if (old.view.pageSize !== next.view.pageSize || old.header.usable !== next.header.usable)
+      return undefined;
+    const changedCount = this.#changed.list().length;
+    if (changedCount > AFFORDABLE_PAGES) {
+      const schema = this.schemas.new;
+      const wanted = this.objects.flatMap((pair) => (pair.old && pair.new?.type === 'table' ? pair.new : []));
+      const tables = wanted.flatMap((object) => [...(schema.storage(object)?.shadows.values() ?? [object])]);
+      const sizes = await mapConcurrently(
+        tables,
+        TREES_AT_ONCE,
+        async ({ root }) => (await next.slots(root)).pages.length,
+      );
+      // With little to go by, comparing the tables whole costs less than sifting the pages first.
+      if (changedCount > sizes.reduce((sum, size) => sum + size, 0)) return undefined;
+    }
+    return findHiddenChanges(this.snapshots, this.#changed, this.schemas.new.roots);
+  }
+}
+
+/** Undefined for two records that are the same. */
+function changedColumns(
+  { old, new: next }: Pair<TableRow>,
+  { table }: Located,
+  mapping: Mapping,
+): number[] | undefined {
+  if (!old || !next) return [];
+  const areRecords = mapping.sameLayout && old instanceof StoredRow && next instanceof StoredRow;
+  if (areRecords && sameBytes(old.payload, next.payload)) return undefined;
+  return mapping.sources.flatMap((source, position) => {
+    const former = (source < 0 ? table.columns[position]?.default : old.values[source]) ?? null;
+    return isIdentical(former, next.values[position] ?? null) ? [] : position;
+  });
+}
+
+function filtered({ pages, cells }: Slots, isKept: (page: number) => boolean, most = pages.length): Slots {
+  const kept: Slots = { pages: [], cells: [] };
+  for (let i = 0; i < pages.length && kept.pages.length < most; i++) {
+    if (!isKept(pages[i] as number)) continue;
+    kept.pages.push(pages[i] as number);
+    kept.cells.push(cells[i] as number);
+  }
+  return kept;
+}

@@ -1,0 +1,131 @@
+// Keeps a local file current, for programs that read it with native SQLite.
+
+import type { FollowRestoreOptions, Restored } from '../backup/api.js';
+import { Backup } from '../backup/backup.js';
+import { sleep } from '../base/async.js';
+import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
+import { MAX_DELAY, numberOption } from '../base/options.js';
+import { LATEST, positionOf } from '../base/point.js';
+import type { Source } from '../platform/node/open-replica.js';
+import { relisting } from '../replica/relisting.js';
+import type { View } from '../replica/view.js';
+import { copyChanges } from './copy-changes.js';
+import { FollowedFile } from './followed-file.js';
+import { OutputFile, outputPath } from './output-file.js';
+
+export async function* followRestore(
+  source: Source,
+  output: string,
+  options: FollowRestoreOptions,
+): AsyncGenerator<Restored, void> {
+  const interval = Math.min(MAX_DELAY, numberOption('interval', options.interval, 1000, 1));
+  const maxLag = numberOption('maxLag', options.maxLag, Number.POSITIVE_INFINITY);
+  if ('at' in options && options.at !== undefined)
+    throw new LitetapError('INVALID_ARGUMENT', 'a restore that follows takes no point: it gives the newest');
+  const file = await FollowedFile.open(outputPath(output), options.force ?? false);
+
+  yield* Backup.stream(source, options, async function* (backup) {
+    const { replica, signal } = backup;
+    await backup.list('restore --follow');
+    await replica.viewAt(LATEST, signal);
+    await OutputFile.removeDrafts(file.path);
+    const updater = new Updater(backup, file, await resume(backup, file));
+    let currentAt = Date.now();
+    let trouble: string | undefined;
+    for (let isFirst = true; ; isFirst = false) {
+      let problem = replica.health.error;
+      const view = await updater.update().catch((error: unknown) => {
+        if (isFirst || !isPassing(error)) throw error;
+        problem = error;
+      });
+      if (!problem) currentAt = Date.now() - replica.health.lag;
+      const lag = Date.now() - currentAt;
+      if (problem && lag > maxLag) {
+        const limit = `${file.path} may be ${lag / 1000} s behind, and maxLag allows ${maxLag / 1000} s`;
+        throw new LitetapError('STALE', `${limit}: ${problem.message}`, { cause: problem });
+      }
+      if (problem?.code !== trouble)
+        replica.log.notice(
+          `${file.path} is ${problem ? `falling behind: ${problem.message}` : 'current again'}`,
+        );
+      trouble = problem?.code;
+      if (view)
+        yield { restored: true, path: file.path, size: view.pageCount * view.pageSize, ...positionOf(view) };
+      await sleep(interval, signal);
+      await replica.poll();
+    }
+  });
+}
+
+function isPassing(error: unknown): error is LitetapError {
+  return hasCode(error, 'STORE_UNAVAILABLE', 'STORE_DENIED', 'FILE_MISSING', 'FILE_CHANGED');
+}
+
+/** The state that an earlier run left in the file, if the replica still has it. */
+async function resume({ replica, url, signal }: Backup, file: FollowedFile): Promise<View | undefined> {
+  const left = await file.holds();
+  if (left?.url !== url) return undefined;
+  try {
+    const view = await replica.viewAt({ kind: 'txid', txid: BigInt(`0x${left.txid}`) }, signal);
+    // Another history may have the same TXID, but not at the same millisecond.
+    return positionOf(view).time === left.time ? view : undefined;
+  } catch (error) {
+    if (!hasCode(error, 'POINT_UNAVAILABLE', 'REPLICA_GAP', 'REPLICA_CORRUPT')) throw error;
+    return undefined;
+  }
+}
+
+class Updater {
+  readonly #backup: Backup;
+  readonly #file: FollowedFile;
+  #published: View | undefined;
+  #hasReported = false;
+
+  constructor(backup: Backup, file: FollowedFile, published: View | undefined) {
+    this.#backup = backup;
+    this.#file = file;
+    this.#published = published;
+  }
+
+  /** Brings the file to the head, and gives that if it is news. */
+  update(): Promise<View | undefined> {
+    const { replica } = this.#backup;
+    return relisting(async (retries) => {
+      if (retries > 0) await replica.pollFull();
+      const head = replica.head as View;
+      const base = (await this.#file.holds()) && this.#published;
+      if (base && isSameState(base, head)) {
+        this.#published = head;
+        if (this.#hasReported) return undefined;
+      } else await this.#publish(head, base?.pageSize === head.pageSize ? base : undefined);
+      this.#hasReported = true;
+      return head;
+    });
+  }
+
+  async #publish(view: View, base: View | undefined): Promise<void> {
+    const { url, signal, options } = this.#backup;
+    const draft = await OutputFile.create(this.#file.path, base ? 'copy' : 'empty');
+    try {
+      // What was copied must be what we wrote.
+      const from = (await this.#file.holds()) && base;
+      if (!from) await draft.truncate(0);
+      await copyChanges(view, from, draft, signal, (done, total) =>
+        options.onProgress?.({ step: 'restoring', unit: 'bytes', done, total }),
+      );
+      await draft.finish();
+      throwIfAborted(signal);
+      await this.#file.replaceWith(draft, { url, ...positionOf(view) });
+      this.#published = view;
+    } finally {
+      await draft.discard();
+    }
+  }
+}
+
+function isSameState(a: View, b: View): boolean {
+  if (a === b) return true;
+  return (
+    a.txid === b.txid && a.time === b.time && a.pageCount === b.pageCount && !!b.changedSince(a).next().done
+  );
+}

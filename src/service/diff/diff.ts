@@ -1,0 +1,54 @@
+// Diffs of a replica that is opened for the purpose.
+
+import { Backup } from '../../backup/backup.js';
+import { LitetapError } from '../../base/errors.js';
+import { parsePoint } from '../../base/point.js';
+import type { Change, DiffOptions, DiffSqlOptions, DiffSummary } from '../../history/api.js';
+import { changesIn, summaryOf } from '../../history/changes.js';
+import { Comparison } from '../../history/compare/comparison.js';
+import type { Source } from '../../platform/node/open-replica.js';
+import { relisting } from '../../replica/relisting.js';
+import { Script } from '../../undo/script.js';
+
+/** Changed pages are read more than once. */
+const CACHE_BYTES = 32 * 2 ** 20;
+
+export function withCache<T extends { readonly cacheSize?: number }>(options: T): T {
+  return { ...options, cacheSize: options.cacheSize ?? CACHE_BYTES };
+}
+
+export function diff(source: Source, options: DiffOptions): AsyncGenerator<Change, void> {
+  return Backup.stream(source, withCache(options), async function* (backup) {
+    yield* changesIn(await compare(backup, options), options.integers === 'bigint');
+  });
+}
+
+export function diffSql(source: Source, options: DiffSqlOptions): AsyncGenerator<string, void> {
+  return Backup.stream(source, withCache(options), async function* (backup) {
+    yield* new Script(await compare(backup, options), {
+      force: options.force,
+      log: backup.replica.log,
+    }).lines();
+  });
+}
+
+export function diffSummary(source: Source, options: DiffOptions): Promise<DiffSummary> {
+  return Backup.run(source, withCache(options), async (backup) => summaryOf(await compare(backup, options)));
+}
+
+async function compare(backup: Backup, options: DiffOptions): Promise<Comparison> {
+  const { from, to = 'latest', reverse, tables, onProgress } = options;
+  if (from === undefined) throw new LitetapError('INVALID_ARGUMENT', 'a diff needs a point to start from');
+  const [start, end] = await Promise.all([
+    parsePoint(reverse ? to : from, backup.replica),
+    parsePoint(reverse ? from : to, backup.replica),
+  ]);
+  let done = 0;
+  const onPage = () => onProgress?.({ step: 'comparing', unit: 'pages', done: ++done, total: undefined });
+  backup.warmUp();
+  return relisting(async () => {
+    const listing = await backup.list('diff', [start, end]);
+    const [old, next] = await Promise.all([backup.viewIn(listing, start), backup.viewIn(listing, end)]);
+    return Comparison.between(backup.opened, old, next, { tables, onPage, list: async () => listing });
+  });
+}

@@ -1,0 +1,94 @@
+// Each function loads its implementation when it is first called, so that `import 'litetap'` stays quick.
+
+import type {
+  Finding,
+  FollowRestoreOptions,
+  HistoryOptions,
+  HistoryPoint,
+  HistoryResult,
+  InfoOptions,
+  ReplicaInfo,
+  Restored,
+  RestoreOptions,
+  RestorePlan,
+  RestorePlanOptions,
+  RestoreResult,
+  VerifyAllOptions,
+  VerifyMetricsInput,
+  VerifyOptions,
+  VerifyReport,
+} from '../backup/api.js';
+import type { Outcome } from '../directory/api.js';
+import type { Source } from '../platform/node/open-replica.js';
+
+/** What the replica holds, and how far back it goes. */
+export async function info(source?: Source, options: InfoOptions = {}): Promise<ReplicaInfo> {
+  return (await import('./info.js')).info(source, options);
+}
+
+/** The points that can be reached, oldest first. */
+export async function* history(
+  source?: Source,
+  options: HistoryOptions = {},
+): AsyncGenerator<HistoryPoint, void> {
+  yield* (await import('./history.js')).history(source, options);
+}
+
+/** A query's result at the first point where it can run, and then at each point where it changes. */
+export async function* queryHistory(
+  source: Source,
+  sql: string,
+  options: HistoryOptions = {},
+): AsyncGenerator<HistoryResult, void> {
+  yield* (await import('./history.js')).queryHistory(source, sql, options);
+}
+
+/** The first point at which `condition` holds. It is a binary search, and assumes that it then goes on holding. */
+export async function findPoint(
+  source: Source,
+  condition: string,
+  options: HistoryOptions = {},
+): Promise<Finding> {
+  return (await import('./history.js')).findPoint(source, condition, options);
+}
+
+/** Checks a backup where it lies. Damage is reported; it rejects only if it could not check. */
+export async function verify(source?: Source, options: VerifyOptions = {}): Promise<VerifyReport> {
+  return (await import('../verify/verify.js')).verify(source, options);
+}
+
+/** `verify` for each database of a directory replica, in name order. One failure does not stop the rest. */
+export async function* verifyAll(
+  source?: Source,
+  options: VerifyAllOptions = {},
+): AsyncGenerator<Outcome<VerifyReport>, void> {
+  yield* (await import('../verify/directory.js')).verifyAll(source, options);
+}
+
+/** Reports as Prometheus metrics, in the text format that node_exporter reads from files. */
+export async function verifyMetrics(results: readonly VerifyMetricsInput[]): Promise<string> {
+  return (await import('../verify/prometheus.js')).verifyMetrics(results);
+}
+
+/** Writes the database to the file `output`: whole and checked, or not at all. */
+export async function restore(
+  source: Source,
+  output: string,
+  options: RestoreOptions = {},
+): Promise<RestoreResult> {
+  return (await import('../restore/restore.js')).restore(source, output, options);
+}
+
+/** The point that `restore` would write, and the files that it would read. */
+export async function planRestore(source?: Source, options: RestorePlanOptions = {}): Promise<RestorePlan> {
+  return (await import('../restore/restore.js')).planRestore(source, options);
+}
+
+/** Keeps the file `output` current for as long as it is iterated, and gives each state that it puts there. */
+export async function* followRestore(
+  source: Source,
+  output: string,
+  options: FollowRestoreOptions = {},
+): AsyncGenerator<Restored, void> {
+  yield* (await import('../restore/follow.js')).followRestore(source, output, options);
+}

@@ -1,0 +1,286 @@
+// The statements that turn the old state into the new one. On a database that has moved on they keep all that came
+// later, or stop and change nothing. The rows come first, into temporary tables; then the checks; then the writes.
+
+import type { Log } from '../base/log.js';
+import { positionOf } from '../base/point.js';
+import type { Comparison } from '../history/compare/comparison.js';
+import { isRedefined, type Pair } from '../history/schema/pairing.js';
+import { isVirtual, type SchemaObject } from '../history/schema/schema.js';
+import { looksLikeShadow } from '../history/schema/virtual-tables.js';
+import { foldName } from '../sqlite/quoting.js';
+import { Counters, isLitestreamCounter, setLitestreamCounter } from './counters.js';
+import { IndexWriter } from './full-text/index-writer.js';
+import { Settings } from './full-text/settings.js';
+import { checkRows } from './row-checks.js';
+import { namesOf } from './row-finder.js';
+import { hasLaterColumns, RowWriter } from './row-writer.js';
+import { SchemaWriter } from './schema-writer.js';
+import { StagedRows } from './staged-rows.js';
+import { OPENING, Steps, shown } from './steps.js';
+
+type Lines = AsyncGenerator<string, void>;
+type Objects = Pair<SchemaObject>;
+
+export interface ScriptOptions {
+  /** Leaves out the checks that nothing later is lost. */
+  readonly force?: boolean;
+  readonly log?: Log;
+}
+
+const objectOf = (pair: Objects) => (pair.new ?? pair.old) as SchemaObject;
+const isNamed = (object: SchemaObject | undefined, name: string) =>
+  object !== undefined && foldName(object.name) === foldName(name);
+
+export class Script {
+  readonly #comparison: Comparison;
+  readonly #log: Log | undefined;
+  readonly #steps: Steps;
+  readonly #schema: SchemaWriter;
+  readonly #tables: StagedRows[] = [];
+  readonly #indexes: IndexWriter[] = [];
+
+  constructor(comparison: Comparison, { force = false, log }: ScriptOptions) {
+    const { snapshots, schemas } = comparison;
+    this.#comparison = comparison;
+    this.#log = log;
+    this.#steps = new Steps(
+      force,
+      (schemas.new.all.length > 0 ? snapshots.new : snapshots.old).header.encoding,
+    );
+    this.#schema = new SchemaWriter(this.#steps, schemas.old);
+  }
+
+  async *lines(): Lines {
+    const { snapshots } = this.#comparison;
+    const [from, to] = [snapshots.old, snapshots.new].map(
+      ({ view }) => `txid:${positionOf(view).txid} (${positionOf(view).time})`,
+    );
+    yield `-- From ${from} to ${to}. Apply it with: sqlite3 -bail DATABASE < FILE`;
+    yield* OPENING;
+    yield '-- The rows, one to a line. To leave a row as it is, delete its line.';
+    yield* this.#stage();
+    await this.#plan();
+    yield* this.#steps.lines();
+  }
+
+  async *#stage(): Lines {
+    const { objects, schemas } = this.#comparison;
+    const tables = objects.filter((pair) => objectOf(pair).type === 'table');
+    const isIndex = (pair: Objects) =>
+      (schemas.old.storage(pair.old)?.content ?? schemas.new.storage(pair.new)?.content) !== undefined;
+    const ownerOf = (pair: Objects) => schemas.old.ownerOf(pair.old) ?? schemas.new.ownerOf(pair.new);
+    // Virtual tables come first, since they drop and create their shadow tables.
+    const rank = (pair: Objects) =>
+      Number(![pair.old, pair.new].some((object) => object && isVirtual(object)));
+    for (const pair of tables.sort((a, b) => rank(a) - rank(b))) {
+      const owner = ownerOf(pair);
+      const isOfIndex = (schemas.old.storage(owner) ?? schemas.new.storage(owner))?.content !== undefined;
+      if (isOfIndex || isLitestreamCounter(pair)) continue;
+      // A table that is an index in one state only has its rows in the other.
+      const part = isIndex(pair) ? this.#partOf(pair, false) : pair;
+      if (part.old || part.new) yield* this.#stageTable(part);
+    }
+    // An index of a table that was asked for is kept in step with it, even if it was not asked for itself.
+    for (const pair of [
+      ...tables.filter(isIndex).map((each) => this.#partOf(each, true)),
+      ...this.#unaskedIndexes(),
+    ]) {
+      const index = await IndexWriter.plan(
+        this.#comparison,
+        pair,
+        this.#steps,
+        this.#tables,
+        this.#isInTheWay(pair),
+      );
+      if (index) {
+        this.#indexes.push(index);
+        yield* index.lines();
+      } else {
+        yield* this.#stageTable(pair);
+        for (const shadow of this.#shadowsOf(pair)) yield* this.#stageTable(shadow);
+      }
+    }
+    yield* this.#expectShadows();
+  }
+
+  #partOf(pair: Objects, isIndex: boolean): Objects {
+    const part = (which: 'old' | 'new') =>
+      (this.#comparison.schemas[which].storage(pair[which])?.content !== undefined) === isIndex
+        ? pair[which]
+        : undefined;
+    return { old: part('old'), new: part('new') };
+  }
+
+  #unaskedIndexes(): Objects[] {
+    const { objects, schemas } = this.#comparison;
+    return schemas.old.objects.flatMap((old) => {
+      const content = schemas.old.storage(old)?.content;
+      const next = schemas.new.find('table', old.name);
+      if (!content || objects.some((pair) => pair.old === old) || next?.sql !== old.sql) return [];
+      const view = schemas.old.find('view', content);
+      const isIndexed = ({ name }: SchemaObject) =>
+        view ? foldName(view.sql).includes(foldName(name)) : foldName(name) === foldName(content);
+      return this.#tables.some(
+        ({ old, isWritten, isRemade }) => old && (isWritten || isRemade) && isIndexed(old),
+      )
+        ? { old, new: next }
+        : [];
+    });
+  }
+
+  /** Whether SQLite would take a table that is to be written for one of this index's shadow tables, and refuse. */
+  #isInTheWay({ old }: Objects): boolean {
+    return this.#tables.some(
+      ({ pair, isWritten, isRemade }) =>
+        old && (isWritten || isRemade) && looksLikeShadow(objectOf(pair), old),
+    );
+  }
+
+  #shadowsOf(pair: Objects): Objects[] {
+    const [olds, news] = (['old', 'new'] as const).map(
+      (which) => this.#comparison.schemas[which].storage(pair[which])?.shadows,
+    );
+    if (!isRedefined(pair))
+      return [...new Set([...(olds?.keys() ?? []), ...(news?.keys() ?? [])])].map((suffix) => ({
+        old: olds?.get(suffix),
+        new: news?.get(suffix),
+      }));
+    return [
+      ...[...(olds?.values() ?? [])].map((old) => ({ old, new: undefined })),
+      ...[...(news?.values() ?? [])].map((next) => ({ old: undefined, new: next })),
+    ];
+  }
+
+  async *#stageTable(pair: Objects): Lines {
+    const rows = new StagedRows(pair, await this.#comparison.table(pair), this.#steps);
+    this.#tables.push(rows);
+    if (rows.old && rows.new && !rows.keepsRows)
+      yield this.#warning(rows.old, 'has another key now, so it is replaced with all its rows');
+    yield* rows.lines();
+  }
+
+  /** The shadow tables of a virtual table that we cannot read only make sense together. */
+  async *#expectShadows(): Lines {
+    const schema = this.#comparison.schemas.old;
+    const ownerOf = (rows: StagedRows) => (rows.keepsRows ? schema.ownerOf(rows.pair.old) : undefined);
+    for (const owner of new Set(this.#tables.flatMap((rows) => (rows.isWritten && ownerOf(rows)) || []))) {
+      yield this.#warning(
+        owner,
+        'is changed through its shadow tables, which works only if nothing has written to it since; if sqlite3 refuses, give it -cmd ".dbconfig defensive off"',
+      );
+      for (const rows of this.#steps.isForced ? [] : this.#tables.filter((each) => ownerOf(each) === owner))
+        yield* rows.expectWhole(
+          (await this.#comparison.table({ old: rows.pair.old, new: undefined })).rows(),
+        );
+    }
+  }
+
+  #warning(table: SchemaObject, problem: string): string {
+    const message = `table ${shown(table.name)} ${problem}`;
+    this.#log?.notice(message);
+    return `-- Warning: ${message}.`;
+  }
+
+  async #plan(): Promise<void> {
+    const [steps, schema, tables, indexes] = [this.#steps, this.#schema, this.#tables, this.#indexes];
+    const remade = [...indexes, ...tables].filter((each) => each.isRemade).map((each) => each.pair);
+    const others = this.#othersToRemake(remade);
+    const counters = await Counters.read(steps, this.#comparison);
+    const settings: Settings[] = [];
+    // Shadow tables that are written as rows bring the settings with them.
+    for (const each of [...indexes, ...tables.filter((rows) => rows.new && isVirtual(rows.new))])
+      settings.push(await Settings.read(this.#comparison, steps, each.pair, each.isRemade));
+    const writers = new Map(tables.map((rows) => [rows, new RowWriter(steps, rows)]));
+
+    this.#checkSchema([...remade, ...others]);
+    for (const rows of tables) {
+      if (rows.old && !rows.pair.new) schema.createIfGone(rows.old, namesOf(rows.old));
+      checkRows(steps, rows);
+    }
+    for (const each of settings) each.check();
+    counters.save(tables);
+    for (const index of indexes) index.takeOut();
+    for (const writer of writers.values()) writer.hold();
+
+    for (const type of ['trigger', 'index', 'view'])
+      for (const { old } of others) if (old?.type === type) schema.drop(old);
+    for (const { old } of remade) {
+      if (old) schema.drop(old);
+      // Until it reads the schema again, SQLite goes on protecting what it took for shadow tables.
+      if (old && indexes.some((index) => index.pair.old === old))
+        steps.add('PRAGMA writable_schema = RESET;');
+    }
+    for (const { pair, isRemade } of tables) {
+      if (!pair.new || !isRemade) continue;
+      if (this.#comparison.schemas.new.ownerOf(pair.new)) schema.drop(pair.new);
+      schema.create(pair.new);
+    }
+    for (const writer of writers.values()) writer.write();
+    for (const type of ['index', 'view'])
+      for (const pair of others) if (pair.new?.type === type) schema.create(pair.new);
+    for (const index of indexes) {
+      if (index.isRemade && index.pair.new) schema.create(index.pair.new);
+      index.putIn(index.content && writers.get(index.content)?.displaced);
+    }
+    for (const pair of others) if (pair.new?.type === 'trigger') schema.create(pair.new);
+    for (const each of settings) each.set();
+    await setLitestreamCounter(steps, this.#comparison);
+    counters.set(tables);
+  }
+
+  /** Indexes, views and triggers that are redefined or go with their table, and triggers that must not fire. */
+  #othersToRemake(remade: readonly Objects[]): Objects[] {
+    const others = this.#comparison.objects.filter((pair) => objectOf(pair).type !== 'table');
+    const parents = [
+      ...remade,
+      ...others.filter((pair) => objectOf(pair).type === 'view' && isRedefined(pair)),
+    ];
+    return others.filter((pair) => {
+      const { type, parent } = objectOf(pair);
+      if (isRedefined(pair) || parents.some((each) => isNamed(each.old, parent))) return true;
+      return type === 'trigger' && this.#tables.some((rows) => rows.isWritten && isNamed(rows.old, parent));
+    });
+  }
+
+  #checkSchema(remade: readonly Objects[]): void {
+    const schema = this.#schema;
+    const has = (which: 'old' | 'new', { name, type }: SchemaObject) =>
+      remade.some(
+        (pair) => isNamed(pair[which], name) && (pair[which]?.type === 'trigger') === (type === 'trigger'),
+      );
+    for (const pair of remade) {
+      schema.checkUnchanged(pair);
+      if (pair.new && !has('old', pair.new)) schema.checkNameIsFree(pair.new);
+      if ((pair.old?.type === 'table' || pair.old?.type === 'view') && !has('new', pair.old))
+        schema.checkUnused(pair.old);
+    }
+    const guarded = this.#indexes.flatMap((index) => (index.isWritten && index.pair.old?.name) || []);
+    for (const rows of this.#tables) {
+      const { old, new: next, deletes, updates, inserts, takesRowsOut } = rows;
+      if (!old || !next) continue;
+      const lost = old.names.filter(
+        (name) => !next.names.some((other) => foldName(other) === foldName(name)),
+      );
+      if (lost.length > 0) schema.checkUnused(old, lost);
+      if (rows.isRemade || !rows.isWritten) continue;
+      if (isVirtual(old)) {
+        schema.checkUnchanged(rows.pair);
+        continue;
+      }
+      const removes = deletes.count > 0 || takesRowsOut;
+      const events = [
+        removes && 'delete',
+        updates.count > 0 && 'update',
+        (inserts.count > 0 || takesRowsOut) && 'insert',
+      ].filter((event) => event !== false);
+      schema.checkLaterTriggers(
+        old,
+        events,
+        guarded,
+        removes ? hasLaterColumns(this.#steps, old) : undefined,
+      );
+    }
+    for (const index of this.#indexes)
+      if (index.isWritten && !index.isRemade) schema.checkUnchanged(index.pair);
+  }
+}

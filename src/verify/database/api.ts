@@ -1,0 +1,33 @@
+// What the checks of a database take and give. They know nothing of replicas.
+import type { OpenOptions } from '../../client/api.js';
+
+export interface DatabaseSize {
+  readonly pageSize: number;
+  readonly pageCount: number;
+}
+
+/** A plain SQLite file, which is only read. Its owner keeps it open until the check is closed. */
+export interface DatabaseFile extends DatabaseSize {
+  readonly fd: number;
+}
+
+export interface DatabaseFault {
+  readonly message: string;
+  /** The page whose content is wrong, where one alone can be blamed. */
+  readonly page: number | null;
+}
+
+export interface Findings {
+  readonly faults: DatabaseFault[];
+  /** What could not be judged, each with its reason. */
+  readonly unchecked: string[];
+}
+
+export interface CheckOptions {
+  readonly setup?: OpenOptions['setup'];
+  readonly signal?: AbortSignal;
+  /** Bytes that SQLite may use in each worker. */
+  readonly workerMemory?: number;
+  /** Counts pages. */
+  readonly onProgress?: (done: number, total: number) => void;
+}

@@ -1,0 +1,174 @@
+// SQLite's order of index keys.
+import { FIRST_STRING_TYPE, type Fields, NULL_TYPE, REAL_TYPE } from '../../../sqlite/fields.js';
+import { joinHalves } from '../../../sqlite/page.js';
+import { Text } from '../../../sqlite/record.js';
+import { decodeText, type Encoding } from '../../../sqlite/text.js';
+import type { KeyField } from './plan.js';
+
+export const BUILT_IN_COLLATIONS = ['binary', 'nocase', 'rtrim'];
+
+export type Collation = (a: string, b: string) => number;
+type CompareText = (left: Fields, right: Fields, field: number) => number;
+
+const TEXT_TYPE = FIRST_STRING_TYPE + 1;
+const SPACE = 32;
+
+export class KeyOrder {
+  /** After `compare`: how many leading fields were equal, and the first of those that was NULL. */
+  equalFields = 0;
+  firstNull = 0;
+  /** After `compare`: a built-in collation that had a say, and that the application may have replaced. */
+  assumed: string | undefined;
+  readonly #signs: Int8Array;
+  /** Undefined for BINARY. */
+  readonly #collations: (CompareText | undefined)[];
+  readonly #assumptions: (string | undefined)[];
+
+  constructor(key: readonly KeyField[], encoding: Encoding, supplied: ReadonlyMap<string, Collation>) {
+    this.#signs = Int8Array.from(key, ({ isDescending }) => (isDescending ? -1 : 1));
+    this.#collations = key.map(({ collation }) => comparerFor(collation, encoding, supplied.get(collation)));
+    this.#assumptions = key.map(({ collation }) =>
+      BUILT_IN_COLLATIONS.includes(collation) && !supplied.has(collation) ? collation : undefined,
+    );
+  }
+
+  /** Negative if `left` sorts first. NaN if that is up to a collation that we lack. */
+  compare(left: Fields, right: Fields): number {
+    const signs = this.#signs;
+    this.assumed = undefined;
+    this.firstNull = signs.length;
+    for (let field = 0; field < signs.length; field++) {
+      const order = this.#compareField(left, right, field);
+      if (order === 0) continue;
+      this.equalFields = field;
+      return order * (signs[field] as number);
+    }
+    this.equalFields = signs.length;
+    return 0;
+  }
+
+  #compareField(left: Fields, right: Fields, field: number): number {
+    const type = left.types[field] as number;
+    if (type === right.types[field] && type > NULL_TYPE && type < REAL_TYPE)
+      return compareSameWidth(left, right, field);
+    const rank = rankOf(left, field);
+    const difference = rank - rankOf(right, field);
+    if (difference !== 0) return difference;
+    if (rank === 1) return compareNumbers(left, right, field);
+    if (rank === 0) {
+      this.firstNull = Math.min(this.firstNull, field);
+      return 0;
+    }
+    const [from, to] = [left.starts, right.starts];
+    const order = compareBytes(
+      left.bytes,
+      from[field] as number,
+      from[field + 1] as number,
+      right.bytes,
+      to[field] as number,
+      to[field + 1] as number,
+    );
+    const collation = this.#collations[field];
+    // Under any collation a text equals itself.
+    if (order === 0 || rank === 3 || !collation) return order;
+    this.assumed = this.#assumptions[field] ?? this.assumed;
+    return collation(left, right, field);
+  }
+}
+
+/** NULL, numbers, text and blobs sort in that order. */
+function rankOf(record: Fields, field: number): number {
+  const type = record.types[field] as number;
+  if (type >= FIRST_STRING_TYPE) return type === TEXT_TYPE ? 2 : 3;
+  return type === NULL_TYPE || (type === REAL_TYPE && Number.isNaN(record.real(field))) ? 0 : 1;
+}
+
+/** Integers of one width sort as their bytes do, but for the sign in the first. */
+function compareSameWidth({ bytes: a, starts }: Fields, right: Fields, field: number): number {
+  const b = right.bytes;
+  const end = starts[field + 1] as number;
+  let i = starts[field] as number;
+  let j = right.starts[field] as number;
+  let difference = ((a[i] as number) ^ 128) - ((b[j] as number) ^ 128);
+  while (difference === 0 && ++i < end) difference = (a[i] as number) - (b[++j] as number);
+  return difference;
+}
+
+function compareNumbers(left: Fields, right: Fields, field: number): number {
+  if (left.types[field] !== REAL_TYPE && right.types[field] !== REAL_TYPE) {
+    left.readInteger(field);
+    right.readInteger(field);
+    if (left.high !== right.high) return left.high < right.high ? -1 : 1;
+    return left.low === right.low ? 0 : left.low >>> 0 < right.low >>> 0 ? -1 : 1;
+  }
+  const a = numberIn(left, field);
+  const b = numberIn(right, field);
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+/** Exact: a bigint where a number would round. */
+export function numberIn(record: Fields, field: number): number | bigint {
+  if (record.types[field] === REAL_TYPE) return record.real(field);
+  record.readInteger(field);
+  const { high, low } = record;
+  return Math.abs(high) < 2 ** 20 ? high * 2 ** 32 + (low >>> 0) : joinHalves(high, low);
+}
+
+function compareBytes(
+  a: Uint8Array,
+  i: number,
+  aEnd: number,
+  b: Uint8Array,
+  j: number,
+  bEnd: number,
+): number {
+  const length = Math.min(aEnd - i, bEnd - j);
+  for (let k = 0; k < length; k++) {
+    const difference = (a[i + k] as number) - (b[j + k] as number);
+    if (difference !== 0) return difference;
+  }
+  return aEnd - i - (bEnd - j);
+}
+
+const foldByte = (byte: number) => (byte >= 65 && byte <= 90 ? byte + 32 : byte);
+
+const noCase: typeof compareBytes = (a, i, aEnd, b, j, bEnd) => {
+  const length = Math.min(aEnd - i, bEnd - j);
+  for (let k = 0; k < length; k++) {
+    const difference = foldByte(a[i + k] as number) - foldByte(b[j + k] as number);
+    if (difference !== 0) return difference;
+    // SQLite looks no further than a NUL.
+    if (a[i + k] === 0) break;
+  }
+  return aEnd - i - (bEnd - j);
+};
+
+const rightTrimmed: typeof compareBytes = (a, i, aEnd, b, j, bEnd) =>
+  compareBytes(a, i, trimmedEnd(a, i, aEnd), b, j, trimmedEnd(b, j, bEnd));
+
+function trimmedEnd(bytes: Uint8Array, start: number, end: number): number {
+  let at = end;
+  while (at > start && bytes[at - 1] === SPACE) at--;
+  return at;
+}
+
+function comparerFor(
+  name: string,
+  encoding: Encoding,
+  supplied: Collation | undefined,
+): CompareText | undefined {
+  const text = (record: Fields, field: number) => decodeText(new Text(record.content(field)), encoding);
+  if (supplied) return (left, right, field) => Number(supplied(text(left, field), text(right, field))) || 0;
+  if (name === 'binary') return undefined;
+  if (!BUILT_IN_COLLATIONS.includes(name)) return () => Number.NaN;
+  const compare = name === 'nocase' ? noCase : rightTrimmed;
+  if (encoding === 'utf-8') {
+    return ({ bytes: a, starts: i }, { bytes: b, starts: j }, field) =>
+      compare(a, i[field] as number, i[field + 1] as number, b, j[field] as number, j[field + 1] as number);
+  }
+  // These two work on UTF-8, whatever the database's encoding.
+  return (left, right, field) => {
+    const [a, b] = [Buffer.from(text(left, field)), Buffer.from(text(right, field))];
+    return compare(a, 0, a.length, b, 0, b.length);
+  };
+}

@@ -1,0 +1,45 @@
+import type { VerifyOptions } from '../backup/api.js';
+import { conditionQuery } from '../backup/condition.js';
+import { LitetapError } from '../base/errors.js';
+import { numberOption } from '../base/options.js';
+import type { Target } from '../base/point.js';
+import { readPoint } from '../platform/node/open-replica.js';
+import { heartbeatUrl } from './heartbeat.js';
+
+/** What was asked for, read once, so that "an hour ago" is the same moment in every database of a directory. */
+export interface Request {
+  readonly target: Target;
+  /** Set for a check of only a part. `sample` is a fraction. */
+  readonly part: { readonly since: Target | undefined; readonly sample: number } | undefined;
+  readonly heartbeat: URL | undefined;
+}
+
+/** Refuses options that make no sense. */
+export async function readRequest(options: VerifyOptions): Promise<Request> {
+  const { checks, since, sample, against, quick, tempDir } = options;
+  const invalid = (message: string) => new LitetapError('INVALID_ARGUMENT', message);
+  numberOption('maxAge', options.maxAge, 0);
+  numberOption('wait', options.wait, 0);
+  if (checks !== undefined && !Array.isArray(checks))
+    throw invalid('checks must be an array of SQL conditions');
+  for (const check of checks ?? []) conditionQuery(check);
+  if (sample !== undefined && !(typeof sample === 'number' && sample > 0 && sample <= 100))
+    throw invalid(`sample must be a percentage above 0 and up to 100, not ${sample}`);
+  for (const [name, path] of Object.entries({ against, tempDir }))
+    if (path !== undefined && (typeof path !== 'string' || path === ''))
+      throw invalid(`${name} must be a path`);
+  const isPartial = since !== undefined || sample !== undefined;
+  if (quick && isPartial) throw invalid('a quick check reads no pages, so it takes neither since nor sample');
+  if (against !== undefined && (quick || isPartial))
+    throw invalid('against compares the whole database, so it cannot go with quick, since or sample');
+
+  const from = since === undefined ? undefined : await readPoint(since, options);
+  // Either would check nothing, and say that all is sound.
+  if (from?.kind === 'latest' || (from?.kind === 'time' && from.warning))
+    throw invalid('since must be a point in the past: one that an earlier check found sound');
+  return {
+    target: await readPoint(options.at ?? 'latest', options),
+    part: isPartial ? { since: from, sample: (sample ?? 0) / 100 } : undefined,
+    heartbeat: heartbeatUrl(options.heartbeat),
+  };
+}

@@ -1,0 +1,138 @@
+// A check of what came after a point, and of a sample of the rest. It keeps no copy of the database.
+
+import type { Coverage } from '../backup/api.js';
+import type { Backup } from '../backup/backup.js';
+import { hasCode, LitetapError } from '../base/errors.js';
+import { formatTime, type Target } from '../base/point.js';
+import { formatTxid } from '../base/txid.js';
+import { type CheckedPart, type FileFault, type Size, totalSize } from '../formats/format.js';
+import { lockPage } from '../formats/ltx/header.js';
+import { newDemand } from '../replica/pages/frame-buffer.js';
+import type { View } from '../replica/view.js';
+import { checkPages, type Findings } from './database/index.js';
+import { type Inspector, progressOf } from './inspector.js';
+import type { Request } from './options.js';
+
+const count = (number: number) => number.toLocaleString('en-US');
+
+export function partialInspector(backup: Backup, { since, sample }: NonNullable<Request['part']>): Inspector {
+  const { replica, signal } = backup;
+  // Chosen once, so that the search for the last good point looks at the same part.
+  const part = { since, sample, sampleStart: Math.random() };
+  return async (listing, target, { step, ...extent }) => {
+    if (!listing.ltxFiles) {
+      const why = `a Litestream ${listing.format} replica can only be read whole`;
+      throw new LitetapError('UNSUPPORTED', `${why}, so it cannot be checked with since or sample`);
+    }
+    backup.warmUp();
+    const onBytes = progressOf(backup, step ?? 'checking files', 'bytes');
+    const checked = await listing.check(target, { ...extent, quick: false, part, onBytes });
+    const { size, part: read } = checked;
+    if (!size || !read) return checked;
+
+    const sampled = sampledRanges(size.pageCount, sample, part.sampleStart);
+    const pages = pagesOf(size, read.changed, sampled);
+    const faults = [...checked.faults];
+    let findings: Findings | undefined;
+    let view: View | undefined;
+    try {
+      const { opened, damaged } = await replica.opener.openAll(read.plan);
+      if (damaged[0]) throw damaged[0].error;
+      const state = backup.viewOf(opened);
+      const demand = { ...newDemand(), scanning: true };
+      const readPages = (numbers: readonly number[]) => {
+        replica.pages.prefetch(state, numbers, demand);
+        return Promise.all(numbers.map((page) => replica.pages.read(state, page, demand)));
+      };
+      const onProgress = progressOf(backup, step ?? 'checking pages', 'pages');
+      findings = await checkPages({ ...size, read: readPages }, pages, { signal, onProgress });
+      if (findings.faults.length === 0) findings.faults.push(...(await schemaFaults(backup, state)));
+      view = state;
+    } catch (error) {
+      if (!hasCode(error, 'REPLICA_CORRUPT')) throw error;
+      faults.push(fileFault(error.message, read));
+    }
+    const coverage: Coverage = {
+      since: since ? describeTarget(since) : null,
+      files: read.plan.map((file) => ({ file: file.key, size: file.size, whole: read.isWhole(file) })),
+      pageCount: size.pageCount,
+      changedPages: read.changed.length,
+      sampledPages: sampled,
+      checkedPages: findings ? pages.length : 0,
+      bytesRead: replica.store.counts.bytes,
+    };
+    const known = view;
+    return {
+      ...checked,
+      faults,
+      unchecked: [...checked.unchecked, ...leftOut(coverage, size)],
+      findings,
+      isUnreadable: !known,
+      coverage,
+      view: known && (async () => known),
+      fileOf: (page) => known?.layout.fileOf(page)?.object,
+    };
+  };
+}
+
+async function schemaFaults(backup: Backup, view: View): Promise<Findings['faults']> {
+  try {
+    await backup.sql(view).get('select count(*) from sqlite_schema');
+    return [];
+  } catch (error) {
+    if (!hasCode(error, 'DATABASE_CORRUPT')) throw error;
+    return [{ message: error.message, page: null }];
+  }
+}
+
+/** `fraction` of the pages, from `start` on, and then from the first. */
+function sampledRanges(pageCount: number, fraction: number, start: number): [number, number][] {
+  const length = Math.ceil(pageCount * fraction);
+  if (length === 0) return [];
+  if (length === pageCount) return [[1, pageCount]];
+  const first = Math.floor(pageCount * start) + 1;
+  const last = first + length - 1;
+  if (last <= pageCount) return [[first, last]];
+  return [
+    [1, last - pageCount],
+    [first, pageCount],
+  ];
+}
+
+function pagesOf(
+  { pageSize, pageCount }: Size,
+  changed: Uint32Array,
+  ranges: [number, number][],
+): Uint32Array {
+  const isWanted = new Uint8Array(pageCount + 1);
+  for (const page of changed) isWanted[page] = 1;
+  for (const [first, last] of ranges) isWanted.fill(1, first, last + 1);
+  isWanted.fill(0, lockPage(pageSize), lockPage(pageSize) + 1);
+  const pages = new Uint32Array(isWanted.reduce((sum, flag) => sum + flag, 0));
+  for (let i = 0, page = 0; i < pages.length; i++) {
+    page = isWanted.indexOf(1, page + 1);
+    pages[i] = page;
+  }
+  return pages;
+}
+
+function fileFault(message: string, { plan }: CheckedPart): FileFault {
+  const file = plan.find(({ key }) => message.startsWith(`${key}: `))?.key;
+  return { kind: 'file', file: file ?? null, message: file ? message.slice(file.length + 2) : message };
+}
+
+function leftOut({ files, pageCount, checkedPages }: Coverage, { pageSize }: Size): string[] {
+  const older = files.filter(({ whole }) => !whole);
+  const rest = pageCount - checkedPages - Number(pageCount >= lockPage(pageSize));
+  const lines = [
+    older.length > 0 &&
+      `the checksums of ${count(older.length)} of the ${count(files.length)} file${files.length === 1 ? '' : 's'} that a restore needs (${count(totalSize(older))} bytes)`,
+    rest > 0 && `${count(rest)} of the database's ${count(pageCount)} pages`,
+  ];
+  return lines.filter((line) => line !== false);
+}
+
+function describeTarget(target: Target): string {
+  if (target.kind === 'latest') return 'latest';
+  return target.kind === 'txid' ? `txid:${formatTxid(target.txid)}` : formatTime(target.time);
+}
