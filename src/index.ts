@@ -1,4 +1,3 @@
-export type * from './backup/api.js';
 export { type ErrorCode, LitetapError } from './base/errors.js';
 export type {
   AtOptions,
@@ -32,6 +31,7 @@ export type {
   TransactionOptions,
   WaitOptions,
 } from './client/api.js';
+export type * from './client/backup-options.js';
 export { type RegisteredVfs, registerVfs, type VfsOptions } from './client/register-vfs.js';
 export { type Sql, sql } from './client/sql.js';
 export type {
@@ -45,8 +45,13 @@ export type {
 export { listDatabases, openDirectory } from './directory/index.js';
 export type * from './history/api.js';
 export { open } from './platform/node/open.js';
+export type * from './restore/api.js';
+export type * from './service/diff/api.js';
 export * from './service/diff/index.js';
+export type * from './service/history/api.js';
 export * from './service/index.js';
+export type * from './service/info-api.js';
 export { openStore, type StoreSettings } from './store/open-store.js';
 export type { RequestTrace, RetryOptions } from './store/reliable-store.js';
 export type { ListOptions, ReadOptions, Store, StoreObject } from './store/store.js';
+export type * from './verify/api.js';

@@ -42,10 +42,7 @@ test.for([
   ['console', /^(?!(console|sqlite|output|base)\/)/],
   ['cli', /^(formats|replica\/(pages|files))\//],
   ['server', /^(formats|replica\/(pages|files))\//],
-  ...['service', 'restore', 'verify', 'undo', 'history', 'backup'].map((folder) => [
-    folder,
-    /^formats\/v03\//,
-  ]),
+  ...['service', 'restore', 'verify', 'undo', 'history'].map((folder) => [folder, /^formats\/v03\//]),
   ['client', /^formats\//],
   ['engine', /^store\//],
   ['sql', /^store\//],

@@ -1,24 +1,5 @@
 // The public contract of comparing two points.
-
-import type { BackupOptions } from '../backup/api.js';
-import type { OpenOptions, Point, Position, Row, SqlValue } from '../client/api.js';
-
-export interface DiffOptions extends BackupOptions {
-  readonly from: Point;
-  /** Default: the latest. */
-  readonly to?: Point;
-  /** Only these tables and views, with their indexes and triggers. */
-  readonly tables?: readonly string[];
-  /** Swaps `from` and `to`. */
-  readonly reverse?: boolean;
-  /** As for queries: `'bigint'` keeps INTEGER and REAL apart. */
-  readonly integers?: 'auto' | 'bigint';
-}
-
-export interface DiffSqlOptions extends DiffOptions {
-  /** Leaves out the checks that the script loses nothing that came later. */
-  readonly force?: boolean;
-}
+import type { Position, Row, SqlValue } from '../client/api.js';
 
 export interface SchemaChange {
   readonly type: 'create' | 'drop' | 'alter';
@@ -56,14 +37,6 @@ export interface DiffSummary {
   readonly schema: SchemaChange[];
   /** Only those whose rows changed. */
   readonly tables: TableSummary[];
-}
-
-export interface ChangesOptions
-  extends Omit<BackupOptions, 'onProgress'>,
-    Pick<OpenOptions, 'pollInterval' | 'maxLag'>,
-    Pick<DiffOptions, 'tables' | 'integers'> {
-  /** The feed has what comes after this point. To go on where it stopped, give the last batch's `resume`. */
-  readonly from: Point;
 }
 
 /** Which transactions a batch holds. */

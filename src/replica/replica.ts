@@ -14,6 +14,7 @@ import { Histories } from './conflicts/histories.js';
 import { assertOnePrimary } from './conflicts/wal.js';
 import { FileOpener } from './files/file-opener.js';
 import type { ByteSource, LtxFile } from './files/ltx-file.js';
+import { awaitFirstSnapshot } from './first-snapshot.js';
 import { Follower } from './follow/follower.js';
 import { Pacer } from './follow/pacer.js';
 import { type Health, PollRunner } from './follow/poll-runner.js';
@@ -126,24 +127,15 @@ export class Replica {
   }
 
   /** The first view: as `viewAt`, but an empty replica gets time to receive its first snapshot. */
-  async open(target: Target, signal?: AbortSignal): Promise<View> {
-    const deadline = Date.now() + this.#wait;
-    for (let isFirst = true; ; isFirst = false) {
-      try {
-        return await this.viewAt(target, signal);
-      } catch (error) {
-        if (!(error instanceof LitetapError) || error.code !== 'REPLICA_EMPTY') throw error;
-        const left = deadline - Date.now();
-        const waited = isFirst ? '' : ` after waiting ${this.#wait / 1000} s`;
-        if (left <= 0) {
-          const message = `no Litestream backup at ${this.store.url}${waited}; ${await this.store.adviceIfEmpty()}`;
-          throw new LitetapError('REPLICA_EMPTY', message, { cause: error });
-        }
-        if (isFirst) this.log.notice(`waiting for the first snapshot at ${this.store.url}`);
+  open(target: Target, signal?: AbortSignal): Promise<View> {
+    const look = () =>
+      this.viewAt(target, signal).catch((error: unknown) => {
+        if (!hasCode(error, 'REPLICA_EMPTY')) throw error;
         this.#otherFormats.lookAgain();
-        await sleep(Math.min(left, this.pacer.interval, 1000), signal);
-      }
-    }
+        return undefined;
+      });
+    const { log, pacer } = this;
+    return awaitFirstSnapshot(this.store, look, { wait: this.#wait, interval: pacer.interval, log, signal });
   }
 
   /** The state at `target`. Asking for the latest starts following the replica. */

@@ -1,14 +1,14 @@
 // Keeps a local file current, for programs that read it with native SQLite.
 
-import type { FollowRestoreOptions, Restored } from '../backup/api.js';
-import { Backup } from '../backup/backup.js';
 import { sleep } from '../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
 import { MAX_DELAY, numberOption } from '../base/options.js';
 import { LATEST, positionOf } from '../base/point.js';
+import { Backup } from '../platform/node/backup.js';
 import type { Source } from '../platform/node/open-replica.js';
 import { relisting } from '../replica/relisting.js';
 import type { View } from '../replica/view.js';
+import type { FollowRestoreOptions, Restored } from './api.js';
 import { copyChanges } from './copy-changes.js';
 import { FollowedFile } from './followed-file.js';
 import { OutputFile, outputPath } from './output-file.js';

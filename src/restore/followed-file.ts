@@ -1,10 +1,10 @@
 import type { Stats } from 'node:fs';
 import { readFile, rename, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import type { Position } from '../backup/api.js';
-import { locally } from '../backup/local-file.js';
 import { ignore } from '../base/async.js';
 import { LitetapError } from '../base/errors.js';
+import type { Position } from '../client/api.js';
+import { locally } from '../platform/node/local-file.js';
 import { existing, type OutputFile, realPathOf } from './output-file.js';
 
 /** A state that was written, and how to know its file again. */

@@ -14,9 +14,9 @@ import {
   stat,
 } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
-import { LocalFile, locally } from '../backup/local-file.js';
 import { ignore } from '../base/async.js';
 import { LitetapError } from '../base/errors.js';
+import { LocalFile, locally } from '../platform/node/local-file.js';
 import { fieldOf } from '../store/failures.js';
 
 /** SQLite would apply any of these to the new file, and so damage it. */

@@ -1,11 +1,11 @@
-import type { RestoreOptions, RestorePlan, RestorePlanOptions, RestoreResult } from '../backup/api.js';
-import { Backup, pointOf } from '../backup/backup.js';
 import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
 import type { Target } from '../base/point.js';
 import { chooseFormat, totalSize } from '../formats/format.js';
+import { Backup, pointOf } from '../platform/node/backup.js';
 import { readPoint, type Source } from '../platform/node/open-replica.js';
 import { relisting } from '../replica/relisting.js';
 import type { DatabaseFile } from '../verify/database/index.js';
+import type { RestoreOptions, RestorePlan, RestorePlanOptions, RestoreResult } from './api.js';
 import { existing, OutputFile, outputPath } from './output-file.js';
 
 export async function restore(

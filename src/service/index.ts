@@ -1,25 +1,18 @@
 // Each function loads its implementation when it is first called, so that `import 'litetap'` stays quick.
 
+import type { Outcome } from '../directory/api.js';
+import type { Source } from '../platform/node/open-replica.js';
 import type {
-  Finding,
   FollowRestoreOptions,
-  HistoryOptions,
-  HistoryPoint,
-  HistoryResult,
-  InfoOptions,
-  ReplicaInfo,
   Restored,
   RestoreOptions,
   RestorePlan,
   RestorePlanOptions,
   RestoreResult,
-  VerifyAllOptions,
-  VerifyMetricsInput,
-  VerifyOptions,
-  VerifyReport,
-} from '../backup/api.js';
-import type { Outcome } from '../directory/api.js';
-import type { Source } from '../platform/node/open-replica.js';
+} from '../restore/api.js';
+import type { VerifyAllOptions, VerifyMetricsInput, VerifyOptions, VerifyReport } from '../verify/api.js';
+import type { Finding, HistoryOptions, HistoryPoint, HistoryResult } from './history/api.js';
+import type { InfoOptions, ReplicaInfo } from './info-api.js';
 
 /** What the replica holds, and how far back it goes. */
 export async function info(source?: Source, options: InfoOptions = {}): Promise<ReplicaInfo> {
@@ -31,7 +24,7 @@ export async function* history(
   source?: Source,
   options: HistoryOptions = {},
 ): AsyncGenerator<HistoryPoint, void> {
-  yield* (await import('./history.js')).history(source, options);
+  yield* (await import('./history/history.js')).history(source, options);
 }
 
 /** A query's result at the first point where it can run, and then at each point where it changes. */
@@ -40,7 +33,7 @@ export async function* queryHistory(
   sql: string,
   options: HistoryOptions = {},
 ): AsyncGenerator<HistoryResult, void> {
-  yield* (await import('./history.js')).queryHistory(source, sql, options);
+  yield* (await import('./history/history.js')).queryHistory(source, sql, options);
 }
 
 /** The first point at which `condition` holds. It is a binary search, and assumes that it then goes on holding. */
@@ -49,7 +42,7 @@ export async function findPoint(
   condition: string,
   options: HistoryOptions = {},
 ): Promise<Finding> {
-  return (await import('./history.js')).findPoint(source, condition, options);
+  return (await import('./history/history.js')).findPoint(source, condition, options);
 }
 
 /** Checks a backup where it lies. Damage is reported; it rejects only if it could not check. */

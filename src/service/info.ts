@@ -1,9 +1,9 @@
-import type { InfoOptions, ReplicaInfo } from '../backup/api.js';
-import { Backup, pointOf } from '../backup/backup.js';
 import { LATEST } from '../base/point.js';
 import { chooseFormat, type Description } from '../formats/format.js';
+import { Backup, pointOf } from '../platform/node/backup.js';
 import type { Source } from '../platform/node/open-replica.js';
 import { relisting } from '../replica/relisting.js';
+import type { InfoOptions, ReplicaInfo } from './info-api.js';
 
 export function info(source: Source, options: InfoOptions): Promise<ReplicaInfo> {
   return Backup.run(source, options, (backup) =>

@@ -1,11 +1,11 @@
 // Compares the copy with the live database, and moves the copy on as the backup catches up.
 import { resolve } from 'node:path';
-import type { Fault, LiveComparison } from '../backup/api.js';
-import { type Backup, pointOf } from '../backup/backup.js';
 import { LitetapError } from '../base/errors.js';
 import { LATEST } from '../base/point.js';
 import { chooseFormat, type FileFault, type Listing, type Size, type State } from '../formats/format.js';
+import { type Backup, pointOf } from '../platform/node/backup.js';
 import { relisting } from '../replica/relisting.js';
+import type { Fault, LiveComparison } from './api.js';
 import { compareWithLive } from './database/index.js';
 import type { ScratchFile } from './scratch-file.js';
 

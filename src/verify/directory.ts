@@ -1,5 +1,4 @@
 import { join } from 'node:path';
-import type { VerifyAllOptions, VerifyReport } from '../backup/api.js';
 import { LitetapError } from '../base/errors.js';
 import { Runtime } from '../client/runtime.js';
 import type { Outcome } from '../directory/api.js';
@@ -8,6 +7,7 @@ import { type Source, storeOf } from '../platform/node/open-replica.js';
 import { NODE } from '../platform/node/platform.js';
 import { prefixedStore } from '../store/prefixed-store.js';
 import { ReliableStore } from '../store/reliable-store.js';
+import type { VerifyAllOptions, VerifyReport } from './api.js';
 import { sendHeartbeat } from './heartbeat.js';
 import { readRequest } from './options.js';
 import { verifyDatabase } from './verify.js';

@@ -1,9 +1,9 @@
 // Tells a dead man's switch that all is well. Whoever has its URL can silence the alarm, so no message holds any of it.
 
-import type { BackupOptions } from '../backup/api.js';
 import { onAbort, sleep } from '../base/async.js';
 import { LitetapError, throwIfAborted } from '../base/errors.js';
 import { createLog } from '../base/log.js';
+import type { BackupOptions } from '../client/backup-options.js';
 import { fieldOf } from '../store/failures.js';
 import { createNodeTransport } from '../store/http/node-transport.js';
 

@@ -1,13 +1,14 @@
 // The three depths of a check. Each looks at one state: its files, and as much of its database as that depth allows.
 
-import type { Coverage, Progress } from '../backup/api.js';
-import type { Backup } from '../backup/backup.js';
 import { ignore } from '../base/async.js';
 import type { Target } from '../base/point.js';
+import type { Progress } from '../client/backup-options.js';
 import { type CheckedFiles, type CheckOptions, type Listing, targetOf } from '../formats/format.js';
 import { plainSnapshot } from '../formats/ltx/plain-snapshot.js';
+import type { Backup } from '../platform/node/backup.js';
 import { viewOfRebuilt } from '../replica/rebuilt.js';
 import type { View } from '../replica/view.js';
+import type { Coverage } from './api.js';
 import type { DatabaseCheck, Findings } from './database/index.js';
 import type { ScratchFile } from './scratch-file.js';
 

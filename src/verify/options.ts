@@ -1,9 +1,9 @@
-import type { VerifyOptions } from '../backup/api.js';
-import { conditionQuery } from '../backup/condition.js';
 import { LitetapError } from '../base/errors.js';
 import { numberOption } from '../base/options.js';
 import type { Target } from '../base/point.js';
+import { conditionQuery } from '../client/condition.js';
 import { readPoint } from '../platform/node/open-replica.js';
+import type { VerifyOptions } from './api.js';
 import { heartbeatUrl } from './heartbeat.js';
 
 /** What was asked for, read once, so that "an hour ago" is the same moment in every database of a directory. */

@@ -1,14 +1,14 @@
 // A check of what came after a point, and of a sample of the rest. It keeps no copy of the database.
 
-import type { Coverage } from '../backup/api.js';
-import type { Backup } from '../backup/backup.js';
 import { hasCode, LitetapError } from '../base/errors.js';
 import { formatTime, type Target } from '../base/point.js';
 import { formatTxid } from '../base/txid.js';
 import { type CheckedPart, type FileFault, type Size, totalSize } from '../formats/format.js';
 import { lockPage } from '../formats/ltx/header.js';
+import type { Backup } from '../platform/node/backup.js';
 import { newDemand } from '../replica/pages/frame-buffer.js';
 import type { View } from '../replica/view.js';
+import type { Coverage } from './api.js';
 import { checkPages, type Findings } from './database/index.js';
 import { type Inspector, progressOf } from './inspector.js';
 import type { Request } from './options.js';

@@ -1,5 +1,5 @@
 import { Gauge, Registry } from 'prom-client';
-import type { Fault, VerifyMetricsInput, VerifyReport } from '../backup/api.js';
+import type { Fault, VerifyMetricsInput, VerifyReport } from './api.js';
 
 const STATUSES = [
   'sound',

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { open, statfs, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
-import { LocalFile, locally } from '../backup/local-file.js';
 import { ignore } from '../base/async.js';
 import { LitetapError } from '../base/errors.js';
+import { LocalFile, locally } from '../platform/node/local-file.js';
 
 const ADVICE = 'choose another folder with --temp-dir or TMPDIR, or use --quick or --since, which need none';
 

@@ -1,6 +1,6 @@
-import type { Fault } from '../backup/api.js';
 import { formatTime } from '../base/point.js';
 import type { Change } from '../formats/format.js';
+import type { Fault } from './api.js';
 
 /** Clocks that differ by less than this are taken to agree. */
 const SKEW_MS = 60_000;

@@ -1,14 +1,14 @@
 import { tmpdir } from 'node:os';
-import type { Fault, LiveComparison, VerifyOptions, VerifyReport } from '../backup/api.js';
-import { Backup, pointOf } from '../backup/backup.js';
-import { evaluate, isSchemaMiss } from '../backup/condition.js';
 import { hasCode } from '../base/errors.js';
 import { LATEST } from '../base/point.js';
+import { evaluate, isSchemaMiss } from '../client/condition.js';
 import type { Runtime } from '../client/runtime.js';
 import { chooseFormat } from '../formats/format.js';
+import { Backup, pointOf } from '../platform/node/backup.js';
 import type { Source } from '../platform/node/open-replica.js';
 import { relisting } from '../replica/relisting.js';
 import type { View } from '../replica/view.js';
+import type { Fault, LiveComparison, VerifyOptions, VerifyReport } from './api.js';
 import { sendHeartbeat } from './heartbeat.js';
 import { fullInspector, type Inspector, quickInspector } from './inspector.js';
 import { isBroken, traceDamage } from './last-good.js';

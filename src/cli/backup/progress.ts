@@ -1,4 +1,4 @@
-import type { Progress } from '../../backup/api.js';
+import type { Progress } from '../../client/backup-options.js';
 import { formatBytes } from '../output/units.js';
 
 /** Quick work shows nothing. */

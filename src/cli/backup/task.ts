@@ -1,10 +1,10 @@
 // What the backup commands share.
 import { type Command, Option } from 'commander';
-import type { BackupOptions, BackupPoint } from '../../backup/api.js';
 import { ignore } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import { environment } from '../../base/log.js';
 import type { Point } from '../../client/api.js';
+import type { BackupOptions, BackupPoint } from '../../client/backup-options.js';
 import { escapeLine } from '../../output/escape.js';
 import { interruptSignal } from '../interrupt.js';
 import { write } from '../output/stdout.js';

@@ -1,5 +1,5 @@
 // A verify report, for people.
-import type { Coverage, LiveComparison, VerifyReport } from '../../backup/api.js';
+import type { Coverage, LiveComparison, VerifyReport } from '../../verify/api.js';
 import { formatBytes, plural } from '../output/units.js';
 import { describePoint } from './task.js';
 

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import type { ChangesOptions, DiffOptions, DiffSqlOptions } from '../../history/api.js';
 import { escapeLines } from '../../output/escape.js';
+import type { ChangesOptions, DiffOptions, DiffSqlOptions } from '../../service/diff/api.js';
 import { changes, diff, diffSql, diffSummary } from '../../service/diff/index.js';
 import { CHANGE_COLUMNS, changeAsCells, changeAsJson } from '../backup/changes.js';
 import { printJsonItems, printTable, toJson } from '../backup/lists.js';

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { Finding, HistoryOptions } from '../../backup/api.js';
+import type { Finding, HistoryOptions } from '../../service/history/api.js';
 import { findPoint, history, queryHistory } from '../../service/index.js';
 import { printJsonItems, printTable, toJson } from '../backup/lists.js';
 import { BackupTask, describePoint } from '../backup/task.js';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { ReplicaInfo } from '../../backup/api.js';
 import { info } from '../../service/index.js';
+import type { ReplicaInfo } from '../../service/info-api.js';
 import { addReportFormat, BackupTask, describeAge, describePoint, type ReportFlags } from '../backup/task.js';
 import { printRows } from '../output/formats.js';
 import { printJson, write } from '../output/stdout.js';

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { RestoreResult } from '../../backup/api.js';
+import type { RestoreResult } from '../../restore/api.js';
 import { followRestore, planRestore, restore } from '../../service/index.js';
 import { addReportFormat, BackupTask, describePoint, type ReportFlags } from '../backup/task.js';
 import { printJson } from '../output/stdout.js';

@@ -1,9 +1,9 @@
 import { setFlagsFromString } from 'node:v8';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { VerifyMetricsInput, VerifyOptions } from '../../backup/api.js';
 import { hasCode, LitetapError } from '../../base/errors.js';
 import { environment } from '../../base/log.js';
 import { verify, verifyAll, verifyMetrics } from '../../service/index.js';
+import type { VerifyMetricsInput, VerifyOptions } from '../../verify/api.js';
 import { printJsonItems } from '../backup/lists.js';
 import { BackupTask } from '../backup/task.js';
 import { describeReport } from '../backup/verdict.js';

@@ -18,9 +18,9 @@ export function otherFormats(context: FormatContext, options: ReplicaOptions): R
 }
 
 /** Every format, for the backup commands. LTX is first, so it wins a tie. */
-export function allFormats(replica: Replica, options: ReplicaOptions): ReplicaFormat[] {
-  const { store, log, closed, opener } = replica;
-  const context = { store, log, signal: closed };
+export function allFormats(replica: Replica, options: ReplicaOptions, signal: AbortSignal): ReplicaFormat[] {
+  const { store, log, opener } = replica;
+  const context = { store, log, signal };
   const planner: Planner = {
     header: (file) => opener.header(file),
     filesAt: async (listing, target) => (await replica.filesAt(listing, target)).map((file) => file.object),

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import type { BackupOptions } from '../../backup/api.js';
 import { sleep } from '../../base/async.js';
 import { hasCode } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { Memo } from '../../base/memo.js';
 import { numberOption } from '../../base/options.js';
 import type { Database, OpenOptions, Stats } from '../../client/api.js';
+import type { BackupOptions } from '../../client/backup-options.js';
 import { type Directory, listDatabases, openDirectory } from '../../directory/index.js';
 import { open } from '../../platform/node/open.js';
 import { prefixedStore } from '../../store/prefixed-store.js';

@@ -1,10 +1,10 @@
 // What the backup holds, and whether it is sound.
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import { LRUCache } from 'lru-cache';
-import type { Progress } from '../../backup/api.js';
 import { onAbort, untilAborted } from '../../base/async.js';
 import { throwIfAborted } from '../../base/errors.js';
 import { Memo } from '../../base/memo.js';
+import type { Progress } from '../../client/backup-options.js';
 import { info, verify } from '../../service/index.js';
 import { FileTimes, LISTING_LASTS_MS } from '../../service/serving/file-times.js';
 import { ReliableStore } from '../../store/reliable-store.js';

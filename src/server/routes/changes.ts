@@ -1,8 +1,9 @@
 // What changed between two points, and when a condition came to hold.
-import { conditionQuery } from '../../backup/condition.js';
+
 import { untilAborted } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import type { Database } from '../../client/api.js';
+import { conditionQuery } from '../../client/condition.js';
 import { changesBetween, scriptBetween, summaryBetween } from '../../service/diff/handles.js';
 import { findPoint } from '../../service/index.js';
 import { FixedState } from '../../service/serving/fixed-state.js';

@@ -1,14 +1,15 @@
 // Diffs of a replica that is opened for the purpose.
 
-import { Backup } from '../../backup/backup.js';
 import { LitetapError } from '../../base/errors.js';
 import { parsePoint } from '../../base/point.js';
-import type { Change, DiffOptions, DiffSqlOptions, DiffSummary } from '../../history/api.js';
+import type { Change, DiffSummary } from '../../history/api.js';
 import { changesIn, summaryOf } from '../../history/changes.js';
 import { Comparison } from '../../history/compare/comparison.js';
+import { Backup } from '../../platform/node/backup.js';
 import type { Source } from '../../platform/node/open-replica.js';
 import { relisting } from '../../replica/relisting.js';
 import { Script } from '../../undo/script.js';
+import type { DiffOptions, DiffSqlOptions } from './api.js';
 
 /** Changed pages are read more than once. */
 const CACHE_BYTES = 32 * 2 ** 20;

@@ -1,14 +1,8 @@
 // Each function loads its implementation when it is first called, so that `import 'litetap'` stays quick.
 
-import type {
-  Change,
-  ChangesOptions,
-  DiffOptions,
-  DiffSqlOptions,
-  DiffSummary,
-  FeedEvent,
-} from '../../history/api.js';
+import type { Change, DiffSummary, FeedEvent } from '../../history/api.js';
 import type { Source } from '../../platform/node/open-replica.js';
+import type { ChangesOptions, DiffOptions, DiffSqlOptions } from './api.js';
 
 /** What changed between two points: the schema, and then the rows of each table. */
 export async function* diff(source: Source, options: DiffOptions): AsyncGenerator<Change, void> {

@@ -1,7 +1,6 @@
 // Which documents differ between two states of a full-text table that keeps no text.
 
 import type { Comparison } from '../../history/compare/comparison.js';
-import { changedDocuments, type DocumentText, IndexReader } from '../../history/full-text/documents.js';
 import { type Both, isRedefined, type Pair } from '../../history/schema/pairing.js';
 import type { SchemaObject } from '../../history/schema/schema.js';
 import { type Storage, textColumns } from '../../history/schema/virtual-tables.js';
@@ -9,6 +8,7 @@ import { moduleOption } from '../../sqlite/definitions.js';
 import { foldName } from '../../sqlite/quoting.js';
 import { compareValues } from '../../sqlite/stored-values.js';
 import type { StagedRows } from '../staged-rows.js';
+import { changedDocuments, type DocumentText, IndexReader } from './documents.js';
 
 /** Up to here an index of another table is read whole. A larger one is taken to hold what that table does. */
 const MOST_INDEX_BYTES = 64 * 2 ** 20;

@@ -2,12 +2,6 @@
 // documents that differ are taken out before the rows are written, and put in afterwards.
 
 import type { Comparison } from '../../history/compare/comparison.js';
-import {
-  contentQuery,
-  type DocumentText,
-  detailOf,
-  tokenizerArguments,
-} from '../../history/full-text/documents.js';
 import { isRedefined, type Pair } from '../../history/schema/pairing.js';
 import type { SchemaObject } from '../../history/schema/schema.js';
 import { textColumns } from '../../history/schema/virtual-tables.js';
@@ -15,6 +9,7 @@ import { moduleOf, moduleOption } from '../../sqlite/definitions.js';
 import { foldName, quoteName, quoteText } from '../../sqlite/quoting.js';
 import type { StagedRows } from '../staged-rows.js';
 import { inMain, none, Stage, type Steps, shown } from '../steps.js';
+import { contentQuery, type DocumentText, detailOf, tokenizerArguments } from './documents.js';
 import { type IndexChanges, indexChanges } from './index-changes.js';
 
 export class IndexWriter {

@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import type { VerifyOptions } from '../../../src/backup/api.js';
 import { LATEST } from '../../../src/base/point.js';
 import { info, verify } from '../../../src/service/index.js';
+import type { VerifyOptions } from '../../../src/verify/api.js';
 import { beforeReading } from '../../service/support.js';
 import { fixture } from '../../support/fixtures.mjs';
 import type { MemoryStore } from '../../support/memory-store.js';

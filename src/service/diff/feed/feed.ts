@@ -4,13 +4,14 @@ import { hasCode, LitetapError, throwIfAborted } from '../../../base/errors.js';
 import { formatTime, LATEST, type Point, parsePoint } from '../../../base/point.js';
 import { formatTxid } from '../../../base/txid.js';
 import type { OpenReplica } from '../../../client/open-replica.js';
-import type { BatchMark, ChangesOptions, FeedEvent } from '../../../history/api.js';
+import type { BatchMark, FeedEvent } from '../../../history/api.js';
 import { changesIn } from '../../../history/changes.js';
 import { Comparison } from '../../../history/compare/comparison.js';
 import { DiffSnapshot } from '../../../history/compare/snapshot.js';
 import { assertTablesExist } from '../../../history/schema/pairing.js';
 import { openReplica, type Source } from '../../../platform/node/open-replica.js';
 import type { View } from '../../../replica/view.js';
+import type { ChangesOptions } from '../api.js';
 import { withCache } from '../diff.js';
 import { Stepper } from './stepper.js';
 

@@ -1,20 +1,21 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Finding, HistoryOptions, HistoryPoint, HistoryResult, Position } from '../backup/api.js';
-import { Backup } from '../backup/backup.js';
-import { bisect } from '../backup/bisect.js';
-import { conditionQuery, evaluate, isSchemaMiss } from '../backup/condition.js';
-import { ignore } from '../base/async.js';
-import { LitetapError } from '../base/errors.js';
-import { LATEST, parsePoint, positionOf, type Target } from '../base/point.js';
-import { storedPageCount } from '../formats/ltx/header.js';
-import type { ListedFile } from '../formats/ltx/listing.js';
-import { describeGap, gapsOf, stepsOf } from '../formats/ltx/steps.js';
-import type { Source } from '../platform/node/open-replica.js';
-import type { Appetite, Damage } from '../replica/files/file-opener.js';
-import type { LtxFile } from '../replica/files/ltx-file.js';
-import { relisting } from '../replica/relisting.js';
-import { filesUpTo } from '../replica/time-travel.js';
-import type { View } from '../replica/view.js';
+import { ignore } from '../../base/async.js';
+import { LitetapError } from '../../base/errors.js';
+import { LATEST, parsePoint, positionOf, type Target } from '../../base/point.js';
+import type { Position } from '../../client/api.js';
+import { conditionQuery, evaluate, isSchemaMiss } from '../../client/condition.js';
+import { storedPageCount } from '../../formats/ltx/header.js';
+import type { ListedFile } from '../../formats/ltx/listing.js';
+import { describeGap, gapsOf, stepsOf } from '../../formats/ltx/steps.js';
+import { Backup } from '../../platform/node/backup.js';
+import type { Source } from '../../platform/node/open-replica.js';
+import type { Appetite, Damage } from '../../replica/files/file-opener.js';
+import type { LtxFile } from '../../replica/files/ltx-file.js';
+import { relisting } from '../../replica/relisting.js';
+import { filesUpTo } from '../../replica/time-travel.js';
+import type { View } from '../../replica/view.js';
+import { bisect } from '../../verify/bisect.js';
+import type { Finding, HistoryOptions, HistoryPoint, HistoryResult } from './api.js';
 
 /** Files that are being opened ahead of the one in hand. */
 const FILES_AHEAD = 128;

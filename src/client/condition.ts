@@ -1,6 +1,6 @@
 import { hasCode, LitetapError } from '../base/errors.js';
-import type { Queryable, SqlValue } from '../client/api.js';
 import { classify } from '../sqlite/statements.js';
+import type { Queryable, SqlValue } from './api.js';
 
 /** A condition is a query or a bare expression. Gives the query. */
 export function conditionQuery(condition: string): string {

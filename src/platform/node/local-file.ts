@@ -1,7 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
-import { ignore } from '../base/async.js';
-import { LitetapError, messageOf } from '../base/errors.js';
-import type { Output } from '../formats/format.js';
+import { ignore } from '../../base/async.js';
+import { LitetapError, messageOf } from '../../base/errors.js';
+import type { Output } from '../../formats/format.js';
 
 /** A local file that a format fills with a database. */
 export abstract class LocalFile implements Output {

@@ -1,0 +1,186 @@
+import { ignore, onAbort } from '../../base/async.js';
+import { abortError, LitetapError, throwIfAborted } from '../../base/errors.js';
+import { MAX_DELAY } from '../../base/options.js';
+import { formatTime, LATEST, type Target } from '../../base/point.js';
+import { formatTxid } from '../../base/txid.js';
+import type { Database, OpenOptions } from '../../client/api.js';
+import type { BackupOptions, BackupPoint } from '../../client/backup-options.js';
+import { Handle } from '../../client/handle.js';
+import { closedError, type OpenReplica, type ReplicaProvider } from '../../client/open-replica.js';
+import { chooseFormat, type Listing, type ReplicaFormat, type State } from '../../formats/format.js';
+import type { ListedFile } from '../../formats/ltx/listing.js';
+import type { LtxFile } from '../../replica/files/ltx-file.js';
+import { awaitFirstSnapshot } from '../../replica/first-snapshot.js';
+import { viewOfRebuilt } from '../../replica/rebuilt.js';
+import type { Replica } from '../../replica/replica.js';
+import { Timeline } from '../../replica/timeline.js';
+import { View } from '../../replica/view.js';
+import { allFormats } from './formats.js';
+import { openReplica, type Sharing, type Source } from './open-replica.js';
+
+/** A replica to open for one job, or one that is open already and lends its cache and its workers. */
+export type BackupSource = Source | ReplicaProvider;
+
+/** One job's use of a replica: its files in every format, and SQL on any of its states. */
+export class Backup {
+  readonly opened: OpenReplica;
+  readonly replica: Replica;
+  readonly options: BackupOptions;
+  readonly #formats: readonly ReplicaFormat[];
+  readonly #ending = new AbortController();
+  readonly #release: () => Promise<void> | void;
+
+  private constructor(opened: OpenReplica, options: BackupOptions, release: () => Promise<void> | void) {
+    this.opened = opened;
+    this.replica = opened.replica;
+    this.options = options;
+    this.#formats = allFormats(opened.replica, options, this.signal);
+    this.#release = release;
+    for (const signal of [opened.closed, options.signal ?? []].flat()) {
+      const end = () => void this.#close(abortError(signal)).catch(ignore);
+      onAbort(this.signal, onAbort(signal, end));
+    }
+  }
+
+  static async run<T>(
+    source: BackupSource,
+    options: BackupOptions,
+    work: (backup: Backup) => Promise<T>,
+    sharing?: Sharing,
+  ): Promise<T> {
+    const backup = await Backup.#begin(source, options, sharing);
+    try {
+      throwIfAborted(options.signal);
+      return await work(backup);
+    } catch (error) {
+      // Cancelling may close the replica, which the work knows only as `CLOSED`.
+      throwIfAborted(options.signal);
+      throw error;
+    } finally {
+      await backup.#close();
+    }
+  }
+
+  static async *stream<T>(
+    source: BackupSource,
+    options: BackupOptions,
+    work: (backup: Backup) => AsyncIterable<T>,
+    following?: OpenOptions,
+  ): AsyncGenerator<T, void> {
+    const backup = await Backup.#begin(source, options, undefined, following);
+    try {
+      throwIfAborted(options.signal);
+      for await (const item of work(backup)) {
+        throwIfAborted(options.signal);
+        yield item;
+      }
+    } catch (error) {
+      throwIfAborted(options.signal);
+      throw error;
+    } finally {
+      await backup.#close();
+    }
+  }
+
+  /** A replica of the job's own is not polled, unless `following` says how. */
+  static async #begin(
+    source: BackupSource,
+    options: BackupOptions,
+    sharing?: Sharing,
+    following: OpenOptions = { pollInterval: MAX_DELAY, maxLag: undefined },
+  ): Promise<Backup> {
+    if (!isProvider(source)) {
+      const opened = await openReplica(
+        source,
+        { ...options, ...following, hydrate: false, workers: 1 },
+        sharing,
+      );
+      return new Backup(opened, options, () => opened.close());
+    }
+    return new Promise((resolve, reject) => {
+      const lend = (opened: OpenReplica) =>
+        new Promise<void>((release) => resolve(new Backup(opened, options, release)));
+      source.use(lend).catch(reject);
+    });
+  }
+
+  get url(): string {
+    return this.replica.store.url;
+  }
+
+  /** Aborts when the job is cancelled or over. */
+  get signal(): AbortSignal {
+    return this.#ending.signal;
+  }
+
+  /** The files of each format that has any. Fails if there is none. */
+  async listings(): Promise<Listing[]> {
+    const list = async () => {
+      const found = await Promise.all(this.#formats.map((format) => format.list()));
+      return found.some(Boolean) ? found.filter((listing) => listing !== undefined) : undefined;
+    };
+    const { store, log } = this.replica;
+    return awaitFirstSnapshot(store, list, { wait: this.options.wait ?? 0, log, signal: this.signal });
+  }
+
+  /** The LTX files, for a command that reads by the page. They must hold the newest state, and any `targets`. */
+  async list(command: string, targets: readonly Target[] = []): Promise<readonly ListedFile[]> {
+    const listings = await this.listings();
+    const refusal = (what: string) =>
+      new LitetapError(
+        'UNSUPPORTED',
+        `${command} cannot read ${what}; use query or restore with a time instead`,
+      );
+    const newest = await chooseFormat(listings, LATEST);
+    if (!newest.ltxFiles) throw refusal(`a Litestream ${newest.format} replica`);
+    for (const target of targets) {
+      const { ltxFiles, format } = await chooseFormat(listings, target);
+      if (ltxFiles || target.kind !== 'time') continue;
+      throw refusal(
+        `${formatTime(target.time)}, which is from before this replica was upgraded from Litestream ${format}`,
+      );
+    }
+    return newest.ltxFiles;
+  }
+
+  /** The state at `target`, made of files in `listing`. */
+  async viewIn(listing: readonly ListedFile[], target: Target): Promise<View> {
+    return this.viewOf(await this.replica.filesAt(listing, target));
+  }
+
+  /** As `viewIn`, for any format. */
+  async viewAt({ ltxFiles = [], rebuild }: Listing, target: Target): Promise<View> {
+    if (!rebuild) return this.viewIn(ltxFiles, target);
+    return viewOfRebuilt(await rebuild(target), this.replica.resources.frames, this.signal);
+  }
+
+  viewOf(files: readonly LtxFile[], before?: View): View {
+    return new View(files, before?.history ?? { restarts: this.replica.restarts }, before);
+  }
+
+  /** Starts SQLite's thread, so that it is ready by the time that `sql` needs it. */
+  warmUp(): void {
+    throwIfAborted(this.signal);
+    this.opened.runtime.pool.warmUp();
+  }
+
+  /** SQL on `view`. The handle lasts until the job ends. */
+  sql(view: View): Database {
+    const timeline = new Timeline(this.replica, { view, target: { kind: 'txid', txid: view.txid } });
+    return new Handle(this.opened, timeline);
+  }
+
+  async #close(reason = closedError()): Promise<void> {
+    this.#ending.abort(reason);
+    await this.#release();
+    await Promise.all(this.#formats.map((format) => format.close()));
+  }
+}
+
+function isProvider(source: BackupSource): source is ReplicaProvider {
+  return typeof source === 'object' && source !== null && 'use' in source && !('read' in source);
+}
+
+export function pointOf({ txid, time }: State): BackupPoint {
+  return { txid: txid === undefined ? null : formatTxid(txid), time: formatTime(time) };
+}

@@ -1,0 +1,28 @@
+// The options of the diff functions. What they give is in history/api.ts.
+import type { OpenOptions, Point } from '../../client/api.js';
+import type { BackupOptions } from '../../client/backup-options.js';
+
+export interface DiffOptions extends BackupOptions {
+  readonly from: Point;
+  /** Default: the latest. */
+  readonly to?: Point;
+  /** Only these tables and views, with their indexes and triggers. */
+  readonly tables?: readonly string[];
+  /** Swaps `from` and `to`. */
+  readonly reverse?: boolean;
+  /** As for queries: `'bigint'` keeps INTEGER and REAL apart. */
+  readonly integers?: 'auto' | 'bigint';
+}
+
+export interface DiffSqlOptions extends DiffOptions {
+  /** Leaves out the checks that the script loses nothing that came later. */
+  readonly force?: boolean;
+}
+
+export interface ChangesOptions
+  extends Omit<BackupOptions, 'onProgress'>,
+    Pick<OpenOptions, 'pollInterval' | 'maxLag'>,
+    Pick<DiffOptions, 'tables' | 'integers'> {
+  /** The feed has what comes after this point. To go on where it stopped, give the last batch's `resume`. */
+  readonly from: Point;
+}
