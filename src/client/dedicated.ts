@@ -56,7 +56,7 @@ export class DedicatedConnection extends Queries implements Connection {
   }
 
   get inTransaction(): boolean {
-    return this.#lease.connection?.inTransaction ?? false;
+    return !!this.#lease.connection?.inTransaction || this.#lease.rollback.cause !== undefined;
   }
 
   /** Whether a pragma or a temp table has left state on it. */

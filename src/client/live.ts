@@ -4,7 +4,7 @@ import { numberOption } from '../base/options.js';
 import { classify } from '../sqlite/statements.js';
 import type { Database, LiveOptions, LiveQuery, Parameters, Result, SqlValue } from './api.js';
 import { attachedEntries, isPoint } from './attachments.js';
-import { toStatement } from './bindings.js';
+import { type BoundSql, toStatement } from './bindings.js';
 import { appendRows } from './rows.js';
 import type { Sql } from './sql.js';
 
@@ -32,7 +32,7 @@ export interface LiveSource {
  */
 export class LiveResults<T> implements LiveQuery<T> {
   readonly #db: LiveSource['db'];
-  readonly #statement: ReturnType<typeof toStatement>;
+  readonly #statement: BoundSql;
   readonly #options: LiveOptions;
   readonly #maxLag: number | undefined;
   readonly #endings: readonly AbortSignal[];

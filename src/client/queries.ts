@@ -13,7 +13,7 @@ import type {
   WaitOptions,
 } from './api.js';
 import { Attachments } from './attachments.js';
-import { toStatement } from './bindings.js';
+import { type BoundSql, toStatement } from './bindings.js';
 import type { Platform } from './platform.js';
 import { type Attachment, Execution } from './pool/execution.js';
 import { type Context, Lease } from './pool/lease.js';
@@ -44,7 +44,7 @@ export class Queries implements Queryable {
   }
 
   async all<T = Row>(sql: string | Sql, params?: Parameters, options: QueryOptions = {}): Promise<T[]> {
-    return this.#collect<T>(await this.#start('all', sql, params, options), options);
+    return this.#collect<T>(await this.#start('all', toStatement(sql, params), options), options);
   }
 
   async get<T = Row>(
@@ -52,7 +52,7 @@ export class Queries implements Queryable {
     params?: Parameters,
     options: QueryOptions = {},
   ): Promise<T | undefined> {
-    const { batch } = await this.#start('first', sql, params, options);
+    const { batch } = await this.#start('first', toStatement(sql, params), options);
     return appendRows<T>([], batch.values, batch.columns, options.rowMode)[0];
   }
 
@@ -61,7 +61,7 @@ export class Queries implements Queryable {
     params?: Parameters,
     options: QueryOptions = {},
   ): Promise<Result<T>> {
-    const started = await this.#start('all', sql, params, options);
+    const started = await this.#start('all', toStatement(sql, params), options);
     const { execution, batch } = started;
     return {
       columns: batch.columns,
@@ -72,11 +72,17 @@ export class Queries implements Queryable {
   }
 
   iterate<T = Row>(sql: string | Sql, params?: Parameters, options: QueryOptions = {}): RowIterator<T> {
-    return new RowStream<T>(() => this.#start('cursor', sql, params, options), options.rowMode);
+    try {
+      const bound = toStatement(sql, params);
+      return new RowStream<T>(() => this.#start('cursor', bound, options), options.rowMode);
+    } catch (error) {
+      return new RowStream<T>(() => Promise.reject(error), options.rowMode);
+    }
   }
 
   async describe(sql: string, options: QueryOptions = {}): Promise<Description> {
-    return (await this.#start('describe', sql, undefined, options)).batch.description as Description;
+    return (await this.#start('describe', toStatement(sql, undefined), options)).batch
+      .description as Description;
   }
 
   protected async runForPages(
@@ -84,31 +90,24 @@ export class Queries implements Queryable {
     params: Parameters | undefined,
     options: QueryOptions,
   ): Promise<QueryStats> {
-    return (await this.#start('warm', sql, params, options)).execution.stats;
+    return (await this.#start('warm', toStatement(sql, params), options)).execution.stats;
   }
 
-  #start(
-    mode: Statement['mode'],
-    sql: string | Sql,
-    params: Parameters | undefined,
-    options: QueryOptions,
-  ): Promise<Started> {
-    return this.#source.use((context) => this.#startIn(context, mode, sql, params, options), options);
+  #start(mode: Statement['mode'], bound: BoundSql, options: QueryOptions): Promise<Started> {
+    return this.#source.use((context) => this.#startIn(context, mode, bound, options), options);
   }
 
   /** Runs a statement as far as its first answer. Until then it can start again unseen, if its snapshot expires. */
   async #startIn(
     context: Context,
     mode: Statement['mode'],
-    sql: string | Sql,
-    params: Parameters | undefined,
+    bound: BoundSql,
     options: QueryOptions,
   ): Promise<Started> {
     // Spreading it into the statement would take a tenth of a warm query's time.
-    const checked = toStatement(sql, params);
     const statement: Statement = {
-      sql: checked.sql,
-      params: checked.params,
+      sql: bound.sql,
+      params: bound.params,
       mode,
       bigints: options.integers === 'bigint',
       maxRows: numberOption('maxRows', options.maxRows, NO_LIMIT),

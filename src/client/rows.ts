@@ -1,5 +1,22 @@
 import type { QueryOptions, SqlValue } from './api.js';
 
+/** About what a value weighs in JavaScript beyond its text, with its share of a row. */
+const VALUE_BYTES = 24;
+
+/** For litetap's own layers, which count the results of many statements against one budget. */
+export interface MeteredOptions extends QueryOptions {
+  /** Told the weight of each batch of rows as it arrives. What it throws fails the statement. */
+  onBytes?(bytes: number): void;
+}
+
+/** About how much memory `values` take. */
+export function weightOf(values: readonly SqlValue[]): number {
+  let bytes = values.length * VALUE_BYTES;
+  for (const value of values)
+    if (typeof value === 'string' || value instanceof Uint8Array) bytes += value.length;
+  return bytes;
+}
+
 /** Adds the rows in `values`, which holds them one after another, to `rows`. */
 export function appendRows<T>(
   rows: T[],

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { type Database, open, sql } from '../../src/index.js';
+import { type Database, LitetapError, open, sql } from '../../src/index.js';
 import { fixture } from '../support/fixtures.mjs';
 import { failure, MANUAL, openReader, scalar } from '../support/reader.js';
 
@@ -219,4 +219,42 @@ test('a SQL error carries what SQLite said as its cause', async () => {
     cause: { code: 1 },
     retryable: false,
   });
+});
+
+test('parameters are copied at the call, by every method', async () => {
+  const reader = await openReader(fixture('shop').url);
+  await using connection = await reader.connection();
+  const text = 'select hex(?) as bytes';
+  const first = async (rows) => (await rows.next().finally(() => rows.return())).value;
+  const buffer = Buffer.alloc(1);
+  const calls = [
+    () => reader.get(text, [buffer]),
+    () => reader.get('select hex(:a) as bytes', { a: buffer }),
+    () => reader.get(sql`select hex(${buffer}) as bytes`),
+    () => reader.all(text, [buffer]).then((rows) => rows[0]),
+    () => connection.query(text, [buffer]).then(({ rows }) => rows[0]),
+    () => Promise.resolve(reader.iterate(text, [buffer])).then(first),
+    () => first(reader.live(text, [buffer])).then(({ rows }) => rows[0]),
+  ];
+  const answers = calls.map((call, index) => {
+    buffer[0] = index;
+    return call();
+  });
+  buffer[0] = 255;
+  expect(await Promise.all(answers)).toEqual(calls.map((_, index) => ({ bytes: `0${index}` })));
+});
+
+test("a result's batches are weighed as they come, and a refusal ends the statement", async () => {
+  const reader = await openReader(fixture('shop').url);
+  const rows = 'with recursive n(i) as (select 1 union all select i + 1 from n) select zeroblob(1000) from n';
+  let weight = 0;
+  const onBytes = (bytes) => {
+    weight += bytes;
+    if (weight > 3e6) throw new LitetapError('BUSY', 'full');
+  };
+  await reader.all(`${rows} limit 100`, [], { onBytes });
+  expect(Math.round(weight / 1e4)).toBe(10);
+  expect((await failure(reader.all(rows, [], { onBytes }))).code).toBe('BUSY');
+  expect(weight).toBeLessThan(5e6);
+  expect((await failure(reader.get(rows, [], { onBytes }))).code).toBe('BUSY');
 });

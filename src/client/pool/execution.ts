@@ -16,7 +16,8 @@ import type { View } from '../../replica/view.js';
 import type { Eventually } from '../../sql/vfs/backend.js';
 import { infoOf, inTransactionError, Session } from '../../sql/vfs/session.js';
 import { classify } from '../../sqlite/statements.js';
-import type { Position, QueryOptions, QueryStats, SqlValue } from '../api.js';
+import type { Position, QueryStats, SqlValue } from '../api.js';
+import { type MeteredOptions, weightOf } from '../rows.js';
 import type { Lease } from './lease.js';
 import { PageFeed } from './page-feed.js';
 import { Pauses } from './pauses.js';
@@ -48,6 +49,7 @@ export class Execution implements StatementHost {
   readonly #statement: Statement;
   readonly #attached: readonly { readonly schema: string; readonly session: Session }[];
   readonly #timeout: number;
+  readonly #onBytes: MeteredOptions['onBytes'];
   readonly #began = performance.now();
   readonly #stopListening: (() => void) | undefined;
   #feed: PageFeed | undefined;
@@ -68,7 +70,7 @@ export class Execution implements StatementHost {
   constructor(
     lease: Lease,
     statement: Statement,
-    options: QueryOptions,
+    options: MeteredOptions,
     attached: readonly Attachment[] = [],
   ) {
     if (lease.ended) throw lease.ended;
@@ -78,6 +80,7 @@ export class Execution implements StatementHost {
     this.#pauses = new Pauses(lease.context.runtime.pool);
     this.#attached = attached.map(({ schema, timeline }) => ({ schema, session: new Session(timeline) }));
     this.#timeout = numberOption('timeout', options.timeout ?? lease.context.options.timeout, 0);
+    this.#onBytes = options.onBytes;
     const { signal } = options;
     this.#stopListening = signal && onAbort(signal, () => this.cancel(abortError(signal)));
     lease.executions.add(this);
@@ -171,7 +174,13 @@ export class Execution implements StatementHost {
   }
 
   rows(values: SqlValue[]): void {
-    if (!this.#cancelled) this.#chunks.push(values);
+    if (this.#cancelled) return;
+    this.#chunks.push(values);
+    try {
+      this.#onBytes?.(weightOf(values));
+    } catch (error) {
+      this.cancel(toLitetapError(error, 'LIMIT_EXCEEDED'));
+    }
   }
 
   answer(call: Call): Eventually<unknown> {
@@ -274,9 +283,10 @@ export class Execution implements StatementHost {
   #request(connection: RemoteConnection): Request {
     if (this.#cancelled) throw this.#cancelled;
     if (this.#isBetweenBatches) return { type: 'next', connection: connection.id, id: this.#id };
+    const { params, mode, bigints, maxRows, maxBytes } = this.#statement;
+    const sql = mode === 'describe' ? this.#statement.sql : this.#lease.rollback.admit(this.#statement.sql);
     if (!this.isStarted) this.views = this.#pin();
     this.isStarted = true;
-    const { sql, params, mode, bigints, maxRows, maxBytes } = this.#statement;
     const request: RunRequest = {
       type: 'run',
       connection: connection.id,
@@ -298,19 +308,22 @@ export class Execution implements StatementHost {
 
   /** Undefined if the statement has paused. */
   #conclude(connection: RemoteConnection, outcome: Result): Batch | undefined {
+    const hasEndedTransaction = connection.inTransaction && !outcome.inTransaction;
     connection.isOpen = !outcome.isUnopened;
     connection.isDirty = !!outcome.isDirty;
     connection.inTransaction = !!outcome.inTransaction;
     const { error, failure, columns, pause } = outcome;
+    this.rows(outcome.values);
     const chunks = this.#chunks;
     this.#chunks = [];
     this.#pages += outcome.pages;
     this.#pauses.last = pause;
     this.#thread = pause || outcome.hasMore ? connection.thread : undefined;
-    if (pause) return undefined;
     const failed =
       this.#cancelled ?? (error && (failure?.message === error.message ? failure : receiveError(error)));
-    chunks.push(outcome.values);
+    if (hasEndedTransaction && (error || pause))
+      this.#lease.rollback.cause = failed ?? new LitetapError('ABORTED', 'it stopped to wait for pages');
+    if (pause) return undefined;
     for (const chunk of chunks) this.#rows += chunk.length / (columns.length || 1);
     this.#isRunning = false;
     if (failed || !outcome.hasMore) this.#end(failed);

@@ -5,6 +5,7 @@ import type { OpenOptions } from '../api.js';
 import type { Runtime } from '../runtime.js';
 import type { Execution } from './execution.js';
 import type { RemoteConnection } from './remote-connection.js';
+import { Rollback } from './rollback.js';
 import type { Thread } from './thread.js';
 
 /** What the queries of one handle share. */
@@ -27,6 +28,7 @@ export class Lease {
   readonly session: Session;
   /** Statements that have begun and not ended. */
   readonly executions = new Set<Execution>();
+  readonly rollback = new Rollback();
   connection: RemoteConnection | undefined;
   /** Why it can no longer be used. */
   ended: LitetapError | undefined;
