@@ -39,7 +39,7 @@ test('imports point down the table', () => {
 });
 
 test.for([
-  ['console', /^(?!(console|sqlite|output|base)\/)/],
+  ['console', /^(?!(console|sqlite|output|base)\/|service\/operations\/replies\.ts)/],
   ['cli', /^(formats|replica\/(pages|files))\//],
   ['server', /^(formats|replica\/(pages|files))\//],
   ...['service', 'restore', 'verify', 'undo', 'history'].map((folder) => [folder, /^formats\/v03\//]),

@@ -18,7 +18,7 @@ import type { Platform } from './platform.js';
 import { type Attachment, Execution } from './pool/execution.js';
 import { type Context, Lease } from './pool/lease.js';
 import { RowStream, type Started } from './row-stream.js';
-import { appendRows } from './rows.js';
+import { appendRows, type MeteredOptions } from './rows.js';
 import type { Sql } from './sql.js';
 
 /** Finite, so that the statement can go to its worker as JSON. */
@@ -68,6 +68,7 @@ export class Queries implements Queryable {
       rows: await this.#collect<T>(started, options),
       ...execution.position,
       stats: execution.stats,
+      ...(batch.truncated && { truncated: true }),
     };
   }
 
@@ -102,7 +103,7 @@ export class Queries implements Queryable {
     context: Context,
     mode: Statement['mode'],
     bound: BoundSql,
-    options: QueryOptions,
+    options: MeteredOptions,
   ): Promise<Started> {
     // Spreading it into the statement would take a tenth of a warm query's time.
     const statement: Statement = {
@@ -111,7 +112,8 @@ export class Queries implements Queryable {
       mode,
       bigints: options.integers === 'bigint',
       maxRows: numberOption('maxRows', options.maxRows, NO_LIMIT),
-      maxBytes: mode === 'cursor' ? NO_LIMIT : context.runtime.resultBytes,
+      maxBytes: mode === 'cursor' ? NO_LIMIT : (options.maxBytes ?? context.runtime.resultBytes),
+      truncate: options.truncate,
     };
     for (let retries = 0; ; retries++) {
       // While one snapshot is held, `1 hour ago` keeps its meaning too.

@@ -21,6 +21,7 @@ const NUMERIC_PRAGMA =
 export class Cursor {
   columns: string[] = [];
   isDone = false;
+  isTruncated = false;
   readonly connection: Connection;
   readonly #request: RunRequest;
   readonly #statement: Prepared;
@@ -83,6 +84,8 @@ export class Cursor {
       this.#bytes += engine.values.bytesRead - before + count * VALUE_BYTES + ROW_BYTES;
       if (++this.#rows > maxRows || this.#bytes > maxBytes) {
         values.length -= count;
+        this.isDone = this.isTruncated = this.#request.truncate === true;
+        if (this.isTruncated) return;
         throw this.#rows > maxRows
           ? tooLarge(`${maxRows} rows (maxRows)`)
           : tooLarge(`${maxBytes} bytes (resultBytes)`);

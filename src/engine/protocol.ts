@@ -49,6 +49,7 @@ export interface Statement {
   readonly bigints: boolean;
   readonly maxRows: number;
   readonly maxBytes: number;
+  truncate?: boolean;
 }
 
 interface Addressed {
@@ -96,6 +97,7 @@ export interface Outcome {
   values: SqlValue[];
   pages: number;
   hasMore?: boolean;
+  truncated?: boolean;
   inTransaction?: boolean;
   /** The connection now differs from a new one. */
   isDirty?: boolean;

@@ -154,6 +154,7 @@ export class StatementRunner {
       }
     } finally {
       outcome.columns = cursor.columns;
+      if (cursor.isTruncated) outcome.truncated = true;
     }
     if (mode !== 'cursor' || cursor.isDone) return;
     outcome.hasMore = true;

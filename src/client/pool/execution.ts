@@ -283,7 +283,7 @@ export class Execution implements StatementHost {
   #request(connection: RemoteConnection): Request {
     if (this.#cancelled) throw this.#cancelled;
     if (this.#isBetweenBatches) return { type: 'next', connection: connection.id, id: this.#id };
-    const { params, mode, bigints, maxRows, maxBytes } = this.#statement;
+    const { params, mode, bigints, maxRows, maxBytes, truncate } = this.#statement;
     const sql = mode === 'describe' ? this.#statement.sql : this.#lease.rollback.admit(this.#statement.sql);
     if (!this.isStarted) this.views = this.#pin();
     this.isStarted = true;
@@ -301,6 +301,7 @@ export class Execution implements StatementHost {
       pooled: this.#lease.isPooled,
       mayPause: this.#pauses.mayPause,
     };
+    if (truncate) request.truncate = true;
     if (this.#attached.length > 0) request.attached = this.#attached.map(({ schema }) => schema);
     this.#pauses.instruct(request);
     return request;
