@@ -8,13 +8,13 @@ let isListening = false;
 export const interruption: { exitCode?: number } = {};
 
 /**
- * Aborts on Ctrl-C or SIGTERM, or when nobody reads stdout any more, so that a command can clean up.
+ * Aborts on Ctrl-C, SIGTERM or a hang-up, or when nobody reads stdout any more, so that a command can clean up.
  * A second Ctrl-C ends the process at once, as does the first in a command that never calls this.
  */
 export function interruptSignal(): AbortSignal {
   if (!isListening) {
     isListening = true;
-    for (const name of ['SIGINT', 'SIGTERM'] as const) {
+    for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
       process.once(name, () => {
         interruption.exitCode = 128 + constants.signals[name];
         interrupt(new LitetapError('ABORTED', 'interrupted'));

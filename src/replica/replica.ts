@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { ignore, sleep, untilAborted } from '../base/async.js';
+import { ignore, onAbort, sleep, untilAborted } from '../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
 import { createLog, type Log } from '../base/log.js';
 import { numberOption } from '../base/options.js';
@@ -7,11 +7,12 @@ import type { Target } from '../base/point.js';
 import { TimeZone } from '../base/time-zone.js';
 import { formatTxid } from '../base/txid.js';
 import type { FormatContext, Readable, ReplicaFormat } from '../formats/format.js';
-import { identity, type ListedFile, Lister } from '../formats/ltx/listing.js';
+import { identity, type ListedFile, Lister, SNAPSHOT_LEVEL } from '../formats/ltx/listing.js';
 import { ReliableStore } from '../store/reliable-store.js';
 import type { Store } from '../store/store.js';
 import { Histories } from './conflicts/histories.js';
-import { assertOnePrimary } from './conflicts/wal.js';
+import { findLostWrite, type LostWrite } from './conflicts/lost-write.js';
+import { assertOnePrimary, mayLackWritesOf } from './conflicts/wal.js';
 import { FileOpener } from './files/file-opener.js';
 import type { ByteSource, LtxFile } from './files/ltx-file.js';
 import { awaitFirstSnapshot } from './first-snapshot.js';
@@ -101,11 +102,26 @@ export class Replica {
     this.histories = new Histories(this.opener, this.log);
     const { opener, pages, histories } = this;
     const lister = new Lister(this.store);
-    const follower = new Follower({ store: this.store, lister, opener, pages, histories });
+    const follower = new Follower({
+      store: this.store,
+      lister,
+      opener,
+      pages,
+      histories,
+      onRenewal: (before, after) => recovery.renewed(before, after),
+    });
     this.#follower = follower;
-    this.#poller = new PollRunner(follower, this.log, (before, after) => this.#takeAlong(before, after));
+    this.#poller = new PollRunner(follower, this.log, this.#maxLag, (before, after) =>
+      this.#takeAlong(before, after),
+    );
     this.pacer = new Pacer(polls, options, this.#poller);
-    const recovery = new Recovery({ opener, pages, histories, follower, list: () => this.#poller.list() });
+    const recovery: Recovery = new Recovery({
+      opener,
+      pages,
+      histories,
+      follower,
+      list: () => this.#poller.list(),
+    });
   }
 
   /** The newest state, once someone has asked for it. */
@@ -152,7 +168,7 @@ export class Replica {
   /** Call before reading the head. Gives a promise if there is catching up to do first, which may fail with `STALE`. */
   freshen(): Promise<void> | undefined {
     const catchingUp = this.pacer.use();
-    return catchingUp || this.health.lag > this.#maxLag ? this.#insist(catchingUp) : undefined;
+    return catchingUp || this.health.provenLag > this.#maxLag ? this.#insist(catchingUp) : undefined;
   }
 
   /** Polls now. A failure shows in the health. */
@@ -181,6 +197,20 @@ export class Replica {
     }
   }
 
+  /**
+   * What a reader that goes on from `after` in place of `before` has missed, if `after` starts from a snapshot that
+   * holds a write which Litestream had skipped. That can take reading the database twice.
+   */
+  async lostWrite(before: View, after: View): Promise<LostWrite | 'unknown' | undefined> {
+    const { object, header } = after.layout.files[0] as LtxFile;
+    if (object.level !== SNAPSHOT_LEVEL || !mayLackWritesOf(before.provenance, header)) return undefined;
+    return relisting(async () => {
+      const listing = this.histories.current((await this.#poller.list()).listing);
+      const snapshot = listing.find(({ key }) => key === object.key);
+      return snapshot ? findLostWrite(this.opener, listing, snapshot) : 'unknown';
+    });
+  }
+
   /** Resolves once the head is at `txid` or later. */
   async reach(txid: bigint, signal?: AbortSignal): Promise<void> {
     const isThere = () => (this.head?.txid ?? 0n) >= txid;
@@ -188,9 +218,13 @@ export class Replica {
     const stops = [this.pacer.watch(true)];
     try {
       const arrival = new Promise<void>((resolve) => {
-        stops.push(this.on('change', () => isThere() && resolve()));
+        stops.push(
+          this.on('change', () => isThere() && resolve()),
+          onAbort(this.closed, resolve),
+        );
       });
-      await untilAborted(untilAborted(arrival, this.closed), signal);
+      await untilAborted(arrival, signal);
+      throwIfAborted(this.closed);
     } finally {
       for (const stop of stops) stop();
     }
@@ -268,7 +302,7 @@ export class Replica {
 
   #adoptRebuilt(view: View, listedAt: number): View {
     this.#rebuiltHead = view;
-    this.health.record(listedAt, undefined);
+    this.health.record(listedAt, undefined, true);
     this.health.error = new LitetapError(
       'UNSUPPORTED',
       'a Litestream 0.3 replica is read once, and not followed',
@@ -281,11 +315,11 @@ export class Replica {
       if (!this.#waits.has(catchingUp)) this.#waits.set(catchingUp, this.#whileStoreAnswers(catchingUp));
       await this.#waits.get(catchingUp);
     }
-    const isStale = () => this.health.lag > this.#maxLag;
+    const isStale = () => this.health.provenLag > this.#maxLag;
     if (isStale() && !this.health.error)
       await untilAborted(this.poll(), AbortSignal.timeout(LAST_CHANCE_MS)).catch(ignore);
     if (!isStale()) return;
-    const { lag, error } = this.health;
+    const { provenLag: lag, error } = this.health;
     const message = `the data may be ${lag / 1000} s behind, and maxLag allows ${this.#maxLag / 1000} s`;
     throw new LitetapError('STALE', error ? `${message}: ${error.message}` : message, { cause: error });
   }

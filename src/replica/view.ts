@@ -1,5 +1,5 @@
 import { corrupt } from '../formats/ltx/errors.js';
-import { assertOnePrimary } from './conflicts/wal.js';
+import { assertOnePrimary, type Provenance, provenanceAfter } from './conflicts/wal.js';
 import type { LtxFile } from './files/ltx-file.js';
 import { PageMap } from './page-map.js';
 
@@ -75,11 +75,12 @@ export class View {
   readonly pageSize: number;
   readonly pageCount: number;
   readonly history: History;
+  readonly provenance: Provenance;
   layout: Layout;
   readonly #versions: Layer;
 
-  /** The state after `files`, which start from `before` or from nothing. */
-  constructor(files: readonly LtxFile[], history: History, before?: View) {
+  /** The state after `files`, which start from `before` or from nothing. It has the last one's time, by default. */
+  constructor(files: readonly LtxFile[], history: History, before?: View, time?: number) {
     assertOnePrimary([...(before?.layout.files.slice(-1) ?? []), ...files]);
     let pageSize = before?.pageSize;
     for (const { header, isWhole, name } of files) {
@@ -90,10 +91,11 @@ export class View {
     }
     const { header } = files.at(-1) as LtxFile;
     this.txid = header.maxTxid;
-    this.time = header.time;
+    this.time = time ?? header.time;
     this.pageSize = header.pageSize;
     this.pageCount = header.commit;
     this.history = history;
+    this.provenance = provenanceAfter(files, before?.provenance, before?.layout.files.at(-1)?.header);
     this.layout = new Layout(files, before?.layout);
     this.#versions = overlay(
       before ? before.#versions : undefined,

@@ -1,11 +1,12 @@
 // Keeps a local file current, for programs that read it with native SQLite.
 
-import { sleep } from '../base/async.js';
+import { ignore, sleep } from '../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
 import { MAX_DELAY, numberOption } from '../base/options.js';
 import { LATEST, positionOf } from '../base/point.js';
 import { Backup } from '../platform/node/backup.js';
 import type { Source } from '../platform/node/open-replica.js';
+import type { LtxFile } from '../replica/files/ltx-file.js';
 import { relisting } from '../replica/relisting.js';
 import type { View } from '../replica/view.js';
 import type { FollowRestoreOptions, Restored } from './api.js';
@@ -35,7 +36,7 @@ export async function* followRestore(
     for (let isFirst = true; ; isFirst = false) {
       let problem = replica.health.error;
       const view = await updater.update().catch((error: unknown) => {
-        if (isFirst || !isPassing(error)) throw error;
+        if (!isPassing(error) || (isFirst && error.code !== 'BUSY')) throw error;
         problem = error;
       });
       if (!problem) currentAt = Date.now() - replica.health.lag;
@@ -52,13 +53,13 @@ export async function* followRestore(
       if (view)
         yield { restored: true, path: file.path, size: view.pageCount * view.pageSize, ...positionOf(view) };
       await sleep(interval, signal);
-      await replica.poll();
+      await (Number.isFinite(maxLag) ? replica.pollFull().catch(ignore) : replica.poll());
     }
   });
 }
 
 function isPassing(error: unknown): error is LitetapError {
-  return hasCode(error, 'STORE_UNAVAILABLE', 'STORE_DENIED', 'FILE_MISSING', 'FILE_CHANGED');
+  return hasCode(error, 'STORE_UNAVAILABLE', 'STORE_DENIED', 'FILE_MISSING', 'FILE_CHANGED', 'BUSY');
 }
 
 /** The state that an earlier run left in the file, if the replica still has it. */
@@ -68,7 +69,10 @@ async function resume({ replica, url, signal }: Backup, file: FollowedFile): Pro
   try {
     const view = await replica.viewAt({ kind: 'txid', txid: BigInt(`0x${left.txid}`) }, signal);
     // Another history may have the same TXID, but not at the same millisecond.
-    return positionOf(view).time === left.time ? view : undefined;
+    if (positionOf(view).time !== left.time) return undefined;
+    // A snapshot that has come since may hold a write that Litestream had skipped.
+    const { object, header } = view.layout.files[0] as LtxFile;
+    return object.level !== SNAPSHOT_LEVEL || header.time === left.base ? view : undefined;
   } catch (error) {
     if (!hasCode(error, 'POINT_UNAVAILABLE', 'REPLICA_GAP', 'REPLICA_CORRUPT')) throw error;
     return undefined;
@@ -115,7 +119,7 @@ class Updater {
       );
       await draft.finish();
       throwIfAborted(signal);
-      await this.#file.replaceWith(draft, { url, ...positionOf(view) });
+      await this.#file.replaceWith(draft, { url, ...positionOf(view), base: view.provenance.base.time });
       this.#published = view;
     } finally {
       await draft.discard();

@@ -11,6 +11,8 @@ import { existing, type OutputFile, realPathOf } from './output-file.js';
 interface Mark extends Position {
   readonly url: string;
   readonly stamp: string;
+  /** The time of the last file that held the whole database, as a later one may hold writes that the file lacks. */
+  readonly base?: number;
 }
 
 /**

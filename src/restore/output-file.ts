@@ -21,6 +21,8 @@ import { fieldOf } from '../store/failures.js';
 
 /** SQLite would apply any of these to the new file, and so damage it. */
 const SIDE_FILES = ['-wal', '-shm', '-journal'];
+/** Windows lets no file be replaced or removed while SQLite has it open. */
+const IN_USE_ON_WINDOWS = new Set<unknown>(['EPERM', 'EBUSY', 'EACCES']);
 /** Flushing as we go leaves little to wait for at the end. */
 const FLUSH_EVERY_BYTES = 64 * 2 ** 20;
 
@@ -95,9 +97,15 @@ export class OutputFile extends LocalFile {
     const path = this.name;
     return locally(path, async () => {
       if (!replace && (await existing(path))) return false;
-      for (const suffix of SIDE_FILES) await rm(path + suffix, { force: true });
-      if (replace) await rename(this.#draft, path);
-      else if (!(await this.#claimName())) return false;
+      try {
+        for (const suffix of SIDE_FILES) await rm(path + suffix, { force: true });
+        if (replace) await rename(this.#draft, path);
+        else if (!(await this.#claimName())) return false;
+      } catch (cause) {
+        if (process.platform !== 'win32' || !IN_USE_ON_WINDOWS.has(fieldOf(cause, 'code'))) throw cause;
+        const message = `cannot replace ${path} while another program has it open`;
+        throw new LitetapError('BUSY', message, { cause });
+      }
       // Not every system can sync a folder.
       const folder = await open(dirname(path), 'r').catch(ignore);
       await folder?.sync().catch(ignore);

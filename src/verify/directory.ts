@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { LitetapError } from '../base/errors.js';
 import { Runtime } from '../client/runtime.js';
 import type { Outcome } from '../directory/api.js';
@@ -9,6 +9,7 @@ import { prefixedStore } from '../store/prefixed-store.js';
 import { ReliableStore } from '../store/reliable-store.js';
 import type { VerifyAllOptions, VerifyReport } from './api.js';
 import { sendHeartbeat } from './heartbeat.js';
+import { liveDatabases } from './live-databases.js';
 import { readRequest } from './options.js';
 import { verifyDatabase } from './verify.js';
 
@@ -23,14 +24,17 @@ export async function* verifyAll(
   const runtime = new Runtime(options, NODE);
   const store = await storeOf(source, options.store);
   try {
-    const names = await listDatabases(store, options);
-    if (names.length === 0) {
+    const backedUp = new Set(await listDatabases(store, options));
+    const live = options.against === undefined ? [] : await liveDatabases(options.against);
+    const names = [...new Set([...backedUp, ...live])].sort();
+    if (backedUp.size === 0) {
       const usual = "check the path, and that it is a directory replica and not one database's";
       const advice = await new ReliableStore(store).adviceIfEmpty(usual);
       throw new LitetapError('REPLICA_EMPTY', `no databases under ${store.url}; ${advice}`);
     }
     const check = (name: string, signal: AbortSignal) => {
       const against = options.against && join(options.against, name);
+      if (!backedUp.has(name)) return noBackup(prefixedStore(store, name).url, against as string);
       const own = { ...options, against, signal, onProgress: undefined };
       return verifyDatabase(prefixedStore(store, name), own, request, runtime);
     };
@@ -46,4 +50,9 @@ export async function* verifyAll(
   } finally {
     await Promise.all([runtime.close(), store.close?.()]);
   }
+}
+
+function noBackup(url: string, live: string): VerifyReport {
+  const faults = [{ kind: 'differs' as const, file: null, message: `${resolve(live)} has no backup at all` }];
+  return { url, status: 'differs', point: null, lastGood: null, faults, unchecked: [], files: 0, bytes: 0 };
 }

@@ -13,3 +13,11 @@ export function inFile<T>(name: string, parse: () => T): T {
     throw new LitetapError(error.code, `${name}: ${error.message}`, { cause: error });
   }
 }
+
+/** For a read that can do without a damaged file. Whoever needs that file reports it. */
+export function unlessDamaged<T>(work: Promise<T>): Promise<T | undefined> {
+  return work.catch((error: unknown) => {
+    if (hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED', 'UNSUPPORTED')) return undefined;
+    throw error;
+  });
+}

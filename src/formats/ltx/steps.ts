@@ -1,7 +1,7 @@
 // What a listing allows: pure functions of file names.
 import { formatTxid } from '../../base/txid.js';
-import type { ListedFile } from './listing.js';
-import { compareTxids, plan } from './plan.js';
+import { type ListedFile, SNAPSHOT_LEVEL } from './listing.js';
+import { compareTxids, type Plan, plan, planAdvance } from './plan.js';
 
 /** TXIDs that no file holds, both ends included, and the file that comes after them. */
 export interface TxidGap {
@@ -23,6 +23,22 @@ export function stepsOf(listing: readonly ListedFile[]): ListedFile[] {
     reach = file.maxTxid;
   }
   return steps;
+}
+
+export function newestSnapshot(listing: readonly ListedFile[], upTo?: bigint): ListedFile | undefined {
+  const snapshots = listing.filter((file) => file.level === SNAPSHOT_LEVEL && file.minTxid === 1n);
+  return plan(snapshots, 0n, upTo).files[0];
+}
+
+/** The newest snapshot up to `txid` and what follows it. A file from before the snapshot could undo a write that only it holds. */
+export function planFromSnapshot(listing: readonly ListedFile[], txid: bigint): Plan<ListedFile> {
+  const snapshot = newestSnapshot(listing, txid);
+  if (!snapshot) return plan(listing, 0n, txid);
+  const rest = planAdvance(
+    listing.filter((file) => file.maxTxid <= txid),
+    snapshot.maxTxid,
+  );
+  return { ...rest, files: [snapshot, ...rest.files] };
 }
 
 /** The holes between the newest state that can be reached and the newest file. */

@@ -47,7 +47,9 @@ export async function readPages(
 }
 
 export function areEqual(a: Uint8Array | undefined, b: Uint8Array | undefined): boolean {
-  return a?.length === b?.length && (a ?? []).every((byte, at) => byte === b?.[at]);
+  if (!a || !b || a.length !== b.length) return a === b;
+  for (let at = 0; at < a.length; at++) if (a[at] !== b[at]) return false;
+  return true;
 }
 
 /** The pages of a file, or the first of them if it holds the whole database. */

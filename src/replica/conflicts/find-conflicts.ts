@@ -1,11 +1,12 @@
 // Every kind of contradiction between a replica's files, for `verify`.
 import { mapConcurrently } from '../../base/async.js';
-import { hasCode } from '../../base/errors.js';
+import { unlessDamaged } from '../../formats/ltx/errors.js';
 import { type ListedFile, SNAPSHOT_LEVEL } from '../../formats/ltx/listing.js';
 import { plan } from '../../formats/ltx/plan.js';
 import type { Conflict, ConflictExtent } from '../../formats/ltx/scan/planner.js';
 import type { FileOpener } from '../files/file-opener.js';
 import { byWidth, compareEnds, pagesOf } from './compare.js';
+import { findLostWrite } from './lost-write.js';
 import { findSecondHistory } from './second-history.js';
 import { changesWal, describeWalChange, isAheadInWal } from './wal.js';
 
@@ -48,7 +49,15 @@ export async function findConflicts(
   });
   const examined = pairs.filter((_, index) => suspicious[index]);
   const level0 = listing.filter((file) => file.level === 0 && isAtStake(file));
-  return (await Promise.all([examine(opener, listing, examined), walChanges(opener, level0)])).flat();
+  const found = (await Promise.all([examine(opener, listing, examined), walChanges(opener, level0)])).flat();
+  if (!all || quick) return found;
+  const unsound = new Set(found.flatMap((conflict) => conflict.unsound));
+  const rest = listing.filter((file) => !unsound.has(file));
+  for (const snapshot of rest.filter((file) => file.level === SNAPSHOT_LEVEL)) {
+    const lost = await unlessDamaged(findLostWrite(opener, rest, snapshot));
+    if (typeof lost === 'object') found.push(lost);
+  }
+  return found;
 }
 
 /** The first level-0 file that does not continue the one before it. */
@@ -123,12 +132,4 @@ async function examineSnapshot(opener: FileOpener, listing: readonly ListedFile[
   if (!isAhead || !last) return undefined;
   const message = `${snapshot.key} holds transactions that came after ${last.key}, which ends at the same TXID`;
   return { files: [snapshot, last], unsound: [snapshot], message };
-}
-
-/** Damage is a fault of its own, which the checks of each file report. */
-function unlessDamaged<T>(work: Promise<T>): Promise<T | undefined> {
-  return work.catch((error: unknown) => {
-    if (hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED', 'UNSUPPORTED')) return undefined;
-    throw error;
-  });
 }

@@ -6,7 +6,7 @@ import type { LtxFile } from '../files/ltx-file.js';
 import type { PageReader } from '../pages/page-reader.js';
 import { Layout, type View } from '../view.js';
 import { areEqual, compareEnds, pagesOf, readPages } from './compare.js';
-import { isAheadInWal } from './wal.js';
+import { isAheadInWal, mayLackWritesOf } from './wal.js';
 
 const MOST_CACHED_PAGES = 4096;
 
@@ -23,6 +23,18 @@ export async function canStandIn(
   files: readonly LtxFile[],
   listing: readonly ListedFile[],
 ): Promise<boolean> {
+  const layout = new Layout(files);
+  const cached = pages.cachedPages(view);
+  const holdsCached = async () => {
+    const some = cached.slice(0, MOST_CACHED_PAGES);
+    const held = some.map((page) => pages.peek(view, page));
+    const found = await readPages(layout, some);
+    return some.every((page, index) => areEqual(held[index], found.get(page)));
+  };
+  const base = layout.files[0] as LtxFile;
+  const isDoubted = base.object.level === SNAPSHOT_LEVEL && mayLackWritesOf(view.provenance, base.header);
+  if (isDoubted && base !== view.layout.files[0] && !(await holdsCached())) return false;
+
   const [ours, theirs] = [unsettledSnapshot(view.layout.files), unsettledSnapshot(files)];
   if (ours?.id === theirs?.id) return true;
 
@@ -34,16 +46,13 @@ export async function canStandIn(
   const verdicts = [ours, theirs].map((snapshot) => !!snapshot && isAheadInWal(snapshot.header, lastHeader));
   if (!verdicts.includes(undefined)) return !verdicts.includes(true);
 
-  const cached = pages.cachedPages(view);
   if (verdicts.includes(true) || cached.length > MOST_CACHED_PAGES) return false;
-  const held = cached.map((page) => pages.peek(view, page));
-  const layout = new Layout(files);
-  const [found, isNextIn, conflict] = await Promise.all([
-    readPages(layout, cached),
+  const [agrees, isNextIn, conflict] = await Promise.all([
+    isDoubted || holdsCached(),
     next && holdsAllOf(layout, next),
     last && theirs?.header.maxTxid === view.txid && compareEnds(opener, [theirs.object, last.object], []),
   ]);
-  return !isNextIn && !conflict && cached.every((page, index) => areEqual(held[index], found.get(page)));
+  return !isNextIn && !conflict && agrees;
 }
 
 async function holdsAllOf(layout: Layout, file: LtxFile): Promise<boolean> {

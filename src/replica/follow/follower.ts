@@ -1,5 +1,6 @@
-import { hasCode, LitetapError } from '../../base/errors.js';
+import { LitetapError } from '../../base/errors.js';
 import { formatTxid } from '../../base/txid.js';
+import { unlessDamaged } from '../../formats/ltx/errors.js';
 import {
   identity,
   type ListedFile,
@@ -9,11 +10,12 @@ import {
   SNAPSHOT_LEVEL,
 } from '../../formats/ltx/listing.js';
 import { newestTxid, plan, planAdvance } from '../../formats/ltx/plan.js';
+import { newestSnapshot, planFromSnapshot } from '../../formats/ltx/steps.js';
 import type { ReliableStore } from '../../store/reliable-store.js';
 import type { Probed } from '../../store/store.js';
 import type { Histories } from '../conflicts/histories.js';
 import { canStandIn } from '../conflicts/snapshots.js';
-import { adjoinInWal } from '../conflicts/wal.js';
+import { adjoinInWal, mayLackWritesOf } from '../conflicts/wal.js';
 import { type FileOpener, SMALL_FILE_BYTES } from '../files/file-opener.js';
 import { openPlan } from '../files/open-plan.js';
 import type { PageReader } from '../pages/page-reader.js';
@@ -40,6 +42,8 @@ interface Parts {
   readonly opener: FileOpener;
   readonly pages: PageReader;
   readonly histories: Histories;
+  /** The head was made anew from a snapshot, at the same TXID. */
+  onRenewal(before: View, after: View): void;
 }
 
 /**
@@ -50,6 +54,7 @@ interface Parts {
 export class Follower {
   head: View | undefined;
   restarts = 0;
+  fullPolls = 0;
   readonly known = new KnownFiles();
   readonly #parts: Parts;
   /** Files that end at the head's TXID. While one of them is still there, the replica continues the head. */
@@ -75,9 +80,7 @@ export class Follower {
 
     for (let taken = 0; typeof next === 'object' && taken < MOST_PROBED_FILES; taken++) {
       const listed: ListedFile = ltxFilesOf([next.object])[0] as ListedFile;
-      const file = await opener.openFrom(listed, next.bytes).catch((error: unknown) => {
-        if (!hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED', 'UNSUPPORTED')) throw error;
-      });
+      const file = await unlessDamaged(opener.openFrom(listed, next.bytes));
       if (!file) return false;
       const checks: [boolean | Promise<boolean>, Promise<Probed>] = [
         adjoinInWal(opener.knownHeader(anchor), file.header) || this.#isStillThere(anchor),
@@ -118,6 +121,7 @@ export class Follower {
   /** Lists everything, unless given a fresh listing, and brings the head as far as that allows. */
   async pollFull(fresh?: readonly ListedFile[]): Promise<ListingResult> {
     const { lister, histories } = this.#parts;
+    this.fullPolls++;
     this.known.expire();
     let listing = fresh ?? (await lister.all());
     const { head } = this;
@@ -164,16 +168,27 @@ export class Follower {
     return problem;
   }
 
-  /** Moves the head onto compacted files, which also lets go of the ones that they replace. */
+  /**
+   * Moves the head onto compacted files, which also lets go of the ones that they replace. If a snapshot among them
+   * may hold a write that the head lacks, the head keeps none of its pages: that costs less than comparing them.
+   */
   async #relocate(head: View, listing: readonly ListedFile[]): Promise<void> {
-    const planner = (usable: readonly ListedFile[]) => plan(usable, 0n, head.txid);
+    const planner = (usable: readonly ListedFile[]) => planFromSnapshot(usable, head.txid);
     const listed = new Set(listing.map(identity));
     const { files } = head.layout;
     const isIntact = files.every((file) => listed.has(identity(file.object)));
-    if (isIntact && files.length <= planner(listing).files.length + SPARE_FILES) return;
+    const snapshot = head.provenance.unprovenFrom && newestSnapshot(listing, head.txid);
+    const header = snapshot ? await unlessDamaged(this.#parts.opener.header(snapshot)) : undefined;
+    const isDoubted = header && mayLackWritesOf(head.provenance, header);
+    if (isIntact && !isDoubted && files.length <= planner(listing).files.length + SPARE_FILES) return;
     const found = await openPlan(this.#parts.opener, listing, planner);
     if (found.reach !== head.txid) return;
-    if (await canStandIn(this.#parts, head, found.files, listing)) head.layout = new Layout(found.files);
+    if (isDoubted && found.files[0]?.header.time === header.time) {
+      const renewed = new View(found.files, head.history, undefined, head.time);
+      this.#adopt(renewed, listing);
+      this.#parts.onRenewal(head, renewed);
+    } else if (await canStandIn(this.#parts, head, found.files, listing))
+      head.layout = new Layout(found.files);
     else if (!isIntact) this.#adopt(new View(found.files, head.history), listing);
   }
 

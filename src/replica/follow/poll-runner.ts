@@ -15,6 +15,8 @@ const LIST_EVERY_POLLS = 10;
 const LIST_AT_LEAST_EVERY_MS = 60_000;
 /** After a store could not say whether a key is missing, it is listed for this many polls. */
 const POLLS_WITHOUT_PROBES = 100;
+/** Everything is listed this often within `maxLag`, so that one slow or failed listing makes no query stale. */
+const FULL_LISTINGS_IN_MAX_LAG = 3;
 
 /** How well a replica is being followed. */
 export class Health {
@@ -22,6 +24,7 @@ export class Health {
   /** From a restart until the new history's next transaction. */
   justRestarted = false;
   #upToDateAt = Date.now();
+  #provenAt = Date.now();
 
   get state(): HealthState {
     if (!this.error) return this.justRestarted ? 'restarted' : 'following';
@@ -35,15 +38,22 @@ export class Health {
     return Math.max(0, Date.now() - this.#upToDateAt);
   }
 
+  /** The same, by full listings alone. A cheaper poll cannot see past a gap, or past a cache that keeps misses. */
+  get provenLag(): number {
+    return Math.max(0, Date.now() - this.#provenAt);
+  }
+
   /** Changes whenever listeners should hear of it. A store's errors vary too much to count as new reasons. */
   get summary(): string {
     return this.state === 'stalled' ? `stalled ${this.error?.message}` : this.state;
   }
 
   /** A poll vouches only for the moment at which it `started`. */
-  record(started: number, error: LitetapError | undefined): void {
+  record(started: number, error: LitetapError | undefined, wasFull = false): void {
     this.error = error;
-    if (!error) this.#upToDateAt = started;
+    if (error) return;
+    this.#upToDateAt = started;
+    if (wasFull) this.#provenAt = started;
   }
 }
 
@@ -53,6 +63,7 @@ export class PollRunner implements Poller {
   startedAt = Date.now();
   readonly #follower: Follower;
   readonly #log: Log;
+  readonly #maxLag: number;
   readonly #onAdvance: (before: View, after: View) => void;
   readonly #serial = new Serial();
   readonly #listeners = new Set<{ event: keyof ReplicaEvents; call: () => void }>();
@@ -61,10 +72,13 @@ export class PollRunner implements Poller {
   #pollsWithoutProbes = 0;
   #closed = false;
 
-  constructor(follower: Follower, log: Log, onAdvance: (before: View, after: View) => void) {
+  constructor(follower: Follower, log: Log, maxLag: number, onAdvance: (before: View, after: View) => void) {
     this.#follower = follower;
     this.#log = log;
+    this.#maxLag = maxLag;
     this.#onAdvance = onAdvance;
+    // A miss that some cache keeps would hold up the very file that a listing then shows.
+    if (Number.isFinite(maxLag)) this.#pollsWithoutProbes = Number.POSITIVE_INFINITY;
   }
 
   /** Asks for the next file by its key, unless it is time to list. A failure shows in the health. */
@@ -127,8 +141,9 @@ export class PollRunner implements Poller {
   }
 
   #list(retries: number): Promise<{ problem?: LitetapError }> {
+    const isFullDue = retries > 0 || this.health.provenLag * FULL_LISTINGS_IN_MAX_LAG >= this.#maxLag;
     return this.#listing(async () =>
-      retries === 0 && (await this.#follower.pollTail()) ? {} : this.#follower.pollFull(),
+      !isFullDue && (await this.#follower.pollTail()) ? {} : this.#follower.pollFull(),
     );
   }
 
@@ -146,10 +161,13 @@ export class PollRunner implements Poller {
     const { summary } = this.health;
     this.startedAt = Date.now();
     try {
+      const listings = this.#follower.fullPolls;
       const found = await relisting(step);
-      this.health.record(started, found.problem);
+      this.health.record(started, found.problem, this.#follower.fullPolls > listings);
       return found;
     } catch (error) {
+      // Every listing shows a file that every read misses: a cache has kept the answer to our asking for it early.
+      if (hasCode(error, 'FILE_MISSING')) this.#pollsWithoutProbes = Number.POSITIVE_INFINITY;
       this.health.record(started, toLitetapError(error, 'STORE_UNAVAILABLE'));
       throw this.health.error;
     } finally {

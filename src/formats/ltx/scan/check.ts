@@ -3,9 +3,9 @@ import { hasCode, LitetapError } from '../../../base/errors.js';
 import type { Target } from '../../../base/point.js';
 import type { CheckedFiles, CheckedPart, CheckOptions, FileFault } from '../../format.js';
 import type { Header } from '../header.js';
-import { identity, type ListedFile, SNAPSHOT_LEVEL } from '../listing.js';
+import { identity, type ListedFile } from '../listing.js';
 import { plan } from '../plan.js';
-import { describeGap, gapsOf, stepsOf } from '../steps.js';
+import { describeGap, gapsOf, newestSnapshot, stepsOf } from '../steps.js';
 import { Assembly } from './assembly.js';
 import type { FileScans } from './file-scans.js';
 import { checkPart, isNewAfter } from './part.js';
@@ -105,9 +105,8 @@ async function filesWithin(
 
 /** The files that `litestream restore` takes: it starts from the newest snapshot, even where fewer would do. */
 function restorePlan(listing: readonly ListedFile[]): ListedFile[] {
-  const snapshots = listing.filter((file) => file.level === SNAPSHOT_LEVEL && file.minTxid === 1n);
-  const base = plan(snapshots);
-  return [...base.files, ...plan(listing, base.reach).files];
+  const snapshot = newestSnapshot(listing);
+  return [...(snapshot ? [snapshot] : []), ...plan(listing, snapshot?.maxTxid).files];
 }
 
 function summary(scans: FileScans, listing: readonly ListedFile[]): string {

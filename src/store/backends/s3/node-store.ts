@@ -33,11 +33,12 @@ export async function createS3Store(location: string, settings: StoreSettings): 
 
   const profile = url.scheme === 's3' ? await readProfile() : undefined;
   const { profileEndpoint, ...credentials } = await findKeys(url.scheme, settings, profile);
-  const region = profile?.settings?.get('region') || undefined;
-  const target = s3Target(url, settings, { endpoint: profileEndpoint, region });
+  // The profile's endpoint goes with its keys, and the SDK also finds one in a `services` section.
+  const shared = new Map(profile?.settings).set('endpoint_url', profileEndpoint ?? '');
+  const target = s3Target(url, settings, shared);
   const readHeaders = customerKey(target.endpoint);
 
-  const bundle = environment('AWS_CA_BUNDLE');
+  const bundle = environment('AWS_CA_BUNDLE') ?? shared.get('ca_bundle');
   const direct = await createNodeTransport(bucketAddress(target, target.region).origin, {
     ...settings,
     skipVerify: target.skipVerify,

@@ -25,6 +25,9 @@ export interface S3Target {
   readonly endpoint?: URL;
   readonly pathStyle: boolean;
   readonly skipVerify: boolean;
+  /** Which of AWS's own endpoints to use. */
+  readonly fips: boolean;
+  readonly dualStack: boolean;
 }
 
 export interface BucketAddress {
@@ -50,22 +53,30 @@ const PROVIDERS = [
   /^(.+)\.(s3\.filebase\.com)$/,
 ];
 
-/** `profile` holds what the AWS profile sets. */
+const NEON = /^(.+)\.(br-[^.]+\.storage\.[^.]+\.([^.]+)\.[^.]+\.neon\.tech)$/;
+
+/** `profile` holds the AWS profile's settings, with the endpoint that it gives S3 as `endpoint_url`. */
 export function s3Target(
   url: StoreUrl,
   settings: StoreSettings,
-  profile: { endpoint?: string; region?: string } = {},
+  profile: ReadonlyMap<string, string> = new Map(),
 ): S3Target {
   const oss = url.scheme === 'oss';
   const host = requireHost(url, `${url.scheme}://bucket/path`);
   const askedRegion = settings.region || queryValue(url, 'region');
-  const parts = oss ? ossHost(host, askedRegion) : s3Host(host);
+  const asked = settings.endpoint || queryValue(url, 'endpoint');
+  const ofLitestream = environment('LITESTREAM_S3_ENDPOINT');
+  const parts = oss ? ossHost(host, askedRegion) : s3Host(host, Boolean(asked ?? ofLitestream));
   const region = askedRegion ?? parts.region;
 
-  const asked = settings.endpoint || queryValue(url, 'endpoint');
-  const custom = asked ?? (parts.endpoint ? undefined : (endpointFromEnvironment() ?? profile.endpoint));
+  const setting = (name: string) =>
+    environment(`AWS_${name.toUpperCase()}`) ?? (profile.get(name) || undefined);
+  const flag = (name: string) => parseFlag(setting(name)) ?? false;
+  const ofAws = environment('AWS_ENDPOINT_URL_S3') ?? setting('endpoint_url');
+  const configured = ofLitestream ?? (flag('ignore_configured_endpoint_urls') ? undefined : ofAws);
+  const custom = asked ?? (parts.endpoint ? undefined : configured);
   const endpoint = custom ?? parts.endpoint;
-  const ambient = environment('AWS_REGION') ?? environment('AWS_DEFAULT_REGION') ?? profile.region;
+  const ambient = environment('AWS_REGION') ?? environment('AWS_DEFAULT_REGION') ?? setting('region');
   // Beside an endpoint, Litestream signs for the default region whatever the environment says.
   const guess = (asked ? undefined : ambient) ?? DEFAULT_REGION;
   const others = region === undefined && endpoint ? [ambient ?? DEFAULT_REGION, DEFAULT_REGION] : [];
@@ -82,6 +93,8 @@ export function s3Target(
       // OSS refuses path style.
       (!oss && (custom !== undefined || parts.pathStyle === true)),
     skipVerify: settings.skipVerify ?? parseFlag(queryValue(url, 'skipVerify')) ?? false,
+    fips: flag('use_fips_endpoint'),
+    dualStack: flag('use_dualstack_endpoint'),
   };
   if (!isRegion(target.region)) throw invalidUrl('or its settings name a region that is not like us-east-1');
   return target;
@@ -91,7 +104,7 @@ export function s3Target(
 export function bucketOf(url: StoreUrl): string {
   const host = requireHost(url, `${url.scheme}://bucket/path`);
   if (/^arn:/i.test(host)) return host;
-  return (url.scheme === 'oss' ? ossHost(host, undefined) : s3Host(host)).bucket;
+  return (url.scheme === 'oss' ? ossHost(host, undefined) : s3Host(host, false)).bucket;
 }
 
 /** A region goes into a host name, so nothing else may pass for one. */
@@ -101,7 +114,7 @@ export function isRegion(text: string): boolean {
 
 export function bucketAddress(target: S3Target, region: string): BucketAddress {
   const [, , account, accessPoint] = ACCESS_POINT.exec(target.bucket) ?? [];
-  const endpoint = target.endpoint ?? awsEndpoint(accessPoint ? 's3-accesspoint' : 's3', region);
+  const endpoint = target.endpoint ?? awsEndpoint(target, accessPoint ? 's3-accesspoint' : 's3', region);
   const base = endpoint.pathname.replace(/\/$/, '');
   const label = accessPoint ? `${accessPoint}-${account}` : fitsInHost(target, endpoint) && target.bucket;
   const host = label ? `${label}.${endpoint.host}` : endpoint.host;
@@ -114,22 +127,15 @@ function fitsInHost({ bucket, pathStyle }: S3Target, endpoint: URL): boolean {
   return (endpoint.protocol === 'https:' ? /^[a-z0-9-]{3,63}$/ : /^[a-z0-9.-]{3,63}$/).test(bucket);
 }
 
-function awsEndpoint(service: string, region: string): URL {
-  const fips = parseFlag(environment('AWS_USE_FIPS_ENDPOINT')) ? '-fips' : '';
-  const dualStack = parseFlag(environment('AWS_USE_DUALSTACK_ENDPOINT')) ? '.dualstack' : '';
+function awsEndpoint(target: S3Target, service: string, region: string): URL {
+  const fips = target.fips ? '-fips' : '';
+  const dualStack = target.dualStack ? '.dualstack' : '';
   const domain = region.startsWith('cn-') ? 'com.cn' : region.startsWith('eusc-') ? 'eu' : 'com';
   return parseEndpoint(`https://${service}${fips}${dualStack}.${region}.amazonaws.${domain}`);
 }
 
-function endpointFromEnvironment(): string | undefined {
-  return (
-    environment('LITESTREAM_S3_ENDPOINT') ??
-    environment('AWS_ENDPOINT_URL_S3') ??
-    environment('AWS_ENDPOINT_URL')
-  );
-}
-
-function s3Host(host: string): HostParts {
+/** Beside an endpoint, Litestream takes a host that looks like Neon's for a bucket's name. */
+function s3Host(host: string, hasEndpoint: boolean): HostParts {
   if (/^arn:/i.test(host)) {
     const [arn, region] = ACCESS_POINT.exec(host) ?? [];
     if (arn && region) return { bucket: host, region };
@@ -140,9 +146,10 @@ function s3Host(host: string): HostParts {
   }
   const [, bucket, region] = BUCKET_IN_HOST.exec(host) ?? [];
   if (bucket) return { bucket, region };
-  for (const provider of PROVIDERS) {
+  for (const provider of hasEndpoint ? PROVIDERS : [...PROVIDERS, NEON]) {
     const [, bucket, endpoint, region] = provider.exec(host) ?? [];
-    if (bucket) return { bucket, region, endpoint, pathStyle: /backblazeb2|filebase/.test(endpoint ?? '') };
+    if (bucket)
+      return { bucket, region, endpoint, pathStyle: /backblazeb2|filebase|neon/.test(endpoint ?? '') };
   }
   if (!host.includes(':')) return { bucket: host };
   const [, name, server] = /^([\w-]+)\.(.+)$/.exec(host) ?? [];
