@@ -36,6 +36,13 @@ npm_files() {
   )
 }
 
+# go_binary: prints the path of Go 1.26 or later. Debian's is too old.
+go_binary() {
+  if go version 2>/dev/null | grep -qE 'go1\.(2[6-9]|[3-9][0-9])'; then command -v go && return; fi
+  [ -x "$TOOLS/go/bin/go" ] || micromamba create -q -y -p "$TOOLS/go" -c conda-forge 'go-nocgo>=1.26' >&2
+  echo "$TOOLS/go/bin/go"
+}
+
 steps=("$@")
 [ $# -gt 0 ] || for step in .ci/install/*.sh; do steps+=("$(basename "$step" .sh)"); done
 for step in "${steps[@]}"; do

@@ -7,14 +7,8 @@ mkdir -p "$clients"
 go_source=test/real/server/clients/go
 go_stamp=$(cat "$go_source"/* | cksum)
 if [ "$(cat "$clients/go.stamp" 2>/dev/null)" != "$go_stamp" ]; then
-  go=$(command -v go || true)
-  # Debian 12's Go is too old for the driver.
-  if ! "$go" version 2>/dev/null | grep -qE 'go1\.(2[4-9]|[3-9][0-9])'; then
-    micromamba create -q -y -p "$clients/go" -c conda-forge 'go-nocgo>=1.24'
-    go="$clients/go/bin/go"
-  fi
   # Without optimising, it builds sooner.
-  CGO_ENABLED=0 GOTOOLCHAIN=local "$go" build -C "$go_source" -buildvcs=false -gcflags='all=-N -l' \
+  CGO_ENABLED=0 GOTOOLCHAIN=local "$(go_binary)" build -C "$go_source" -buildvcs=false -gcflags='all=-N -l' \
     -o "$TOOLS/bin/libsql-go" .
   echo "$go_stamp" >"$clients/go.stamp"
 fi

@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { ignore } from '../base/async.js';
 import { LitetapError } from '../base/errors.js';
 
 const controller = new AbortController();
@@ -15,7 +16,9 @@ export function interruptSignal(): AbortSignal {
   if (!isListening) {
     isListening = true;
     for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
-      process.once(name, () => {
+      // A terminal that closes can send its signal twice.
+      process[name === 'SIGHUP' ? 'on' : 'once'](name, () => {
+        if (name === 'SIGHUP') process.stderr.on('error', ignore);
         interruption.exitCode = 128 + constants.signals[name];
         interrupt(new LitetapError('ABORTED', 'interrupted'));
       });

@@ -4,6 +4,7 @@ import { ignore, sleep } from '../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
 import { MAX_DELAY, numberOption } from '../base/options.js';
 import { LATEST, positionOf } from '../base/point.js';
+import { SNAPSHOT_LEVEL } from '../formats/ltx/listing.js';
 import { Backup } from '../platform/node/backup.js';
 import type { Source } from '../platform/node/open-replica.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';

@@ -1,14 +1,11 @@
 import { tmpdir } from 'node:os';
-import { hasCode } from '../base/errors.js';
 import { LATEST } from '../base/point.js';
-import { evaluate, isSchemaMiss } from '../client/condition.js';
 import type { Runtime } from '../client/runtime.js';
 import { chooseFormat } from '../formats/format.js';
-import { Backup, pointOf } from '../platform/node/backup.js';
-import type { Source } from '../platform/node/open-replica.js';
+import { Backup, type BackupSource, pointOf } from '../platform/node/backup.js';
 import { relisting } from '../replica/relisting.js';
-import type { View } from '../replica/view.js';
 import type { Fault, LiveComparison, VerifyOptions, VerifyReport } from './api.js';
+import { failedChecks } from './checks.js';
 import { sendHeartbeat } from './heartbeat.js';
 import { fullInspector, type Inspector, quickInspector } from './inspector.js';
 import { isBroken, traceDamage } from './last-good.js';
@@ -18,7 +15,7 @@ import { staleness } from './staleness.js';
 
 const MOST_RELISTINGS = 6;
 
-export async function verify(source: Source, options: VerifyOptions): Promise<VerifyReport> {
+export async function verify(source: BackupSource, options: VerifyOptions): Promise<VerifyReport> {
   const request = await readRequest(options);
   const report = await verifyDatabase(source, options, request);
   if (!request.heartbeat || report.status !== 'sound') return report;
@@ -26,7 +23,7 @@ export async function verify(source: Source, options: VerifyOptions): Promise<Ve
 }
 
 export async function verifyDatabase(
-  source: Source,
+  source: BackupSource,
   options: VerifyOptions,
   request: Request,
   runtime?: Runtime,
@@ -75,7 +72,7 @@ async function examine({ backup, options, request, inspect, copy }: Verification
   for (const other of all ? listings.filter((each) => each !== listing) : [])
     unchecked.push(`the files of Litestream ${other.format}: verify a time at which it was writing`);
   const view = checks.length > 0 ? await inspection.view?.() : undefined;
-  const failed = view ? await failedChecks(backup, view, checks) : [];
+  const failed = view ? await failedChecks(backup.sql(view), checks) : [];
 
   let lastGood = state;
   let comparison: LiveComparison | undefined;
@@ -115,20 +112,4 @@ function statusOf(faults: readonly Fault[]): VerifyReport['status'] {
   if (faults.some(({ kind }) => kind !== 'stale' && kind !== 'differs')) return 'damaged';
   if (faults.some(({ kind }) => kind === 'differs')) return 'differs';
   return faults.length > 0 ? 'stale' : 'sound';
-}
-
-async function failedChecks(backup: Backup, view: View, checks: readonly string[]): Promise<Fault[]> {
-  const faults: Fault[] = [];
-  for (const check of checks) {
-    const fail = (why: string) =>
-      faults.push({ kind: 'check', file: null, message: `${check.trim()}: ${why}` });
-    try {
-      const { holds, gave } = await evaluate(backup.sql(view), check);
-      if (!holds) fail(`it gave ${gave}`);
-    } catch (error) {
-      if (!isSchemaMiss(error) && !hasCode(error, 'DATABASE_CORRUPT', 'REPLICA_CORRUPT')) throw error;
-      fail(error.message);
-    }
-  }
-  return faults;
 }

@@ -2,9 +2,11 @@
 import { createHash } from 'node:crypto';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { sleep } from '../../src/base/async.js';
+import { recorder } from '../service/support.js';
 import { MemoryStore } from '../support/memory-store.js';
-import { openReader, retag, stateOf, TaggedReplica } from '../support/reader.js';
+import { failure, openReader, retag, stateOf, TaggedReplica } from '../support/reader.js';
 import { type BuilderOptions, hexTxid } from '../support/replica-builder.js';
+import { behindMissCache } from './miss-cache.js';
 import { pollRoutinely } from './support.js';
 
 afterEach(() => void vi.useRealTimers());
@@ -87,6 +89,33 @@ describe('polling by key', () => {
       if (polls === 1) vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 60_000 });
       expect(await pollRoutinely(db, polls)).toMatchObject({ state: 'stalled', txid: hexTxid(3) });
     }
+  });
+
+  test('is not used with maxLag, which no gap and no cached miss then outlasts', async () => {
+    const { replica, store } = await follow();
+    const db = await openReader(behindMissCache(store).cache, { maxLag: 3000 });
+    await pollRoutinely(db);
+    await replica.advanceTo(4);
+    expect(await pollRoutinely(db)).toMatchObject({ state: 'following', txid: hexTxid(4) });
+    await replica.advanceTo(5, { publish: false });
+    await replica.advanceTo(6);
+    vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 3001 });
+    expect((await pollRoutinely(db)).lag).toBeGreaterThan(3);
+    expect((await failure(stateOf(db))).code).toBe('STALE');
+  });
+
+  test('stops for good once a cache is caught keeping a miss', async () => {
+    const { replica, store } = await follow();
+    const { cache, misses } = behindMissCache(store);
+    const db = await openReader(cache, { logger: recorder().logger });
+    await pollRoutinely(db);
+    await replica.advanceTo(4);
+    expect(await pollRoutinely(db, 9)).toMatchObject({ state: 'stalled', txid: hexTxid(3) });
+    misses.clear();
+    await pollRoutinely(db, 120);
+    await replica.advanceTo(5);
+    expect(await pollRoutinely(db)).toMatchObject({ state: 'following', txid: hexTxid(5) });
+    expect(misses.size).toBe(0);
   });
 
   test('stalls at a half-uploaded file, and goes on when it is whole', async () => {

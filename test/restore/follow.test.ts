@@ -1,4 +1,4 @@
-import { appendFile, readdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
+import { appendFile, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { type FollowRestoreOptions, followRestore } from '../../src/index.js';
@@ -15,6 +15,11 @@ import {
 } from '../service/support.js';
 import { failure, insertRows, retag } from '../support/reader.js';
 import type { ReplicaBuilder } from '../support/replica-builder.js';
+
+vi.mock('node:fs/promises', async (original) => {
+  const fs = await original<typeof import('node:fs/promises')>();
+  return { ...fs, rename: vi.fn(fs.rename) };
+});
 
 async function setUp(rows = 100) {
   const replica = await replicaOf([insertRows(1, rows, 'v1'), retag('v2', 1, 20)]);
@@ -183,4 +188,24 @@ test('stops on its signal, and refuses a 0.3 replica', async () => {
   expect((await failure(followRestore(oldFixture('plain').store, `${path}2`).next())).code).toBe(
     'UNSUPPORTED',
   );
+});
+
+test('on Windows, it waits while a reader has the file open', async () => {
+  const { replica, warnings, start } = await setUp();
+  const { reaches } = start();
+  await reaches();
+  vi.stubGlobal('process', Object.create(process, { platform: { value: 'win32' } }));
+  onTestFinished(() => void vi.unstubAllGlobals());
+  const real = vi.mocked(rename).getMockImplementation() as typeof rename;
+  vi.mocked(rename).mockImplementation(async (from, to) => {
+    if (String(to).endsWith('/app.db') && warnings.length === 0)
+      throw Object.assign(new Error(), { code: 'EPERM' });
+    return real(from, to);
+  });
+  await replica.commit(retag('v3'));
+  await reaches();
+  expect(warnings).toEqual([
+    expect.stringContaining('has it open'),
+    expect.stringContaining('current again'),
+  ]);
 });

@@ -71,6 +71,17 @@ describe('verify', () => {
     expect(stdout).toContain('last good point: txid:0000000000000001');
   });
 
+  test('a failed check is not called damage, and every row of a check counts', async () => {
+    const url = await urlOf((await replicaOf(['create table t (x); insert into t values (1), (0)'])).store);
+    const { code, stdout } = await runCli(['verify', url, '--check', 'select x from t']);
+    expect(code).toBe(1);
+    expect(stdout).toMatch(
+      /^failed a check: 1 fault at txid:0+1 .*, which is intact;.*\n {2}check: .*row 2.*\n$/,
+    );
+    const json = await runCli(['verify', url, '--check', 'select x from t', '--format', 'json']);
+    expect(JSON.parse(json.stdout).status).toBe('damaged');
+  });
+
   test('exits 2 when it could not check', async () => {
     const empty = await urlOf(new MemoryStore());
     for (const args of [[empty], [shop.url, '--at', 'nonsense'], [shop.url, '--max-age', 'soon']]) {
@@ -157,7 +168,11 @@ async function stallingBucket() {
   return { url, stalled: once(server, 'stalled') };
 }
 
-test.for(['restore', 'verify'])('Ctrl-C stops %s with status 130, and leaves no file', async (command) => {
+test.for([
+  ['SIGINT', 'restore', 130],
+  ['SIGINT', 'verify', 130],
+  ['SIGHUP', 'restore', 129],
+] as const)('%s stops %s with status %d, and leaves no file', async ([signal, command, code]) => {
   const [{ url, stalled }, folder] = [await stallingBucket(), await scratchFolder()];
   const env = { AWS_ACCESS_KEY_ID: 'dummy', AWS_SECRET_ACCESS_KEY: 'dummy', TMPDIR: folder };
   const running = startCli(
@@ -165,7 +180,7 @@ test.for(['restore', 'verify'])('Ctrl-C stops %s with status 130, and leaves no 
     env,
   );
   await Promise.race([stalled, running.finished]);
-  running.child.kill('SIGINT');
-  expect(await running.finished).toEqual({ code: 130, stdout: '', stderr: '' });
+  running.child.kill(signal);
+  expect(await running.finished).toEqual({ code, stdout: '', stderr: '' });
   expect(await readdir(folder)).toEqual([]);
 });

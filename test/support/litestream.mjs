@@ -82,7 +82,7 @@ export class Litestream {
   /**
    * @param {object} [options]
    * @param {string | object} [options.replica] A URL, or a `replica:` section. Default: a folder.
-   * @param {string} [options.version] Such as `0.5.15`. Default: the newest.
+   * @param {string} [options.version] Such as `0.5.15`. Default: 0.5.17.
    * @param {object} [options.config] Top-level settings, such as `FAST_COMPACTION`.
    * @param {string} [options.syncInterval] Such as `100ms`. Default: only on `sync()`, one TXID each.
    * @param {number} [options.pageSize]

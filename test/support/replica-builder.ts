@@ -40,6 +40,8 @@ export interface CommitOptions {
   readonly time?: number;
   /** False keeps the level-0 file out of the store. */
   readonly publish?: boolean;
+  /** Only snapshots hold its pages, and it starts a new WAL, as when Litestream restarts and skips it. */
+  readonly skipped?: boolean;
 }
 
 export interface FileOptions {
@@ -62,8 +64,10 @@ export interface PublishedFile {
 export class ReplicaBuilder {
   readonly store: MemoryStore;
   readonly pageSize: number;
+  /** From now on every file holds the skipped writes. */
+  hasHealed = false;
   readonly #options: BuilderOptions;
-  readonly #history: (Change & { time: number })[] = [];
+  readonly #history: (Change & { time: number; skipped: boolean })[] = [];
   readonly #files = new Map<string, PublishedFile>();
   #primary: Promise<Primary> | undefined;
 
@@ -89,10 +93,10 @@ export class ReplicaBuilder {
   }
 
   /** The next TXID, from pages that need not come from SQLite. */
-  commitPages(change: Change, { time, publish = true }: CommitOptions = {}): number {
+  commitPages(change: Change, { time, publish = true, skipped = false }: CommitOptions = {}): number {
     const previous = this.#history.at(-1);
     const next = previous ? previous.time + 1000 : (this.#options.startTime ?? Date.UTC(2025, 0, 1));
-    this.#history.push({ ...change, time: time ?? next });
+    this.#history.push({ ...change, time: time ?? next, skipped });
     if (publish) this.publish(0, this.txid);
     return this.txid;
   }
@@ -109,12 +113,13 @@ export class ReplicaBuilder {
   }
 
   /** What TXIDs `min` to `max` changed, together. From 1, that is the whole database. */
-  changes(min: number, max = min): Change {
+  changes(min: number, max = min, withSkipped = true): Change {
     const pages = new Map<number, Uint8Array>();
     let commit = 0;
     for (const change of this.#history.slice(min - 1, max)) {
       for (let number = change.commit + 1; number <= commit; number++) pages.delete(number);
-      for (const [number, page] of change.pages) pages.set(number, page);
+      if (withSkipped || !change.skipped || this.hasHealed)
+        for (const [number, page] of change.pages) pages.set(number, page);
       commit = change.commit;
     }
     return { commit, pages };
@@ -134,12 +139,14 @@ export class ReplicaBuilder {
 
   /** The LTX file that covers TXIDs `min` to `max`. */
   encode(min: number, max = min, time = this.timeOf(max), holding = max, level = 0): Buffer {
-    const { walSalt: salt } = this.#options;
+    const restarts = this.#history.slice(0, holding).filter(({ skipped }) => skipped).length;
+    const salt = this.#options.walSalt && this.#options.walSalt + 1000 * restarts;
+    const start = this.#history[holding - 1]?.skipped ? 32 : holding * 4096;
     const isFromWal = salt && (level === 0 || level === SNAPSHOT_LEVEL);
     const checksumAt = (txid: number) => (txid === 0 ? 0n : databaseChecksum(this.changes(1, txid).pages));
     return encodeLtx({
-      ...this.changes(min, holding),
-      wal: isFromWal ? { salt, start: holding * 4096, end: (holding + 1) * 4096 } : undefined,
+      ...this.changes(min, holding, level === SNAPSHOT_LEVEL),
+      wal: isFromWal ? { salt, start, end: (holding + 1) * 4096 } : undefined,
       pageSize: this.pageSize,
       minTxid: min,
       maxTxid: max,

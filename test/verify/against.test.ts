@@ -74,3 +74,18 @@ test('in a directory, each database is compared with the file of its name', asyn
     { value: { status: 'differs' } },
   ]);
 });
+
+test('in a directory, a live database that has no backup is a fault', async () => {
+  const a = await replicaOf(['create table t (x)'], { prefix: 'a.db/' });
+  const against = await scratchFolder();
+  await mkdir(join(against, 'eu'));
+  for (const name of ['a.db', 'eu/new.sqlite']) await writeFile(join(against, name), a.image());
+  await writeFile(join(against, 'notes.db'), 'not a database');
+  expect(await all(verifyAll(a.store, { against }))).toMatchObject([
+    { database: 'a.db', value: { status: 'sound' } },
+    {
+      database: 'eu/new.sqlite',
+      value: { status: 'differs', faults: [{ message: expect.stringContaining('no backup') }] },
+    },
+  ]);
+});

@@ -6,7 +6,7 @@ import { verify, verifyAll, verifyMetrics } from '../../service/index.js';
 import type { VerifyMetricsInput, VerifyOptions } from '../../verify/api.js';
 import { printJsonItems } from '../backup/lists.js';
 import { BackupTask } from '../backup/task.js';
-import { describeReport } from '../backup/verdict.js';
+import { describeReport, verdictOf } from '../backup/verdict.js';
 import { printJson, write } from '../output/stdout.js';
 import { plural } from '../output/units.js';
 import { collect, count, readDuration } from '../parsers.js';
@@ -144,11 +144,12 @@ async function checkAll(
   { format, concurrency }: Flags,
   keep: Keep,
 ): Promise<void> {
-  const counts = { sound: 0, damaged: 0, differs: 0, stale: 0, unchecked: 0 };
+  const counts: Record<string, number> = { sound: 0 };
   async function* results() {
     for await (const outcome of verifyAll(task.source, { ...options, concurrency })) {
       const { database } = outcome;
-      counts[outcome.ok ? outcome.value.status : 'unchecked']++;
+      const verdict = outcome.ok ? verdictOf(outcome.value) : 'unchecked';
+      counts[verdict] = (counts[verdict] ?? 0) + 1;
       keep({ database, ...(outcome.ok ? outcome.value : { url: '', status: 'unchecked' }) });
       if (outcome.ok) yield { database, ...outcome.value };
       else {

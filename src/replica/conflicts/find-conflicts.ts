@@ -49,15 +49,18 @@ export async function findConflicts(
   });
   const examined = pairs.filter((_, index) => suspicious[index]);
   const level0 = listing.filter((file) => file.level === 0 && isAtStake(file));
-  const found = (await Promise.all([examine(opener, listing, examined), walChanges(opener, level0)])).flat();
-  if (!all || quick) return found;
-  const unsound = new Set(found.flatMap((conflict) => conflict.unsound));
-  const rest = listing.filter((file) => !unsound.has(file));
-  for (const snapshot of rest.filter((file) => file.level === SNAPSHOT_LEVEL)) {
-    const lost = await unlessDamaged(findLostWrite(opener, rest, snapshot));
-    if (typeof lost === 'object') found.push(lost);
+  const lost: Conflict[] = [];
+  for (const snapshot of listing.filter((file) => all && !quick && file.level === SNAPSHOT_LEVEL)) {
+    const found = await unlessDamaged(findLostWrite(opener, listing, snapshot));
+    if (typeof found === 'object') lost.push(found);
   }
-  return found;
+  const unexplained = examined.filter(
+    (pair) => !lost.some(({ files }) => pair.includes(files[0] as ListedFile)),
+  );
+  return [
+    ...lost,
+    ...(await Promise.all([examine(opener, listing, unexplained), walChanges(opener, level0)])).flat(),
+  ];
 }
 
 /** The first level-0 file that does not continue the one before it. */

@@ -9,7 +9,7 @@ import type { FileOpener } from '../files/file-opener.js';
 import type { LtxFile } from '../files/ltx-file.js';
 import { Layout } from '../view.js';
 import { areEqual, readPages } from './compare.js';
-import { maySkipWrites } from './wal.js';
+import { isAheadInWal, maySkipWrites } from './wal.js';
 
 const BYTES_AT_ONCE = 16 * 2 ** 20;
 
@@ -31,13 +31,17 @@ export async function findLostWrite(
   const to = snapshot.maxTxid;
   const others = listing.filter((file) => file.key !== snapshot.key);
   const { files, reach } = planFromSnapshot(others, to);
-  // Where a compacted file runs past the snapshot, only the pages that it does not write can be compared.
-  const passing = stepsOf(others).find((file) => file.minTxid <= reach + 1n && file.maxTxid > to);
-  if (files.length === 0 || (reach < to && !passing)) return 'unknown';
-  const steps = stepsOf(others).filter((file) => file.minTxid <= to);
+  const all = stepsOf(others);
+  const next = all.find((file) => file.minTxid <= reach + 1n && file.maxTxid > to);
+  if (files.length === 0 || (reach < to && !next)) return 'unknown';
+  const steps = all.filter((file) => file.minTxid <= to);
   if (!(await firstUnproven(opener, steps, lastTruth(files[0] as ListedFile)))) return undefined;
 
-  const extra = reach < to && passing ? [passing] : [];
+  const last = steps.find((file) => file.maxTxid === to);
+  const isAhead = isAheadInWal(await opener.header(snapshot), last && (await opener.header(last)));
+  if (isAhead && !next) return undefined;
+  // The pages of the next file prove nothing if it starts before the snapshot, or if the snapshot may be ahead.
+  const extra = next && isAhead !== false ? [next] : [];
   const { opened, damaged } = await opener.openAll([snapshot, ...files, ...extra], { indexOnly: true });
   if (damaged[0]) throw damaged[0].error;
   const [whole, ...chain] = opened as [LtxFile, ...LtxFile[]];

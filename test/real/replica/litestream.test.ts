@@ -54,7 +54,7 @@ async function expectSameRows(db: Database, path: string) {
 
 test('equals `litestream restore` at many TXIDs and times, while compaction runs', async () => {
   const config = { ...FAST_COMPACTION, snapshot: { interval: '4s', retention: '1h' }, 'l0-retention': '1h' };
-  const primary = await newPrimary({ config });
+  const primary = await newPrimary({ config, version: '0.5.18' });
   await primary.exec(SCHEMA);
   await primary.start();
   const points: { txid: string; time: number }[] = [];

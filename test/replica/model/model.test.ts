@@ -3,13 +3,12 @@
 // LITETAP_SEED and LITETAP_RUNS explore further; LITETAP_PATH replays the life at a failure's `path`, unshrunk.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ignore } from '../../../src/base/async.js';
 import { open } from '../../../src/index.js';
 import type { Fault } from '../../support/memory-store.js';
 import { seed } from '../../support/mutations.js';
 import { MANUAL } from '../../support/reader.js';
 import { pollRoutinely } from '../support.js';
-import { Session } from './session.js';
+import { Session, SILENT } from './session.js';
 import { ROWS, World } from './world.js';
 
 const numRuns = Number(process.env.LITETAP_RUNS ?? 30);
@@ -63,6 +62,8 @@ const steps = fc.oneof(
   step('snapshot ahead', 1, fc.tuple(fc.boolean(), question), (session, args) =>
     session.snapshotAhead(...args),
   ),
+  step('skip a write', 1, fc.tuple(fc.boolean(), question), (session, args) => session.skippedWrite(...args)),
+  step('read with maxLag', 2, none, (session) => session.readStrictly()),
   step('second primary', 1, question, (session, asked) => session.secondPrimary(asked)),
   step('shrink', 2, id, ({ world }, keep) => world.shrink(keep)),
   step('compact', 6, fc.constantFrom(1, 1, 2), ({ world }, level) => world.compact(level)),
@@ -118,20 +119,20 @@ test('every answer is true at its TXID, and the reader catches up', {
     const db = await open(world.store, {
       ...MANUAL,
       workers: 1,
-      logger: { debug: ignore, info: ignore, warn: ignore, error: ignore },
+      logger: SILENT,
       cacheSize: chosen.cacheSize,
       retry: { attempts: 3, backoff: 1 },
       setup: (connection) => connection.exec(`pragma cache_size = ${chosen.sqliteCachePages}`),
     });
+    const session = new Session(world, db, tally);
     try {
-      const session = new Session(world, db, tally);
       for (const [index, next] of life.entries()) {
         if (path) console.log(index, String(next));
         await next.run(session);
       }
       await session.catchUp({ from: 1, to: 2 * ROWS, byIndex: false });
     } finally {
-      await db.close();
+      await session.close();
       await world.close();
     }
   });
@@ -146,7 +147,17 @@ test('every answer is true at its TXID, and the reader catches up', {
 
   const hard = ['answer from an overtaken snapshot', 'SNAPSHOT_EXPIRED', 'STORE_UNAVAILABLE', 'refused trip'];
   const misfits = ['second history', 'second primary', 'answer from a snapshot that is ahead'];
-  for (const outcome of [...hard, ...misfits, 'trip', 'stalled', 'unreachable', 'restarted']) {
+  for (const outcome of [
+    ...hard,
+    ...misfits,
+    'skipped write',
+    'answer within maxLag',
+    'STALE',
+    'trip',
+    'stalled',
+    'unreachable',
+    'restarted',
+  ]) {
     expect(outcomes, 'what the random lives led to').toHaveProperty([outcome]);
   }
   expect(outcomes.answer).toBeGreaterThan(numRuns * 10);

@@ -1,12 +1,17 @@
 // One reader with its transactions and handles in the past, whose every answer is checked against the world.
 import { isDeepStrictEqual } from 'node:util';
 import { expect } from 'vitest';
+import { ignore, sleep } from '../../../src/base/async.js';
 import { type ErrorCode, hasCode } from '../../../src/base/errors.js';
+import { LATEST } from '../../../src/base/point.js';
 import type { Connection, Database, Queryable } from '../../../src/client/api.js';
+import { Handle } from '../../../src/client/handle.js';
 import { Lister } from '../../../src/formats/ltx/listing.js';
 import { findConflicts } from '../../../src/replica/conflicts/find-conflicts.js';
 import { Replica } from '../../../src/replica/replica.js';
+import { MANUAL } from '../../support/reader.js';
 import { hexTxid } from '../../support/replica-builder.js';
+import { behindMissCache } from '../miss-cache.js';
 import { pollRoutinely } from '../support.js';
 import { ROWS, type Table, type World } from './world.js';
 
@@ -31,6 +36,8 @@ interface Pinned<T> {
   place?: Place;
 }
 
+const MAX_LAG = 15;
+export const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 const STORE_FAILURES: ErrorCode[] = ['STORE_UNAVAILABLE', 'STORE_DENIED'];
 
 /** Row 1 is always there and always asked for, so that every answer belongs to one history only. */
@@ -44,6 +51,7 @@ export class Session {
   readonly #trips = new Map<number, Pinned<Database>>();
   /** The newest state that the following handle has shown. */
   #seen: Place = { history: 0, txid: 1 };
+  #strict: Replica | undefined;
 
   constructor(
     readonly world: World,
@@ -92,6 +100,54 @@ export class Session {
     if (polls) await this.db.refresh();
     await this.#askEveryone({ ...question, from: 1, to: ROWS });
     sync();
+  }
+
+  /** Once a snapshot holds a write that Litestream had skipped, the reader has it too, and `verify` names its TXID. */
+  async skippedWrite(expiresAtOnce: boolean, question: Question): Promise<void> {
+    const { world } = this;
+    await this.catchUp(question);
+    const heal = await world.skipWrite();
+    await pollRoutinely(this.db);
+    heal();
+    const txid = BigInt(world.builder.txid);
+    const replica = new Replica(world.store);
+    const listing = await new Lister(replica.store).all();
+    const found = await findConflicts(replica.opener, listing, { all: true }).finally(() => replica.close());
+    expect(found).toMatchObject([{ to: txid }]);
+    if (expiresAtOnce) world.expire();
+    await Handle.withReplica(this.db, ({ replica }) => replica.pollFull());
+    expect(await this.#ask(this.db, question, undefined)).toMatchObject({ txid: Number(txid) });
+    world.expire();
+    await this.#askEveryone(question);
+    this.tally('skipped write');
+  }
+
+  /** With `maxLag`, and a cache that keeps misses for good, a reader is at the newest TXID or says that it is stale. */
+  async readStrictly(): Promise<void> {
+    const { world } = this;
+    if (!this.#strict) {
+      await this.catchUp({ from: 1, to: 1, byIndex: false });
+      this.#strict = new Replica(behindMissCache(world.store).cache, {
+        ...MANUAL,
+        maxLag: MAX_LAG,
+        logger: SILENT,
+      });
+      await this.#strict.open(LATEST);
+    }
+    await sleep(MAX_LAG + 1);
+    await this.#strict.pacer.poll();
+    try {
+      await this.#strict.freshen();
+      if (!world.isTroubled) expect(this.#strict.head?.txid).toBe(BigInt(world.builder.txid));
+      this.tally('answer within maxLag');
+    } catch (error) {
+      if (!hasCode(error, 'STALE')) throw error;
+      this.tally('STALE');
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.db.close(), this.#strict?.close()]);
   }
 
   /** No files contradict each other, until a second primary writes. Then its files are named. */

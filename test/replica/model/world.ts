@@ -122,6 +122,20 @@ export class World {
     };
   }
 
+  /** Litestream restarts and skips a write to every row. Gives the snapshot that holds it. */
+  async skipWrite(): Promise<() => void> {
+    const { builder, current } = this;
+    const stamp = ++this.#stamp;
+    current.tables.push(new Map([...this.#newest().keys()].map((id) => [id, stamp])));
+    this.#clock += 1000;
+    builder.hasHealed = false;
+    await builder.commit(`update t set stamp = ${stamp}`, { time: this.#clock, skipped: true });
+    return () => {
+      this.snapshot();
+      builder.hasHealed = true;
+    };
+  }
+
   /** A copy of the store, without its faults, in which another primary has compacted other last rows than ours. */
   withSecondPrimary(): { store: MemoryStore; ours: string; theirs: string } {
     const { builder, layout } = this;

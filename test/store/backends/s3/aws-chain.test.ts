@@ -141,3 +141,9 @@ test('a CA bundle that cannot be read is named', async () => {
     errorWith('STORE_MISCONFIGURED', '/no/such.pem'),
   );
 });
+
+test("a profile's ca_bundle is read, wherever the keys come from", async () => {
+  await useProfile('ca_bundle = /no/such/bundle.pem');
+  const opening = openStore('s3://bucket/db?endpoint=https://127.0.0.1:1', { anonymous: true });
+  await expect(opening).rejects.toThrow('cannot read the CA bundle /no/such/bundle.pem');
+});

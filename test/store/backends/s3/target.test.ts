@@ -26,6 +26,14 @@ test.each([
   ['s3://my.bkt.nl-ams-1.linodeobjects.com/a', 'https://nl-ams-1.linodeobjects.com/my.bkt/a/ nl-ams-1'],
   ['s3://bkt.s3.filebase.com/a', 'https://s3.filebase.com/bkt/a/ us-east-1'],
   ['s3://bkt.s3.fr-par.scw.cloud/a', 'https://bkt.s3.fr-par.scw.cloud/a/ fr-par'],
+  [
+    's3://my.bkt.br-x-1.storage.c-6.us-east-2.aws.neon.tech/a',
+    'https://br-x-1.storage.c-6.us-east-2.aws.neon.tech/my.bkt/a/ us-east-2',
+  ],
+  [
+    's3://b.br-x.storage.c.r.aws.neon.tech?endpoint=store.test',
+    'https://store.test/b.br-x.storage.c.r.aws.neon.tech/ us-east-1',
+  ],
   ['s3://bkt.localhost:9000/a', 'http://localhost:9000/bkt/a/ us-east-1'],
   ['s3://bkt.127.0.0.1:9000/a', 'http://127.0.0.1:9000/bkt/a/ us-east-1'],
   ['s3://bkt/a?endpoint=172.20.0.1:9000', 'http://172.20.0.1:9000/bkt/a/ us-east-1'],
@@ -82,6 +90,25 @@ test.each([
   const { url } = new S3Client({ region: Region }).config.endpointProvider(parameters);
   const query = Bucket.startsWith('arn:') ? '' : `?region=${Region}`;
   expect(locate(`s3://${Bucket}/a${query}`)).toBe(`${url.href.replace(/\/$/, '')}/a/ ${Region}`);
+});
+
+test("the profile's settings count where the environment has none", () => {
+  const origin = (settings: Record<string, string>) => {
+    const target = s3Target(parseStoreUrl('s3://bkt'), {}, new Map(Object.entries(settings)));
+    return bucketAddress(target, target.region).origin;
+  };
+  const special = { use_fips_endpoint: 'true', use_dualstack_endpoint: 'True', region: 'us-west-2' };
+  expect(origin(special)).toBe('https://bkt.s3-fips.dualstack.us-west-2.amazonaws.com');
+  setEnvironment({ AWS_USE_FIPS_ENDPOINT: 'false' });
+  expect(origin(special)).toBe('https://bkt.s3.dualstack.us-west-2.amazonaws.com');
+
+  const aws = 'https://bkt.s3.us-east-1.amazonaws.com';
+  setEnvironment({ AWS_ENDPOINT_URL: 'https://any.test', AWS_ENDPOINT_URL_S3: 'https://s3.test' });
+  expect(origin({ ignore_configured_endpoint_urls: 'true' })).toBe(aws);
+  setEnvironment({ AWS_IGNORE_CONFIGURED_ENDPOINT_URLS: 'true' });
+  expect(origin({ endpoint_url: 'https://profile.test' })).toBe(aws);
+  setEnvironment({ LITESTREAM_S3_ENDPOINT: 'litestream.test' });
+  expect(origin({})).toBe('https://litestream.test');
 });
 
 test('a multi-region access point is refused', () => {
