@@ -1,14 +1,15 @@
-// SQLite's cell and record formats. Unlike read-ahead's guesses, these are exact, and refuse what is damaged.
-
+// SQLite's record format: a row of a table, or an entry of an index.
 import { dataView } from '../base/bytes.js';
-import { LitetapError } from '../base/errors.js';
+import { joinHalves, malformed, Varint } from './bytes.js';
 
-export const INDEX_INTERIOR = 2;
-export const TABLE_INTERIOR = 5;
-export const INDEX_LEAF = 10;
-export const TABLE_LEAF = 13;
+export const NULL_TYPE = 0;
+export const REAL_TYPE = 7;
+/** Serial types from here on are blobs if even, and text if odd. */
+export const BLOB_TYPE = 12;
+export const TEXT_TYPE = 13;
 
-const INTEGER_SIZES = [0, 1, 2, 3, 4, 6, 8];
+const FIXED_SIZES = Uint8Array.of(0, 1, 2, 3, 4, 6, 8, 8, 0, 0);
+const MOST_HEADER_BYTES = 98307;
 
 /** Text as it is stored, in the database's encoding. It need not be valid. */
 export class Text {
@@ -18,147 +19,105 @@ export class Text {
 /** INTEGER is bigint, and REAL is number. */
 export type Value = null | bigint | number | Text | Uint8Array;
 
-export interface Cell {
-  /** 0 outside a rowid table. */
-  readonly rowid: bigint;
-  readonly size: number;
-  /** The part of the payload that is on the page. */
-  readonly local: Uint8Array;
-  /** The first page of the rest, if there is any. */
-  readonly overflow: number | undefined;
-}
+const varint = new Varint();
 
-export function malformed(what: string): LitetapError {
-  return new LitetapError('DATABASE_CORRUPT', `the database is malformed: ${what}; run \`litetap verify\``);
-}
+/** Finds the fields of one record at a time where it lies, and decodes only those that are asked for. */
+export class Fields {
+  bytes: Uint8Array = new Uint8Array(0);
+  view: DataView = new DataView(new ArrayBuffer(0));
+  count = 0;
+  /** Each field's serial type, with `TEXT_TYPE` and `BLOB_TYPE` for any length. */
+  types = new Uint8Array(64);
+  /** Each field's offset in `bytes`, and then the record's end. */
+  starts = new Int32Array(65);
+  /** The halves of the integer that `readInteger` read last. */
+  high = 0;
+  low = 0;
 
-class Reader {
-  constructor(
-    readonly bytes: Uint8Array,
-    public at: number,
-  ) {}
-
-  byte(): number {
-    const byte = this.bytes[this.at++];
-    if (byte === undefined) throw malformed('a row runs past its end');
-    return byte;
-  }
-
-  /** For sizes, which are far below 2^53. */
-  varint(): number {
-    let value = 0;
-    for (let i = 0; i < 8; i++) {
-      const byte = this.byte();
-      value = value * 128 + (byte & 127);
-      if (byte < 128) return value;
+  /** `bytes` must hold the record's header. False if that does not describe a record of `size` bytes. */
+  load(bytes: Uint8Array, start: number, size: number): boolean {
+    if (this.bytes !== bytes) {
+      this.bytes = bytes;
+      this.view = dataView(bytes);
     }
-    return value * 256 + this.byte();
+    let at = start + 1;
+    let headerSize = bytes[start] ?? 0;
+    if (headerSize >= 128) {
+      at = varint.read(bytes, start);
+      headerSize = varint.size;
+    }
+    if (headerSize > size || headerSize > MOST_HEADER_BYTES) return false;
+    if (headerSize > this.types.length) {
+      this.types = new Uint8Array(headerSize);
+      this.starts = new Int32Array(headerSize + 1);
+    }
+    const { types, starts } = this;
+    const headerEnd = start + headerSize;
+    let offset = headerEnd;
+    let count = 0;
+    while (at < headerEnd) {
+      let type = bytes[at++] as number;
+      starts[count] = offset;
+      if (type < 10) offset += FIXED_SIZES[type] as number;
+      else {
+        if (type >= 128) {
+          at = varint.read(bytes, at - 1);
+          type = varint.size;
+        }
+        if (type < BLOB_TYPE || type > 0xffffffff) return false;
+        offset += (type - BLOB_TYPE) >>> 1;
+        type = BLOB_TYPE | (type & 1);
+      }
+      types[count++] = type;
+    }
+    starts[count] = offset;
+    this.count = count;
+    return at === headerEnd && offset === start + size;
   }
 
-  rowid(): bigint {
-    const start = this.at;
-    const rough = this.varint();
-    if (Number.isSafeInteger(rough)) return BigInt(rough);
-    let value = 0n;
-    for (const [i, byte] of this.bytes.subarray(start, this.at).entries())
-      value = i === 8 ? (value << 8n) | BigInt(byte) : (value << 7n) | BigInt(byte & 127);
-    return BigInt.asIntN(64, value);
+  /** Sets `high` and `low`. */
+  readInteger(field: number): void {
+    const { view } = this;
+    const type = this.types[field] as number;
+    const at = this.starts[field] as number;
+    if (type === 5 || type === 6) {
+      this.high = type === 5 ? view.getInt16(at) : view.getInt32(at);
+      this.low = view.getInt32(type === 5 ? at + 2 : at + 4);
+      return;
+    }
+    if (type === 3) this.low = (view.getInt16(at) << 8) | view.getUint8(at + 2);
+    else if (type === 2) this.low = view.getInt16(at);
+    else if (type === 4) this.low = view.getInt32(at);
+    else this.low = type === 1 ? view.getInt8(at) : type - 8;
+    this.high = this.low >> 31;
   }
 
-  take(length: number): Uint8Array {
-    if (this.at + length > this.bytes.length) throw malformed('a row runs past its end');
-    this.at += length;
-    return this.bytes.subarray(this.at - length, this.at);
+  /** NaN, which SQLite reads as NULL, is left as it is. */
+  real(field: number): number {
+    return this.view.getFloat64(this.starts[field] as number);
   }
 
-  uint(size: number): number {
-    let value = 0;
-    for (let i = 0; i < size; i++) value = value * 256 + this.byte();
-    return value;
-  }
-}
-
-/** A page of a B-tree. */
-export class Node {
-  readonly type: number;
-  readonly cellCount: number;
-  readonly #bytes: Uint8Array;
-  readonly #header: number;
-
-  /** `bytes` ends where the page's reserved space begins. */
-  constructor(bytes: Uint8Array, page: number) {
-    this.#bytes = bytes;
-    this.#header = page === 1 ? 100 : 0;
-    this.type = bytes[this.#header] ?? 0;
-    this.cellCount = new Reader(bytes, this.#header + 3).uint(2);
+  content(field: number): Uint8Array {
+    return this.bytes.subarray(this.starts[field], this.starts[field + 1]);
   }
 
-  get isInterior(): boolean {
-    return this.type === INDEX_INTERIOR || this.type === TABLE_INTERIOR;
-  }
-
-  /** Whether its cells have a payload. */
-  get holdsRows(): boolean {
-    return this.type === TABLE_LEAF || this.type === INDEX_LEAF || this.type === INDEX_INTERIOR;
-  }
-
-  /** From 0 to `cellCount`. */
-  child(index: number): number {
-    return (index < this.cellCount ? this.#seek(index) : new Reader(this.#bytes, this.#header + 8)).uint(4);
-  }
-
-  cell(index: number): Cell {
-    const reader = this.#seek(index);
-    if (this.isInterior) reader.at += 4;
-    const size = reader.varint();
-    const rowid = this.type === TABLE_LEAF ? reader.rowid() : 0n;
-    const usable = this.#bytes.length;
-    const most = this.type === TABLE_LEAF ? usable - 35 : Math.floor(((usable - 12) * 64) / 255) - 23;
-    if (size <= most) return { rowid, size, local: reader.take(size), overflow: undefined };
-    const least = Math.floor(((usable - 12) * 32) / 255) - 23;
-    const filling = least + ((size - least) % (usable - 4));
-    const local = reader.take(filling <= most ? filling : least);
-    return { rowid, size, local, overflow: reader.uint(4) };
-  }
-
-  cells(): Cell[] {
-    return this.holdsRows ? Array.from({ length: this.cellCount }, (_, index) => this.cell(index)) : [];
-  }
-
-  #seek(index: number): Reader {
-    const reader = new Reader(this.#bytes, this.#header + (this.isInterior ? 12 : 8) + 2 * index);
-    reader.at = reader.uint(2);
-    return reader;
+  /** Text and blobs share the record's bytes. */
+  value(field: number): Value {
+    const type = this.types[field];
+    if (type === TEXT_TYPE) return new Text(this.content(field));
+    if (type === BLOB_TYPE) return this.content(field);
+    if (type === NULL_TYPE) return null;
+    if (type === REAL_TYPE) return Number.isNaN(this.real(field)) ? null : this.real(field);
+    this.readInteger(field);
+    return joinHalves(this.high, this.low);
   }
 }
+
+const fields = new Fields();
 
 export function decodeRecord(payload: Uint8Array): Value[] {
-  const types = new Reader(payload, 0);
-  const body = new Reader(payload, types.varint());
+  if (!fields.load(payload, 0, payload.length)) throw malformed('a row is not a record');
   const values: Value[] = [];
-  for (const end = body.at; types.at < end; ) values.push(decodeField(types.varint(), body));
+  for (let field = 0; field < fields.count; field++) values.push(fields.value(field));
   return values;
-}
-
-export function decodeVarints(bytes: Uint8Array): number[] {
-  const values: number[] = [];
-  for (const reader = new Reader(bytes, 0); reader.at < bytes.length; ) values.push(reader.varint());
-  return values;
-}
-
-function decodeField(type: number, body: Reader): Value {
-  if (type >= 12) {
-    const bytes = body.take(Math.floor((type - 12) / 2));
-    return type % 2 ? new Text(bytes) : bytes;
-  }
-  if (type === 0) return null;
-  if (type === 8 || type === 9) return BigInt(type - 8);
-  if (type === 6) return dataView(body.take(8)).getBigInt64(0);
-  if (type === 7) {
-    const real = dataView(body.take(8)).getFloat64(0);
-    return Number.isNaN(real) ? null : real;
-  }
-  const size = INTEGER_SIZES[type];
-  if (size === undefined) throw malformed(`a value has the reserved type ${type}`);
-  return BigInt.asIntN(8 * size, BigInt(body.uint(size)));
 }

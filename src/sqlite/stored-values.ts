@@ -1,11 +1,18 @@
 // Values as records hold them: their identity and their order.
 
+import { BUILT_IN_COLLATIONS, compareBytes } from './collations.js';
 import { Text, type Value } from './record.js';
 import { decodeText, type Encoding } from './text.js';
 import type { SqlValue } from './values.js';
 
+type Collation = (a: Uint8Array, b: Uint8Array) => number;
+
+/** A browser has no `Buffer`, which is much the faster on whole pages. */
+const binary: Collation =
+  globalThis.Buffer?.compare ?? ((a, b) => compareBytes(a, 0, a.length, b, 0, b.length));
+
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
-  return a.length === b.length && Buffer.compare(a, b) === 0;
+  return a.length === b.length && binary(a, b) === 0;
 }
 
 /** The same type and the same content: 1 is not 1.0, and 'a' is not 'A' under any collation. */
@@ -22,34 +29,10 @@ export function toSqlValue(value: Value, encoding: Encoding, bigints: boolean): 
   return typeof value === 'bigint' && !bigints && Number.isSafeInteger(Number(value)) ? Number(value) : value;
 }
 
-type Collation = (a: Uint8Array, b: Uint8Array) => number;
-
-const lower = (byte: number) => (byte >= 65 && byte <= 90 ? byte + 32 : byte);
-
-function withoutTrailingSpaces(bytes: Uint8Array): Uint8Array {
-  return bytes.subarray(0, bytes.findLastIndex((byte) => byte !== 32) + 1);
-}
-
-const COLLATIONS: ReadonlyMap<string, Collation> = new Map<string, Collation>([
-  ['binary', Buffer.compare],
-  ['rtrim', (a, b) => Buffer.compare(withoutTrailingSpaces(a), withoutTrailingSpaces(b))],
-  [
-    'nocase',
-    (a, b) => {
-      for (let i = 0; i < a.length && i < b.length; i++) {
-        const difference = lower(a[i] as number) - lower(b[i] as number);
-        if (difference !== 0) return difference;
-        // SQLite's looks no further than a NUL.
-        if (a[i] === 0) break;
-      }
-      return a.length - b.length;
-    },
-  ],
-]);
-
 /** Undefined for one that we cannot reproduce: the application's own, or any but BINARY on UTF-16. */
 export function collationOf(name: string, encoding: Encoding): Collation | undefined {
-  return name === 'binary' || encoding === 'utf-8' ? COLLATIONS.get(name) : undefined;
+  const compare = name === 'binary' || encoding === 'utf-8' ? BUILT_IN_COLLATIONS.get(name) : undefined;
+  return compare && ((a, b) => compare(a, 0, a.length, b, 0, b.length));
 }
 
 function rank(value: Value): number {
@@ -58,9 +41,9 @@ function rank(value: Value): number {
 }
 
 /** The order of keys in an index. */
-export function compareValues(a: Value, b: Value, collation: Collation = Buffer.compare): number {
+export function compareValues(a: Value, b: Value, collation: Collation = binary): number {
   if (a instanceof Text && b instanceof Text) return collation(a.bytes, b.bytes);
-  if (a instanceof Uint8Array && b instanceof Uint8Array) return Buffer.compare(a, b);
+  if (a instanceof Uint8Array && b instanceof Uint8Array) return binary(a, b);
   if (typeof a !== 'object' && typeof b !== 'object') return a < b ? -1 : a > b ? 1 : 0;
   return rank(a) - rank(b);
 }

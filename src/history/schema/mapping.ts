@@ -1,7 +1,7 @@
 // How the rows of a table that is in both states relate.
 import { foldName } from '../../sqlite/quoting.js';
+import { isVirtual, type Table } from '../../sqlite/schema/model.js';
 import { isIdentical } from '../../sqlite/stored-values.js';
-import { isVirtual, type Table } from './schema.js';
 
 export interface Mapping {
   /** For each new column, the position of the old one, or -1. */

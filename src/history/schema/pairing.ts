@@ -1,7 +1,8 @@
 // Which object in one state is which in the other.
 import { LitetapError } from '../../base/errors.js';
 import { foldName, quoteName } from '../../sqlite/quoting.js';
-import type { Schema, SchemaObject } from './schema.js';
+import type { SchemaObject } from '../../sqlite/schema/model.js';
+import type { Schema } from '../../sqlite/schema/schema.js';
 
 /** At least one is there. */
 export interface Pair<T> {

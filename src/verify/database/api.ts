@@ -1,10 +1,6 @@
 // What the checks of a database take and give. They know nothing of replicas.
 import type { OpenOptions } from '../../client/api.js';
-
-export interface DatabaseSize {
-  readonly pageSize: number;
-  readonly pageCount: number;
-}
+import type { DatabaseSize } from '../../sqlite/header.js';
 
 /** A plain SQLite file, which is only read. Its owner keeps it open until the check is closed. */
 export interface DatabaseFile extends DatabaseSize {

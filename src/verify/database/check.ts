@@ -1,11 +1,11 @@
 // The whole check of a database: all that `integrity_check` does, in one pass that can run while the file fills.
 import { ignore, mapConcurrently } from '../../base/async.js';
+import type { Header } from '../../sqlite/header.js';
 import type { CheckOptions, DatabaseFile, Findings } from './api.js';
 import { addDigest, type Digest, emptyDigest, sameDigest } from './rows/digest.js';
 import type { SchemaPlan, TablePlan } from './rows/plan.js';
 import { Session } from './session.js';
 import type { RowRange } from './sql/computed.js';
-import type { Header } from './structure/header.js';
 import { checkFreeList } from './structure/page-use.js';
 import type { SqlContext } from './threads/jobs.js';
 

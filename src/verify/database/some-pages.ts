@@ -3,14 +3,15 @@
 // whether it should have been one.
 import { mapConcurrently } from '../../base/async.js';
 import { hasCode, throwIfAborted } from '../../base/errors.js';
-import { Fields } from '../../sqlite/fields.js';
-import { BtreePage, joinHalves, uint32At } from '../../sqlite/page.js';
+import { BtreePage, nextOverflow, overflows } from '../../sqlite/btree.js';
+import type { DatabaseSize } from '../../sqlite/header.js';
+import { type Header, isReserved, lockPage } from '../../sqlite/header.js';
 import { quoteName } from '../../sqlite/quoting.js';
-import { decodeRecord, Text } from '../../sqlite/record.js';
-import { decodeText } from '../../sqlite/text.js';
-import type { CheckOptions, DatabaseSize, Findings } from './api.js';
+import { decodeRecord, Fields } from '../../sqlite/record.js';
+import { schemaObjectOf } from '../../sqlite/schema/schema.js';
+import type { CheckOptions, Findings } from './api.js';
 import { FindingList } from './findings.js';
-import { type Header, isReserved, lockPage, readHeader } from './structure/header.js';
+import { layoutProblem, readHeader } from './structure/layout.js';
 import { PageStates } from './structure/page-states.js';
 import { checkFreeList, type PageSource, PageUse } from './structure/page-use.js';
 import { runsOf, SCHEMA, type Tree } from './structure/tree.js';
@@ -91,28 +92,18 @@ async function findSuspects(pages: number[], header: Header, source: BatchedSour
   const suspects = new Map<number, string>();
   const nextOf = new Map<number, number>();
   const chains: { owner: number; first: number; length: number }[] = [];
-  const [page, record] = [new BtreePage(header.usable), new Fields()];
   for (const [done, number] of pages.entries()) {
     if (done % BATCH_PAGES === 0) {
       onProgress?.(done, pages.length);
       await source.expect(pages.slice(done, done + BATCH_PAGES));
     }
     const bytes = await source.read(number);
-    const problem = page.load(bytes, number) ?? problemInCells(page, record, header);
+    const problem = problemOn(new BtreePage(bytes, number, header.usable), header);
     if (problem) {
       suspects.set(number, problem);
-      nextOf.set(number, uint32At(bytes, 0));
-      continue;
-    }
-    for (let cell = 0; cell < page.cellCount; cell++) {
-      const rest = (page.payloadSize[cell] as number) - (page.localSize[cell] as number);
-      if (rest > 0)
-        chains.push({
-          owner: number,
-          first: page.firstOverflow(cell),
-          length: Math.ceil(rest / (header.usable - 4)),
-        });
-    }
+      nextOf.set(number, nextOverflow(bytes));
+    } else
+      for (const chain of overflows(bytes, number, header.usable)) chains.push({ owner: number, ...chain });
   }
   onProgress?.(pages.length, pages.length);
 
@@ -129,26 +120,21 @@ async function findSuspects(pages: number[], header: Header, source: BatchedSour
   return suspects;
 }
 
-function problemInCells(page: BtreePage, record: Fields, { pageCount }: Header): string | undefined {
-  const { bytes, cellCount, isLeaf, isTable } = page;
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  const { rowidHigh: high, rowidLow: low } = page;
-  for (let cell = 0; cell <= cellCount && !isLeaf; cell++) {
-    const child = page.child(cell);
-    if (child < 2 || child > pageCount) return `it points to page ${child}, which does not exist`;
-  }
-  for (let cell = 0; cell < cellCount; cell++) {
-    if (isTable && cell > 0) {
-      const step =
-        (high[cell] as number) - (high[cell - 1] as number) ||
-        ((low[cell] as number) >>> 0) - ((low[cell - 1] as number) >>> 0);
-      if (step <= 0) return `rowid ${joinHalves(high[cell] as number, low[cell] as number)} is out of order`;
-    }
-    const at = page.payloadAt[cell] as number;
-    const size = page.payloadSize[cell] as number;
-    const local = page.localSize[cell] as number;
-    const hasHeader = local === size || (bytes[at] as number) < Math.min(128, local);
-    if ((isLeaf || !isTable) && hasHeader && !record.load(bytes, view, at, size))
+const record = new Fields();
+
+function problemOn(page: BtreePage, { pageCount }: Header): string | undefined {
+  const problem = layoutProblem(page);
+  if (problem) return problem;
+  const stray = page.isLeaf ? undefined : page.children().find((child) => child < 2 || child > pageCount);
+  if (stray !== undefined) return `it points to page ${stray}, which does not exist`;
+  for (let cell = 0; cell < page.cellCount; cell++) {
+    const { rowidHigh, rowidLow } = page;
+    page.seek(cell);
+    const step = page.rowidHigh - rowidHigh || (page.rowidLow >>> 0) - (rowidLow >>> 0);
+    if (page.isTable && cell > 0 && step <= 0) return `rowid ${page.rowid} is out of order`;
+    const { bytes, payloadAt, payloadSize, localSize } = page;
+    const hasHeader = localSize === payloadSize || (bytes[payloadAt] as number) < Math.min(128, localSize);
+    if (page.holdsRows && hasHeader && !record.load(bytes, payloadAt, payloadSize))
       return `the record in cell ${cell} is malformed`;
   }
   return undefined;
@@ -193,30 +179,27 @@ async function treesOn(
   found: FindingList,
 ): Promise<Tree[]> {
   const { usable, pageCount, encoding } = header;
-  const page = new BtreePage(usable);
+  const page = new BtreePage(await source.read(number), number, usable);
   const trees: Tree[] = [];
-  const problem = page.load(await source.read(number), number) ?? problemInCells(page, new Fields(), header);
+  const problem = problemOn(page, header);
   if (problem) found.pageFault(SCHEMA.label, number, problem);
-  for (let cell = 0; cell < page.cellCount && !problem; cell++) {
-    const at = page.payloadAt[cell] as number;
-    const local = page.localSize[cell] as number;
-    const parts = [page.bytes.subarray(at, at + local)];
-    let next = page.firstOverflow(cell);
+  for (const [cell, { size, local, overflow }] of (problem ? [] : page.cells()).entries()) {
+    const parts = [local];
     for (
-      let left = (page.payloadSize[cell] as number) - local;
+      let next = overflow ?? 0, left = size - local.length;
       left > 0 && next >= 1 && next <= pageCount;
       left -= usable - 4
     ) {
       const bytes = await source.read(next);
       parts.push(bytes.subarray(4, usable));
-      next = uint32At(bytes, 0);
+      next = nextOverflow(bytes);
     }
     try {
-      const [type, name, , root] = decodeRecord(Buffer.concat(parts)).map((value) =>
-        value instanceof Text ? decodeText(value, encoding) : value,
+      const { type, name, root } = schemaObjectOf(
+        decodeRecord(Buffer.concat(parts).subarray(0, size)),
+        encoding,
       );
-      if (Number(root) > 0)
-        trees.push({ label: `${type} ${quoteName(String(name))}`, root: Number(root), isTable: undefined });
+      if (root > 0) trees.push({ label: `${type} ${quoteName(name)}`, root, isTable: undefined });
     } catch (error) {
       if (!hasCode(error, 'DATABASE_CORRUPT')) throw error;
       found.pageFault(SCHEMA.label, number, `the record in cell ${cell} is malformed`);

@@ -4,7 +4,7 @@ import { untilAborted } from '../../../base/async.js';
 import { LitetapError, messageOf } from '../../../base/errors.js';
 import { receiveError } from '../../../engine/protocol.js';
 import { startProcess } from '../../../platform/node/programs.js';
-import type { DatabaseSize } from '../api.js';
+import type { DatabaseSize } from '../../../sqlite/header.js';
 import type { Question, Reply } from './protocol.js';
 
 /** Refuses a path that cannot be a database, without opening it. Gives its size with its WAL's. */

@@ -1,6 +1,6 @@
 // The messages between a comparison and the process that reads the live database. Each question gets one reply.
 import type { SentError } from '../../../engine/protocol.js';
-import type { DatabaseSize } from '../api.js';
+import type { DatabaseSize } from '../../../sqlite/header.js';
 
 /** Where the process finds the file to copy the database to: the first after its standard streams and its channel. */
 export const COPY_FD = 4;

@@ -5,7 +5,7 @@
 import { closeSync, fstatSync, ftruncateSync, openSync, statSync, writeSync } from 'node:fs';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { LitetapError, messageOf } from '../../../base/errors.js';
-import { pageSizeIn } from '../structure/header.js';
+import { pageSizeIn } from '../../../sqlite/header.js';
 import { readFully } from '../structure/page-reader.js';
 import { Fingerprint } from './fingerprint.js';
 import { WalFollower } from './wal.js';

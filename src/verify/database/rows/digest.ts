@@ -1,6 +1,6 @@
 // An index matches its table if both hold the same entries. Adding up a 64-bit hash of each entry shows that in one
 // pass over each, in any order and in any number of parts. The hash is against accidents, not adversaries.
-import { FIRST_STRING_TYPE, type Fields, NULL_TYPE, REAL_TYPE } from '../../../sqlite/fields.js';
+import { BLOB_TYPE, type Fields, NULL_TYPE, REAL_TYPE } from '../../../sqlite/record.js';
 
 /** These keep NULL and each REAL apart from the integer that has the same bits. */
 const NULL_TAG = 0x510e527f;
@@ -82,7 +82,7 @@ export class ValueHashes {
 
   setField(slot: number, record: Fields, field: number): void {
     const type = record.types[field] as number;
-    if (type >= FIRST_STRING_TYPE)
+    if (type >= BLOB_TYPE)
       this.setBytes(
         slot,
         type,

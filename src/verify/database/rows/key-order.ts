@@ -1,17 +1,13 @@
 // SQLite's order of index keys.
-import { FIRST_STRING_TYPE, type Fields, NULL_TYPE, REAL_TYPE } from '../../../sqlite/fields.js';
-import { joinHalves } from '../../../sqlite/page.js';
-import { Text } from '../../../sqlite/record.js';
+
+import { joinHalves } from '../../../sqlite/bytes.js';
+import { BUILT_IN_COLLATIONS, compareBytes } from '../../../sqlite/collations.js';
+import { BLOB_TYPE, type Fields, NULL_TYPE, REAL_TYPE, TEXT_TYPE, Text } from '../../../sqlite/record.js';
 import { decodeText, type Encoding } from '../../../sqlite/text.js';
 import type { KeyField } from './plan.js';
 
-export const BUILT_IN_COLLATIONS = ['binary', 'nocase', 'rtrim'];
-
 export type Collation = (a: string, b: string) => number;
 type CompareText = (left: Fields, right: Fields, field: number) => number;
-
-const TEXT_TYPE = FIRST_STRING_TYPE + 1;
-const SPACE = 32;
 
 export class KeyOrder {
   /** After `compare`: how many leading fields were equal, and the first of those that was NULL. */
@@ -28,7 +24,7 @@ export class KeyOrder {
     this.#signs = Int8Array.from(key, ({ isDescending }) => (isDescending ? -1 : 1));
     this.#collations = key.map(({ collation }) => comparerFor(collation, encoding, supplied.get(collation)));
     this.#assumptions = key.map(({ collation }) =>
-      BUILT_IN_COLLATIONS.includes(collation) && !supplied.has(collation) ? collation : undefined,
+      BUILT_IN_COLLATIONS.has(collation) && !supplied.has(collation) ? collation : undefined,
     );
   }
 
@@ -79,7 +75,7 @@ export class KeyOrder {
 /** NULL, numbers, text and blobs sort in that order. */
 function rankOf(record: Fields, field: number): number {
   const type = record.types[field] as number;
-  if (type >= FIRST_STRING_TYPE) return type === TEXT_TYPE ? 2 : 3;
+  if (type >= BLOB_TYPE) return type === TEXT_TYPE ? 2 : 3;
   return type === NULL_TYPE || (type === REAL_TYPE && Number.isNaN(record.real(field))) ? 0 : 1;
 }
 
@@ -107,49 +103,11 @@ function compareNumbers(left: Fields, right: Fields, field: number): number {
 }
 
 /** Exact: a bigint where a number would round. */
-export function numberIn(record: Fields, field: number): number | bigint {
+function numberIn(record: Fields, field: number): number | bigint {
   if (record.types[field] === REAL_TYPE) return record.real(field);
   record.readInteger(field);
   const { high, low } = record;
   return Math.abs(high) < 2 ** 20 ? high * 2 ** 32 + (low >>> 0) : joinHalves(high, low);
-}
-
-function compareBytes(
-  a: Uint8Array,
-  i: number,
-  aEnd: number,
-  b: Uint8Array,
-  j: number,
-  bEnd: number,
-): number {
-  const length = Math.min(aEnd - i, bEnd - j);
-  for (let k = 0; k < length; k++) {
-    const difference = (a[i + k] as number) - (b[j + k] as number);
-    if (difference !== 0) return difference;
-  }
-  return aEnd - i - (bEnd - j);
-}
-
-const foldByte = (byte: number) => (byte >= 65 && byte <= 90 ? byte + 32 : byte);
-
-const noCase: typeof compareBytes = (a, i, aEnd, b, j, bEnd) => {
-  const length = Math.min(aEnd - i, bEnd - j);
-  for (let k = 0; k < length; k++) {
-    const difference = foldByte(a[i + k] as number) - foldByte(b[j + k] as number);
-    if (difference !== 0) return difference;
-    // SQLite looks no further than a NUL.
-    if (a[i + k] === 0) break;
-  }
-  return aEnd - i - (bEnd - j);
-};
-
-const rightTrimmed: typeof compareBytes = (a, i, aEnd, b, j, bEnd) =>
-  compareBytes(a, i, trimmedEnd(a, i, aEnd), b, j, trimmedEnd(b, j, bEnd));
-
-function trimmedEnd(bytes: Uint8Array, start: number, end: number): number {
-  let at = end;
-  while (at > start && bytes[at - 1] === SPACE) at--;
-  return at;
 }
 
 function comparerFor(
@@ -160,13 +118,12 @@ function comparerFor(
   const text = (record: Fields, field: number) => decodeText(new Text(record.content(field)), encoding);
   if (supplied) return (left, right, field) => Number(supplied(text(left, field), text(right, field))) || 0;
   if (name === 'binary') return undefined;
-  if (!BUILT_IN_COLLATIONS.includes(name)) return () => Number.NaN;
-  const compare = name === 'nocase' ? noCase : rightTrimmed;
+  const compare = BUILT_IN_COLLATIONS.get(name);
+  if (!compare) return () => Number.NaN;
   if (encoding === 'utf-8') {
     return ({ bytes: a, starts: i }, { bytes: b, starts: j }, field) =>
       compare(a, i[field] as number, i[field + 1] as number, b, j[field] as number, j[field + 1] as number);
   }
-  // These two work on UTF-8, whatever the database's encoding.
   return (left, right, field) => {
     const [a, b] = [Buffer.from(text(left, field)), Buffer.from(text(right, field))];
     return compare(a, 0, a.length, b, 0, b.length);

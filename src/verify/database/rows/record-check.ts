@@ -1,7 +1,8 @@
 // What can be said of a tree's records without SQL: their types, their order, and their digests.
-import { type Fields, REAL_TYPE } from '../../../sqlite/fields.js';
-import { type BtreePage, joinHalves } from '../../../sqlite/page.js';
-import { Text } from '../../../sqlite/record.js';
+
+import type { BtreePage } from '../../../sqlite/btree.js';
+import { type Fields, REAL_TYPE, Text } from '../../../sqlite/record.js';
+import { looksNumeric } from '../../../sqlite/schema/defaults.js';
 import { decodeText, type Encoding } from '../../../sqlite/text.js';
 import type { FindingList } from '../findings.js';
 import type { RecordVisitor } from '../structure/leaves.js';
@@ -11,7 +12,6 @@ import { BLOB, type FieldRule, INTEGER, NULL, REAL, ROWID, TEXT, type TreePlan }
 
 /** By serial type. */
 const KINDS = Uint8Array.of(NULL, ...Array(6).fill(INTEGER), REAL, INTEGER, INTEGER, 0, 0, BLOB, TEXT);
-const NUMBER = /^[ \t-\r]*[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?[ \t-\r]*$/i;
 const LONGEST_NUMBER = 400;
 
 export class RecordCheck implements RecordVisitor {
@@ -70,7 +70,7 @@ export class RecordCheck implements RecordVisitor {
     this.#previous = record && record.count >= this.#keyLength ? record : undefined;
   }
 
-  visit(record: Fields, page: BtreePage, cell: number): void {
+  visit(record: Fields, page: BtreePage): void {
     if (this.#order) {
       // A WITHOUT ROWID table has more fields than its key, and an index has none.
       const extra = record.count - this.#keyLength;
@@ -78,7 +78,7 @@ export class RecordCheck implements RecordVisitor {
         this.#found.pageFault(
           this.#plan.label,
           page.number,
-          `the entry in cell ${cell} has ${record.count} fields`,
+          `the entry in cell ${page.cellIndex} has ${record.count} fields`,
         );
         this.#previous = undefined;
         return;
@@ -90,18 +90,17 @@ export class RecordCheck implements RecordVisitor {
     const { types, count } = record;
     for (let field = 0; field < plainKinds.length; field++) {
       if (field >= count || ((KINDS[types[field] as number] as number) & (plainKinds[field] as number)) === 0)
-        this.#checkValue(record, field, page, cell);
+        this.#checkValue(record, field, page);
     }
-    this.#digest(record, page, cell);
+    this.#digest(record, page);
   }
 
-  #digest(record: Fields, page: BtreePage, cell: number): void {
+  #digest(record: Fields, page: BtreePage): void {
     const hashes = this.#hashes;
     const hashed = this.#hashed;
     for (let slot = 0; slot < hashed.length; slot++) {
       const field = hashed[slot] as number;
-      if (field === ROWID)
-        hashes.setInteger(slot, page.rowidHigh[cell] as number, page.rowidLow[cell] as number);
+      if (field === ROWID) hashes.setInteger(slot, page.rowidHigh, page.rowidLow);
       else if (field < record.count) hashes.setField(slot, record, field);
       else {
         const hash = this.#plan.rules?.[field]?.defaultHash;
@@ -138,7 +137,7 @@ export class RecordCheck implements RecordVisitor {
     this.#found.fault(`page ${page} of ${label}: ${problem}`);
   }
 
-  #checkValue(record: Fields, field: number, page: BtreePage, cell: number): void {
+  #checkValue(record: Fields, field: number, page: BtreePage): void {
     const rule = this.#plan.rules?.[field] as FieldRule;
     if (field >= record.count && rule.hasDefault) return;
     const type = field < record.count ? (record.types[field] as number) : 0;
@@ -151,9 +150,7 @@ export class RecordCheck implements RecordVisitor {
     else if (kind === TEXT && rule.isNumeric && isAtHand && this.#looksNumeric(record, field))
       problem = 'TEXT';
     else return;
-    const row = page.isTable
-      ? `row ${joinHalves(page.rowidHigh[cell] as number, page.rowidLow[cell] as number)}`
-      : `cell ${cell} of page ${page.number}`;
+    const row = page.isTable ? `row ${page.rowid}` : `cell ${page.cellIndex} of page ${page.number}`;
     this.#found.fault(`${problem} value in ${rule.name}, in ${row}`);
   }
 
@@ -169,7 +166,7 @@ export class RecordCheck implements RecordVisitor {
       if (byte === 45 && last >= 48 && last <= 57) return false;
       last = byte || last;
     }
-    return NUMBER.test(decodeText(new Text(record.content(field)), this.#encoding));
+    return looksNumeric(decodeText(new Text(record.content(field)), this.#encoding));
   }
 }
 
@@ -182,9 +179,9 @@ export class RowDigest implements RecordVisitor {
 
   startAfter(): void {}
 
-  visit(record: Fields, page: BtreePage, cell: number): void {
+  visit(record: Fields, page: BtreePage): void {
     const hashes = this.#hashes;
-    if (page.isTable) hashes.setInteger(0, page.rowidHigh[cell] as number, page.rowidLow[cell] as number);
+    if (page.isTable) hashes.setInteger(0, page.rowidHigh, page.rowidLow);
     else hashes.setNull(0);
     hashes.setNull(1);
     for (let field = 0; field < record.count; field++) {

@@ -8,10 +8,10 @@ import type { Backend } from '../../../sql/vfs/backend.js';
 import { fromSqlite, SqliteError } from '../../../sql/vfs/explain.js';
 import { VFS_NAME, Vfs } from '../../../sql/vfs/vfs.js';
 import * as sqlite from '../../../sql/vfs/wa-sqlite.js';
-import { FIRST_STRING_TYPE } from '../../../sqlite/fields.js';
+import type { DatabaseSize } from '../../../sqlite/header.js';
+import { BLOB_TYPE, TEXT_TYPE } from '../../../sqlite/record.js';
 import { type Encoding, encodeText } from '../../../sqlite/text.js';
 import type { SqlValue } from '../../../sqlite/values.js';
-import type { DatabaseSize } from '../api.js';
 import type { ValueHashes } from '../rows/digest.js';
 import type { ReadPage } from '../structure/page-reader.js';
 
@@ -122,7 +122,7 @@ export class Row {
     else if (type === TEXT || type === BLOB) {
       const start = module._sqlite3_column_blob(statement, column);
       const end = start + module._sqlite3_column_bytes(statement, column);
-      const serialType = type === TEXT ? FIRST_STRING_TYPE + 1 : FIRST_STRING_TYPE;
+      const serialType = type === TEXT ? TEXT_TYPE : BLOB_TYPE;
       if (type === BLOB || encoding === 'utf-8') hashes.setBytes(slot, serialType, engine.heap, start, end);
       else {
         const { buffer, byteOffset, length } = encodeText(this.value(column) as string, encoding).bytes;

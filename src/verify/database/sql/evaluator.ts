@@ -1,9 +1,9 @@
 // Runs the schema's expressions as the primary would have.
 import { hasCode, LitetapError, messageOf } from '../../../base/errors.js';
+import type { Header } from '../../../sqlite/header.js';
 import type { SqlValue } from '../../../sqlite/values.js';
 import type { FindingList } from '../findings.js';
 import type { Expression, TablePlan } from '../rows/plan.js';
-import type { Header } from '../structure/header.js';
 import type { ReadPage } from '../structure/page-reader.js';
 import type { Setup } from '../threads/setup.js';
 import type { LocalConnection, LocalSqlite } from './connection.js';

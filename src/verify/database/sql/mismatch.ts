@@ -1,12 +1,10 @@
 // Finds the rows on which an index and its table disagree, once their digests have shown that they do, and judges
 // each. It takes two passes over both, and no look-ups in the index, whose order we may not know.
-import { FIRST_STRING_TYPE, type Fields, NULL_TYPE, REAL_TYPE } from '../../../sqlite/fields.js';
-import { Text } from '../../../sqlite/record.js';
-import { decodeText, type Encoding } from '../../../sqlite/text.js';
+
+import { toSqlValue } from '../../../sqlite/stored-values.js';
 import type { SqlValue } from '../../../sqlite/values.js';
 import { FindingList } from '../findings.js';
 import { type Digest, sameDigest } from '../rows/digest.js';
-import { numberIn } from '../rows/key-order.js';
 import type { IndexPlan, TablePlan, Term } from '../rows/plan.js';
 import type { RecordVisitor } from '../structure/leaves.js';
 import { eachExpectedEntry, expectedDigest, hashesFor, slotsOf } from './computed.js';
@@ -129,7 +127,9 @@ async function findSuspects(
       startAfter: () => undefined,
       visit(record) {
         for (const field of entrySlots) hashes.setField(field, record, field);
-        visit(false, bucket(), () => index.rowKey.map(({ field }) => valueIn(record, field, encoding)));
+        visit(false, bucket(), () =>
+          index.rowKey.map(({ field }) => toSqlValue(record.value(field), encoding, true)),
+        );
       },
     });
     return attempt(found, index.tree.label, () => {
@@ -164,12 +164,4 @@ async function findSuspects(
     else row.actual.push(hashText());
   });
   return [...rows.values()].filter(({ expected, actual }) => actual.length !== 1 || actual[0] !== expected);
-}
-
-function valueIn(record: Fields, field: number, encoding: Encoding): SqlValue {
-  const type = record.types[field] as number;
-  if (type === NULL_TYPE) return null;
-  if (type === FIRST_STRING_TYPE) return record.content(field).slice();
-  if (type > FIRST_STRING_TYPE) return decodeText(new Text(record.content(field)), encoding);
-  return type === REAL_TYPE ? record.real(field) : BigInt(numberIn(record, field));
 }

@@ -1,13 +1,13 @@
 // Reads the schema and decides how each of its objects is checked.
 import { hasCode } from '../../../base/errors.js';
+import { BUILT_IN_COLLATIONS } from '../../../sqlite/collations.js';
 import { moduleOf } from '../../../sqlite/definitions.js';
+import { formatVersion, type Header } from '../../../sqlite/header.js';
 import { tokenize } from '../../../sqlite/lexer.js';
 import { foldName, quoteName } from '../../../sqlite/quoting.js';
 import type { SqlValue } from '../../../sqlite/values.js';
 import type { FindingList } from '../findings.js';
-import { BUILT_IN_COLLATIONS } from '../rows/key-order.js';
 import type { SchemaEntry, SchemaPlan } from '../rows/plan.js';
-import { formatVersion, type Header } from '../structure/header.js';
 import type { ReadPage } from '../structure/page-reader.js';
 import type { Setup } from '../threads/setup.js';
 import type { LocalConnection, LocalSqlite } from './connection.js';
@@ -42,7 +42,7 @@ export function planSchema(
     entries.flatMap(({ sql }) => (/collate/i.test(sql) ? collationsIn([...tokenize(sql)]) : [])),
   );
   const missingCollations = [...named].filter(
-    (name) => !BUILT_IN_COLLATIONS.includes(name) && !setup.collations.has(name),
+    (name) => !BUILT_IN_COLLATIONS.has(name) && !setup.collations.has(name),
   );
   const byName = new Map(
     entries.filter(({ type }) => type !== 'trigger').map((entry) => [foldName(entry.name), entry]),

@@ -1,6 +1,9 @@
 // Checks a run of leaves: their layout, the order of rowids, overflow chains and the shape of each record.
-import { Fields } from '../../../sqlite/fields.js';
-import { BtreePage, joinHalves, uint32At } from '../../../sqlite/page.js';
+
+import { BtreePage } from '../../../sqlite/btree.js';
+import { uint32At } from '../../../sqlite/bytes.js';
+import { Fields } from '../../../sqlite/record.js';
+import { layoutProblem } from './layout.js';
 import type { ReadPage } from './page-reader.js';
 import { CHILD, FIRST_OVERFLOW, LATER_OVERFLOW, type PageUse } from './page-use.js';
 import { type Divider, misplacement, type Run } from './tree.js';
@@ -14,8 +17,8 @@ export interface RecordVisitor {
   readonly fieldsNeeded: number;
   /** The next record follows this one, which another run visits; or, if undefined, an unknown one. */
   startAfter(record: Fields | undefined): void;
-  /** A table's rowid is that of `cell` on `page`. */
-  visit(record: Fields, page: BtreePage, cell: number): void;
+  /** `page` is at the record's cell. */
+  visit(record: Fields, page: BtreePage): void;
 }
 
 export interface RunSummary {
@@ -24,8 +27,6 @@ export interface RunSummary {
   /** In a table that has rows: the first and last rowid. */
   readonly rowids: readonly [bigint, bigint] | undefined;
 }
-
-const viewOf = (bytes: Uint8Array) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 class RecordSlot {
   readonly fields = new Fields();
@@ -37,8 +38,6 @@ export class LeafWalker {
   readonly #readLeaf: ReadPage;
   readonly #readInterior: ReadPage;
   readonly #readOverflow: ReadPage;
-  readonly #leaf: BtreePage;
-  readonly #interior: BtreePage;
   #slot = new RecordSlot();
   #otherSlot = new RecordSlot();
   #use!: PageUse;
@@ -50,18 +49,13 @@ export class LeafWalker {
   #low = 0;
   #hasRowid = false;
 
-  constructor(usable: number, newReader: () => ReadPage) {
+  constructor(newReader: () => ReadPage) {
     this.#readLeaf = newReader();
     this.#readInterior = newReader();
     this.#readOverflow = newReader();
-    this.#leaf = new BtreePage(usable);
-    this.#interior = new BtreePage(usable);
   }
 
   walk(label: string, { isTable, after, leaves }: Run, use: PageUse, visitor: RecordVisitor): RunSummary {
-    const leaf = this.#leaf;
-    const rowidAt = (cell: number) =>
-      joinHalves(leaf.rowidHigh[cell] as number, leaf.rowidLow[cell] as number);
     let rowids: [bigint, bigint] | undefined;
     this.#use = use;
     this.#visitor = visitor;
@@ -72,13 +66,15 @@ export class LeafWalker {
     for (const { page, parent, divider } of leaves) {
       if (use.found.isFull) break;
       if (parent) use.checkMap(page, CHILD, parent);
-      const problem = leaf.load(this.#readLeaf(page), page) ?? misplacement(leaf, isTable, true, !parent);
+      const leaf = new BtreePage(this.#readLeaf(page), page, use.header.usable);
+      const problem = layoutProblem(leaf) ?? misplacement(leaf, isTable, true, !parent);
       if (problem) {
         use.found.pageFault(label, page, problem);
         this.#forgetOrder();
       } else {
         this.#cells(leaf);
-        if (isTable && leaf.cellCount > 0) rowids = [rowids?.[0] ?? rowidAt(0), rowidAt(leaf.cellCount - 1)];
+        if (isTable && leaf.cellCount > 0)
+          rowids = [rowids?.[0] ?? leaf.cell(0).rowid, leaf.cell(leaf.cellCount - 1).rowid];
       }
       if (divider) this.#divider(divider, true);
       else this.#forgetOrder();
@@ -92,36 +88,36 @@ export class LeafWalker {
   }
 
   #cells(page: BtreePage): void {
-    const view = viewOf(page.bytes);
     for (let cell = 0; cell < page.cellCount; cell++) {
-      if (page.isTable) this.#rowid(page, cell);
-      const record = this.#record(page, view, cell, true);
-      if (record) this.#visitor.visit(record, page, cell);
+      page.seek(cell);
+      if (page.isTable) this.#rowid(page);
+      const record = this.#record(page, true);
+      if (record) this.#visitor.visit(record, page);
       else this.#visitor.startAfter(undefined);
     }
   }
 
   /** In an index a divider is an entry like any other. In a table it is only a bound. */
   #divider({ page: number, cell }: Divider, isOurs: boolean): void {
-    const page = this.#interior;
-    if (page.number !== number) page.load(this.#readInterior(number), number);
+    const page = new BtreePage(this.#readInterior(number), number, this.#use.header.usable);
+    page.seek(cell);
     if (page.isTable) {
-      this.#rowid(page, cell);
+      this.#rowid(page);
       return;
     }
-    const record = this.#record(page, viewOf(page.bytes), cell, isOurs);
-    if (record && isOurs) this.#visitor.visit(record, page, cell);
+    const record = this.#record(page, isOurs);
+    if (record && isOurs) this.#visitor.visit(record, page);
     else this.#visitor.startAfter(record);
   }
 
-  #rowid(page: BtreePage, cell: number): void {
-    const high = page.rowidHigh[cell] as number;
-    const low = page.rowidLow[cell] as number;
+  #rowid(page: BtreePage): void {
+    const high = page.rowidHigh;
+    const low = page.rowidLow;
     const step = high === this.#high ? (low >>> 0) - (this.#low >>> 0) : high - this.#high;
     if (this.#hasRowid && (step < 0 || (step === 0 && page.isLeaf))) {
-      const message = `page ${page.number} of ${this.#label}: rowid ${joinHalves(high, low)} is out of order`;
+      const message = `page ${page.number} of ${this.#label}: rowid ${page.rowid} is out of order`;
       // Between pages, either may be the wrong one.
-      this.#use.found.fault(message, page.isLeaf && cell > 0 ? page.number : null);
+      this.#use.found.fault(message, page.isLeaf && page.cellIndex > 0 ? page.number : null);
     }
     this.#high = high;
     this.#low = low;
@@ -129,44 +125,48 @@ export class LeafWalker {
   }
 
   /** Undefined if it is broken. Only the run that a cell belongs to claims its pages and reports it. */
-  #record(page: BtreePage, view: DataView, cell: number, isOurs: boolean): Fields | undefined {
+  #record(page: BtreePage, isOurs: boolean): Fields | undefined {
     const slot = this.#otherSlot;
     this.#otherSlot = this.#slot;
     this.#slot = slot;
     const { fields } = slot;
-    const size = page.payloadSize[cell] as number;
+    const size = page.payloadSize;
     let isWellFormed: boolean;
-    if (size === page.localSize[cell]) {
-      isWellFormed = fields.load(page.bytes, view, page.payloadAt[cell] as number, size);
+    if (size === page.localSize) {
+      isWellFormed = fields.load(page.bytes, page.payloadAt, size);
     } else {
-      let bytes = this.#gather(page, cell, Math.min(size, USUAL_BYTES), isOurs);
+      let bytes = this.#gather(page, Math.min(size, USUAL_BYTES), isOurs);
       if (!bytes) return undefined;
-      isWellFormed = fields.load(bytes, viewOf(bytes), 0, size);
+      isWellFormed = fields.load(bytes, 0, size);
       const needed = fields.starts[Math.min(fields.count, this.#visitor.fieldsNeeded)] as number;
       if (isWellFormed && needed > bytes.length) {
-        bytes = this.#gather(page, cell, needed, false);
+        bytes = this.#gather(page, needed, false);
         if (!bytes) return undefined;
-        fields.load(bytes, viewOf(bytes), 0, size);
+        fields.load(bytes, 0, size);
       }
     }
     if (isWellFormed) return fields;
     if (isOurs)
-      this.#use.found.pageFault(this.#label, page.number, `the record in cell ${cell} is malformed`);
+      this.#use.found.pageFault(
+        this.#label,
+        page.number,
+        `the record in cell ${page.cellIndex} is malformed`,
+      );
     return undefined;
   }
 
   /** The first `length` bytes of a payload. If `isClaiming`, the whole chain is followed and checked. */
-  #gather(page: BtreePage, cell: number, length: number, isClaiming: boolean): Uint8Array | undefined {
+  #gather(page: BtreePage, length: number, isClaiming: boolean): Uint8Array | undefined {
     const use = this.#use;
     const { usable, pageCount } = use.header;
     const slot = this.#slot;
     if (slot.spill.length < length) slot.spill = new Uint8Array(Math.max(length, USUAL_BYTES));
     const { spill } = slot;
-    const start = page.payloadAt[cell] as number;
-    const end = isClaiming ? (page.payloadSize[cell] as number) : length;
-    let done = page.localSize[cell] as number;
+    const start = page.payloadAt;
+    const end = isClaiming ? page.payloadSize : length;
+    let done = page.localSize;
     let from = page.number;
-    let next = page.firstOverflow(cell);
+    let next = page.overflow?.first ?? 0;
     spill.set(page.bytes.subarray(start, start + done));
     for (; done < end; done += usable - 4) {
       if (isClaiming) {

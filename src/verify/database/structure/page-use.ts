@@ -1,7 +1,7 @@
 // Each page has exactly one use: in a B-tree, in an overflow chain, on the free list, or as a pointer map.
-import { uint32At } from '../../../sqlite/page.js';
+import { uint32At } from '../../../sqlite/bytes.js';
+import { type Header, isReserved, pointerMapOf } from '../../../sqlite/header.js';
 import type { FindingList } from '../findings.js';
-import { type Header, isReserved, pointerMapOf } from './header.js';
 import type { ReadPage } from './page-reader.js';
 import type { PageStates } from './page-states.js';
 

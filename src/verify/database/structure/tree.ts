@@ -1,5 +1,6 @@
 // Checks a B-tree's interior pages, and cuts its leaves into runs that can be checked apart from each other.
-import { BtreePage } from '../../../sqlite/page.js';
+import { BtreePage } from '../../../sqlite/btree.js';
+import { layoutProblem } from './layout.js';
 import { CHILD, claimMapped, type PageSource, type PageUse, ROOT } from './page-use.js';
 
 /** SQLite refuses a deeper tree. */
@@ -55,8 +56,9 @@ export async function* runsOf(
   const { label, root } = tree;
   const { found, header } = use;
   if (!(await claimMapped(use, source, label, root, ROOT, 0))) return;
-  const top = new BtreePage(header.usable);
-  const problem = top.load(await source.read(root), root);
+  const load = async (page: number) => new BtreePage(await source.read(page), page, header.usable);
+  const top = await load(root);
+  const problem = layoutProblem(top);
   if (problem) return found.pageFault(label, root, problem);
   const isTable = tree.isTable ?? top.isTable;
   let run: Run = { isTable, after: undefined, leaves: [] };
@@ -66,15 +68,15 @@ export async function* runsOf(
     const { number, cellCount } = page;
     const wrong = misplacement(page, isTable, false, number === root);
     if (wrong) return found.pageFault(label, number, wrong);
-    const children = Array.from({ length: cellCount + 1 }, (_, index) => page.child(index));
-    const below = height > 1 ? new BtreePage(header.usable) : undefined;
-    if (below) await source.expect?.(children);
+    const children = [...page.children()];
+    if (height > 1) await source.expect?.(children);
     for (const [cell, child] of children.entries()) {
       if (found.isFull) return;
-      if (!below) {
+      if (height === 1) {
         if (use.claim(label, child, number)) run.leaves.push({ page: child, parent: number });
       } else if (await claimMapped(use, source, label, child, CHILD, number)) {
-        const problem = below.load(await source.read(child), child);
+        const below = await load(child);
+        const problem = layoutProblem(below);
         if (problem) found.pageFault(label, child, problem);
         else yield* descend(below, height - 1);
       }
@@ -88,19 +90,21 @@ export async function* runsOf(
   }
 
   if (top.isLeaf) run.leaves.push({ page: root, parent: 0 });
-  else yield* descend(top, await heightOf(top, use, source));
+  else yield* descend(top, await heightOf(top, header.pageCount, load));
   if (run.leaves.length > 0) yield run;
 }
 
 /** By the leftmost path that is sound, so that one bad page does not put all others at the wrong depth. */
-async function heightOf(root: BtreePage, { header }: PageUse, source: PageSource): Promise<number> {
-  const probe = new BtreePage(header.usable);
-  const load = async (page: number) =>
-    page >= 1 && page <= header.pageCount && probe.load(await source.read(page), page) === undefined;
+async function heightOf(root: BtreePage, pageCount: number, load: (page: number) => Promise<BtreePage>) {
+  const ifSound = async (number: number) => {
+    const page = number >= 1 && number <= pageCount ? await load(number) : undefined;
+    return page && !layoutProblem(page) ? page : undefined;
+  };
   let height = 1;
-  for (let above = root; height < MOST_DEPTH; above = probe, height++) {
-    const [first, second] = [above.child(0), above.child(1)];
-    if (!((await load(first)) || (await load(second))) || probe.isLeaf) break;
+  for (let above = root; height < MOST_DEPTH; height++) {
+    const below = (await ifSound(above.child(0))) ?? (await ifSound(above.child(1)));
+    if (!below?.isInterior) break;
+    above = below;
   }
   return height;
 }

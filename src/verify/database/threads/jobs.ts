@@ -1,4 +1,6 @@
 // What a worker can be asked to do with one database.
+
+import type { Header } from '../../../sqlite/header.js';
 import type { DatabaseFile } from '../api.js';
 import { FindingList } from '../findings.js';
 import type { SchemaPlan, TablePlan, TreePlan } from '../rows/plan.js';
@@ -9,7 +11,6 @@ import { Evaluator } from '../sql/evaluator.js';
 import { checkFullText } from '../sql/full-text.js';
 import { explainMismatch, type Mismatch } from '../sql/mismatch.js';
 import { planSchema } from '../sql/schema.js';
-import type { Header } from '../structure/header.js';
 import { LeafWalker, type RecordVisitor } from '../structure/leaves.js';
 import { pageReader, type ReadPage } from '../structure/page-reader.js';
 import type { PageStates } from '../structure/page-states.js';
@@ -31,7 +32,7 @@ export class Jobs {
   readonly #sqlite: () => Promise<LocalSqlite>;
   readonly #newReader: () => ReadPage;
   readonly #readMap: ReadPage;
-  #walker: LeafWalker | undefined;
+  readonly #walker: LeafWalker;
   #evaluator: Evaluator | undefined;
 
   constructor(file: DatabaseFile, states: PageStates, setup: Setup, sqlite: () => Promise<LocalSqlite>) {
@@ -40,6 +41,7 @@ export class Jobs {
     this.#sqlite = sqlite;
     this.#newReader = () => pageReader(file, states);
     this.#readMap = this.#newReader();
+    this.#walker = new LeafWalker(this.#newReader);
   }
 
   /** The schema's pages must have arrived. */
@@ -56,7 +58,7 @@ export class Jobs {
       ? new RowDigest()
       : new RecordCheck(tree, header.encoding, this.#setup.collations, found);
     const use = new PageUse(header, found, this.#states, this.#readMap);
-    return { ...this.#walkerFor(header).walk(tree.label, run, use, visitor), digests: visitor.digests };
+    return { ...this.#walker.walk(tree.label, run, use, visitor), digests: visitor.digests };
   }
 
   /** Checks the constraints, and gives the digest that each index should have, where that takes SQL. */
@@ -75,7 +77,7 @@ export class Jobs {
     const use = new PageUse(context.header, new FindingList());
     const walkIndex = async (visitor: RecordVisitor) => {
       for await (const run of runsOf(tree, use, source, RUN_LENGTH))
-        this.#walkerFor(context.header).walk(tree.label, run, use, visitor);
+        this.#walker.walk(tree.label, run, use, visitor);
     };
     await explainMismatch(await this.#evaluatorFor(context), mismatch, walkIndex, found);
   }
@@ -86,11 +88,6 @@ export class Jobs {
 
   close(): void {
     this.#evaluator?.close();
-  }
-
-  #walkerFor({ usable }: Header): LeafWalker {
-    this.#walker ??= new LeafWalker(usable, this.#newReader);
-    return this.#walker;
   }
 
   async #evaluatorFor(context: SqlContext): Promise<Evaluator> {

@@ -1,9 +1,9 @@
 // Which ordinary tables store a virtual one, its shadow tables, and what they hold. That follows from the module and
 // its options: a table that only has a fitting name is the user's own.
-import { contentOption, moduleOf, moduleOption, outline } from '../../sqlite/definitions.js';
-import { type Token, unquoted } from '../../sqlite/lexer.js';
-import { foldName } from '../../sqlite/quoting.js';
-import type { Column, Schema, SchemaObject, Table } from './schema.js';
+import { contentOption, moduleOf, moduleOption, outline } from '../definitions.js';
+import { type Token, unquoted } from '../lexer.js';
+import { foldName } from '../quoting.js';
+import type { Column, SchemaObject, Table } from './model.js';
 
 export interface Storage {
   readonly module: string;
@@ -15,6 +15,7 @@ export interface Storage {
   readonly content?: string;
 }
 
+const UNTYPED = { type: '', affinity: 'BLOB', collation: 'binary', default: null, isNullable: true } as const;
 const FTS3_SUFFIXES = ['content', 'segments', 'segdir', 'docsize', 'stat'];
 const RTREE_SUFFIXES = ['node', 'rowid', 'parent'];
 /** The names that each of SQLite's modules claims, whether or not it uses them. */
@@ -31,17 +32,21 @@ const SUFFIXES = new Map([
   ]),
 ]);
 
-export function storageOf(owner: SchemaObject, schema: Schema): Storage {
+export function storageOf(
+  owner: SchemaObject,
+  all: readonly SchemaObject[],
+  tables: ReadonlyMap<SchemaObject, Table>,
+): Storage {
   const module = moduleOf(owner.sql);
   const shadows = new Map<string, SchemaObject>();
   // Of a module that we do not know, any table with a fitting name may be one. They all stay in the diff.
-  for (const object of schema.all) {
+  for (const object of all) {
     const suffix = object.type === 'table' && object.root ? suffixOf(object, owner) : undefined;
     if (suffix === undefined) continue;
     if (!SUFFIXES.has(module) || (looksLikeShadow(object, owner) && isUsed(suffix, owner.sql, object)))
       shadows.set(suffix, object);
   }
-  const holder = schema.table(shadows.get('content') ?? shadows.get('rowid'));
+  const holder = tables.get((shadows.get('content') ?? shadows.get('rowid')) as SchemaObject);
   if (/^(rtree|rtree_i32|geopoly)$/.test(module))
     return { module, shadows, rows: holder && spatialRows(owner, holder) };
   if (!/^fts[345]$/.test(module)) return { module, shadows };
@@ -96,7 +101,7 @@ function textRows(owner: SchemaObject, holder: Table): Table | undefined {
   const names = moduleOf(owner.sql) === 'fts5' ? textColumns(owner) : stored.map(nameOf);
   if (names.length !== stored.length) return undefined;
   const columns = stored.map((column, i) => ({ ...column, name: names[i] as string }));
-  return { ...holder, ...owner, root: holder.root, columns, names, key: [] };
+  return { ...holder, ...owner, root: holder.root, columns, allColumns: columns, names, key: [] };
 }
 
 /** The shadow table has the id, the node that holds the coordinates, and then any auxiliary columns. */
@@ -110,15 +115,9 @@ function spatialRows(owner: SchemaObject, holder: Table): Table | undefined {
   const names = module === 'geopoly' ? ['_shape', ...declared] : declared;
   const table = { ...holder, ...owner, root: holder.root, names };
   if (!id || names.length < auxiliary.length) return undefined;
-  if (module === 'geopoly')
-    return {
-      ...table,
-      columns: auxiliary.map((column, i) => ({ ...column, name: names[i] ?? '' })),
-      key: [],
-    };
-  const columns = names.map(
-    (name, i): Column =>
-      i === 0 ? { ...id, name } : { name, field: i, affinity: 'BLOB', default: null, isNullable: true },
-  );
-  return { ...table, columns };
+  const isPolygon = module === 'geopoly';
+  const columns = isPolygon
+    ? auxiliary.map((column, i) => ({ ...column, name: names[i] ?? '' }))
+    : names.map((name, i): Column => (i === 0 ? { ...id, name } : { ...UNTYPED, name, field: i }));
+  return { ...table, columns, allColumns: columns, key: isPolygon ? [] : holder.key };
 }

@@ -1,18 +1,28 @@
 // The first 100 bytes of a database, and the places of the pages that they imply.
-import { NOT_SQLITE, uint16At, uint32At } from '../../../sqlite/page.js';
-import type { Encoding } from '../../../sqlite/text.js';
-import type { DatabaseSize } from '../api.js';
-import type { FindingList } from '../findings.js';
+import { uint16At, uint32At } from './bytes.js';
+import type { Encoding } from './text.js';
 
 const MAGIC = 'SQLite format 3\0';
 const LOCK_BYTE = 2 ** 30;
 const LEAST_USABLE = 480;
 const ENCODINGS = ['utf-8', 'utf-8', 'utf-16le', 'utf-16be'] as const;
 
+/** For a first page without SQLite's header. */
+export const NOT_SQLITE =
+  "its pages are not SQLite's; it is damaged, or encrypted (as by SQLCipher), which litetap cannot read";
+
+export interface DatabaseSize {
+  readonly pageSize: number;
+  readonly pageCount: number;
+}
+
 export interface Header extends DatabaseSize {
   /** The page size without the reserved space. */
   readonly usable: number;
   readonly encoding: Encoding;
+  /** It changes whenever the schema does. */
+  readonly schemaCookie: number;
+  readonly schemaFormat: number;
   readonly firstFreeTrunk: number;
   readonly freePages: number;
   /** Not 0 exactly if the database has pointer maps. */
@@ -30,21 +40,8 @@ export function pageSizeIn(bytes: Uint8Array): number | undefined {
   return size >= 512 && (size & (size - 1)) === 0 ? size : undefined;
 }
 
-/** `first` is page 1, if there is one. */
-export function readHeader(
-  first: Uint8Array | undefined,
-  size: DatabaseSize,
-  found: FindingList,
-): Header | undefined {
-  const header = first && parseHeader(first, size);
-  if (typeof header === 'object') return header;
-  if (header) found.fault(`the database's header is broken: ${header}`, 1);
-  else found.fault('the database has no pages: it was deleted');
-  return undefined;
-}
-
 /** The header, or what is wrong with it. */
-function parseHeader(bytes: Uint8Array, { pageSize, pageCount }: DatabaseSize): Header | string {
+export function parseHeader(bytes: Uint8Array, { pageSize, pageCount }: DatabaseSize): Header | string {
   const word = (at: number) => uint32At(bytes, at);
   const usable = pageSize - (bytes[20] as number);
   // A writer that does not keep the count leaves these two numbers apart.
@@ -61,6 +58,8 @@ function parseHeader(bytes: Uint8Array, { pageSize, pageCount }: DatabaseSize): 
     pageCount: statedCount,
     usable,
     encoding: ENCODINGS[word(56) & 3] as Encoding,
+    schemaCookie: word(40),
+    schemaFormat: word(44),
     firstFreeTrunk: word(32),
     freePages: word(36),
     largestRoot: word(52),
