@@ -2,12 +2,12 @@
 import { positionOf } from '../base/point.js';
 import type { Row } from '../client/api.js';
 import type { Value } from '../sqlite/record.js';
+import { rowidName } from '../sqlite/schema/model.js';
 import { toSqlValue } from '../sqlite/stored-values.js';
 import type { Change, DiffSummary, RowChange, SchemaChange, TableSummary } from './api.js';
 import type { Comparison, RowDifference, TableDiff } from './compare/comparison.js';
 import type { Located, TableRow } from './compare/rows.js';
 import { isRedefined } from './schema/pairing.js';
-import { rowidName } from './schema/schema.js';
 
 /** The schema's changes, and then each table's. */
 export async function* changesIn(comparison: Comparison, bigints: boolean): AsyncGenerator<Change, void> {

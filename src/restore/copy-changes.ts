@@ -1,10 +1,10 @@
 import { onAbort } from '../base/async.js';
 import { type OnBytes, type Output, runsOf, totalSize } from '../formats/format.js';
 import { corrupt } from '../formats/ltx/errors.js';
-import { lockPage } from '../formats/ltx/header.js';
 import { forEachFile, scanFile } from '../formats/ltx/scan/scan.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
 import type { View } from '../replica/view.js';
+import { lockPage } from '../sqlite/header.js';
 
 /** In SQLite's header, where 2 means WAL mode and 1 a rollback journal. */
 const JOURNAL_MODE_BYTES = [18, 19];

@@ -4,8 +4,8 @@
 import type { Comparison } from '../history/compare/comparison.js';
 import type { DiffSnapshot } from '../history/compare/snapshot.js';
 import { type Both, isRedefined, type Pair } from '../history/schema/pairing.js';
-import type { SchemaObject } from '../history/schema/schema.js';
 import { keywordOf, tokenize } from '../sqlite/lexer.js';
+import type { SchemaObject } from '../sqlite/schema/model.js';
 import type { StagedRows } from './staged-rows.js';
 import { type Steps, shown } from './steps.js';
 

@@ -1,7 +1,7 @@
 // Checks, before anything is written, that no later row or value is about to go.
 
-import { hasHiddenRowid, isVirtual, type Table } from '../history/schema/schema.js';
 import { quoteText } from '../sqlite/quoting.js';
+import { hasHiddenRowid, isVirtual, type Table } from '../sqlite/schema/model.js';
 import { identical, listOf, namesOf, RowFinder, sameColumns } from './row-finder.js';
 import { type StagedRows, WANTED_ROWID } from './staged-rows.js';
 import { inMain, none, type Stage, type Steps, shown } from './steps.js';

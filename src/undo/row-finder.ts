@@ -1,7 +1,7 @@
 // SQL that finds staged rows, always called `s`, among those of a table, always called `t`.
 
-import { hasHiddenRowid, type Table } from '../history/schema/schema.js';
 import { quoteName, quoteText } from '../sqlite/quoting.js';
+import { hasHiddenRowid, type Table } from '../sqlite/schema/model.js';
 import { inMain, shown } from './steps.js';
 
 /** The staged column for a rowid that is no column of its table. */

@@ -1,5 +1,5 @@
 // The statements that apply one table's staged rows.
-import { hasHiddenRowid, isVirtual, type Table } from '../history/schema/schema.js';
+import { hasHiddenRowid, isVirtual, type Table } from '../sqlite/schema/model.js';
 import { updatedValue } from './row-checks.js';
 import { listOf, namesOf, ROWID, RowFinder } from './row-finder.js';
 import { type StagedRows, WANTED_ROWID } from './staged-rows.js';

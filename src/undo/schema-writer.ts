@@ -1,10 +1,11 @@
 // The statements that drop and create definitions, and the checks that those are still what they were.
 
 import type { Pair } from '../history/schema/pairing.js';
-import { isVirtual, type Schema, type SchemaObject } from '../history/schema/schema.js';
 import { terminated } from '../sqlite/definitions.js';
 import { tokenize } from '../sqlite/lexer.js';
 import { foldName, quoteName } from '../sqlite/quoting.js';
+import { isVirtual, type SchemaObject } from '../sqlite/schema/model.js';
+import type { Schema } from '../sqlite/schema/schema.js';
 import { inMain, none, type Steps, shown } from './steps.js';
 
 const SCHEMA = 'main.sqlite_master';

@@ -3,14 +3,14 @@
 import type { RowDifference, TableDiff } from '../history/compare/comparison.js';
 import type { TableRow } from '../history/compare/rows.js';
 import { isRedefined, type Pair } from '../history/schema/pairing.js';
+import type { Value } from '../sqlite/record.js';
 import {
   hasHiddenRowid,
   isVirtual,
   rowidName,
   type SchemaObject,
   type Table,
-} from '../history/schema/schema.js';
-import type { Value } from '../sqlite/record.js';
+} from '../sqlite/schema/model.js';
 import { isIdentical } from '../sqlite/stored-values.js';
 import { namesOf, needsRowid, ROWID } from './row-finder.js';
 import { Stage, type Steps } from './steps.js';

@@ -2,6 +2,7 @@ import { dataView } from '../../base/bytes.js';
 import { LitetapError } from '../../base/errors.js';
 import { MAX_PAGE_COUNT } from '../../base/limits.js';
 import type { TxidRange } from '../../base/txid.js';
+import { lockPage } from '../../sqlite/header.js';
 import { corrupt } from './errors.js';
 
 export const HEADER_SIZE = 100;
@@ -76,11 +77,6 @@ export function parseHeader(bytes: Uint8Array): Header {
     preApplyChecksum: view.getBigUint64(40),
     wal: salt && length ? { salt, start, end: start + length } : undefined,
   };
-}
-
-/** The page that holds byte 2^30. It is never stored, and reads as zeros. */
-export function lockPage(pageSize: number): number {
-  return 2 ** 30 / pageSize + 1;
 }
 
 /** How many frames a file has when it holds every page. */

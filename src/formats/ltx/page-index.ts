@@ -1,7 +1,8 @@
+import { lockPage } from '../../sqlite/header.js';
 import { corrupt } from './errors.js';
 import { END_MARKER_SIZE, type Footer } from './footer.js';
 import { MIN_FRAME_SIZE, maxFrameSize } from './frame.js';
-import { HEADER_SIZE, type Header, lockPage } from './header.js';
+import { HEADER_SIZE, type Header } from './header.js';
 
 /** Where a page's frame lies in its file. */
 export interface Span {

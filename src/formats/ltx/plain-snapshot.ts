@@ -2,10 +2,11 @@
 
 import { dataView } from '../../base/bytes.js';
 import { formatTxid } from '../../base/txid.js';
+import { lockPage } from '../../sqlite/header.js';
 import type { Store } from '../../store/store.js';
 import { END_MARKER_SIZE, FOOTER_SIZE } from './footer.js';
 import { FLAG_BLOCK, FRAME_HEADER_SIZE } from './frame.js';
-import { HEADER_SIZE, lockPage } from './header.js';
+import { HEADER_SIZE } from './header.js';
 import { lowerBound } from './page-index.js';
 
 /** The index is made as it is read, this many entries at a time. */

@@ -1,8 +1,8 @@
 // Puts a point together from its snapshot and the WAL after it.
 
 import { dataView } from '../../base/bytes.js';
+import { lockPage } from '../../sqlite/header.js';
 import { type Output, runsOf, type Size } from '../format.js';
-import { lockPage } from '../ltx/header.js';
 import { type Access, Contents } from './contents.js';
 import { blame, unwrittenPage } from './generations.js';
 import type { Plan } from './plan.js';

@@ -1,7 +1,7 @@
 import { dataView } from '../../base/bytes.js';
 import { LitetapError } from '../../base/errors.js';
 import { MAX_PAGE_COUNT } from '../../base/limits.js';
-import { NOT_SQLITE } from '../../sqlite/page.js';
+import { NOT_SQLITE } from '../../sqlite/header.js';
 import type { Size } from '../format.js';
 import { corrupt } from '../ltx/errors.js';
 import type { ByteReader } from './lz4-stream.js';

@@ -1,6 +1,6 @@
 import { dataView } from '../../base/bytes.js';
+import { lockPage } from '../../sqlite/header.js';
 import { corrupt } from '../ltx/errors.js';
-import { lockPage } from '../ltx/header.js';
 import { type Fault, type GenerationFile, missingSegment } from './generations.js';
 import type { ByteReader } from './lz4-stream.js';
 import { checkPageCount, checkPageSize } from './snapshot.js';

@@ -1,10 +1,10 @@
 // Which row in one state is which in the other.
 import { Text, type Value } from '../../sqlite/record.js';
+import { hasHiddenRowid, type Table } from '../../sqlite/schema/model.js';
 import { collationOf, compareValues, isIdentical, sameBytes } from '../../sqlite/stored-values.js';
 import type { Encoding } from '../../sqlite/text.js';
 import type { Mapping } from '../schema/mapping.js';
 import type { Both, Pair } from '../schema/pairing.js';
-import { hasHiddenRowid, type Table } from '../schema/schema.js';
 import type { Rows, StoredRow } from './rows.js';
 
 /** Of rows that wait for their match. Beyond it the keys are divided, and each share takes a pass of its own. */

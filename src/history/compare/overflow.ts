@@ -1,9 +1,10 @@
 // SQLite overwrites a large value in place when its size stays the same. Its overflow pages then change while
 // the leaf that owns them does not, and nothing points from them back to that leaf.
 import { dataView } from '../../base/bytes.js';
-import { lockPage } from '../../formats/ltx/header.js';
 import { lowerBound } from '../../formats/ltx/page-index.js';
-import { type Cell, malformed } from '../../sqlite/record.js';
+import type { Cell } from '../../sqlite/btree.js';
+import { malformed } from '../../sqlite/bytes.js';
+import { lockPage } from '../../sqlite/header.js';
 import { sameBytes } from '../../sqlite/stored-values.js';
 import type { Both } from '../schema/pairing.js';
 import type { PageSet } from './changed-pages.js';

@@ -1,10 +1,10 @@
 // Tells a rename from a drop and an add. A wrong guess would put later values in the wrong place, so without
 // evidence it is taken for a drop and an add.
 import { decodeRecord, Text, type Value } from '../../sqlite/record.js';
+import { isVirtual, type Table } from '../../sqlite/schema/model.js';
 import { isIdentical } from '../../sqlite/stored-values.js';
 import { mappingOf, sourcesByName } from '../schema/mapping.js';
 import type { Both } from '../schema/pairing.js';
-import { isVirtual, type Table } from '../schema/schema.js';
 import { fingerprint, matchRows } from './matching.js';
 import { type Located, readRows, type StoredRow } from './rows.js';
 

@@ -1,14 +1,10 @@
 // Reads a table's rows from its pages.
+
+import { INDEX_INTERIOR, INDEX_LEAF, TABLE_LEAF } from '../../sqlite/btree.js';
+import { malformed } from '../../sqlite/bytes.js';
 import { quoteName } from '../../sqlite/quoting.js';
-import {
-  decodeRecord,
-  INDEX_INTERIOR,
-  INDEX_LEAF,
-  malformed,
-  TABLE_LEAF,
-  type Value,
-} from '../../sqlite/record.js';
-import type { Table } from '../schema/schema.js';
+import { decodeRecord, type Value } from '../../sqlite/record.js';
+import type { Table } from '../../sqlite/schema/model.js';
 import { type DiffSnapshot, type Slots, WHOLE_PAGE } from './snapshot.js';
 
 /** A table in one state. */

@@ -3,10 +3,11 @@
 
 import { dataView } from '../../base/bytes.js';
 import type { Connection, SqlValue } from '../../client/api.js';
+import { malformed } from '../../sqlite/bytes.js';
 import { quoteName } from '../../sqlite/quoting.js';
-import { malformed, type Value } from '../../sqlite/record.js';
+import type { Value } from '../../sqlite/record.js';
+import type { Storage } from '../../sqlite/schema/virtual-tables.js';
 import { type Encoding, encodeText } from '../../sqlite/text.js';
-import type { Storage } from '../schema/virtual-tables.js';
 import type { TableRow } from './rows.js';
 
 export class RTree {

@@ -9,10 +9,11 @@ import { type Demand, newDemand } from '../../replica/pages/frame-buffer.js';
 import type { PageReader } from '../../replica/pages/page-reader.js';
 import { Timeline } from '../../replica/timeline.js';
 import type { View } from '../../replica/view.js';
-import { type Cell, malformed, Node } from '../../sqlite/record.js';
+import { BtreePage, type Cell } from '../../sqlite/btree.js';
+import { malformed } from '../../sqlite/bytes.js';
+import { decodeRecord } from '../../sqlite/record.js';
+import { Schema, schemaObjectOf } from '../../sqlite/schema/schema.js';
 import type { Encoding } from '../../sqlite/text.js';
-import { readSchema } from '../schema/read-schema.js';
-import type { Schema } from '../schema/schema.js';
 
 const WINDOW_BYTES = 4 * 2 ** 20;
 /** Cached pages come without a turn of the event loop, which other work and cancelling need. */
@@ -34,6 +35,7 @@ export interface DatabaseHeader {
   readonly encoding: Encoding;
   readonly freelist: number;
   readonly schemaCookie: number;
+  readonly schemaFormat: number;
   readonly isAutoVacuum: boolean;
   readonly pragmas: Readonly<Record<string, number>>;
 }
@@ -89,6 +91,7 @@ export class DiffSnapshot {
       encoding: ([undefined, 'utf-8', 'utf-16le', 'utf-16be'] as const)[fields.getUint32(56)] ?? 'utf-8',
       freelist: fields.getUint32(32),
       schemaCookie: fields.getUint32(40),
+      schemaFormat: fields.getUint32(44),
       isAutoVacuum: fields.getUint32(52) !== 0,
       pragmas: { user_version: fields.getInt32(60), application_id: fields.getInt32(68) },
     };
@@ -112,7 +115,7 @@ export class DiffSnapshot {
   }
 
   schema(): Promise<Schema> {
-    this.#schema ??= this.query((connection) => readSchema(connection, this.header.encoding));
+    this.#schema ??= this.#readSchema();
     return this.#schema;
   }
 
@@ -140,8 +143,8 @@ export class DiffSnapshot {
     );
   }
 
-  nodeOf(bytes: Uint8Array, page: number): Node {
-    return new Node(bytes.subarray(0, this.header.usable), page);
+  nodeOf(bytes: Uint8Array, page: number): BtreePage {
+    return new BtreePage(bytes, page, this.header.usable);
   }
 
   /** The pages in the order given, fetched well ahead. */
@@ -197,6 +200,19 @@ export class DiffSnapshot {
         : Array.from({ length: Math.min(this.chainLength(cells[i] as Cell), 4) }, (_, n) => overflow + n),
     );
     if (guesses.length > 0) this.#prefetch(guesses);
+  }
+
+  async #readSchema(): Promise<Schema> {
+    const rows = [];
+    for await (const [page, bytes] of this.stream(
+      this.view.pageCount > 0 ? (await this.slots(1)).pages : [],
+    )) {
+      const node = this.nodeOf(bytes, page);
+      if (!node.isLeaf || !node.isTable) throw malformed(`page ${page} does not fit the schema`);
+      for (const cell of node.cells())
+        rows.push(schemaObjectOf(decodeRecord(await this.payload(cell)), this.header.encoding));
+    }
+    return new Schema(rows, this.header);
   }
 
   /** Reads only the tree's interior pages, and one leaf: all leaves are at the same depth. */

@@ -1,8 +1,14 @@
 import { dataView } from '../../base/bytes.js';
-import { lockPage } from '../../formats/ltx/header.js';
 import type { ViewInfo } from '../../sql/vfs/backend.js';
-import { boundsOfChild, isInterior, parseInterior } from '../../sqlite/btree.js';
-import { INDEX_LEAF, TABLE_INTERIOR, TABLE_LEAF } from '../../sqlite/record.js';
+import {
+  boundsOfChild,
+  INDEX_LEAF,
+  isInterior,
+  parseInterior,
+  TABLE_INTERIOR,
+  TABLE_LEAF,
+} from '../../sqlite/btree.js';
+import { lockPage } from '../../sqlite/header.js';
 
 /** A pass is shown a file that is this many pages longer than the true one. Made-up subtrees lie there. */
 export const SPARE_PAGES = 2 ** 20;

@@ -1,5 +1,5 @@
 import { LitetapError } from '../../base/errors.js';
-import { NOT_SQLITE } from '../../sqlite/page.js';
+import { NOT_SQLITE } from '../../sqlite/header.js';
 import { READ_ONLY_MESSAGE } from './pragmas.js';
 import { CORRUPT, NOMEM, NOTADB, READONLY, TOOBIG } from './wa-sqlite.js';
 

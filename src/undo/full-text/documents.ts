@@ -2,11 +2,11 @@
 // when it is shown the text, so for each one a text is found that gives the very same tokens.
 import { hasCode } from '../../base/errors.js';
 import type { Connection, SqlValue } from '../../client/api.js';
-import type { SchemaObject } from '../../history/schema/schema.js';
-import { type Storage, textColumns, unindexedColumns } from '../../history/schema/virtual-tables.js';
+import { decodeVarints } from '../../sqlite/bytes.js';
 import { moduleOf, moduleOption } from '../../sqlite/definitions.js';
 import { quoteName, quoteText } from '../../sqlite/quoting.js';
-import { decodeVarints } from '../../sqlite/record.js';
+import type { SchemaObject } from '../../sqlite/schema/model.js';
+import { type Storage, textColumns, unindexedColumns } from '../../sqlite/schema/virtual-tables.js';
 import { type Hit, spellings, textsOf } from './text-from-tokens.js';
 
 const DOCUMENTS_AT_ONCE = 500;

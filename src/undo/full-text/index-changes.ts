@@ -2,10 +2,10 @@
 
 import type { Comparison } from '../../history/compare/comparison.js';
 import { type Both, isRedefined, type Pair } from '../../history/schema/pairing.js';
-import type { SchemaObject } from '../../history/schema/schema.js';
-import { type Storage, textColumns } from '../../history/schema/virtual-tables.js';
 import { moduleOption } from '../../sqlite/definitions.js';
 import { foldName } from '../../sqlite/quoting.js';
+import type { SchemaObject } from '../../sqlite/schema/model.js';
+import { type Storage, textColumns } from '../../sqlite/schema/virtual-tables.js';
 import { compareValues } from '../../sqlite/stored-values.js';
 import type { StagedRows } from '../staged-rows.js';
 import { changedDocuments, type DocumentText, IndexReader } from './documents.js';

@@ -3,10 +3,10 @@
 
 import type { Comparison } from '../../history/compare/comparison.js';
 import { isRedefined, type Pair } from '../../history/schema/pairing.js';
-import type { SchemaObject } from '../../history/schema/schema.js';
-import { textColumns } from '../../history/schema/virtual-tables.js';
 import { moduleOf, moduleOption } from '../../sqlite/definitions.js';
 import { foldName, quoteName, quoteText } from '../../sqlite/quoting.js';
+import type { SchemaObject } from '../../sqlite/schema/model.js';
+import { textColumns } from '../../sqlite/schema/virtual-tables.js';
 import type { StagedRows } from '../staged-rows.js';
 import { inMain, none, Stage, type Steps, shown } from '../steps.js';
 import { contentQuery, type DocumentText, detailOf, tokenizerArguments } from './documents.js';

@@ -2,9 +2,9 @@
 
 import type { Comparison } from '../../history/compare/comparison.js';
 import type { Pair } from '../../history/schema/pairing.js';
-import type { SchemaObject } from '../../history/schema/schema.js';
 import { moduleOf } from '../../sqlite/definitions.js';
 import { quoteName } from '../../sqlite/quoting.js';
+import type { SchemaObject } from '../../sqlite/schema/model.js';
 import { inMain, type Steps, shown } from '../steps.js';
 
 type Setting = string | bigint | null;

@@ -8,7 +8,7 @@ import { run } from '../../support/sqlite.mjs';
 
 /** The system's, which is several years older than ours, and the newest release. */
 export const OLD = 'sqlite3';
-export const CURRENT = fileURLToPath(new URL('../../../../.tools/bin/sqlite3-current', import.meta.url));
+export const CURRENT = fileURLToPath(new URL('../../../.tools/bin/sqlite3-current', import.meta.url));
 
 const folder = mkdtempSync(join(tmpdir(), 'litetap-'));
 let files = 0;

@@ -1,6 +1,7 @@
 // What must hold between the files that make up one state.
+
+import { lockPage } from '../../../sqlite/header.js';
 import { CHECKSUM_FLAG, formatChecksum } from '../checksum.js';
-import { lockPage } from '../header.js';
 import type { ListedFile } from '../listing.js';
 import type { ScannedFile } from './scan.js';
 

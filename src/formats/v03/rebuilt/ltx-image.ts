@@ -1,10 +1,11 @@
 import { dataView } from '../../../base/bytes.js';
 import { throwIfAborted } from '../../../base/errors.js';
+import { lockPage } from '../../../sqlite/header.js';
 import type { Size } from '../../format.js';
 import { Checksum } from '../../ltx/checksum.js';
 import { END_MARKER_SIZE } from '../../ltx/footer.js';
 import { FRAME_HEADER_SIZE } from '../../ltx/frame.js';
-import { HEADER_SIZE, lockPage } from '../../ltx/header.js';
+import { HEADER_SIZE } from '../../ltx/header.js';
 import { EvenFrames, encodeSnapshotHeader } from '../../ltx/plain-snapshot.js';
 import { xxhash32 } from '../../ltx/xxhash32.js';
 import type { Access } from '../contents.js';

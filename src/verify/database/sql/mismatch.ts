@@ -2,7 +2,6 @@
 // each. It takes two passes over both, and no look-ups in the index, whose order we may not know.
 
 import { toSqlValue } from '../../../sqlite/stored-values.js';
-import type { SqlValue } from '../../../sqlite/values.js';
 import { FindingList } from '../findings.js';
 import { type Digest, sameDigest } from '../rows/digest.js';
 import type { IndexPlan, TablePlan, Term } from '../rows/plan.js';
