@@ -11,7 +11,7 @@ import { classify } from '../sqlite/statements.js';
 /** FTS5's own statements name their tables so. */
 const INTERNAL_SQL = /'\w+'\.'/;
 /** The user's collations are out of our reach. */
-const PLAIN_CONNECTION: Original = { attached: [], settings: [], lendCollation: () => false };
+const PLAIN_CONNECTION: Original = { attached: [], settings: [], collations: new Map() };
 
 /** For SQLite on the replica's own thread, where it waits by promise. */
 export class LocalBackend implements Backend {
@@ -105,15 +105,8 @@ export class LocalBackend implements Backend {
 
   /** The newest query under way on the connection, with its parameters written in. A wrong guess only wastes a pass. */
   #runningSql(): string | undefined {
-    const { module } = this.#shadows.build;
-    const next = (after: number) => (this.#db ? module._sqlite3_next_stmt(this.#db, after) : 0);
-    for (let handle = next(0); handle !== 0; handle = next(handle)) {
-      if (!module._sqlite3_stmt_busy(handle) || !module._sqlite3_stmt_readonly(handle)) continue;
-      const text = module._sqlite3_expanded_sql(handle);
-      const sql = text ? module.UTF8ToString(text) : '';
-      module._sqlite3_free(text);
-      if (sql && !INTERNAL_SQL.test(sql) && classify(sql).verb !== 'pragma') return sql;
-    }
+    for (const sql of this.#shadows.sqlite.runningQueries(this.#db))
+      if (!INTERNAL_SQL.test(sql) && classify(sql).verb !== 'pragma') return sql;
     return undefined;
   }
 }

@@ -7,6 +7,7 @@ import type { ReplicaOptions } from '../replica/options.js';
 import { Replica } from '../replica/replica.js';
 import { Resources } from '../replica/resources.js';
 import { Timeline } from '../replica/timeline.js';
+import { Sqlite } from '../sql/sqlite.js';
 import { VFS_NAME, Vfs } from '../sql/vfs/vfs.js';
 import type { SqliteModule } from '../sql/vfs/wa-sqlite.js';
 import { prefixedStore } from '../store/prefixed-store.js';
@@ -34,12 +35,7 @@ function createLocalVfs(module: object, find: (name: string) => Promise<Timeline
       'the Emscripten module of an Asyncify or JSPI build of wa-sqlite, such as wa-sqlite-async.mjs';
     throw new LitetapError('INVALID_ARGUMENT', `the VFS has to wait for the store, so it needs ${build}`);
   }
-  const shadows = new Shadows({
-    module: sqlite,
-    isAsync: false,
-    addFunctions: (db) => void sqlite._RegisterExtensionFunctions(db),
-    waiting: (name) => sqlite[`_sqlite3_${name}`],
-  });
+  const shadows = new Shadows(new Sqlite(sqlite, { isBorrowed: true }));
   return new Vfs(sqlite, {
     isAsync: true,
     tempBytes: numberOption('tempBytes', tempBytes, 2 ** 30),

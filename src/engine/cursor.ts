@@ -1,9 +1,9 @@
 import { LitetapError } from '../base/errors.js';
+import type { Statement } from '../sql/statement.js';
 import { type Steps, wait } from '../sql/vfs/backend.js';
-import { DONE, ROW } from '../sql/vfs/wa-sqlite.js';
 import { orderBindings, type SqlValue } from '../sqlite/values.js';
 import type { Description } from './api.js';
-import type { Connection, Prepared } from './connection.js';
+import type { Prepared, QueryConnection } from './connection.js';
 import type { RunRequest } from './protocol.js';
 
 const BATCH_VALUES = 8192;
@@ -22,66 +22,60 @@ export class Cursor {
   columns: string[] = [];
   isDone = false;
   isTruncated = false;
-  readonly connection: Connection;
+  /** Whether some text in its rows was not valid UTF-8, and so has U+FFFD in place of those bytes. */
+  hasInvalidText = false;
+  readonly connection: QueryConnection;
   readonly #request: RunRequest;
-  readonly #statement: Prepared;
+  readonly #prepared: Prepared;
   #rows = 0;
   #bytes = 0;
   #batches = 0;
   #isStarted = false;
 
-  constructor(connection: Connection, request: RunRequest, statement: Prepared) {
+  constructor(connection: QueryConnection, request: RunRequest, prepared: Prepared) {
     this.connection = connection;
     this.#request = request;
-    this.#statement = statement;
-    this.isDone = this.#statement.handle === 0;
+    this.#prepared = prepared;
   }
 
   get isQuery(): boolean {
-    return this.#statement.isQuery;
+    return this.#prepared.isQuery;
   }
 
   get isRepeatable(): boolean {
-    return this.#statement.isRepeatable;
+    return this.#prepared.isRepeatable;
   }
 
-  /** Whether its program has begun. It has not while SQLite prepares it again for a new schema. */
   get isRunning(): boolean {
-    return this.connection.engine.module._sqlite3_stmt_busy(this.#statement.handle) !== 0;
+    return this.#prepared.statement.isRunning;
   }
 
   describe(): Description {
-    const { module } = this.connection.engine;
-    const { handle, parameters } = this.#statement;
-    const [readOnly, isExplain] = [
-      module._sqlite3_stmt_readonly(handle) !== 0,
-      module._sqlite3_stmt_isexplain(handle) !== 0,
-    ];
-    return { columns: this.#columnNames(), parameters, readOnly, isExplain };
+    const { statement, parameters } = this.#prepared;
+    const { isReadOnly, isExplain } = statement;
+    return { columns: this.#columnNames(), parameters, readOnly: isReadOnly, isExplain };
   }
 
   /** Adds the next rows to `values`, where they stay even if a later one fails. */
   *fill(values: SqlValue[]): Steps<void> {
-    const { engine } = this.connection;
-    const { handle, pragma } = this.#statement;
+    const { statement, pragma } = this.#prepared;
     const { mode, bigints, maxRows, maxBytes } = this.#request;
-    if (!this.#isStarted) this.bind(handle);
+    const counts = this.connection.sql.sqlite.values;
     // An iterator may be left after a few rows, so its batches start small.
     const most = mode === 'cursor' ? Math.min(BATCH_VALUES, 64 * 4 ** this.#batches++) : BATCH_VALUES;
     const deadline = mode === 'cursor' ? performance.now() + BATCH_MS : undefined;
     const startBytes = this.#bytes;
-    const step = engine.waiting('step');
 
     while (!this.isDone && values.length < most && this.#bytes - startBytes < BATCH_BYTES) {
-      const code = step(handle);
-      if (!this.#hasRow(typeof code === 'number' ? code : yield* wait(code))) return;
+      const step = this.#isStarted ? statement.step() : yield* this.#start();
+      if (!(typeof step === 'boolean' ? step : yield* wait(step))) return this.#end();
       if (mode === 'warm') continue;
       const count = this.columns.length;
-      const before = engine.values.bytesRead;
-      for (let column = 0; column < count; column++)
-        values.push(engine.values.column(handle, column, bigints));
+      const { bytesRead, invalidTexts } = counts;
+      for (let column = 0; column < count; column++) values.push(statement.value(column, bigints));
       if (pragma && NUMERIC_PRAGMA.test(pragma)) values.push(toNumber(values.pop(), bigints));
-      this.#bytes += engine.values.bytesRead - before + count * VALUE_BYTES + ROW_BYTES;
+      if (counts.invalidTexts !== invalidTexts) this.hasInvalidText = true;
+      this.#bytes += counts.bytesRead - bytesRead + count * VALUE_BYTES + ROW_BYTES;
       if (++this.#rows > maxRows || this.#bytes > maxBytes) {
         values.length -= count;
         this.isDone = this.isTruncated = this.#request.truncate === true;
@@ -96,48 +90,36 @@ export class Cursor {
   }
 
   close(): Steps<void> {
-    return this.connection.giveBack(this.#statement);
+    return this.connection.giveBack(this.#prepared);
   }
 
-  /** Binds the parameters to `handle`, which is this statement or a pass's copy of it. */
-  bind(handle: number): void {
-    const { parameters } = this.#statement;
-    orderBindings(parameters, this.#request.params).forEach((value, index) => {
-      this.connection.check(
-        this.connection.engine.values.bind(handle, index + 1, value, this.#request.bigints),
-      );
-    });
+  /** Binds the parameters to this statement, or to a pass's copy of it. */
+  bind(statement: Statement): void {
+    statement.bind(orderBindings(this.#prepared.parameters, this.#request.params), this.#request.bigints);
   }
 
-  #hasRow(code: number): boolean {
-    const { engine } = this.connection;
-    if (code !== ROW && code !== DONE) this.connection.check(code);
-    // SQLite turns some failed reads into rows (integrity_check does), and a failed collation into a wrong order.
-    const swallowed = engine.failure ?? engine.vfs.takeCause();
-    if (swallowed) throw swallowed;
+  *#start(): Steps<boolean> {
+    const { statement } = this.#prepared;
+    if (!statement.isEmpty) this.bind(statement);
+    const hasRow = yield* this.connection.sql.start(statement);
     // The first step may have prepared the statement again, for a new schema.
-    if (!this.#isStarted) this.columns = this.#columnNames();
+    this.columns = this.#columnNames();
     this.#isStarted = true;
-    this.isDone = code === DONE;
-    if (this.isDone && !this.isQuery) this.connection.noteSetting(this.#statement.sql);
-    return !this.isDone;
+    return hasRow;
+  }
+
+  #end(): void {
+    this.isDone = true;
+    if (!this.isQuery) this.connection.noteSetting(this.#prepared.sql);
   }
 
   #columnNames(): string[] {
-    const { module, values } = this.connection.engine;
-    const { handle, pragma } = this.#statement;
-    const pointers: number[] = [];
-    for (let count = module._sqlite3_column_count(handle); pointers.length < count; )
-      pointers.push(module._sqlite3_column_name(handle, pointers.length));
+    const { statement, pragma } = this.#prepared;
+    const names = statement.columnNames();
     // SQLite names the column of a pragma that the VFS answers after the answer, or leaves it nameless if there is none.
-    if (
-      pragma &&
-      pointers.length === 1 &&
-      (pragma.startsWith('litestream_') || NUMERIC_PRAGMA.test(pragma))
-    ) {
-      return pointers[0] ? [pragma] : [];
-    }
-    return pointers.map((at) => (at ? values.text(at, module.HEAPU8.indexOf(0, at) - at) : ''));
+    if (pragma && names.length === 1 && (pragma.startsWith('litestream_') || NUMERIC_PRAGMA.test(pragma)))
+      return names[0] === null ? [] : [pragma];
+    return names.map((name) => name ?? '');
   }
 }
 

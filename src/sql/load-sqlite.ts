@@ -1,3 +1,4 @@
+import { LitetapError } from '../base/errors.js';
 import { OPEN_READWRITE, pointerAt, type SqliteModule, withCopy } from './vfs/wa-sqlite.js';
 
 const WASM_PAGE = 65536;
@@ -40,7 +41,12 @@ export async function loadSqlite(
   });
   // The export's name is minified, and only the glue knows it.
   const setStack = exports[/stack_restore\s*=\s*\w+(?:\["|\.)([\w$]+)/.exec(String(create))?.[1] ?? ''];
-  if (typeof setStack === 'function') setStack((module._sqlite3_malloc(STACK_BYTES) + STACK_BYTES) & ~15);
+  const stack = module._sqlite3_malloc(STACK_BYTES);
+  if (typeof setStack !== 'function' || stack === 0) {
+    const message = 'SQLite cannot be given a safe stack; a bundler or another version has changed wa-sqlite';
+    throw new LitetapError('WORKER_FAILED', message);
+  }
+  setStack((stack + STACK_BYTES) & ~15);
   rememberMethodNames(module);
   return module;
 }
@@ -80,7 +86,7 @@ function limitGrowth(memory: WebAssembly.Memory, limit: number): void {
 }
 
 /**
- * A collation needs a C function pointer, and so a place in the function table, which this build declares as full.
+ * A callback needs a C function pointer, and so a place in the function table, which this build declares as full.
  * Raises the table's maximum, the last number in its section.
  */
 function withRoomForCallbacks<Bytes extends Uint8Array>(wasm: Bytes): Bytes {

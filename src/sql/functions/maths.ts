@@ -1,8 +1,7 @@
 // SQLite's own maths functions, which this build leaves out. wa-sqlite has others under some of their names, which
 // give other results (its `log` is natural) and are not deterministic, so that an index on one fails the whole schema.
-import { DETERMINISTIC, INNOCUOUS, pointerAt, type SqliteModule, UTF8, withCopy } from '../vfs/wa-sqlite.js';
-
-const [INTEGER, FLOAT] = [1, 2];
+import { type Arguments, FLOAT, INTEGER, type Result } from '../values.js';
+import type { ScalarFunction } from './function.js';
 
 /** NaN becomes NULL. */
 type Body = (x: number, y: number) => number;
@@ -50,39 +49,20 @@ const FUNCTIONS: readonly (readonly [name: string, count: number, body: Body, ki
   ['pi', 0, () => Math.PI],
 ];
 
-/** Gives the function that adds them, and wa-sqlite's other functions, to a connection. */
-export function functionAdder(module: SqliteModule): (db: number) => void {
-  const callback = module.addFunction((context, count, args) => {
-    const [, , body, kind] = FUNCTIONS[module._sqlite3_user_data(context)] as (typeof FUNCTIONS)[number];
-    const numbers = [0, 0];
-    for (let index = 0; index < count; index++) {
-      const value = pointerAt(module, args + 4 * index);
-      const type = module._sqlite3_value_numeric_type(value);
-      if (type !== INTEGER && type !== FLOAT) return undefined;
-      if (type === INTEGER && kind === 'rounding') return module._sqlite3_result_value(context, value);
-      numbers[index] = module._sqlite3_value_double(value);
-    }
-    const result = body(numbers[0] as number, numbers[1] as number);
-    return kind === 'integer'
-      ? module._sqlite3_result_int(context, result)
-      : module._sqlite3_result_double(context, result);
-  }, 'viii');
-
-  return (db) => {
-    module._RegisterExtensionFunctions(db);
-    FUNCTIONS.forEach(([name, count], index) => {
-      withCopy(module, name, (text) =>
-        module._sqlite3_create_function(
-          db,
-          text,
-          count,
-          UTF8 | DETERMINISTIC | INNOCUOUS,
-          index,
-          callback,
-          0,
-          0,
-        ),
-      );
-    });
-  };
+function compute(args: Arguments, body: Body, kind: Kind | undefined): Result {
+  for (let index = 0; index < args.length; index++) {
+    const type = args.numericType(index);
+    if (type !== INTEGER && type !== FLOAT) return null;
+    if (type === INTEGER && kind === 'rounding') return { pointer: args.pointer(index) };
+  }
+  const result = body(args.length > 0 ? args.real(0) : 0, args.length > 1 ? args.real(1) : 0);
+  return kind === 'integer' ? { integer: result } : result;
 }
+
+export const MATHS: readonly ScalarFunction[] = FUNCTIONS.map(([name, count, body, kind]) => ({
+  kind: 'function',
+  name,
+  count,
+  isDeterministic: true,
+  call: (args) => compute(args, body, kind),
+}));

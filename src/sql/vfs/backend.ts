@@ -29,6 +29,11 @@ export function perform<T>(steps: Steps<T>): Eventually<T> {
   return step.done ? step.value : finish(steps, step.value);
 }
 
+/** For a build of SQLite that blocks, and so never has to wait. */
+export function now<T>(steps: Steps<T>): T {
+  return perform(steps) as T;
+}
+
 async function finish<T>(steps: Steps<T>, first: Promise<unknown>): Promise<T> {
   for (let pending = first; ; ) {
     const step = await pending.then(

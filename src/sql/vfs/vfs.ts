@@ -17,6 +17,7 @@ export const fileNumber = (name: string) => Number(/-(\d+)$/.exec(name)?.[1] ?? 
 
 const FCNTL_PRAGMA = 14;
 const FCNTL_PDB = 30;
+const DOUBLE_QUOTED_STRINGS = [1013, 1014];
 const LOCK_NONE = 0;
 const LOCK_SHARED = 1;
 const JULIAN_UNIX_EPOCH_MS = 210_866_760_000_000n;
@@ -225,7 +226,8 @@ export class Vfs {
     if (!isFirst) return;
     const host = { isAsync: this.#settings.isAsync, fail: (error: unknown) => this.#fail(error) };
     this.#cleanUps.set(file, addFunctions(this.#module, file, host));
-    sqlite.allowDoubleQuotedStrings(this.#module, db);
+    // Old schemas and views hold double-quoted string literals, which this build rejects by default.
+    for (const option of DOUBLE_QUOTED_STRINGS) sqlite.configure(this.#module, db, option, 1);
   }
 
   #memory(address: number, length: number): Uint8Array {

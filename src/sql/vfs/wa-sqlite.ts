@@ -24,49 +24,41 @@ export interface SqliteModule extends Record<`_sqlite3_${CName}`, CFunction> {
   setCallback(key: number, target: unknown): void;
   deleteCallback(key: number): void;
   /** Null in the sync build, which cannot wait for a promise. */
-  handleAsync?: unknown;
+  handleAsync?: ((start: () => Promise<number>) => number) | null;
+  /** Gives a promise only if the call was suspended. */
+  ccall(name: string, result: 'number', types: string[], args: number[]): number | Promise<number>;
 }
 
 type CName =
   | `bind_${'blob' | 'double' | 'int64' | 'null' | 'text' | 'parameter_count' | 'parameter_name'}`
-  | `column_${'blob' | 'bytes' | 'count' | 'double' | 'int64' | 'name' | 'text' | 'type'}`
-  | `create_${'collation' | 'function'}`
-  | `result_${'blob' | 'double' | 'error' | 'int' | 'int64' | 'null' | 'text' | 'value'}`
-  | `value_${'blob' | 'bytes' | 'double' | 'int64' | 'numeric_type' | 'text' | 'type'}`
+  | `column_${'blob' | 'bytes' | 'count' | 'double' | 'int64' | 'name' | 'text' | 'type' | 'value'}`
+  | `create_${'collation' | 'function' | 'module' | 'window_function'}`
+  | `blob_${'bytes' | 'close' | 'open' | 'read'}`
+  | `vtab_${'collation' | 'in' | 'in_first' | 'in_next'}`
+  | `result_${'blob' | 'double' | 'error' | 'error_code' | 'int64' | 'null' | 'subtype' | 'text' | 'value'}`
+  | `value_${'blob' | 'bytes' | 'double' | 'int64' | 'numeric_type' | 'subtype' | 'text' | 'type'}`
   | `stmt_${'readonly' | 'isexplain' | 'busy'}`
+  | Waiting
+  | 'aggregate_context'
   | 'clear_bindings'
-  | 'close_v2'
+  | 'collation_needed'
   | 'db_config'
+  | 'declare_vtab'
   | 'errmsg'
   | 'expanded_sql'
   | 'exec'
   | 'extended_errcode'
-  | 'finalize'
   | 'free'
   | 'get_autocommit'
   | 'libversion_number'
   | 'limit'
   | 'malloc'
   | 'next_stmt'
-  | 'open_v2'
-  | 'prepare_v3'
-  | 'progress_handler'
-  | 'reset'
   | 'set_authorizer'
-  | 'step'
   | 'user_data';
 
 /** The C functions that can reach the VFS. */
-export const WAITING = {
-  open_v2: '_sqlite3_open_v2',
-  exec: '_sqlite3_exec',
-  prepare_v3: '_sqlite3_prepare_v3',
-  step: '_sqlite3_step',
-  reset: '_sqlite3_reset',
-  finalize: '_sqlite3_finalize',
-  close_v2: '_sqlite3_close_v2',
-} as const;
-export type Waiting = keyof typeof WAITING;
+export type Waiting = 'open_v2' | 'prepare_v3' | 'step' | 'reset' | 'finalize' | 'close_v2';
 
 export const OK = 0;
 export const ERROR = 1;
@@ -75,9 +67,9 @@ export const READONLY = 8;
 export const IOERR = 10;
 export const CORRUPT = 11;
 export const NOTFOUND = 12;
-export const FULL = 13;
 export const CANTOPEN = 14;
 export const TOOBIG = 18;
+export const CONSTRAINT = 19;
 export const NOTADB = 26;
 export const ROW = 100;
 export const DONE = 101;
@@ -132,18 +124,12 @@ export function pointerAt(module: SqliteModule, address: number): number {
   return module.HEAP32[address >>> 2] as number;
 }
 
-/** Files a callback as wa-sqlite does, under the address of a flag that says whether it is async, and gives that. */
-export function addCallback(module: SqliteModule, callback: () => unknown, isAsync: boolean): number {
-  const key = module._sqlite3_malloc(4);
-  module.HEAP32[key >>> 2] = Number(isAsync);
-  module.setCallback(key, callback);
-  return key;
-}
-
-/** Old schemas and views hold double-quoted string literals, which this build rejects by default. */
-export function allowDoubleQuotedStrings(module: SqliteModule, db: number): void {
-  // The C function is variadic, so its arguments, 1 and a null pointer, are passed in memory.
-  withCopy(module, Uint8Array.of(1, 0, 0, 0, 0, 0, 0, 0), (args) => {
-    for (const option of [1013, 1014]) module._sqlite3_db_config(db, option, args);
+/** Sets one of a connection's `SQLITE_DBCONFIG` options, unless `value` is -1. Gives what it then is. */
+export function configure(module: SqliteModule, db: number, option: number, value: number): number {
+  // The C function is variadic, so its arguments, the value and a pointer for the answer, are passed in memory.
+  return withCopy(module, new Uint8Array(12), (args) => {
+    module.HEAP32.set([value, args + 8], args >>> 2);
+    module._sqlite3_db_config(db, option, args);
+    return pointerAt(module, args + 8);
   });
 }

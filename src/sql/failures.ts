@@ -1,0 +1,39 @@
+import { type LitetapError, toLitetapError } from '../base/errors.js';
+import type { Sqlite } from './sqlite.js';
+import { fromSqlite, SqliteError } from './vfs/explain.js';
+import type { Vfs } from './vfs/vfs.js';
+import { NOMEM, OK } from './vfs/wa-sqlite.js';
+
+/** A callback can give SQLite only a code. Its real error waits here, for the call on that connection to return. */
+export class Failures {
+  pending: LitetapError | undefined;
+
+  constructor(
+    readonly sqlite: Sqlite,
+    readonly vfs: Vfs,
+    readonly db: number,
+  ) {}
+
+  /** The first one counts. Gives that. */
+  note(error: unknown): LitetapError {
+    // After a trap SQLite's memory cannot be trusted, so nothing may carry on.
+    if (error instanceof WebAssembly.RuntimeError) throw error;
+    const isFull = error instanceof RangeError && error.message === 'out of memory';
+    this.pending ??= isFull
+      ? fromSqlite(new SqliteError(error.message, NOMEM))
+      : toLitetapError(error, 'SQL_ERROR');
+    return this.pending;
+  }
+
+  /** SQLite carries on past a failed collation and some failed reads, so those count whatever the code. */
+  check(code: number): void {
+    const cause = this.vfs.takeCause();
+    const failure = this.pending ?? cause;
+    this.pending = undefined;
+    if (failure) throw failure;
+    if (code === OK) return;
+    const { module, values } = this.sqlite;
+    const message = values.text(module._sqlite3_errmsg(this.db));
+    throw fromSqlite(new SqliteError(message, module._sqlite3_extended_errcode(this.db)));
+  }
+}
