@@ -1,5 +1,6 @@
 export { type ErrorCode, LitetapError } from './base/errors.js';
 export type {
+  AggregateOptions,
   AtOptions,
   Connection,
   Database,

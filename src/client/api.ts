@@ -3,14 +3,16 @@
 import type { LitetapError } from '../base/errors.js';
 import type { Logger } from '../base/log.js';
 import type { Point } from '../base/point.js';
-import type { Description, FunctionOptions, SetupConnection } from '../engine/api.js';
+import type { Description } from '../engine/api.js';
 import type { HealthState, ReplicaEvents, ReplicaOptions, ReplicaStats } from '../replica/options.js';
 import type { Status } from '../replica/timeline.js';
+import type { AggregateOptions, FunctionOptions, SetupConnection } from '../sql/api.js';
 import type { Parameter, SqlValue } from '../sqlite/values.js';
 import type { StoreSettings } from '../store/open-store.js';
 import type { Sql } from './sql.js';
 
 export type {
+  AggregateOptions,
   Description,
   FunctionOptions,
   HealthState,

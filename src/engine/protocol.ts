@@ -12,10 +12,11 @@
 // its `file`: 0 for `main`, and then those in `RunRequest.attached`.
 import { type ErrorCode, LitetapError } from '../base/errors.js';
 import type { Budget, Wanted } from '../prefetch/passes/run-ahead.js';
+import type { SetupOutline } from '../sql/setup.js';
 import type { Fact, ViewInfo } from '../sql/vfs/backend.js';
 import { SqliteError } from '../sql/vfs/explain.js';
 import type { Bindings, SqlValue } from '../sqlite/values.js';
-import type { Description, FunctionOptions } from './api.js';
+import type { Description } from './api.js';
 
 export interface WorkerSettings {
   readonly tempBytes: number;
@@ -24,21 +25,10 @@ export interface WorkerSettings {
   readonly workerMemory: number;
 }
 
-/** A set-up hook's calls, made on the caller's thread and replayed in the worker. */
-export type SetupStep =
-  | { readonly kind: 'exec'; readonly sql: string }
-  | {
-      readonly kind: 'function';
-      readonly name: string;
-      readonly length: number;
-      readonly options: FunctionOptions;
-    }
-  | { readonly kind: 'collation'; readonly name: string };
-
 export interface Opening {
   readonly cacheBytes: number;
   /** Steps, or a module's URL. */
-  readonly setup: readonly SetupStep[] | string;
+  readonly setup: readonly SetupOutline[] | string;
 }
 
 export interface Statement {

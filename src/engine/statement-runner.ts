@@ -2,7 +2,7 @@ import { toLitetapError } from '../base/errors.js';
 import { perform, type Steps, wait } from '../sql/vfs/backend.js';
 import { fromSqlite, SqliteError } from '../sql/vfs/explain.js';
 import { NOMEM } from '../sql/vfs/wa-sqlite.js';
-import { Connection } from './connection.js';
+import { QueryConnection } from './connection.js';
 import { Cursor } from './cursor.js';
 import type { Engine } from './engine.js';
 import {
@@ -20,7 +20,7 @@ import { Task } from './task.js';
 export interface RunnerHost {
   report(report: Report): void;
   /** Runs the user's set-up hook. It may give a promise only for a module. */
-  setUp?(connection: Connection, setup: Opening['setup']): void | Promise<void>;
+  setUp?(connection: QueryConnection, setup: Opening['setup']): void | Promise<void>;
   /** Ends the worker. */
   crash(error: unknown): void;
 }
@@ -29,7 +29,7 @@ export interface RunnerHost {
 export class StatementRunner {
   readonly #engine: Engine;
   readonly #host: RunnerHost;
-  readonly #connections = new Map<number, Connection>();
+  readonly #connections = new Map<number, QueryConnection>();
   /** Statements that are running, paused or between batches. */
   readonly #tasks = new Map<number, Task>();
   readonly #inbox: (Request | Notice)[] = [];
@@ -131,7 +131,7 @@ export class StatementRunner {
     const { mode } = request;
     if (opening) yield* this.#open(request.connection, opening);
     if (!task.cursor) {
-      const connection = this.#connections.get(request.connection) as Connection;
+      const connection = this.#connections.get(request.connection) as QueryConnection;
       if (request.attached || connection.attached.length > 0)
         yield* connection.attach(request.attached ?? [], task.views, this.#hasCursor(request.connection));
       connection.permission = mode === 'describe' ? 'describe' : request.pooled ? 'pooled' : 'dedicated';
@@ -162,7 +162,7 @@ export class StatementRunner {
   }
 
   *#open(id: number, { cacheBytes, setup }: Opening): Steps<void> {
-    const connection = new Connection(this.#engine);
+    const connection = new QueryConnection(this.#engine);
     this.#connections.set(id, connection);
     try {
       yield* connection.open(cacheBytes);

@@ -179,7 +179,7 @@ export class Task implements PageUser {
       views: this.views,
       sql: this.request.sql,
       isFirstRowOnly: this.request.mode === 'first',
-      bind: (handle) => cursor.bind(handle),
+      bind: (statement) => cursor.bind(statement),
       peek: this.#peeker(),
       read: (file, page) =>
         andThen(

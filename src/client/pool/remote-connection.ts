@@ -1,7 +1,6 @@
-import { LitetapError, messageOf } from '../../base/errors.js';
-import type { Opening, SetupStep } from '../../engine/protocol.js';
-import { toSqlValue } from '../../sqlite/values.js';
-import type { OpenOptions, Parameter, SqlValue } from '../api.js';
+import type { Opening } from '../../engine/protocol.js';
+import { callStep, outlineOf, recordSetup, type SetupStep } from '../../sql/setup.js';
+import type { OpenOptions, SqlValue } from '../api.js';
 import type { Thread } from './thread.js';
 
 const MOST_IDLE_PER_THREAD = 32;
@@ -16,10 +15,7 @@ export class RemoteConnection {
   isOpen = false;
   isDirty = false;
   inTransaction = false;
-  readonly #callbacks = new Map<
-    number,
-    { name: string; body: (...args: never[]) => Parameter | undefined }
-  >();
+  #steps: SetupStep[] = [];
 
   constructor(
     readonly thread: Thread,
@@ -32,28 +28,12 @@ export class RemoteConnection {
   async describeOpening(setup: OpenOptions['setup']): Promise<Opening> {
     const { cacheBytes } = this;
     if (setup instanceof URL) return { cacheBytes, setup: setup.href };
-    const steps: SetupStep[] = [];
-    try {
-      await setup?.({
-        exec: (sql) => void steps.push({ kind: 'exec', sql }),
-        function: (name, body, options = {}) => {
-          this.#callbacks.set(steps.length, { name, body });
-          steps.push({ kind: 'function', name, length: body.length, options });
-        },
-        collation: (name, body) => {
-          this.#callbacks.set(steps.length, { name, body });
-          steps.push({ kind: 'collation', name });
-        },
-      });
-    } catch (cause) {
-      throw new LitetapError('INVALID_ARGUMENT', `the setup hook failed: ${messageOf(cause)}`, { cause });
-    }
-    return { cacheBytes, setup: steps };
+    this.#steps = await recordSetup(setup);
+    return { cacheBytes, setup: outlineOf(this.#steps) };
   }
 
   callBack(step: number, args: SqlValue[]): SqlValue {
-    const callback = this.#callbacks.get(step);
-    return toSqlValue(callback?.body(...(args as never[])) ?? null, `the result of ${callback?.name}()`);
+    return callStep(this.#steps, step, args);
   }
 }
 

@@ -1,7 +1,7 @@
 import { LitetapError } from '../../base/errors.js';
+import type { Sqlite } from '../../sql/sqlite.js';
+import type { Statement } from '../../sql/statement.js';
 import { andThen, type Eventually, type Steps, type ViewInfo, wait } from '../../sql/vfs/backend.js';
-import { ROW } from '../../sql/vfs/wa-sqlite.js';
-import { quoteName } from '../../sqlite/quoting.js';
 import { type FilePlan, readPlan, type Shape } from './plan.js';
 import { OPS_BETWEEN_CHECKS, type Original, type Shadows, type ShadowUser } from './shadow.js';
 import { type Place, StandIns } from './stand-ins.js';
@@ -66,7 +66,7 @@ export interface Subject {
   readonly sql: string;
   readonly isFirstRowOnly: boolean;
   mustStop(): boolean;
-  bind(handle: number): void;
+  bind(statement: Statement): void;
   /** A true page, or undefined if it is not at hand. */
   peek(file: number, page: number): Eventually<Uint8Array | undefined>;
   /** A true page, however long it takes. The schema has no stand-in. */
@@ -113,23 +113,19 @@ export class RunAhead {
   /** Whatever goes wrong in a pass only ends it. */
   *pass(subject: Subject, stop: Stop): Steps<Wanted> {
     const shadows = this.#shadows;
-    const { module, waiting } = shadows.build;
     const isFirst = !this.#files;
     this.#files ??= subject.views.map((view) => {
       const records = new Map<number, Uint8Array>();
       return { roots: new Set(), records, standIns: new StandIns(view, records) };
     });
     const files = this.#files;
-    const pass = new Pass(subject, files, this.budget, stop, module);
+    const pass = new Pass(subject, files, this.budget, stop, shadows.sqlite);
     shadows.user = pass;
     try {
       const shadow = yield* shadows.of(subject.original);
-      yield* shadow.copySettings();
       if (isFirst) {
-        // Preparing alone does not notice a new schema.
+        yield* shadow.refreshSchemas();
         const schemas = ['main', ...subject.original.attached];
-        for (const schema of schemas)
-          yield* shadow.rows(`select 1 from ${quoteName(schema)}.sqlite_schema limit 0`);
         this.#shape = yield* readPlan(shadow, subject.sql, schemas, files);
       }
       if (this.#mayBeScanning) return { pages: [], readsOnce: true, isCutShort: false };
@@ -138,14 +134,13 @@ export class RunAhead {
         const earned = Math.max(LIMITED_MISS_BYTES, 4 * stop.pagesRead * PAGE_BYTES);
         this.budget.missBytes = Math.min(this.budget.missBytes, earned);
       }
-      pass.handle = yield* shadow.prepare(subject.sql);
-      subject.bind(pass.handle);
-      const step = waiting('step');
-      while ((yield* wait(step(pass.handle))) === ROW && !subject.isFirstRowOnly);
+      pass.statement = yield* shadow.prepare(subject.sql);
+      subject.bind(pass.statement);
+      while ((yield* wait(pass.statement.step())) && !subject.isFirstRowOnly);
     } catch (error) {
       if (!(error instanceof LitetapError)) throw error;
     } finally {
-      if (pass.handle) yield* wait(waiting('finalize')(pass.handle));
+      yield* wait(pass.statement?.finalize());
       shadows.user = undefined;
     }
     const pages = pass
@@ -167,13 +162,13 @@ interface Run extends Place {
 /** One run of the statement on its shadow. */
 class Pass implements ShadowUser {
   /** The statement on the shadow, once it is prepared. */
-  handle = 0;
+  statement: Statement | undefined;
   readonly views: readonly ViewInfo[];
   readonly #subject: Subject;
   readonly #files: readonly FileState[];
   readonly #budget: Budget;
   readonly #stop: Stop;
-  readonly #module: Shadows['build']['module'];
+  readonly #sqlite: Sqlite;
   readonly #heapLimit: number;
   readonly #missed: Set<number>[];
   /** By file and root. */
@@ -185,20 +180,14 @@ class Pass implements ShadowUser {
   #usedUp: 'misses' | 'run' | undefined;
   #cameToStop = false;
 
-  constructor(
-    subject: Subject,
-    files: readonly FileState[],
-    budget: Budget,
-    stop: Stop,
-    module: Shadows['build']['module'],
-  ) {
+  constructor(subject: Subject, files: readonly FileState[], budget: Budget, stop: Stop, sqlite: Sqlite) {
     this.views = subject.views;
     this.#subject = subject;
     this.#files = files;
     this.#budget = budget;
     this.#stop = stop;
-    this.#module = module;
-    this.#heapLimit = module.HEAPU8.length * 1.25 + MOST_HEAP_GROWTH;
+    this.#sqlite = sqlite;
+    this.#heapLimit = sqlite.memoryBytes * 1.25 + MOST_HEAP_GROWTH;
     this.#missed = files.map(() => new Set());
   }
 
@@ -210,7 +199,7 @@ class Pass implements ShadowUser {
     if (this.#subject.mustStop()) return true;
     if (!this.#isRunning) return false;
     this.#ops += OPS_BETWEEN_CHECKS;
-    return this.#isOver || this.#module.HEAPU8.length > this.#heapLimit;
+    return this.#isOver || this.#sqlite.memoryBytes > this.#heapLimit;
   }
 
   page(file: number, page: number): Eventually<Uint8Array> {
@@ -247,7 +236,7 @@ class Pass implements ShadowUser {
 
   /** False while SQLite reads the schema, which it would keep. */
   get #isRunning(): boolean {
-    return this.handle !== 0 && this.#module._sqlite3_stmt_busy(this.handle) !== 0;
+    return this.statement?.isRunning ?? false;
   }
 
   get #isOver(): boolean {

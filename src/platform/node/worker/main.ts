@@ -40,7 +40,7 @@ async function start({
   };
   const runner = new StatementRunner(new Engine(module, host, temp), {
     report: (report) => channel.post(report, report.type === 'outcome'),
-    setUp: (connection, setup) => setUp(connection, setup, gate),
+    setUp: (connection, setup) => setUp(connection, setup, host, gate),
     crash,
   });
 }

@@ -3,7 +3,7 @@ import { LitetapError, messageOf, toLitetapError } from '../../../base/errors.js
 import { readSqliteWasm } from '../../../platform/node/programs.js';
 import { createTempStorage } from '../../../platform/node/temp-storage.js';
 import { compileSqlite, loadSqlite } from '../../../sql/load-sqlite.js';
-import { Values } from '../../../sql/values.js';
+import { Arguments, Values } from '../../../sql/values.js';
 import type { Backend } from '../../../sql/vfs/backend.js';
 import { fromSqlite, SqliteError } from '../../../sql/vfs/explain.js';
 import { VFS_NAME, Vfs } from '../../../sql/vfs/vfs.js';
@@ -53,9 +53,12 @@ export class LocalSqlite {
       openBackend: () => this.#opening as Backend,
     });
     this.callFunction = module.addFunction((context, count, args) => {
-      const argument = (_: unknown, i: number) => values.argument(sqlite.pointerAt(module, args + 4 * i));
-      const result = this.#call(module._sqlite3_user_data(context), Array.from({ length: count }, argument));
-      if (!this.failure) return void values.result(context, result);
+      const result = this.#call(
+        module._sqlite3_user_data(context),
+        new Arguments(values, count, args).plain(),
+      );
+      if (!this.failure)
+        return void values.result(context, Number.isSafeInteger(result) ? BigInt(result as number) : result);
       sqlite.withCopy(module, messageOf(this.failure), (...text) =>
         module._sqlite3_result_error(context, ...text),
       );

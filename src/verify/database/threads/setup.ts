@@ -1,5 +1,5 @@
 import { LitetapError, messageOf } from '../../../base/errors.js';
-import type { SetupConnection } from '../../../engine/api.js';
+import type { SetupConnection } from '../../../sql/api.js';
 import { foldName } from '../../../sqlite/quoting.js';
 import { type SqlValue, toSqlValue } from '../../../sqlite/values.js';
 import type { Collation } from '../rows/key-order.js';
@@ -36,6 +36,7 @@ export class Setup {
     try {
       await hook?.({
         exec: (sql) => void setup.statements.push(sql),
+        aggregate: () => undefined,
         collation: (name, compare) => void setup.collations.set(foldName(name), compare),
         function: (name, body, options = {}) =>
           setup.#add({
