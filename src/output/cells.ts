@@ -1,5 +1,24 @@
-/** One of SQLite's values, or a report's yes or no. */
-export type Cell = null | number | bigint | string | Uint8Array | boolean;
+/** A REAL such as 10.0, which as a number would be written like the INTEGER 10. */
+export class WholeReal {
+  constructor(readonly value: number) {}
+}
+
+/** One of SQLite's values, or a report's count or its yes or no. */
+export type Cell = null | number | bigint | WholeReal | string | Uint8Array | boolean;
+
+/** The cell for a value that was read with `integers: 'bigint'`, so that a number is a REAL. */
+export function cellOf(value: Cell): Cell {
+  if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : value;
+  return Number.isSafeInteger(value) && !Object.is(value, -0) ? new WholeReal(value as number) : value;
+}
+
+/** As `cellOf`, for a row of either shape. */
+export function cellsOf<Row extends object>(row: Row): Record<keyof Row, Cell> {
+  if (Array.isArray(row)) return row.map(cellOf) as Record<keyof Row, Cell>;
+  const cells = { ...row } as Record<keyof Row, Cell>;
+  for (const name in cells) cells[name] = cellOf(cells[name]);
+  return cells;
+}
 
 /** Turns rows into text. It may hold rows back, until `end` at the latest. */
 export interface Formatter {
@@ -15,6 +34,7 @@ export interface Formatter {
 export function literal(cell: Exclude<Cell, string>): string {
   if (cell === null) return 'NULL';
   if (cell instanceof Uint8Array) return `x'${toHex(cell)}'`;
+  if (cell instanceof WholeReal) return `${cell.value}.0`;
   return typeof cell === 'number' ? numberText(cell) : String(cell);
 }
 

@@ -59,6 +59,7 @@ test.for([
   ['.read nothing.sql', 'cannot read nothing.sql: there is no such file'],
   ['.output /no/such/folder', 'cannot write /no/such/folder'],
   ['.once |less', 'no pipe'],
+  ['.dump orders itmes', 'no table or view matches itmes'],
   ['.dump nothing', 'no table or view matches nothing'],
   ["select 'open", 'unrecognized token'],
 ])('%j fails', async ([stdin = '', cause = '']) => {

@@ -1,17 +1,14 @@
 import type { Row } from '../../client/api.js';
 import type { Change, FeedEvent, RowChange } from '../../history/api.js';
-import { type Cell, literal } from '../../output/cells.js';
+import { type Cell, cellOf, literal } from '../../output/cells.js';
 import { jsonValue } from '../../output/json.js';
 import { quoteText } from '../../sqlite/quoting.js';
 import { toJson } from './lists.js';
 
 export const CHANGE_COLUMNS = ['change', 'name', 'key', 'old', 'new'];
 
-/** Integers come as bigints, so a number is a REAL. Its `.0` shows a change of type alone. */
-const isWholeReal = (cell: Cell) => Number.isSafeInteger(cell) && !Object.is(cell, -0);
-
 export function changeAsJson(change: FeedEvent): string {
-  return toJson(change, (cell) => (isWholeReal(cell) ? `${cell}.0` : jsonValue(cell)));
+  return toJson(change, (cell) => jsonValue(cellOf(cell)));
 }
 
 /** An update shows only the columns that changed. */
@@ -35,10 +32,7 @@ function shownIn({ key, changed }: RowChange, other: Row | null): (name: string)
 }
 
 function assignments(row: Row | null, isShown: (name: string) => boolean): string {
-  const text = (cell: Cell) => {
-    if (typeof cell === 'string') return quoteText(cell);
-    return isWholeReal(cell) ? `${cell}.0` : literal(cell);
-  };
+  const text = (cell: Cell) => (typeof cell === 'string' ? quoteText(cell) : literal(cell));
   const shown = Object.entries(row ?? {}).filter(([name]) => isShown(name));
-  return shown.map(([name, cell]) => `${name}=${text(cell)}`).join(', ');
+  return shown.map(([name, cell]) => `${name}=${text(cellOf(cell))}`).join(', ');
 }

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { ignore } from '../../base/async.js';
 import { LitetapError, throwIfAborted } from '../../base/errors.js';
 import type { SqlValue, StatementTrace } from '../../client/api.js';
+import { cellOf } from '../../output/cells.js';
 import { interruption, interruptSignal } from '../interrupt.js';
 import { addFormatOptions, type FormatFlags } from '../output/formats.js';
 import { duration } from '../parsers.js';
@@ -67,7 +68,7 @@ async function watch(first: string | undefined, second: string | undefined, flag
     try {
       for await (const result of db.live<SqlValue[]>(sql, script.params, options)) {
         await check();
-        await display.show(result);
+        await display.show({ ...result, rows: result.rows.map((row) => row.map(cellOf)) });
       }
     } catch (error) {
       throw blameLookalike(error, sql);

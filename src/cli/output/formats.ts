@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { Cell, Formatter } from '../../output/cells.js';
+import { type Cell, cellOf, type Formatter } from '../../output/cells.js';
 import { csvFormatter } from '../../output/csv.js';
 import { jsonFormatter, ndjsonFormatter } from '../../output/json.js';
 import { write, writesToTerminal } from './stdout.js';
@@ -9,6 +9,8 @@ export const FORMATS = ['table', 'json', 'ndjson', 'csv'] as const;
 export type Format = (typeof FORMATS)[number];
 
 export interface FormatFlags {
+  /** Set for a query's rows, which are read with `integers: 'bigint'`. */
+  readonly numbersAreReal?: boolean;
   readonly format: Format;
   /** False after `--no-csv-guard`. */
   readonly csvGuard?: boolean;
@@ -24,6 +26,13 @@ export function addFormatOptions(command: Command): Command {
 }
 
 export function createFormatter(columns: readonly string[], flags: FormatFlags): Formatter {
+  const formatter = formatterFor(columns, flags);
+  return flags.numbersAreReal
+    ? { ...formatter, row: (cells) => formatter.row(cells.map(cellOf)) }
+    : formatter;
+}
+
+function formatterFor(columns: readonly string[], flags: FormatFlags): Formatter {
   switch (flags.format) {
     case 'table':
       return tableFormatter(columns);

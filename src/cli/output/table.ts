@@ -1,4 +1,4 @@
-import { type Cell, type Formatter, literal } from '../../output/cells.js';
+import { type Cell, type Formatter, literal, WholeReal } from '../../output/cells.js';
 import { escapeLine } from '../../output/escape.js';
 import { widthOf } from './width.js';
 
@@ -9,7 +9,8 @@ const MEASURED_CHARACTERS = 2 ** 20;
 const WIDEST_COLUMN = 80;
 
 const textOf = (cell: Cell) => (typeof cell === 'string' ? escapeLine(cell) : literal(cell));
-const isNumeric = (cell: Cell) => typeof cell === 'number' || typeof cell === 'bigint';
+const isNumeric = (cell: Cell) =>
+  typeof cell === 'number' || typeof cell === 'bigint' || cell instanceof WholeReal;
 
 export function tableFormatter(columns: readonly string[]): Formatter {
   const header = columns.map(escapeLine);

@@ -80,7 +80,12 @@ async function chosen(
   patterns: readonly string[],
   signal: AbortSignal,
 ): Promise<Definition[]> {
-  const definitions = await connection.all<Definition>(
+  for (const pattern of patterns) {
+    const sql = "select 1 from main.sqlite_schema where type in ('table', 'view') and name like ?";
+    if (!(await connection.get(sql, [pattern], { signal })))
+      throw new LitetapError('INVALID_ARGUMENT', `no table or view matches ${pattern}`);
+  }
+  return connection.all<Definition>(
     `select type, name, sql, type = 'table' and rootpage = 0 as isVirtual from main.sqlite_schema s
      where sql is not null and (name not glob 'sqlite_*' or name in ('sqlite_sequence', 'sqlite_stat1'))
        and exists (
@@ -91,8 +96,6 @@ async function chosen(
     [JSON.stringify(patterns.length > 0 ? patterns : ['%'])],
     { signal },
   );
-  if (definitions.length > 0 || patterns.length === 0) return definitions;
-  throw new LitetapError('INVALID_ARGUMENT', `no table or view matches ${patterns.join(' or ')}`);
 }
 
 async function* inserts(

@@ -118,7 +118,7 @@ async function runSql(state: ShellState, text: string, signal: AbortSignal): Pro
   for (const sql of splitStatements(text).statements) {
     await printStatement(
       state.connection,
-      { sql, options: { rowMode: 'array', signal } },
+      { sql, options: { rowMode: 'array', integers: 'bigint', signal } },
       state.flags,
       () => {},
     );

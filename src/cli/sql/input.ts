@@ -57,8 +57,8 @@ export async function readInput(
   if (statements.length === 0)
     throw invalid('no SQL was given: pass it as an argument, with --file or on stdin');
   const params = flags.param && parseParams(flags.param, statements.length > 1);
-  // With bigints for integers, a parameter of 2.0 stays a real.
-  const options: QueryOptions = { rowMode: 'array', integers: params && 'bigint', timeout: flags.timeout };
+  // With bigints for integers, 2.0 stays a REAL, as a parameter and in a row.
+  const options: QueryOptions = { rowMode: 'array', integers: 'bigint', timeout: flags.timeout };
   return { url, script: { statements, params, options } };
 }
 

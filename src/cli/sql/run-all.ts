@@ -103,7 +103,7 @@ class MergedOutput {
   /** Closes the database. */
   async add(name: string, { db, columns, rows }: Started): Promise<void> {
     try {
-      this.printer ??= new RowPrinter(columns, this.#flags);
+      this.printer ??= new RowPrinter(columns, { ...this.#flags, numbersAreReal: true });
       this.#first ??= { name, columns: JSON.stringify(columns) };
       const { formatter, count } = this.printer;
       if (formatter.setColumns) formatter.setColumns(columns);

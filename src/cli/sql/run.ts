@@ -31,7 +31,7 @@ export async function printStatement(
     const { columns } = await rows.info();
     if (columns.length === 0) return void (await rows.next());
     await beforeRows();
-    const count = await printRows(columns, rows, flags);
+    const count = await printRows(columns, rows, { ...flags, numbersAreReal: true });
     if (flags.stats) note(describeCost(count, await rows.info()));
   } catch (error) {
     throw blameLookalike(error, statement.sql);

@@ -1,5 +1,6 @@
 import { LitetapError } from '../../base/errors.js';
-import type { Result, SqlValue } from '../../client/api.js';
+import type { Result } from '../../client/api.js';
+import type { Cell } from '../../output/cells.js';
 import { escapeLine } from '../../output/escape.js';
 import { jsonObjects } from '../../output/json.js';
 import { type FormatFlags, printRows, RowPrinter } from '../output/formats.js';
@@ -9,7 +10,7 @@ import { plural } from '../output/units.js';
 import { fitWidth } from '../output/width.js';
 import { note, warn } from '../report.js';
 
-export type LiveResult = Result<SqlValue[]>;
+export type LiveResult = Result<Cell[]>;
 
 export interface Display {
   show(result: LiveResult): Promise<void>;

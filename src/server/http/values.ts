@@ -1,6 +1,6 @@
 // SQLite's values in JSON. Those that JSON lacks are objects with one `$` key.
 import type { Parameter, Parameters, Result } from '../../client/api.js';
-import { numberText } from '../../output/cells.js';
+import { cellsOf, numberText, WholeReal } from '../../output/cells.js';
 import { jsonValue } from '../../output/json.js';
 import { invalid } from './failures.js';
 
@@ -24,9 +24,8 @@ export function fromDigits(text: unknown, what: string): bigint {
 function isPlain(value: unknown): boolean {
   if (typeof value === 'number') return Math.abs(value) <= Number.MAX_SAFE_INTEGER && !Object.is(value, -0);
   if (typeof value !== 'object' || value === null) return typeof value !== 'bigint';
-  return (
-    !(value instanceof Uint8Array) && (Array.isArray(value) ? value : Object.values(value)).every(isPlain)
-  );
+  if (value instanceof Uint8Array || value instanceof WholeReal) return false;
+  return (Array.isArray(value) ? value : Object.values(value)).every(isPlain);
 }
 
 /** A reply that holds SQLite's values. Only the parts that need it are written here: a replacer is several times slower. */
@@ -35,43 +34,33 @@ export function toJson(value: unknown): string {
   if (typeof value === 'bigint')
     return Number.isSafeInteger(Number(value)) ? String(value) : `{"$int":"${value}"}`;
   if (typeof value === 'number') return Number.isFinite(value) ? numberText(value) : `{"$float":"${value}"}`;
-  if (value instanceof Uint8Array) return jsonValue(value);
+  if (value instanceof Uint8Array || value instanceof WholeReal) return jsonValue(value);
   if (Array.isArray(value)) return `[${value.map(toJson).join()}]`;
   const fields = Object.entries(value as object).filter(([, field]) => field !== undefined);
   return `{${fields.map(([name, field]) => `${JSON.stringify(name)}:${toJson(field)}`).join()}}`;
 }
 
-/** A result as it is sent. */
+/** A result as it is sent. It must have been read with `integers: 'bigint'`. */
 export function resultFields<T extends Result<object>>(result: T) {
   const { columns, rows, txid, time, stats, ...others } = result;
   const durationMs = Math.round(stats.durationMs * 1000) / 1000;
-  return { columns, rows, txid, time, stats: { ...stats, durationMs }, ...others };
+  return { columns, rows: rows.map(cellsOf), txid, time, stats: { ...stats, durationMs }, ...others };
 }
 
-/**
- * The library binds a whole number as an INTEGER, except in its `bigint` mode. So a whole `$float` calls for that
- * mode, with the other whole numbers as bigints.
- */
-export function decodeParams(given: unknown): { params?: Parameters; integers?: 'bigint' } {
-  if (given === undefined || given === null) return {};
+/** For `integers: 'bigint'`, in which a number is bound as a REAL. */
+export function decodeParams(given: unknown): Parameters | undefined {
+  if (given === undefined || given === null) return undefined;
   if (typeof given !== 'object') throw invalid('params must be an array, or an object of named values');
-  const isList = Array.isArray(given);
-  const all = Object.entries(given).map(([name, json]) => {
-    const value = decodeValue(json, `parameter ${isList ? Number(name) + 1 : name}`);
-    const isWhole = typeof value === 'boolean' || Number.isSafeInteger(value);
-    return { name, value, isInteger: isWhole && !isRecord(json), isWholeReal: isWhole && isRecord(json) };
-  });
-  const integers = all.some(({ isWholeReal }) => isWholeReal) ? 'bigint' : undefined;
-  const bound = ({ value, isInteger }: (typeof all)[number]) =>
-    integers && isInteger ? BigInt(value as number | boolean) : value;
-  const params = isList ? all.map(bound) : Object.fromEntries(all.map((each) => [each.name, bound(each)]));
-  return { params, integers };
+  if (Array.isArray(given)) return given.map((json, index) => decodeValue(json, `parameter ${index + 1}`));
+  const named = Object.entries(given).map(([name, json]) => [name, decodeValue(json, `parameter ${name}`)]);
+  return Object.fromEntries(named);
 }
 
 function decodeValue(value: unknown, what: string): Parameter {
   if (typeof value === 'number' && Math.abs(value) >= 2 ** 53 && Math.abs(value) <= 2 ** 63) {
     throw invalid(`${what} may have lost digits as a JSON number; send { "$int": "…" } or { "$float": "…" }`);
   }
+  if (Number.isSafeInteger(value)) return BigInt(value as number);
   if (typeof value !== 'object' || value === null) return value as Parameter;
   const [[tag, text] = [], ...others] = Object.entries(value);
   if (others.length === 0) {

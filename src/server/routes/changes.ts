@@ -4,6 +4,7 @@ import { untilAborted } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import type { Database } from '../../client/api.js';
 import { conditionQuery } from '../../client/condition.js';
+import { cellsOf } from '../../output/cells.js';
 import { changesBetween, scriptBetween, summaryBetween } from '../../service/diff/handles.js';
 import { findPoint } from '../../service/index.js';
 import { FixedState } from '../../service/serving/fixed-state.js';
@@ -57,13 +58,16 @@ export async function answerDiffRows(c: Exchange, services: Services): Promise<R
   const table = fields.requiredText('table', TABLE);
   const offset = fields.whole('offset', 0, Number.MAX_SAFE_INTEGER) ?? 0;
   const limit = Math.min(fields.whole('limit', 1, MOST_ROWS) ?? DEFAULT_ROWS, settings.maxRows);
-  const page = await compare((from, to) => changesBetween(from, to, { table, offset, limit, signal }));
+  const page = await compare((from, to) =>
+    changesBetween(from, to, { table, offset, limit, integers: 'bigint', signal }),
+  );
 
   // Large rows make a page shorter, since `next` says where to go on.
   const rows: string[] = [];
   let size = 0;
   for (const change of page.changes) {
-    const json = toJson(change);
+    const [key, old, next] = [change.key, change.old, change.new].map((row) => row && cellsOf(row));
+    const json = toJson({ ...change, key, old, new: next });
     size += json.length;
     if (size <= settings.limits.resultBytes) rows.push(json);
     else if (rows.length > 0) break;

@@ -90,7 +90,7 @@ async function runPanels(handle: Database, { panels }: Dashboard, settings: Sett
   const share = { ...settings, limits: { ...settings.limits, resultBytes } };
   const runPanel = async (db: Database, { sql }: Panel) => {
     try {
-      const options = { signal: deadline.signal, timeout: 0, rowMode: 'array' } as const;
+      const options = { signal: deadline.signal, timeout: 0, rowMode: 'array', integers: 'bigint' } as const;
       const { txid, time, ...result } = resultFields(await firstRows(db, sql, undefined, options, share));
       return result;
     } catch (error) {

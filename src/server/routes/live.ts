@@ -37,8 +37,16 @@ export async function answerLive(c: Exchange, services: Services): Promise<Respo
       const { maxRows, timeout, maxLag } = settings;
       const points = query.attach.map(([name, at]) => [name, pointOf(at)]);
       const attach = points.length > 0 ? Object.fromEntries(points) : undefined;
-      const { rowMode, integers } = query;
-      const options = { rowMode, integers, maxRows, timeout, maxLag, attach, signal: ended };
+      const { rowMode } = query;
+      const options = {
+        rowMode,
+        integers: 'bigint',
+        maxRows,
+        timeout,
+        maxLag,
+        attach,
+        signal: ended,
+      } as const;
       const live = query.truncate
         ? liveFirstRows(handle, query, options, settings)
         : handle.live<object>(query.sql, query.params, options);

@@ -1,5 +1,6 @@
 import type { Target } from '../../base/point.js';
 import type { Database, Parameters, SqlValue } from '../../client/api.js';
+import { cellOf } from '../../output/cells.js';
 import { csvFormatter } from '../../output/csv.js';
 import { jsonFormatter, ndjsonFormatter } from '../../output/json.js';
 import { classify } from '../../sqlite/statements.js';
@@ -32,7 +33,6 @@ type Format = keyof typeof MEDIA_TYPES;
 export interface Query {
   readonly sql: string;
   readonly params?: Parameters;
-  readonly integers?: 'bigint';
   readonly at: Target;
   readonly attach: readonly [name: string, at: Target][];
   readonly minTxid: string | undefined;
@@ -44,13 +44,10 @@ export interface Query {
 export async function readQuery(c: Exchange, fields: Fields, { timeZone }: Settings): Promise<Query> {
   const points = new PointReader(fields, timeZone);
   const sql = fields.requiredText('sql', 'the text of one statement');
-  const { params, integers } = decodeParams(
-    fields.structured('params', 'an array, or an object of named values'),
-  );
+  const params = decodeParams(fields.structured('params', 'an array, or an object of named values'));
   return {
     sql,
     params,
-    integers,
     minTxid: minTxidOf(c, fields.raw('minTxid')),
     rowMode: fields.oneOf('rowMode', ['object', 'array']) ?? 'object',
     truncate: fields.flag('truncate'),
@@ -84,11 +81,18 @@ export async function answerQuery(c: Exchange, { settings, catalog, traffic }: S
 }
 
 async function runQuery(db: Database, query: Query, settings: Settings, signal: AbortSignal): Promise<Rows> {
-  const { sql, params, at, minTxid, rowMode, integers } = query;
+  const { sql, params, at, minTxid, rowMode } = query;
   if (minTxid) await catchUp(db, minTxid, settings.txidTimeout, signal);
   const isPrivate = classify(sql).travels;
   const run = async (handle: Database, attach: Record<string, Database> | undefined) => {
-    const options = { signal, timeout: 0, maxRows: settings.maxRows, rowMode, integers, attach };
+    const options = {
+      signal,
+      timeout: 0,
+      maxRows: settings.maxRows,
+      rowMode,
+      integers: 'bigint',
+      attach,
+    } as const;
     const before = isPrivate && placeOf(handle);
     const result = await (query.truncate
       ? firstRows(handle, sql, params, options, settings)
@@ -115,5 +119,5 @@ function formatRows({ columns, rows }: Rows, format: Format, guard: boolean): st
     format === 'csv'
       ? csvFormatter(columns, { guard, isTerminal: false })
       : (format === 'json' ? jsonFormatter : ndjsonFormatter)(columns);
-  return rows.map((row) => formatter.row(row as SqlValue[])).join('') + formatter.end();
+  return rows.map((row) => formatter.row((row as SqlValue[]).map(cellOf))).join('') + formatter.end();
 }
