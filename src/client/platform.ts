@@ -32,8 +32,6 @@ export interface WorkerPortEvents {
 export interface Platform {
   /** The default for the most workers. */
   readonly workers: number;
-  /** Whether a worker blocks for its answers and shares its `memory`, so that a visitor can run while it waits. */
-  readonly takesVisitors: boolean;
   /** For what a statement has fetched and memory cannot hold. */
   readonly spill: SpillSpace;
   /** Returns at once. Nothing is posted to the worker before it reports `ready`. */

@@ -7,6 +7,8 @@ const VALUE_BYTES = 24;
 export interface MeteredOptions extends QueryOptions {
   /** Told the weight of each batch of rows as it arrives. What it throws fails the statement. */
   onBytes?(bytes: number): void;
+  /** Is given the pages of `main` that SQLite asked for, beyond those that its connection already held. */
+  readonly pagesRead?: Set<number>;
   /** In place of `limits.resultBytes`. */
   readonly maxBytes?: number;
   /** A result past the limits ends there, marked `truncated`, in place of an error. */

@@ -3,13 +3,19 @@ import { numberOption } from '../base/options.js';
 import { Resources } from '../replica/resources.js';
 import type { OpenOptions } from './api.js';
 import type { Platform } from './platform.js';
-import type { Lease } from './pool/lease.js';
 import { Pool } from './pool/pool.js';
 import { IdleConnections } from './pool/remote-connection.js';
 
 const MIB = 2 ** 20;
 /** An iterator or transaction this idle is taken for abandoned, but only once its place is needed. */
 const ABANDONED_AFTER_MS = 10_000;
+
+/** A transaction, iterator or connection. */
+interface Held {
+  readonly kind: string;
+  readonly idleSince: number;
+  release(reason: LitetapError): void;
+}
 
 /** The workers, memory and limits behind one `open()`, or behind many replicas that share them. */
 export class Runtime {
@@ -19,7 +25,7 @@ export class Runtime {
   readonly idleConnections: IdleConnections;
   readonly resultBytes: number;
   readonly #mostHeld: number;
-  readonly #held = new Set<Lease>();
+  readonly #held = new Set<Held>();
 
   constructor(options: OpenOptions, platform: Platform) {
     const { limits = {}, setup } = options;
@@ -44,7 +50,7 @@ export class Runtime {
   }
 
   /** Counts a transaction, iterator or connection against the limit, until `letGo`. */
-  hold(lease: Lease): void {
+  hold(lease: Held): void {
     if (this.#held.size >= this.#mostHeld) {
       const [idlest] = [...this.#held]
         .filter((held) => held.kind !== 'connection')
@@ -60,7 +66,7 @@ export class Runtime {
     this.#held.add(lease);
   }
 
-  letGo(lease: Lease): void {
+  letGo(lease: Held): void {
     this.#held.delete(lease);
   }
 

@@ -1,4 +1,4 @@
-import type { Parameter } from './api.js';
+import type { Parameter } from '../sqlite/values.js';
 
 /** SQL text with the values for its `?` marks. */
 export class Sql {

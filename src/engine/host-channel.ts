@@ -1,14 +1,7 @@
 import { andThen, type Eventually, type ViewInfo } from '../sql/vfs/backend.js';
 import type { PageStore } from './page-store.js';
-import type { Call, Patience, RunRequest } from './protocol.js';
-import {
-  FIRST_SLOT,
-  KEEP,
-  type SharedMemory,
-  SLOT_COUNT,
-  slotBytes,
-  VISITOR_WAITS,
-} from './shared-memory.js';
+import type { Call, Patience } from './protocol.js';
+import { FIRST_SLOT, KEEP, type SharedMemory, SLOT_COUNT, slotBytes } from './shared-memory.js';
 
 /** A number for a page of any of a connection's files. Those of `main` stay small integers. */
 export const pageKey = (file: number, page: number) => file * 2 ** 32 + page;
@@ -22,8 +15,6 @@ export interface PageUser {
 
 /** The worker's way to ask the caller's thread for something. A platform supplies the waiting. */
 export abstract class HostChannel {
-  /** Runs a statement that has come in place of an answer. */
-  onVisit: ((request: RunRequest) => void) | undefined;
   protected readonly shared: SharedMemory;
   readonly #slotOf = new Map<number, number>();
   /** The page in each slot of the ring. */
@@ -40,12 +31,7 @@ export abstract class HostChannel {
   /** Gives the answer, except for a `page` call, which is answered in `shared`. */
   abstract call(call: Call): Eventually<unknown>;
 
-  /** Lets in a statement that waits for this worker, if there is one. */
-  admitVisitor(): void {
-    if (this.shared.control[VISITOR_WAITS] !== 0) this.call({ type: 'yield' });
-  }
-
-  /** The bytes are good until the next call. Undefined if the page is not at hand, and `patience` is not enough. */
+  /** The bytes are good until the next call. Undefined if the page is not at hand, and the call does not wait for it. */
   page(user: PageUser, file: number, page: number, patience: Patience): Eventually<Uint8Array | undefined> {
     if (user !== this.#user) this.forgetPages(user);
     const key = pageKey(file, page);
@@ -56,7 +42,6 @@ export abstract class HostChannel {
       this.#trail.push(slot);
       return this.#contentOf(user, file, slot);
     }
-    this.admitVisitor();
     const trail = this.#trail;
     this.#trail = [];
     return andThen(this.call({ type: 'page', file, page, patience, trail }), () => this.#takeRun(user, file));

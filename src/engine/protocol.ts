@@ -5,8 +5,6 @@
 // 2. It is sent one `Request` at a time, and ends each with an `Outcome`, after any number of `rows`.
 // 3. Meanwhile it makes `Call`s, one at a time, and waits for each answer: a run of pages, or a `Reply`.
 // 4. An outcome with a `pause` has no rows. The same `run` comes again once the pages are there, to any worker.
-// 5. A worker that can block may get a visitor in place of an answer: a short statement for another connection. It
-//    runs that at once, reports its outcome, and makes its call again.
 //
 // A statement's views are chosen as it is sent, one for each database file of its connection. A call names a view by
 // its `file`: 0 for `main`, and then those in `RunRequest.attached`.
@@ -56,6 +54,10 @@ export interface RunRequest extends Addressed, Statement {
   /** Whether the connection goes back to the pool afterwards, so that nothing may be left on it. */
   readonly pooled: boolean;
   readonly mayPause: boolean;
+  /** It should pause rather than block its worker, however much work that throws away. */
+  mustPause?: boolean;
+  /** Its outcomes say which pages of `main` SQLite asked for. */
+  listsPages?: boolean;
   /** Set if the connection has to be opened first. */
   opening?: Opening;
   /** If it pauses, it runs no pass. */
@@ -64,16 +66,26 @@ export interface RunRequest extends Addressed, Statement {
   budget?: Budget;
 }
 
+/** One of a group of jobs, which share an `id`. See jobs.ts. */
+export interface JobRequest {
+  readonly type: 'job';
+  readonly id: number;
+  readonly job: unknown;
+  /** With the group's first job in this worker. */
+  readonly opening?: { readonly kind: string; readonly opening: unknown };
+}
+
+export type StatementRequest = RunRequest | (Addressed & { readonly type: 'next' });
 /** Each is answered by one `Outcome`. */
-export type Request = RunRequest | (Addressed & { readonly type: 'next' });
+export type Request = StatementRequest | JobRequest;
 /** These get no answer. */
 export type Notice =
   { readonly type: 'finish'; readonly id: number } | { readonly type: 'close'; readonly connection: number };
 
 /** Why a statement was given up, to be run again from its start. */
 export interface Pause {
-  /** It is too long for a visit. */
-  readonly needsWorker: boolean;
+  /** It has come too far to be started again and again, and will wait in its worker from now on. */
+  readonly blocks: boolean;
   /** What to fetch, beside the page that it stopped for. */
   readonly wanted?: Wanted;
   readonly budget?: Budget;
@@ -93,7 +105,12 @@ export interface Outcome {
   isDirty?: boolean;
   /** The connection has not been opened, and the next statement must try again. */
   isUnopened?: boolean;
+  /** The worker keeps much more memory than its caches need. */
+  isGrown?: boolean;
   pause?: Pause;
+  pageList?: number[];
+  /** What a job gave. */
+  value?: unknown;
   description?: Description;
   error?: SentError;
 }
@@ -120,15 +137,13 @@ export type Call =
   | { readonly type: 'fetch'; readonly wanted: Wanted }
   /** Answered with the bits of a `PageFilter` of the pages at hand, or with nothing. */
   | { readonly type: 'filter'; readonly file: number }
-  /** Asks for the visitor that is waiting. */
-  | { readonly type: 'yield' }
+  | { readonly type: 'ask'; readonly question: unknown }
   | { readonly type: 'fact'; readonly file: number; readonly name: Fact }
   | { readonly type: 'travel'; readonly point: string }
   | { readonly type: 'pollInterval'; readonly ms: number | undefined }
   | { readonly type: 'callback'; readonly step: number; readonly args: SqlValue[] };
 
-export type Reply =
-  { readonly value: unknown } | { readonly error: SentError } | { readonly visitor: RunRequest };
+export type Reply = { readonly value: unknown } | { readonly error: SentError };
 export type Report =
   { readonly type: 'ready' } | { readonly type: 'rows'; readonly values: SqlValue[] } | Outcome | Call;
 
@@ -144,6 +159,11 @@ export function sendError({ code, message, cause }: LitetapError): SentError {
   if (cause instanceof SqliteError)
     return { code, message, sqlite: { code: cause.code, message: cause.message } };
   return { code, message, cause: cause instanceof Error ? new Error(cause.message) : undefined };
+}
+
+export function openReply(reply: Reply): unknown {
+  if ('error' in reply) throw receiveError(reply.error);
+  return reply.value;
 }
 
 export function receiveError({ code, message, sqlite, cause }: SentError): LitetapError {

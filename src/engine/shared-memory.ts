@@ -5,15 +5,12 @@ export const MEMORY_BYTES = 4 * (CONTROL_WORDS + MOST_SLOTS) + RING_BYTES;
 
 /** Indexes into `control`. */
 export const SIGNAL = 0;
-/** The statement to stop, and the visitor to stop. */
+/** The request to stop. */
 export const CANCELLED = 1;
-export const CANCELLED_VISITOR = 2;
-/** Not 0 while a visitor waits for the worker to make a call. */
-export const VISITOR_WAITS = 3;
 /** The run of pages that answers a call, and whether the worker should keep a copy of it. */
-export const FIRST_SLOT = 4;
-export const SLOT_COUNT = 5;
-export const KEEP = 6;
+export const FIRST_SLOT = 2;
+export const SLOT_COUNT = 3;
+export const KEEP = 4;
 
 /** Values of `SIGNAL`. */
 export const WAITING = 0;

@@ -1,31 +1,39 @@
-import { toLitetapError } from '../base/errors.js';
+import { ignore } from '../base/async.js';
+import { type ErrorCode, toLitetapError } from '../base/errors.js';
 import { perform, type Steps, wait } from '../sql/vfs/backend.js';
 import { fromSqlite, SqliteError } from '../sql/vfs/explain.js';
 import { NOMEM } from '../sql/vfs/wa-sqlite.js';
 import { QueryConnection } from './connection.js';
 import { Cursor } from './cursor.js';
 import type { Engine } from './engine.js';
+import type { JobContext, Jobs } from './jobs.js';
 import {
+  type JobRequest,
   type Notice,
   type Opening,
   type Outcome,
   type Report,
   type Request,
   type RunRequest,
+  type StatementRequest,
   sendError,
 } from './protocol.js';
 import { Task } from './task.js';
+
+/** Beyond its connections' caches: room for passes, sorts and prepared statements. */
+const MOST_SPARE_HEAP = 48 * 2 ** 20;
 
 /** What a platform's worker gives the runner. */
 export interface RunnerHost {
   report(report: Report): void;
   /** Runs the user's set-up hook. It may give a promise only for a module. */
   setUp?(connection: QueryConnection, setup: Opening['setup']): void | Promise<void>;
+  openJobs?(opening: NonNullable<JobRequest['opening']>, context: Omit<JobContext, 'import'>): Promise<Jobs>;
   /** Ends the worker. */
   crash(error: unknown): void;
 }
 
-/** A worker's job: it runs one statement at a time, and visitors inside it, on any of the connections that it holds. */
+/** A worker's main loop: it runs one statement at a time on any of the connections that it holds, or one job. */
 export class StatementRunner {
   readonly #engine: Engine;
   readonly #host: RunnerHost;
@@ -33,12 +41,16 @@ export class StatementRunner {
   /** Statements that are running, paused or between batches. */
   readonly #tasks = new Map<number, Task>();
   readonly #inbox: (Request | Notice)[] = [];
+  readonly #jobs = new Map<number, Promise<Jobs>>();
+  /** What SQLite's memory may come to before the worker is worth replacing. */
+  #usualHeap: number;
+  #largestCache = 0;
   #isBusy = false;
 
   constructor(engine: Engine, host: RunnerHost) {
     this.#engine = engine;
     this.#host = host;
-    engine.host.onVisit = (request) => this.#visit(request);
+    this.#usualHeap = engine.sqlite.module.HEAPU8.length + MOST_SPARE_HEAP;
     host.report({ type: 'ready' });
   }
 
@@ -57,46 +69,51 @@ export class StatementRunner {
 
   *#drain(): Steps<void> {
     for (let message = this.#inbox.shift(); message; message = this.#inbox.shift()) {
-      if (message.type === 'finish') yield* this.#finish(this.#tasks.get(message.id));
-      else if (message.type === 'close') yield* this.#close(message.connection);
-      else yield* this.#serve(message, false);
+      if (message.type === 'close') yield* this.#close(message.connection);
+      else if (message.type === 'job') yield* wait(this.#runJob(message));
+      else if (message.type !== 'finish') yield* this.#serve(message);
+      else {
+        yield* this.#finish(this.#tasks.get(message.id));
+        yield* wait(this.#jobs.get(message.id)?.then((jobs) => jobs.close(), ignore));
+        this.#jobs.delete(message.id);
+      }
     }
     this.#isBusy = false;
   }
 
-  /** Runs on the stack of the statement that is waiting, which finds everything as it left it. */
-  #visit(request: RunRequest): void {
+  async #runJob({ id, job, opening }: JobRequest): Promise<void> {
     const engine = this.#engine;
-    const { task } = engine;
-    const failure = engine.failure ?? engine.vfs.takeCause();
+    const outcome = emptyOutcome();
     try {
-      perform(this.#serve(request, true));
+      const ask = (question: unknown) => engine.host.call({ type: 'ask', question });
+      const isCancelled = () => engine.host.isCancelled(id);
+      const opened = opening && this.#host.openJobs?.(opening, { engine, ask, isCancelled });
+      if (opened) this.#jobs.set(id, opened);
+      outcome.value = await (await this.#jobs.get(id))?.run(job);
     } catch (error) {
-      engine.trap = error;
-      throw error;
-    } finally {
-      engine.task = task;
-      engine.failure = failure;
-      engine.vfs.takeCause();
-      engine.host.forgetPages();
+      outcome.error = describeFailure(error, 'WORKER_FAILED');
     }
+    this.#report(outcome);
   }
 
-  *#serve(request: Request, isVisiting: boolean): Steps<void> {
+  #report(outcome: Outcome): void {
+    if (this.#engine.sqlite.module.HEAPU8.length > this.#usualHeap) outcome.isGrown = true;
+    this.#host.report(outcome);
+  }
+
+  *#serve(request: StatementRequest): Steps<void> {
     const engine = this.#engine;
     let task = this.#tasks.get(request.id);
     if (request.type === 'run') task?.restart(request);
     task ??= new Task(engine, request as RunRequest);
     this.#tasks.set(request.id, task);
-    task.isVisiting = isVisiting;
     engine.task = task;
     engine.failure = undefined;
     engine.vfs.takeCause();
 
-    const outcome: Outcome = { type: 'outcome', columns: [], values: [], pages: 0 };
+    const outcome = emptyOutcome();
     try {
-      if (isVisiting && !this.#mayVisit(task.request)) task.defer();
-      else yield* this.#run(task, request.type === 'run' ? request.opening : undefined, outcome);
+      yield* this.#run(task, request.type === 'run' ? request.opening : undefined, outcome);
     } catch (error) {
       if (engine.trap) throw engine.trap;
       const failure = describeFailure(error);
@@ -112,12 +129,8 @@ export class StatementRunner {
     if (connection?.isDirty) outcome.isDirty = true;
     outcome.pages = task.pagesRead;
     task.pagesRead = 0;
-    this.#host.report(outcome);
-  }
-
-  /** A visit cannot wait for an import, and has overtaken any notice that ends a cursor on its connection. */
-  #mayVisit({ connection, opening, mayPause }: RunRequest): boolean {
-    return mayPause && typeof opening?.setup !== 'string' && !this.#hasCursor(connection);
+    if (task.pageList) outcome.pageList = task.pageList.splice(0);
+    this.#report(outcome);
   }
 
   #hasCursor(connection: number): boolean {
@@ -144,7 +157,6 @@ export class StatementRunner {
       outcome.description = cursor.describe();
       return;
     }
-    if (task.isVisiting && !cursor.isRepeatable) return task.defer();
     try {
       yield* cursor.fill(outcome.values);
       while (mode === 'all' && !cursor.isDone && !task.isCancelled) {
@@ -164,6 +176,9 @@ export class StatementRunner {
   *#open(id: number, { cacheBytes, setup }: Opening): Steps<void> {
     const connection = new QueryConnection(this.#engine);
     this.#connections.set(id, connection);
+    // Two connections at a time have a cache of the full size.
+    this.#usualHeap += 2 * Math.max(0, cacheBytes - this.#largestCache);
+    this.#largestCache = Math.max(cacheBytes, this.#largestCache);
     try {
       yield* connection.open(cacheBytes);
       yield* wait(this.#host.setUp?.(connection, setup));
@@ -176,9 +191,9 @@ export class StatementRunner {
   }
 
   *#pause(task: Task, outcome: Outcome): Steps<void> {
-    const { cursor } = task;
+    const cursor = task.cursor as Cursor;
     task.cursor = undefined;
-    if (cursor) yield* cursor.close();
+    yield* cursor.close();
     this.#engine.failure = undefined;
     outcome.values = [];
     outcome.hasMore = false;
@@ -207,12 +222,16 @@ export class StatementRunner {
   }
 }
 
-function describeFailure(error: unknown): Outcome['error'] {
+function emptyOutcome(): Outcome {
+  return { type: 'outcome', columns: [], values: [], pages: 0 };
+}
+
+function describeFailure(error: unknown, otherwise: ErrorCode = 'INVALID_ARGUMENT'): Outcome['error'] {
   // After a trap SQLite's memory cannot be trusted: let the worker die, and be replaced.
   if (error instanceof WebAssembly.RuntimeError) throw error;
   if (isStackOverflow(error)) throw new WebAssembly.RuntimeError('the statement is nested too deeply');
   const known = error instanceof RangeError ? fromSqlite(new SqliteError(error.message, NOMEM)) : error;
-  return sendError(toLitetapError(known, 'INVALID_ARGUMENT'));
+  return sendError(toLitetapError(known, otherwise));
 }
 
 function isStackOverflow(error: unknown): boolean {

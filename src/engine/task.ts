@@ -10,11 +10,15 @@ import type { Patience, Pause, RunRequest } from './protocol.js';
 
 /** Up to this much work is thrown away to free the worker. Past it a statement waits where it is. */
 const MOST_WORK_TO_REPEAT = 8;
-/** A visitor keeps the worker's own statement waiting, so it may do only this much. */
-const VISIT_WORK = 30;
 /** After this many misses a pass asks which pages are at hand, to spare a call for each of the others. */
 const MISSES_BEFORE_FILTER = 8;
 const PAUSED = new LitetapError('ABORTED', 'the statement stopped to wait for pages');
+
+/** An attempt was ended for a page, with or without a pass to follow. */
+interface Stopped {
+  readonly stop: Stop;
+  readonly isPassDue: boolean;
+}
 
 /**
  * One statement in a worker, from its first attempt to its end. It gets the statement's pages, and decides what to do
@@ -28,7 +32,8 @@ export class Task implements PageUser {
   pagesRead = 0;
   /** Whether it has done what must not be done twice, such as calling a user's function. */
   hasActed = false;
-  isVisiting = false;
+  /** If the request asks for it: the pages of `main` that were read since the last outcome. */
+  pageList: number[] | undefined;
   readonly #engine: Engine;
   #store: PageStore | undefined;
   #runAhead: RunAhead | undefined;
@@ -36,13 +41,13 @@ export class Task implements PageUser {
   /** The work of this attempt. */
   #ops = 0;
   #pages = 0;
-  /** Why this attempt was ended: for a page, with or without a pass to follow, or for taking too long as a visitor. */
-  #stopped: { stop: Stop; isPassDue: boolean } | 'long' | undefined;
+  #stopped: Stopped | undefined;
 
   constructor(engine: Engine, request: RunRequest) {
     this.#engine = engine;
     this.request = request;
     this.views = request.views;
+    if (request.listsPages) this.pageList = [];
   }
 
   get store(): PageStore {
@@ -74,23 +79,16 @@ export class Task implements PageUser {
   /** SQLite has taken `ops` more steps. */
   progressed(ops: number): void {
     this.#ops += ops;
-    if (this.isVisiting) this.#limitVisit();
-    else this.#engine.host.admitVisitor();
-  }
-
-  /** Ends a visit that would be too long or could not be cut short. The statement then waits for a worker. */
-  defer(): void {
-    this.#stopped = 'long';
-    this.#engine.failure ??= PAUSED;
   }
 
   /** A page for the statement itself. The bytes are good until the next call. */
   page(file: number, page: number): Eventually<Uint8Array> {
-    if (this.isVisiting) this.#limitVisit();
     if (this.#stopped) throw PAUSED;
+    if (file === 0) this.pageList?.push(page);
     // SQLite carries on past some failed reads of the schema, so only a running program may be stopped.
+    const mustPause = this.request.mustPause && this.#canPause;
     const patience =
-      !this.cursor?.isRunning || !this.cursor.isQuery ? 'always' : this.isVisiting ? 'never' : 'scans';
+      !this.cursor?.isRunning || !this.cursor.isQuery ? 'always' : mustPause ? 'never' : 'scans';
     return andThen(this.#fetch(file, page, patience), (bytes) =>
       bytes
         ? this.#count(bytes)
@@ -101,11 +99,10 @@ export class Task implements PageUser {
   }
 
   /** After a stopped attempt has been reset: runs the pass that is due, and says what the statement waits for. */
-  *pause(cursor: Cursor | undefined): Steps<Pause> {
-    const stopped = this.#stopped;
-    if (typeof stopped !== 'object') return { needsWorker: true, budget: this.request.budget };
-    const wanted = stopped.isPassDue && cursor ? yield* this.#pass(cursor, stopped.stop) : undefined;
-    return { needsWorker: stopped.stop.work > MOST_WORK_TO_REPEAT, wanted, budget: this.#runAhead?.budget };
+  *pause(cursor: Cursor): Steps<Pause> {
+    const { stop, isPassDue } = this.#stopped as Stopped;
+    const wanted = isPassDue ? yield* this.#pass(cursor, stop) : undefined;
+    return { blocks: stop.work > MOST_WORK_TO_REPEAT, wanted, budget: this.#runAhead?.budget };
   }
 
   close(): void {
@@ -117,10 +114,6 @@ export class Task implements PageUser {
   get #canPause(): boolean {
     const { cursor } = this;
     return this.request.mayPause && !this.hasActed && !!cursor?.isRepeatable && cursor.isRunning;
-  }
-
-  #limitVisit(): void {
-    if (!this.#stopped && workOf(this.#ops, this.#pages) > VISIT_WORK && this.#canPause) this.defer();
   }
 
   #fetch(file: number, page: number, patience: Patience): Eventually<Uint8Array | undefined> {
@@ -160,7 +153,7 @@ export class Task implements PageUser {
     const isPassDue = this.#runAhead.isDue(stop.work);
     // An Asyncify build cannot run a pass from inside a read, so there a pass is worth starting again for.
     const isWorthPausing =
-      stop.work <= MOST_WORK_TO_REPEAT || this.isVisiting || (engine.isAsync && isPassDue);
+      stop.work <= MOST_WORK_TO_REPEAT || this.request.mustPause || (engine.isAsync && isPassDue);
     if (isWorthPausing && this.#canPause) {
       this.#stopped = { stop, isPassDue: isPassDue && !this.request.skipsPass };
       engine.failure ??= PAUSED;
@@ -186,10 +179,7 @@ export class Task implements PageUser {
           this.#fetch(file, page, 'pass'),
           (bytes) => bytes ?? (this.#fetch(file, page, 'always') as Eventually<Uint8Array>),
         ),
-      mustStop: () => {
-        if (!this.isVisiting) this.#engine.host.admitVisitor();
-        return this.isCancelled;
-      },
+      mustStop: () => this.isCancelled,
     };
     return (this.#runAhead as RunAhead).pass(subject, stop);
   }

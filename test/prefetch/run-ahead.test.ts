@@ -247,7 +247,7 @@ describe('waiting for the store holds no worker', () => {
     expect(await sizes).toEqual(await Promise.all(cold.map((sql) => replica.query(sql))));
   });
 
-  test('a visitor that is long, fails or is cancelled leaves the statement that it visits alone', async () => {
+  test('a statement that is long, fails or is cancelled leaves one that is waiting alone', async () => {
     const { db, store } = await openCold();
     const reads = holdReads(store);
     const sql = 'select sum(length(pad)) as size from events where random() is not null';

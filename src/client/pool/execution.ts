@@ -6,6 +6,7 @@ import { formatTxid } from '../../base/txid.js';
 import {
   type Call,
   type Outcome,
+  type Pause,
   type Request,
   type RunRequest,
   receiveError,
@@ -18,12 +19,18 @@ import { infoOf, inTransactionError, Session } from '../../sql/vfs/session.js';
 import { classify } from '../../sqlite/statements.js';
 import type { Position, QueryStats, SqlValue } from '../api.js';
 import { type MeteredOptions, weightOf } from '../rows.js';
-import type { Lease } from './lease.js';
+import type { Lease, LeaseUser } from './lease.js';
 import { PageFeed } from './page-feed.js';
-import { Pauses } from './pauses.js';
 import type { Claim } from './pool.js';
 import type { RemoteConnection } from './remote-connection.js';
-import { nextStatementId, type Result, type StatementHost, type Thread } from './thread.js';
+import { nextRequestId, type RequestHost, type Result, type Thread } from './thread.js';
+
+/** Past these a statement waits for its pages in its worker, so that the queue's limit holds for the rest. */
+const MOST_PAUSED = 256;
+const MOST_PAUSES = 200;
+/** Among this many others, a statement runs no pass while it may be a point query, which would gain nothing by it. */
+const CROWD = 8;
+const POINT_QUERY_PAUSES = 6;
 
 export interface Batch extends Outcome {
   /** Everything that the worker sent, in order. */
@@ -39,25 +46,27 @@ export interface Attachment {
 }
 
 /** One statement, from the queue to its last row. */
-export class Execution implements StatementHost {
+export class Execution implements RequestHost, LeaseUser {
   /** Whether a worker has been given it. */
   isStarted = false;
   /** Once it has started: the view of `main`, and then of each attachment. */
   views: readonly View[] = [];
-  readonly #id = nextStatementId();
+  readonly #id = nextRequestId();
   readonly #lease: Lease;
   readonly #statement: Statement;
   readonly #attached: readonly { readonly schema: string; readonly session: Session }[];
   readonly #timeout: number;
-  readonly #onBytes: MeteredOptions['onBytes'];
+  readonly #options: MeteredOptions;
   readonly #began = performance.now();
   readonly #stopListening: (() => void) | undefined;
   #feed: PageFeed | undefined;
   /** The thread that knows of it, between its requests. */
   #thread: Thread | undefined;
   /** What it last asked of the pool. */
-  #claim: Claim | undefined;
-  readonly #pauses: Pauses;
+  #claim: Claim = {};
+  /** How often it has given up its worker to wait for pages, and why its last attempt did, if it did. */
+  #pauses = 0;
+  #pause: Pause | undefined;
   #chunks: SqlValue[][] = [];
   #pages = 0;
   #rows = 0;
@@ -77,10 +86,9 @@ export class Execution implements StatementHost {
     if (options.signal?.aborted) throw abortError(options.signal);
     this.#lease = lease;
     this.#statement = statement;
-    this.#pauses = new Pauses(lease.context.runtime.pool);
     this.#attached = attached.map(({ schema, timeline }) => ({ schema, session: new Session(timeline) }));
     this.#timeout = numberOption('timeout', options.timeout ?? lease.context.options.timeout, 0);
-    this.#onBytes = options.onBytes;
+    this.#options = options;
     const { signal } = options;
     this.#stopListening = signal && onAbort(signal, () => this.cancel(abortError(signal)));
     lease.executions.add(this);
@@ -99,8 +107,8 @@ export class Execution implements StatementHost {
     return this.#feed;
   }
 
-  get isCold(): boolean {
-    return this.#feed?.isCold ?? false;
+  get hasCursor(): boolean {
+    return this.#thread !== undefined && !this.#pause;
   }
 
   get cancelled(): LitetapError | undefined {
@@ -148,7 +156,7 @@ export class Execution implements StatementHost {
     if (this.#cancelled || this.#isEnded) return;
     this.#cancelled = error;
     this.#controller?.abort(error);
-    if (this.#claim) this.#lease.context.runtime.pool.withdraw(this.#claim, error);
+    this.#lease.context.runtime.pool.withdraw(this.#claim, error);
     this.#lease.connection?.thread.cancel(this.#id, error);
     this.#interrupt?.(error);
     if (!this.#isRunning) this.#end(error);
@@ -177,7 +185,7 @@ export class Execution implements StatementHost {
     if (this.#cancelled) return;
     this.#chunks.push(values);
     try {
-      this.#onBytes?.(weightOf(values));
+      this.#options.onBytes?.(weightOf(values));
     } catch (error) {
       this.cancel(toLitetapError(error, 'LIMIT_EXCEEDED'));
     }
@@ -192,8 +200,6 @@ export class Execution implements StatementHost {
         return this.feed.fetch(call.wanted);
       case 'filter':
         return this.feed.filter(call.file);
-      case 'yield':
-        return undefined;
       case 'fact':
         return (this.#attached[call.file - 1]?.session ?? session).fact(call.name);
       case 'pollInterval':
@@ -226,12 +232,16 @@ export class Execution implements StatementHost {
           this.#signal,
         );
       for (;;) {
-        const home = lease.connection?.thread;
+        if (this.#cancelled) throw this.#cancelled;
         // The worker on which it paused has kept its pages.
-        const thread =
-          pool.tryAcquire(home ?? this.#thread) ??
-          (this.#thread && pool.tryAcquire(home)) ??
-          (await this.#queue(home));
+        const preferred = this.#thread ?? lease.connection?.thread;
+        this.#claim = {
+          home: lease.home,
+          preferred,
+          blocks: this.#pause?.blocks,
+          isResumed: this.#pauses > 0,
+        };
+        const thread = pool.tryAcquire(this.#claim) ?? (await pool.acquire(this.#claim));
         try {
           const connection = lease.connectionOn(thread);
           const request = connection.isOpen
@@ -244,28 +254,18 @@ export class Execution implements StatementHost {
           const batch = this.#conclude(connection, await thread.request(request, this));
           if (batch) return batch;
         } finally {
-          // A query's connection must be idle again before the next query gets the thread.
-          if (lease.kind === 'query') lease.returnConnection();
+          lease.noteState();
           pool.release(thread);
         }
-        await this.#pauses.wait(untilAborted(this.feed.fetch(this.#pauses.last?.wanted), this.#signal));
+        this.#pauses++;
+        pool.paused++;
+        await untilAborted(this.feed.fetch(this.#pause?.wanted), this.#signal).finally(() => pool.paused--);
       }
     } catch (error) {
       this.#isRunning = false;
       this.#end(this.#cancelled ?? toLitetapError(error, 'WORKER_FAILED'));
       throw this.#cancelled ?? toLitetapError(error, 'WORKER_FAILED');
     }
-  }
-
-  #queue(home: Thread | undefined): Promise<Thread> {
-    if (this.#cancelled) throw this.#cancelled;
-    const mayVisit = !this.#isBetweenBatches && this.#pauses.mayVisit;
-    this.#claim = { thread: home, mayVisit, isResumed: this.#pauses.count > 0 };
-    return this.#lease.context.runtime.pool.acquire(this.#claim);
-  }
-
-  get #isBetweenBatches(): boolean {
-    return this.isStarted && !this.#pauses.last;
   }
 
   #pin(): View[] {
@@ -282,11 +282,12 @@ export class Execution implements StatementHost {
 
   #request(connection: RemoteConnection): Request {
     if (this.#cancelled) throw this.#cancelled;
-    if (this.#isBetweenBatches) return { type: 'next', connection: connection.id, id: this.#id };
+    if (this.hasCursor) return { type: 'next', connection: connection.id, id: this.#id };
     const { params, mode, bigints, maxRows, maxBytes, truncate } = this.#statement;
     const sql = mode === 'describe' ? this.#statement.sql : this.#lease.rollback.admit(this.#statement.sql);
     if (!this.isStarted) this.views = this.#pin();
     this.isStarted = true;
+    const { pool } = this.#lease.context.runtime;
     const request: RunRequest = {
       type: 'run',
       connection: connection.id,
@@ -299,11 +300,14 @@ export class Execution implements StatementHost {
       maxBytes,
       views: this.views.map(infoOf),
       pooled: this.#lease.isPooled,
-      mayPause: this.#pauses.mayPause,
+      mayPause: this.#pauses < MOST_PAUSES && pool.paused < MOST_PAUSED,
     };
     if (truncate) request.truncate = true;
     if (this.#attached.length > 0) request.attached = this.#attached.map(({ schema }) => schema);
-    this.#pauses.instruct(request);
+    if (this.#options.pagesRead) request.listsPages = true;
+    if (!pool.mayBlock(connection.thread, this.#claim)) request.mustPause = true;
+    if (this.#pauses < POINT_QUERY_PAUSES && pool.queued + pool.paused >= CROWD) request.skipsPass = true;
+    if (this.#pause?.budget) request.budget = this.#pause.budget;
     return request;
   }
 
@@ -318,7 +322,8 @@ export class Execution implements StatementHost {
     const chunks = this.#chunks;
     this.#chunks = [];
     this.#pages += outcome.pages;
-    this.#pauses.last = pause;
+    this.#pause = pause;
+    for (const page of outcome.pageList ?? []) this.#options.pagesRead?.add(page);
     this.#thread = pause || outcome.hasMore ? connection.thread : undefined;
     const failed =
       this.#cancelled ?? (error && (failure?.message === error.message ? failure : receiveError(error)));

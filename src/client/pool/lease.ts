@@ -3,7 +3,6 @@ import type { Timeline } from '../../replica/timeline.js';
 import { Session } from '../../sql/vfs/session.js';
 import type { OpenOptions } from '../api.js';
 import type { Runtime } from '../runtime.js';
-import type { Execution } from './execution.js';
 import type { RemoteConnection } from './remote-connection.js';
 import { Rollback } from './rollback.js';
 import type { Thread } from './thread.js';
@@ -21,13 +20,21 @@ export interface Context {
 
 export type LeaseKind = 'query' | 'iterator' | 'transaction' | 'connection';
 
+/** What a lease knows of its statements. */
+export interface LeaseUser {
+  readonly isStarted: boolean;
+  /** Whether it is between two batches of rows. */
+  readonly hasCursor: boolean;
+  cancel(reason: LitetapError): void;
+}
+
 /** The use of one connection and one snapshot: for a single query, or for as long as its holder wants. */
 export class Lease {
   readonly context: Context;
   readonly kind: LeaseKind;
   readonly session: Session;
   /** Statements that have begun and not ended. */
-  readonly executions = new Set<Execution>();
+  readonly executions = new Set<LeaseUser>();
   readonly rollback = new Rollback();
   connection: RemoteConnection | undefined;
   /** Why it can no longer be used. */
@@ -65,16 +72,32 @@ export class Lease {
     return result;
   }
 
-  /** The connection on `thread`, which is this lease's from its first statement on. */
+  /** The thread that it is tied to, while its connection has state. Otherwise any connection will do. */
+  get home(): Thread | undefined {
+    const thread = this.connection?.thread;
+    return thread?.residents.has(this) ? thread : undefined;
+  }
+
   connectionOn(thread: Thread): RemoteConnection {
     const { runtime, timeline } = this.context;
-    if (!this.connection && this.kind !== 'query') runtime.pool.changeResidents(thread, 1);
+    if (this.connection?.thread !== thread) this.#returnConnection();
     this.connection ??= runtime.idleConnections.take(thread, timeline.replica);
     return this.connection;
   }
 
+  /** Call after each request, before its thread is released: the next query there may want the connection. */
+  noteState(): void {
+    const { connection } = this;
+    if (!connection) return;
+    let hasState = connection.isDirty || connection.inTransaction;
+    for (const execution of this.executions) hasState ||= execution.hasCursor;
+    connection.thread.residents[hasState ? 'add' : 'delete'](this);
+    if (!hasState && this.kind !== 'connection') this.#returnConnection();
+  }
+
   /** Lets go of the snapshot, unless a transaction or an unfinished statement still reads it. */
   settle(): void {
+    if (this.#turns === 0) this.noteState();
     if (this.kind === 'transaction' || this.connection?.inTransaction) return;
     for (const execution of this.executions) if (execution.isStarted) return;
     this.session.unpin();
@@ -90,16 +113,16 @@ export class Lease {
     if (this.#turns === 0) this.#giveBack();
   }
 
-  returnConnection(): void {
+  #returnConnection(): void {
     const { connection, context } = this;
     this.connection = undefined;
     if (!connection) return;
-    if (this.kind !== 'query') context.runtime.pool.changeResidents(connection.thread, -1);
+    connection.thread.residents.delete(this);
     context.runtime.idleConnections.giveBack(connection);
   }
 
   #giveBack(): void {
     this.session.unpin();
-    this.returnConnection();
+    this.#returnConnection();
   }
 }

@@ -34,8 +34,6 @@ interface Source {
  */
 export class PageFeed {
   readonly slotBytes: number;
-  /** Whether the statement has had to wait for the store. */
-  isCold = false;
   readonly #sources: Source[];
   /** What was written to each slot, if reading it there is part of a scan. */
   readonly #slots: ({ source: Source; page: number; bytes: Uint8Array } | undefined)[] = [];
@@ -77,7 +75,6 @@ export class PageFeed {
     if (ready) readAhead.observe(page, ready);
     const bytes = ready ?? readAhead.read(page);
     if (!(bytes instanceof Promise)) return bytes;
-    this.isCold = true;
     const isForeseen = readAhead.isScanning || readAhead.hasAll;
     return patience === 'always' || (patience === 'scans' && isForeseen) ? bytes : undefined;
   }

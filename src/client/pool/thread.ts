@@ -6,13 +6,11 @@ import {
   type Reply,
   type Report,
   type Request,
-  type RunRequest,
   sendError,
   type WorkerSettings,
 } from '../../engine/protocol.js';
-import { CANCELLED_VISITOR, VISITOR_WAITS } from '../../engine/shared-memory.js';
 import type { Eventually } from '../../sql/vfs/backend.js';
-import type { SqlValue } from '../api.js';
+import type { SqlValue } from '../../sqlite/values.js';
 import type { Platform, WorkerPort } from '../platform.js';
 import type { PageFeed } from './page-feed.js';
 
@@ -21,27 +19,25 @@ const GRACE_MS = 2000;
 
 let lastId = 0;
 
-/** Ids wrap, because a cancellation names its statement in 32 bits. */
-export function nextStatementId(): number {
+/** Ids wrap, because a cancellation names its request in 32 bits. */
+export function nextRequestId(): number {
   lastId = (lastId % (2 ** 31 - 1)) + 1;
   return lastId;
 }
 
-/** The caller's side of a running statement. */
-export interface StatementHost {
-  readonly feed: PageFeed;
-  /** Whether it has had to wait for the store. */
-  readonly isCold: boolean;
-  rows(values: SqlValue[]): void;
+/** The caller's side of a running statement or job. */
+export interface RequestHost {
+  readonly feed?: PageFeed;
+  rows?(values: SqlValue[]): void;
   /** The value for the worker: for a `page` call, the page. */
   answer(call: Call): Eventually<unknown>;
 }
 
 export interface ThreadEvents {
   ready(): void;
-  died(): void;
-  /** `takesVisitor` may have become true. */
-  cold(): void;
+  died(error: LitetapError): void;
+  /** `hasBlocked` has become true. */
+  blocked(): void;
 }
 
 /** `failure` is the original of its error, if that arose on this thread. */
@@ -49,11 +45,12 @@ export type Result = Outcome & { failure?: LitetapError };
 
 interface Running {
   readonly request: Request;
-  readonly host: StatementHost;
+  readonly host: RequestHost;
   resolve(outcome: Result): void;
   reject(error: LitetapError): void;
   /** The call that the worker is blocked on. */
   call?: Call;
+  hasBlocked?: boolean;
   /** What the host failed with, which says more than the copy that comes back from the worker. */
   failure?: LitetapError;
   cancellation?: LitetapError;
@@ -64,50 +61,37 @@ interface Running {
 export class Thread {
   /** Why it is gone. */
   death: LitetapError | undefined;
+  /** Whoever has state here that would be lost with it: a transaction, a temp table, a cursor or a group of jobs. */
+  readonly residents = new Set<object>();
+  /** Whether it keeps much more memory than its caches need. */
+  isGrown = false;
   readonly #port: WorkerPort;
   readonly #events: ThreadEvents;
-  readonly #takesVisitors: boolean;
   #running: Running | undefined;
-  /** A short statement that runs inside `#running`, once that makes a call. */
-  #visitor: Running | undefined;
-  #isVisitorInside = false;
 
   constructor(platform: Platform, settings: WorkerSettings, events: ThreadEvents) {
     this.#events = events;
-    this.#takesVisitors = platform.takesVisitors;
     this.#port = platform.startWorker(settings, {
       report: (report) => this.#receive(report),
       failed: (message, cause) => this.#die(message, cause),
     });
   }
 
-  /** A statement that waits for the store keeps nobody else waiting. */
-  get takesVisitor(): boolean {
-    return (
-      this.#takesVisitors && !!this.#running?.host.isCold && !this.#running.cancellation && !this.#visitor
-    );
-  }
-
-  /** Whether its statement is waiting for the store at this moment. */
-  get isBlocked(): boolean {
-    return this.#running?.call !== undefined;
+  /** Whether the request that it is running has had to wait for the store here. */
+  get hasBlocked(): boolean {
+    return !!this.#running?.hasBlocked;
   }
 
   setBusy(isBusy: boolean): void {
-    this.#port.setBusy(isBusy);
+    if (!this.death) this.#port.setBusy(isBusy);
   }
 
-  /** One at a time, and a second as a visitor. */
-  request(request: Request, host: StatementHost): Promise<Result> {
+  /** One at a time. */
+  request(request: Request, host: RequestHost): Promise<Result> {
     return new Promise((resolve, reject) => {
       if (this.death) return reject(this.death);
-      const running = { request, host, resolve, reject };
-      if (!this.#running) return this.#start(running);
-      // A pass would gain nothing by interrupting other work, and would keep the next visitor out.
-      if (request.type === 'run' && !this.isBlocked) request.skipsPass = true;
-      this.#visitor = running;
-      Atomics.store(this.#port.memory.control, VISITOR_WAITS, 1);
-      this.#admitVisitor();
+      this.#port.post(request);
+      this.#running = { request, host, resolve, reject };
     });
   }
 
@@ -115,75 +99,56 @@ export class Thread {
     if (!this.death) this.#port.post(notice);
   }
 
-  /** Stops statement `id`, whether it is computing or waiting for us. */
+  /** Stops request `id`, whether it is computing or waiting for us. */
   cancel(id: number, error: LitetapError): void {
-    const running = [this.#running, this.#visitor].find((candidate) => candidate?.request.id === id);
-    if (!running || running.cancellation) return;
+    const running = this.#running;
+    if (running?.request.id !== id || running.cancellation) return;
     running.cancellation = error;
-    if (running === this.#running) this.#port.cancel(id);
-    else Atomics.store(this.#port.memory.control, CANCELLED_VISITOR, id);
+    this.#port.cancel(id);
     if (running.call) this.#refuse(running, running.call, error);
-    if (running === this.#running || this.#isVisitorInside) this.#startGrace(running);
-  }
-
-  async stop(error: LitetapError): Promise<void> {
-    this.death ??= error;
-    for (const running of [this.#running, this.#visitor]) {
-      if (running) running.call = undefined;
-      clearTimeout(running?.grace);
-      running?.reject(this.death);
-    }
-    this.#running = this.#visitor = undefined;
-    await this.#port.terminate();
-  }
-
-  #start(running: Running): void {
-    this.#port.post(running.request);
-    this.#running = running;
-    if (running.cancellation) this.#startGrace(running);
-    else if (running.host.isCold) this.#events.cold();
-  }
-
-  #startGrace(running: Running): void {
     const die = () => this.#die('a worker was stopped because a cancelled query would not end');
     running.grace = setTimeout(die, GRACE_MS);
   }
 
+  /** Its request fails once the worker has ended, and so uses nothing of the caller's any more. */
+  async stop(error: LitetapError): Promise<void> {
+    this.death ??= error;
+    const running = this.#takeRunning();
+    await this.#port.terminate().finally(() => running?.reject(error));
+  }
+
+  #takeRunning(): Running | undefined {
+    const running = this.#running;
+    this.#running = undefined;
+    clearTimeout(running?.grace);
+    if (running) running.call = undefined;
+    return running;
+  }
+
   #receive(report: Report): void {
-    const running = this.#isVisitorInside ? this.#visitor : this.#running;
+    const running = this.#running;
     if (this.death) return;
     if (report.type === 'ready') this.#events.ready();
     else if (!running) return;
-    else if (report.type === 'rows') running.host.rows(report.values);
-    else if (report.type === 'outcome') this.#conclude(running, report);
-    else this.#answer(running, report);
-  }
-
-  #conclude(running: Running, outcome: Result): void {
-    const visitor = this.#visitor;
-    clearTimeout(running.grace);
-    running.call = undefined;
-    this.#visitor = undefined;
-    this.#isVisitorInside = false;
-    if (running !== visitor) this.#running = undefined;
-    if (visitor && running !== visitor) {
-      Atomics.store(this.#port.memory.control, VISITOR_WAITS, 0);
-      this.#start(visitor);
+    else if (report.type === 'rows') running.host.rows?.(report.values);
+    else if (report.type !== 'outcome') this.#answer(running, report);
+    else {
+      this.isGrown ||= !!report.isGrown;
+      this.#takeRunning()?.resolve(Object.assign(report, { failure: running.failure }));
     }
-    outcome.failure = running.failure;
-    running.resolve(outcome);
   }
 
   #answer(running: Running, call: Call): void {
     running.call = call;
     const refuse = (error: unknown) => this.#refuse(running, call, toLitetapError(error, 'SQL_ERROR'));
     try {
-      if (call.type === 'yield' && this.#admitVisitor()) return;
-      if (running.cancellation && call.type !== 'yield') throw running.cancellation;
+      if (running.cancellation) throw running.cancellation;
       const answer = running.host.answer(call);
       if (answer instanceof Promise) {
         answer.then((value) => this.#deliver(running, call, value)).catch(refuse);
-        if (!this.#admitVisitor()) this.#events.cold();
+        if (running.hasBlocked) return;
+        running.hasBlocked = true;
+        this.#events.blocked();
       } else this.#deliver(running, call, answer);
     } catch (error) {
       refuse(error);
@@ -192,28 +157,15 @@ export class Thread {
 
   #deliver(running: Running, call: Call, value: unknown): void {
     if (running.call !== call) return;
-    if (call.type !== 'page') {
+    const feed = call.type === 'page' && running.host.feed;
+    if (!feed) {
       this.#reply(running, { value });
       return;
     }
-    const { feed } = running.host;
     feed.write(this.#port.memory, call, value as Uint8Array | undefined);
     running.call = undefined;
     this.#port.deliverPages(feed.slotBytes);
     feed.prepareNext();
-  }
-
-  /** Sends the visitor in place of an answer, if the worker waits for one that it can ask for again. */
-  #admitVisitor(): boolean {
-    const [running, visitor] = [this.#running, this.#visitor];
-    const type = running?.call?.type;
-    if (!running || !visitor || this.#isVisitorInside) return false;
-    if (type !== 'page' && type !== 'fetch' && type !== 'yield') return false;
-    this.#isVisitorInside = true;
-    Atomics.store(this.#port.memory.control, VISITOR_WAITS, 0);
-    if (visitor.cancellation) this.#startGrace(visitor);
-    this.#reply(running, { visitor: visitor.request as RunRequest });
-    return true;
   }
 
   #refuse(running: Running, call: Call, error: LitetapError): void {
@@ -229,7 +181,8 @@ export class Thread {
 
   #die(message: string, cause?: unknown): void {
     if (this.death) return;
-    void this.stop(new LitetapError('WORKER_FAILED', message, { cause }));
-    this.#events.died();
+    const error = new LitetapError('WORKER_FAILED', message, { cause });
+    void this.stop(error);
+    this.#events.died(error);
   }
 }

@@ -12,7 +12,6 @@ const NOT_LOADED =
 
 export const BROWSER: Platform = {
   workers: 1,
-  takesVisitors: false,
   spill: MEMORY_SPILL,
   startWorker,
   yieldToLoop: nextTask,

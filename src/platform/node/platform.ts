@@ -13,7 +13,6 @@ import type { WorkerData } from './worker/worker-data.js';
 
 export const NODE: Platform = {
   workers: Math.max(2, Math.min(4, availableParallelism())),
-  takesVisitors: true,
   spill: { limit: 4 * 2 ** 30, create: createTempFile },
   startWorker,
   yieldToLoop: () => setImmediate(),

@@ -9,7 +9,7 @@ import { packageFile } from '../../base/package-file.js';
 
 /** Each is bundled from this path in src/ to the same path in dist/, by scripts/bundles/programs.mjs. */
 export const PROGRAMS = {
-  query: 'platform/node/worker/main',
+  query: 'worker',
   verify: 'verify/database/threads/worker',
   live: 'verify/database/live/process',
 } as const;

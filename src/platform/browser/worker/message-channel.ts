@@ -1,5 +1,5 @@
 import { HostChannel } from '../../../engine/host-channel.js';
-import { type Call, receiveError } from '../../../engine/protocol.js';
+import { type Call, openReply } from '../../../engine/protocol.js';
 import { FIRST_SLOT, KEEP, MEMORY_BYTES, SharedMemory, SLOT_COUNT } from '../../../engine/shared-memory.js';
 import type { Answer, Run } from '../protocol.js';
 
@@ -27,9 +27,7 @@ export class MessageHostChannel extends HostChannel {
       this.#waiting = resolve;
       this.#send(call);
     });
-    if (answer.type === 'pages') return this.#store(answer);
-    if ('error' in answer.reply) throw receiveError(answer.reply.error);
-    return 'value' in answer.reply ? answer.reply.value : undefined;
+    return answer.type === 'pages' ? this.#store(answer) : openReply(answer.reply);
   }
 
   receive(answer: Answer): void {

@@ -1,14 +1,7 @@
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { HostChannel } from '../../../engine/host-channel.js';
-import { type Call, type Reply, receiveError } from '../../../engine/protocol.js';
-import {
-  CANCELLED,
-  CANCELLED_VISITOR,
-  PAGES_READY,
-  type SharedMemory,
-  SIGNAL,
-  WAITING,
-} from '../../../engine/shared-memory.js';
+import { type Call, openReply } from '../../../engine/protocol.js';
+import { CANCELLED, PAGES_READY, type SharedMemory, SIGNAL, WAITING } from '../../../engine/shared-memory.js';
 
 /** In Node the worker blocks until it is answered. */
 export class BlockingChannel extends HostChannel {
@@ -22,25 +15,16 @@ export class BlockingChannel extends HostChannel {
   }
 
   isCancelled(statement: number): boolean {
-    const { control } = this.shared;
-    return (
-      Atomics.load(control, CANCELLED) === statement || Atomics.load(control, CANCELLED_VISITOR) === statement
-    );
+    return Atomics.load(this.shared.control, CANCELLED) === statement;
   }
 
   call(call: Call): unknown {
     const { control } = this.shared;
-    for (let next = call; ; next = call.type === 'page' ? { ...call, trail: [] } : call) {
-      Atomics.store(control, SIGNAL, WAITING);
-      this.#send(next);
-      // A wake-up meant for the call before can arrive late.
-      while (Atomics.load(control, SIGNAL) === WAITING) Atomics.wait(control, SIGNAL, WAITING);
-      if (control[SIGNAL] === PAGES_READY) return undefined;
-      const reply = receiveMessageOnPort(this.#replies)?.message as Reply;
-      if ('error' in reply) throw receiveError(reply.error);
-      if ('value' in reply) return reply.value;
-      this.onVisit?.(reply.visitor);
-      if (call.type === 'yield') return undefined;
-    }
+    Atomics.store(control, SIGNAL, WAITING);
+    this.#send(call);
+    // A wake-up meant for the call before can arrive late.
+    while (Atomics.load(control, SIGNAL) === WAITING) Atomics.wait(control, SIGNAL, WAITING);
+    if (control[SIGNAL] === PAGES_READY) return undefined;
+    return openReply(receiveMessageOnPort(this.#replies)?.message);
   }
 }

@@ -1,6 +1,7 @@
 // A worker thread in Node: wa-sqlite's sync build, which blocks while it waits for a page.
 import { parentPort, workerData } from 'node:worker_threads';
 import { Engine } from '../../../engine/engine.js';
+import type { JobKinds } from '../../../engine/jobs.js';
 import type { Notice, Report, Request } from '../../../engine/protocol.js';
 import { SharedMemory } from '../../../engine/shared-memory.js';
 import { StatementRunner } from '../../../engine/statement-runner.js';
@@ -13,17 +14,14 @@ import { BlockingChannel } from './blocking-channel.js';
 import { setUp } from './set-up.js';
 import type { WorkerData } from './worker-data.js';
 
-async function start({
-  compiled,
-  shared,
-  port,
-  channelMemory,
-  replies,
-  imports,
-  tempBytes,
-  spillBytes,
-  workerMemory,
-}: WorkerData): Promise<void> {
+export function serve(kinds: JobKinds): void {
+  // Not awaited: Node 20 aborts the whole process if a worker is ended just as a module with a top-level `await` starts.
+  start(workerData, kinds).catch(crash);
+}
+
+async function start(data: WorkerData, kinds: JobKinds): Promise<void> {
+  const { compiled, shared, port, channelMemory, replies, imports, tempBytes, spillBytes, workerMemory } =
+    data;
   const code = compiled ?? compileSqlite(readSqliteWasm());
   const module = await loadSqlite(code, import('wa-sqlite/dist/wa-sqlite.mjs'), workerMemory);
   if (!compiled) parentPort?.postMessage(await code);
@@ -41,6 +39,10 @@ async function start({
   const runner = new StatementRunner(new Engine(module, host, temp), {
     report: (report) => channel.post(report, report.type === 'outcome'),
     setUp: (connection, setup) => setUp(connection, setup, host, gate),
+    async openJobs({ kind, opening }, context) {
+      const { default: open } = await (kinds[kind] as JobKinds[string])();
+      return open(opening, { ...context, import: (url) => gate.import(url) });
+    },
     crash,
   });
 }
@@ -50,6 +52,3 @@ function crash(error: unknown): void {
     throw error;
   });
 }
-
-// Not awaited: Node 20 aborts the whole process if a worker is ended just as a module with a top-level `await` starts.
-start(workerData).catch(crash);
