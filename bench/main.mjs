@@ -32,7 +32,7 @@ Suites: ${[...SUITES.keys()].join(', ')} (default: all)
   --rivals LIST         vfs (litestream-vfs), restore (litestream restore, then native SQLite) or none
                         (default vfs,restore)
   --reuse               take the rivals' figures from an earlier run, where there is one
-  --rivals-only         in the queries suite, measure only the rivals, for a later --reuse
+  --rivals-only         in the queries and slow-line suites, measure only the rivals, for a later --reuse
   --checkout PATH       measure the litetap that is built in another folder
   --label NAME          save the results under this name (default: the checkout's folder's)
 
@@ -92,7 +92,9 @@ const label = values.label ?? basename(options.checkout);
 if (!/^\w[\w.-]*$/.test(label)) refuse('--label takes letters, digits, dots and dashes.');
 
 const named = positionals.length > 0 ? positionals : [...SUITES.keys()];
-const suites = (options.rivalsOnly ? ['queries'] : named).map((name) => [name, SUITES.get(name)]);
+const suites = named
+  .filter((name) => !options.rivalsOnly || ['queries', 'slow-line'].includes(name))
+  .map((name) => [name, SUITES.get(name)]);
 if (values.list) {
   for (const [name, { cases }] of suites)
     console.log(`${name}: ${cases.map(({ id, large }) => (large ? `${id} (large)` : id)).join(', ')}\n`);

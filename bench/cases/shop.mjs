@@ -54,6 +54,12 @@ export default [
     target: { faster: 3 },
   },
   {
+    id: 'first-warm-rows',
+    title: "Warm row by key, in a process's first thousand",
+    job: { sql: ROW_BY_KEY.sql, params: WARM_KEYS.slice(0, 100), warmUps: 1, passes: 9 },
+    target: { faster: 3 },
+  },
+  {
     id: 'warm-aggregate',
     title: 'Warm aggregate, 256 MiB cache',
     job: {
@@ -126,6 +132,13 @@ export default [
     title: 'Scan of an interleaved 3 MB table',
     dataset: 'churned',
     job: { sql: 'SELECT count(*), sum(length(body)) FROM tickets' },
+  },
+  {
+    id: 'churned-large-scan',
+    kind: 'analytic',
+    title: 'Scan of the largest of three interleaved tables',
+    dataset: 'churned',
+    job: { sql: 'SELECT count(*), sum(length(body)) FROM comments' },
   },
   {
     id: 'churned-index',

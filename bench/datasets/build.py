@@ -18,6 +18,7 @@ from app import app
 from day import live_a_day
 from recipes import churned, library, many_pages
 from shop import shop
+from wide import wide
 
 NAME, FOLDER, LITESTREAM = sys.argv[1:]
 RECIPES = {
@@ -30,6 +31,8 @@ RECIPES = {
     "many-pages": many_pages,
     "library": library,
     "churned": churned,
+    "wide": lambda db, rng: wide(db, rng, count=200_000),
+    "wide10": lambda db, rng: wide(db, rng, count=1_100_000),
 }
 
 

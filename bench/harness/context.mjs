@@ -29,12 +29,12 @@ export class Context {
     this.library = join(options.checkout, 'dist/index.js');
   }
 
-  /** A dataset of datasets.mjs, built on first use, with its `url` in the slow S3. */
-  async dataset(name, { tls } = {}) {
+  /** A dataset of datasets.mjs, built on first use, with its `url` in the slow S3 over one of its `LINES`. */
+  async dataset(name, { line = 'near' } = {}) {
     const start = now();
     const built = await dataset(name);
     this.#deadline += now() - start;
-    return { ...built, url: await this.s3.serve(name, built.folder, { tls, upTo: built.txid }) };
+    return { ...built, line, url: await this.s3.serve(name, built.folder, { line, upTo: built.txid }) };
   }
 
   /** A new, empty folder, removed when the case ends. */

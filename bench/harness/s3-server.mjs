@@ -8,9 +8,11 @@ import { createServer as createTcpServer } from 'node:net';
 import { extname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { listing, objects, serve } from './s3-objects.mjs';
-import { BUCKET, BYTES_PER_MS, LATENCY_MS, now } from './slow-s3.mjs';
+import { BUCKET, LINES, now } from './slow-s3.mjs';
 
 const CHUNK = 256 * 1024;
+/** Replies take turns on a shared line, this much at a time. */
+const SHARED_CHUNK = 16 * 1024;
 const KEEP_ALIVE = { keepAliveTimeout: 120_000 };
 const spareBuffers = [];
 const log = [];
@@ -22,9 +24,18 @@ async function until(time) {
   while (now() < time) await sleep(time - now());
 }
 
+/** When `length` bytes that are ready at `time` will have crossed the line. */
+function cross(line, time, length) {
+  if (!line.shared) return time + length / line.bytesPerMs;
+  line.freeAt = Math.max(line.freeAt ?? 0, time) + length / line.bytesPerMs;
+  return line.freeAt;
+}
+
 async function sendXml(response, entry, status, body) {
+  const { line } = response;
   const length = Buffer.byteLength(body);
-  await until(entry.start + LATENCY_MS + length / BYTES_PER_MS);
+  await until(entry.start + line.latencyMs);
+  await until(cross(line, entry.start + line.latencyMs, length));
   entry.bytes = length;
   entry.end = now();
   response.writeHead(status, { 'content-type': 'application/xml', 'content-length': length }).end(body);
@@ -38,11 +49,14 @@ function sendError(response, entry, status, code) {
 async function sendBody(response, entry, path, from, to) {
   const closed = new Promise((resolve) => response.once('close', resolve));
   const file = openSync(path, 'r');
-  let due = entry.start + LATENCY_MS;
-  for (let offset = from; offset < to; offset += CHUNK) {
-    const length = Math.min(CHUNK, to - offset);
+  const { line } = response;
+  const chunk = line.shared ? SHARED_CHUNK : CHUNK;
+  let due = entry.start + line.latencyMs;
+  if (line.shared) await until(due);
+  for (let offset = from; offset < to && !response.destroyed; offset += chunk) {
+    const length = Math.min(chunk, to - offset);
     // A reader that paused gets one round trip's worth at once, as from a TCP window, and no more.
-    due = Math.max(due, now() - LATENCY_MS) + length / BYTES_PER_MS;
+    due = cross(line, Math.max(due, now() - line.latencyMs), length);
     await until(due);
     if (response.destroyed) break;
     const buffer = spareBuffers.pop() ?? Buffer.allocUnsafeSlow(CHUNK);
@@ -63,7 +77,8 @@ function byteRange(header, size) {
   return [last ? Math.max(size - Number(last), 0) : 0, size];
 }
 
-async function answer(request, response) {
+async function answer(line, request, response) {
+  response.line = line;
   const { range, 'if-match': expected } = request.headers;
   const [path, query] = request.url.split('?');
   if (pageFiles.has(path))
@@ -81,7 +96,7 @@ async function answer(request, response) {
     entry.kind = 'LIST';
     entry.key = parameters.get('prefix') ?? '';
     // A listing shows the bucket as it was half a round trip after the question.
-    await until(entry.start + LATENCY_MS / 2);
+    await until(entry.start + line.latencyMs / 2);
     return sendXml(response, entry, 200, listing(parameters));
   }
 
@@ -98,7 +113,7 @@ async function answer(request, response) {
     ...(range && { 'content-range': `bytes ${from}-${to - 1}/${object.size}` }),
   });
   if (request.method === 'GET') return sendBody(response, entry, object.path, from, to);
-  await until(entry.start + LATENCY_MS);
+  await until(entry.start + line.latencyMs);
   entry.end = now();
   response.end();
 }
@@ -111,11 +126,11 @@ async function listen(server) {
 /** Here a new connection costs two round trips, as TCP's and TLS 1.3's handshakes do. */
 function listenWithTls(folder) {
   const [key, cert] = ['key.pem', 'cert.pem'].map((name) => readFileSync(join(folder, name)));
-  const secure = createHttpsServer({ key, cert, ...KEEP_ALIVE }, answer);
+  const secure = createHttpsServer({ key, cert, ...KEEP_ALIVE }, answer.bind(null, LINES.tls));
   return listen(
     createTcpServer({ pauseOnConnect: true, noDelay: true }, async (socket) => {
       socket.on('error', () => socket.destroy());
-      await sleep(2 * LATENCY_MS);
+      await sleep(2 * LINES.tls.latencyMs);
       secure.emit('connection', socket);
     }),
   );
@@ -135,4 +150,5 @@ const methods = {
 
 process.on('message', async ({ method, args }) => process.send({ result: await methods[method](...args) }));
 process.on('disconnect', () => process.exit());
-process.send(await listen(createServer(KEEP_ALIVE, answer)));
+const listenOn = (line) => listen(createServer(KEEP_ALIVE, answer.bind(null, line)));
+process.send({ near: await listenOn(LINES.near), slow: await listenOn(LINES.slow) });

@@ -37,8 +37,6 @@ const SETUP_SECONDS = 120;
 /** The rivals' results that this run has saved. Many cases share one restore. */
 const measured = new Set();
 
-const isTls = ({ url }) => url.includes('endpoint=https:');
-
 /** Runs a script of bench/subjects/ on a job. The last line that it prints is its `report`. */
 export async function runSubject(context, script, job, env) {
   const path = join(context.scratch(), 'job.json');
@@ -62,6 +60,7 @@ async function measure(context, script, partialJob, env) {
     // With opening, to set against a restore.
     whole: { ms: end - start, bytes: (await context.s3.traffic(start, closing)).bytes },
     peakRss,
+    opening: await context.s3.traffic(start, opened),
     traffic: await context.s3.traffic(begin, end),
     afterwards: await context.s3.traffic(end, closing),
   };
@@ -93,11 +92,15 @@ export async function remembered(dataset, question, find) {
   return JSON.parse(readFileSync(path, 'utf8'));
 }
 
-/** What native SQLite answers: a count of `rows`, and their hash, `answer`. Every other run is held against it. */
+/**
+ * What native SQLite answers: a count of `rows`, and their hash, `answer`. Every other run is held against it. `needs`
+ * is what it reads of the file for that, with a cache so large that it reads nothing twice.
+ */
 export function truth(context, dataset, { sql, params = DEFAULTS.params, atTxid }) {
-  return remembered(dataset, { sql, params, atTxid }, async () => {
-    const { rows, answer } = await native(context, dataset, { sql, params, atTxid, limit: 600 });
-    return { rows, answer };
+  return remembered(dataset, { truthOf: sql, params, atTxid }, async () => {
+    const job = { sql, params, atTxid, limit: 600, options: { cacheSize: 2 ** 29 } };
+    const { rows, answer, read } = await native(context, dataset, job);
+    return { rows, answer, needs: read };
   });
 }
 
@@ -155,7 +158,7 @@ export async function rival(context, identity, once) {
 /** litestream-vfs's figures, unless the options leave it out. */
 export async function peer(context, dataset, job, expected, { hydrate = false } = {}) {
   if (!context.options.rivals.includes('vfs')) return undefined;
-  return rival(context, ['vfs', dataset.name, isTls(dataset), job, hydrate], async () =>
+  return rival(context, ['vfs', dataset.name, dataset.line, job, hydrate], async () =>
     checked('litestream-vfs', await peerOnce(context, dataset, job, hydrate), expected),
   );
 }
@@ -164,7 +167,7 @@ export async function peer(context, dataset, job, expected, { hydrate = false } 
 export async function restoreFirst(context, dataset, job) {
   const { rivals, limit } = context.options;
   if (!rivals.includes('restore')) return undefined;
-  const restoring = await rival(context, ['restore', dataset.name, isTls(dataset), job.at], async () => {
+  const restoring = await rival(context, ['restore', dataset.name, dataset.line, job.at], async () => {
     const folder = context.scratch();
     const args = [
       'restore',

@@ -5,8 +5,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
 export const BUCKET = 'bench';
-export const LATENCY_MS = 20;
-export const BYTES_PER_MS = 90_000;
+/** The ways to the store. Unless a line is `shared`, each request has all of its speed. */
+export const LINES = {
+  near: { latencyMs: 20, bytesPerMs: 90_000 },
+  tls: { latencyMs: 20, bytesPerMs: 90_000 },
+  slow: { latencyMs: 60, bytesPerMs: 6000, shared: true },
+};
 
 /** Milliseconds on the system's monotonic clock, which all processes share (Python's too). */
 export function now() {
@@ -39,18 +43,20 @@ function makeCertificate() {
 /** A read-only S3 on loopback, in a process of its own, that is as slow as a distant one. */
 export class SlowS3 {
   #child;
+  #ports;
   #secure;
   #calls = Promise.resolve();
 
   static async start() {
     const child = fork(new URL('s3-server.mjs', import.meta.url));
-    const [port] = await once(child, 'message');
-    return new SlowS3(child, port);
+    const [ports] = await once(child, 'message');
+    return new SlowS3(child, ports);
   }
 
-  constructor(child, port) {
+  constructor(child, ports) {
     this.#child = child;
-    this.endpoint = `http://127.0.0.1:${port}`;
+    this.endpoint = `http://127.0.0.1:${ports.near}`;
+    this.#ports = ports;
     /** A whole environment for a client: ours, with the user's own store settings replaced. */
     this.env = {
       ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(AWS|LITESTREAM)_/.test(name))),
@@ -65,9 +71,9 @@ export class SlowS3 {
    * Serves the files now in `folder` (a file replica, or a tree of them) under `name`, in S3's key layout,
    * and gives the replica URL. Files past the TXID `upTo` are left out. Call it again to show new files.
    */
-  async serve(name, folder, { upTo, tls = false } = {}) {
+  async serve(name, folder, { upTo, line = 'near' } = {}) {
     await this.#call('serve', name, folder, upTo);
-    const endpoint = tls ? await this.#secureEndpoint() : this.endpoint;
+    const endpoint = line === 'tls' ? await this.#secureEndpoint() : `http://127.0.0.1:${this.#ports[line]}`;
     return `s3://${BUCKET}/${name}?endpoint=${endpoint}&region=us-east-1`;
   }
 

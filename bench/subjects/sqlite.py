@@ -32,6 +32,11 @@ def one_pass(db):
     return [db.execute(job["sql"], params).fetchall() for params in job["params"]]
 
 
+def bytes_read():
+    with open("/proc/self/io") as counts:
+        return int(counts.readline().split()[1])
+
+
 def give_up():
     marks = {"start": start, "opened": opened, "begin": begin, "end": now(), "closing": now()}
     print(json.dumps({"marks": marks, "over": True}), flush=True)
@@ -59,6 +64,7 @@ for _ in range(job["warmUps"]):
 limit = threading.Timer(job["limit"], give_up)
 limit.daemon = True
 limit.start()
+read_before = bytes_read()
 begin = start if job["withOpen"] else now()
 if "extension" in job and "at" in job:
     # execute() fails on this pragma's nameless result column.
@@ -66,6 +72,7 @@ if "extension" in job and "at" in job:
 for _ in range(job["passes"]):
     results = one_pass(db)
 end = now()
+read = bytes_read() - read_before
 limit.cancel()
 
 time.sleep(job["lingerMs"] / 1000)
@@ -75,6 +82,7 @@ rows = [[sha256(v) if isinstance(v, bytes) else v for v in row] for result in re
 report = {
     "marks": {"start": start, "opened": opened, "begin": begin, "end": end, "closing": closing},
     "rows": len(rows),
+    "read": read,
     "answer": sha256(json.dumps(rows, separators=(",", ":"), ensure_ascii=False).encode()),
     "sqlite": sqlite3.sqlite_version,
 }

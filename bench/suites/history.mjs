@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import * as format from '../harness/format.mjs';
 import { checkChanges, ORDERS_PER_TRANSACTION, replay } from '../harness/shop-history.mjs';
 import { answerOf, runSubject, truth } from '../harness/sides.mjs';
-import { LATENCY_MS } from '../harness/slow-s3.mjs';
+import { LINES } from '../harness/slow-s3.mjs';
 
 const { atMost } = format;
 
@@ -146,7 +146,7 @@ async function visible(context) {
   const { report, shownAt } = await follow(context, await context.dataset('shop'), { pollInterval }, pace);
   const delays = report.map(({ txid, at }) => at - shownAt.get(txid));
   const note = `median ${format.time(middle(delays))}; polling every ${pollInterval} ms`;
-  const limit = pollInterval + 3 * LATENCY_MS;
+  const limit = pollInterval + 3 * LINES.near.latencyMs;
   return [
     atMost(`a new file is visible, worst of ${delays.length}`, Math.max(...delays), limit, format.time, note),
   ];
@@ -165,7 +165,7 @@ async function feed(context, name) {
   const deliveries = [];
   for (const [txid, shown] of shownAt) {
     const { at } = report.find((batch) => batch.txid >= txid);
-    deliveries.push({ delay: at - shown, ...(await context.s3.traffic(shown - LATENCY_MS, at)) });
+    deliveries.push({ delay: at - shown, ...(await context.s3.traffic(shown - LINES.near.latencyMs, at)) });
   }
   const each = (key) => deliveries.map((delivery) => delivery[key]);
   // The first of the round trips is the poll's own.
@@ -178,7 +178,7 @@ async function feed(context, name) {
     atMost(
       `${what}: delay, at worst`,
       Math.max(...each('delay')),
-      DEFAULT_POLL_MS + 6 * LATENCY_MS,
+      DEFAULT_POLL_MS + 6 * LINES.near.latencyMs,
       format.time,
       delay,
     ),

@@ -1,11 +1,12 @@
 // litetap beside litestream-vfs, and beside restoring first, on each query of bench/cases/.
 //
-// A case is `{ id, title, job }` (see harness/sides.mjs) and any of: `dataset`; `tls`; `atTxid`; `peer`, the
+// A case is `{ id, title, job }` (see harness/sides.mjs) and any of: `dataset`; `line`; `large`; `atTxid`; `peer`, the
 // options for litestream-vfs; `kind`, a key of MOST_TRIPS; and `target`, which is one of `faster` than
 // litestream-vfs, or at most `timesNative`, `bytes` or `trips`.
 import analytics from '../cases/analytics.mjs';
 import app from '../cases/app.mjs';
 import shop from '../cases/shop.mjs';
+import wide from '../cases/wide.mjs';
 import * as format from '../harness/format.mjs';
 import { litetap, native, peer, restoreFirst, truth } from '../harness/sides.mjs';
 
@@ -18,20 +19,29 @@ const overTls = (spec) => ({
   ...spec,
   id: `tls-${spec.id}`,
   title: `${spec.title}, over TLS`,
-  tls: true,
+  line: 'tls',
   target: {},
 });
-const PLAIN = [...shop, ...app, ...analytics];
+export const PLAIN = [...shop, ...app, ...analytics, ...wide];
 const CASES = [...PLAIN, ...PLAIN.filter(({ id }) => ['open', 'app-three-tables'].includes(id)).map(overTls)];
 
-async function measure(context, { id, title, kind, target = {}, ...spec }) {
-  const dataset = await context.dataset(spec.dataset ?? 'shop', { tls: spec.tls });
+export async function measure(context, { id, title, kind, target = {}, ...spec }) {
+  const dataset = await context.dataset(spec.dataset ?? 'shop', { line: spec.line });
   const job = { ...spec.job, at: dataset.times[spec.atTxid], atTxid: spec.atTxid };
   const expected = await truth(context, dataset, job);
   const { name, replicaBytes } = dataset;
-  const result = { id, title, kind, target, dataset: name, replicaBytes, cold: !job.warmUps };
+  const result = {
+    id,
+    title,
+    kind,
+    target,
+    dataset: name,
+    replicaBytes,
+    needs: expected.needs,
+    cold: !job.warmUps,
+  };
   result.peer = await peer(context, dataset, job, expected, spec.peer);
-  if (result.cold) result.restore = await restoreFirst(context, dataset, job);
+  if (result.cold && spec.line !== 'slow') result.restore = await restoreFirst(context, dataset, job);
   if (context.options.rivalsOnly) return result;
   if (target.timesNative) result.native = await context.median(() => native(context, dataset, job));
   result.litetap = await context.median(() => litetap(context, dataset, job, expected));
@@ -39,7 +49,7 @@ async function measure(context, { id, title, kind, target = {}, ...spec }) {
 }
 
 /** The targets that a case misses, in words. A target that needs an absent rival is not judged. */
-function misses({ kind, target, cold, replicaBytes, litetap, peer, restore, native }) {
+function misses({ kind, target, cold, replicaBytes, needs, litetap, peer, restore, native }) {
   if (litetap.over) return ['no answer within the limit'];
   const slowLookup = kind === 'lookup' && peer?.ms > SLOW_LOOKUP.ms;
   const faster = Math.max(target.faster ?? 0, slowLookup ? SLOW_LOOKUP.faster : 0);
@@ -51,6 +61,7 @@ function misses({ kind, target, cold, replicaBytes, litetap, peer, restore, nati
       `${faster}× litestream-vfs${peer.over ? ' (raise --limit to tell)' : ''}`,
     !restore?.over && litetap.whole.ms > restore?.ms && 'no slower than restoring',
     cold && litetap.whole.bytes > mostBytes && `${format.bytes(mostBytes)} read`,
+    cold && litetap.traffic.bytes > 4 * needs + 8e6 && '4× the needs, and 8 MB',
     litetap.ms / native?.ms > target.timesNative &&
       `${target.timesNative}× native's ${format.time(native.ms)}`,
   ].filter(Boolean);
@@ -59,7 +70,7 @@ function misses({ kind, target, cold, replicaBytes, litetap, peer, restore, nati
 const withOpening = (litetap) => ({ ...litetap.whole, over: litetap.over });
 
 /** A row of docs/performance.md. */
-function summaryRow({ title, cold, litetap, peer, restore }) {
+function summaryRow({ title, cold, needs, litetap, peer, restore }) {
   const both = (show) => (cold ? [litetap, peer].filter(Boolean).map(show).join(' / ') : '');
   return {
     Case: title,
@@ -70,6 +81,7 @@ function summaryRow({ title, cold, litetap, peer, restore }) {
       'Times faster, with opening': format.timesFaster(withOpening(litetap), restore),
     }),
     'Round trips': both(({ traffic }) => traffic.roundTrips.toLocaleString('en-US')),
+    Needs: cold ? format.bytes(needs) : '',
     Read: both(({ traffic }) => format.bytes(traffic.bytes)),
   };
 }
@@ -112,7 +124,11 @@ function spread(against, results, pair) {
   ];
 }
 
-export const cases = CASES.map((spec) => ({ id: spec.id, measure: (context) => measure(context, spec) }));
+export const cases = CASES.map((spec) => ({
+  id: spec.id,
+  large: spec.large,
+  measure: (context) => measure(context, spec),
+}));
 
 export function tables(results) {
   const [cold, warm] = [results.filter(({ cold }) => cold), results.filter(({ cold }) => !cold)];
