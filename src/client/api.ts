@@ -66,10 +66,12 @@ export interface Result<T = Row> extends Position {
   readonly stats: QueryStats;
   /** With `attach`: the state that each name meant. */
   readonly attached?: Record<string, Position>;
+  /** What to know of these rows, if anything: for one, that some text was not valid UTF-8. */
+  readonly warnings?: string[];
 }
 
 export interface RowIterator<T = Row> extends AsyncIterableIterator<T>, AsyncDisposable {
-  /** Starts the statement if need be. `stats` is the cost so far. */
+  /** Starts the statement if need be. `stats` and `warnings` are those so far. */
   info(): Promise<Omit<Result, 'rows'>>;
   return(): Promise<IteratorResult<T>>;
 }

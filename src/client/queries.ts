@@ -68,6 +68,7 @@ export class Queries implements Queryable {
       rows: await this.#collect<T>(started, options),
       ...execution.position,
       stats: execution.stats,
+      ...(batch.warnings && { warnings: batch.warnings }),
       ...(batch.truncated && { truncated: true }),
     };
   }

@@ -8,6 +8,8 @@ import { Replica } from '../replica/replica.js';
 import { Resources } from '../replica/resources.js';
 import { Timeline } from '../replica/timeline.js';
 import { Sqlite } from '../sql/sqlite.js';
+import { parseInterval } from '../sql/vfs/pragmas.js';
+import { refuseUnsupportedParameters } from '../sql/vfs/uri.js';
 import { VFS_NAME, Vfs } from '../sql/vfs/vfs.js';
 import type { SqliteModule } from '../sql/vfs/wa-sqlite.js';
 import { prefixedStore } from '../store/prefixed-store.js';
@@ -39,7 +41,13 @@ function createLocalVfs(module: object, find: (name: string) => Promise<Timeline
   return new Vfs(sqlite, {
     isAsync: true,
     tempBytes: numberOption('tempBytes', tempBytes, 2 ** 30),
-    openBackend: async (name) => new LocalBackend(await find(name), shadows),
+    async openBackend(name, parameter) {
+      refuseUnsupportedParameters(parameter);
+      const interval = parseInterval(parameter('poll_interval'));
+      const backend = new LocalBackend(await find(name), shadows);
+      backend.setPollInterval(interval);
+      return backend;
+    },
     createTemp: () => new MemoryStorage(),
   });
 }

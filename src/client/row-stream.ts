@@ -21,6 +21,7 @@ export class RowStream<T> implements RowIterator<T> {
   #started: Started | undefined;
   #filling: Promise<void> | undefined;
   #rows: T[] = [];
+  #warnings: Pick<Result, 'warnings'> = {};
   #position = 0;
   #hasMore = true;
   #isLeft = false;
@@ -33,7 +34,7 @@ export class RowStream<T> implements RowIterator<T> {
 
   async info(): Promise<Omit<Result, 'rows'>> {
     const { execution, batch } = await this.#begin();
-    return { columns: batch.columns, ...execution.position, stats: execution.stats };
+    return { columns: batch.columns, ...execution.position, stats: execution.stats, ...this.#warnings };
   }
 
   async next(): Promise<IteratorResult<T>> {
@@ -85,7 +86,8 @@ export class RowStream<T> implements RowIterator<T> {
     }
   }
 
-  #take({ values, columns, hasMore, failed }: Batch): void {
+  #take({ values, columns, hasMore, failed, warnings }: Batch): void {
+    if (warnings) this.#warnings = { warnings };
     if (!this.#isLeft) [this.#rows, this.#position] = [appendRows<T>([], values, columns, this.#rowMode), 0];
     if (failed || !hasMore || this.#isLeft) this.#fail(this.#isLeft ? undefined : failed, false);
   }

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { LitetapError } from '../base/errors.js';
+import { hasCode, LitetapError } from '../base/errors.js';
 import type { Original } from '../prefetch/passes/shadow.js';
 import { Connection } from '../sql/connection.js';
 import { isCall, isPragma, judge, needsConnection } from '../sql/policy.js';
@@ -170,8 +170,13 @@ export class QueryConnection implements Original {
     if (this.#sql) yield* this.#sql.close();
   }
 
-  #sizeCache(schema: string): Steps<void> {
-    return this.sql.unguarded(this.sql.exec(`pragma ${quoteName(schema)}.cache_size = -${this.#cacheKib}`));
+  *#sizeCache(schema: string): Steps<void> {
+    try {
+      yield* this.sql.unguarded(this.sql.exec(`pragma ${quoteName(schema)}.cache_size = -${this.#cacheKib}`));
+    } catch (error) {
+      // This reads the schema. If that is damaged, `pragma writable_schema` must still get its turn.
+      if (!hasCode(error, 'DATABASE_CORRUPT')) throw error;
+    }
   }
 
   *#prepare(sql: string): Steps<Prepared> {

@@ -13,17 +13,20 @@ const BATCH_MS = 50;
 /** About what a value and a row weigh in JavaScript, beyond their text. */
 const VALUE_BYTES = 16;
 const ROW_BYTES = 32;
+const VFS_PRAGMA = /^(litestream_\w+|page_size|schema_version|journal_mode)$/;
 /** The VFS can answer a pragma only with text. */
 const NUMERIC_PRAGMA =
   /^(litestream_(lag|pending|hydration_progress|poll_interval|write_enabled)|page_size|schema_version)$/;
+const INVALID_TEXT =
+  'some text is not valid UTF-8, and has U+FFFD in place of those bytes; cast it as a blob to get them';
 
 /** One running statement. */
 export class Cursor {
   columns: string[] = [];
   isDone = false;
   isTruncated = false;
-  /** Whether some text in its rows was not valid UTF-8, and so has U+FFFD in place of those bytes. */
-  hasInvalidText = false;
+  /** What its user should know of its rows. */
+  warnings: Set<string> | undefined;
   readonly connection: QueryConnection;
   readonly #request: RunRequest;
   readonly #prepared: Prepared;
@@ -74,7 +77,7 @@ export class Cursor {
       const { bytesRead, invalidTexts } = counts;
       for (let column = 0; column < count; column++) values.push(statement.value(column, bigints));
       if (pragma && NUMERIC_PRAGMA.test(pragma)) values.push(toNumber(values.pop(), bigints));
-      if (counts.invalidTexts !== invalidTexts) this.hasInvalidText = true;
+      if (counts.invalidTexts !== invalidTexts) this.warn(INVALID_TEXT);
       this.#bytes += counts.bytesRead - bytesRead + count * VALUE_BYTES + ROW_BYTES;
       if (++this.#rows > maxRows || this.#bytes > maxBytes) {
         values.length -= count;
@@ -87,6 +90,11 @@ export class Cursor {
       if (mode === 'first') this.isDone = true;
       if (deadline !== undefined && performance.now() > deadline) return;
     }
+  }
+
+  warn(warning: string): void {
+    this.warnings ??= new Set();
+    this.warnings.add(warning);
   }
 
   close(): Steps<void> {
@@ -117,8 +125,7 @@ export class Cursor {
     const { statement, pragma } = this.#prepared;
     const names = statement.columnNames();
     // SQLite names the column of a pragma that the VFS answers after the answer, or leaves it nameless if there is none.
-    if (pragma && names.length === 1 && (pragma.startsWith('litestream_') || NUMERIC_PRAGMA.test(pragma)))
-      return names[0] === null ? [] : [pragma];
+    if (pragma && names.length === 1 && VFS_PRAGMA.test(pragma)) return names[0] === null ? [] : [pragma];
     return names.map((name) => name ?? '');
   }
 }

@@ -100,6 +100,8 @@ export interface Outcome {
   pages: number;
   hasMore?: boolean;
   truncated?: boolean;
+  /** All of the statement's so far. */
+  warnings?: string[];
   inTransaction?: boolean;
   /** The connection now differs from a new one. */
   isDirty?: boolean;

@@ -167,6 +167,7 @@ export class StatementRunner {
     } finally {
       outcome.columns = cursor.columns;
       if (cursor.isTruncated) outcome.truncated = true;
+      if (cursor.warnings) outcome.warnings = [...cursor.warnings];
     }
     if (mode !== 'cursor' || cursor.isDone) return;
     outcome.hasMore = true;

@@ -1,22 +1,26 @@
 import { ignore } from '../base/async.js';
-import { hasCode, LitetapError } from '../base/errors.js';
+import { LitetapError } from '../base/errors.js';
 import { quoteName, quoteText } from '../sqlite/quoting.js';
 import { splitStatements } from '../sqlite/statements.js';
 import type { SqlValue } from '../sqlite/values.js';
-import { BUILT_INS } from './built-ins.js';
+import { BUILT_INS, C_EXTRAS, EXTRAS } from './built-ins.js';
 import { Failures } from './failures.js';
 import { defineFunction } from './functions/bridge.js';
+import { Registry } from './functions/registry.js';
 import { setHooks } from './hooks.js';
 import { defineModule } from './modules/bridge.js';
 import type { ModuleOwner } from './modules/context.js';
 import { type Definition, missingIn, type Profile } from './profile.js';
+import { repairSchema } from './schema-repair.js';
 import type { Sqlite } from './sqlite.js';
 import { Statement } from './statement.js';
 import { now, type Steps, wait } from './vfs/backend.js';
+import { SqliteError } from './vfs/explain.js';
 import { fileName, type Vfs } from './vfs/vfs.js';
 import { configure, OPEN_READWRITE, pointerAt, withCopy } from './vfs/wa-sqlite.js';
 
 const LIMIT_LENGTH = 0;
+const CONFIG_WRITABLE_SCHEMA = 1011;
 const CONFIG_REAL_DIGITS = 1023;
 /** Names that may be supplied for one statement. */
 const MOST_REPAIRS = 64;
@@ -31,6 +35,7 @@ export class Connection {
   readonly attached: string[] = [];
   readonly #profile: Profile;
   readonly #owner: ModuleOwner;
+  readonly #registry: Registry;
   readonly #modules: (() => void)[] = [];
   /** How to remove the tables that were found for the last statement. */
   readonly #foundTables: (() => void)[] = [];
@@ -74,6 +79,7 @@ export class Connection {
       },
       prepareNested: (sql) => now(this.#compile(sql)),
     };
+    this.#registry = new Registry(this.#owner);
   }
 
   get inTransaction(): boolean {
@@ -86,14 +92,21 @@ export class Connection {
   }
 
   define(definition: Definition): void {
-    if (definition.kind !== 'module') defineFunction(this.#owner, definition);
+    if (definition.kind !== 'module') this.#registry.define(definition);
     else this.#modules.push(defineModule(this.#owner, definition));
   }
 
   /** The caller must finalize it. */
-  prepare(sql: string): Steps<Statement> {
+  *prepare(sql: string): Steps<Statement> {
     for (const remove of this.#foundTables.splice(0)) remove();
-    return this.#repairing(() => this.#compile(sql));
+    const statement = yield* this.#repairing(() => this.#compile(sql));
+    try {
+      this.#registry.checkCollations(sql);
+    } catch (error) {
+      statement.finalize();
+      throw error;
+    }
+    return statement;
   }
 
   /** A statement's first step, at which SQLite may find a new schema and prepare it again. */
@@ -178,16 +191,25 @@ export class Connection {
       authorize,
       find,
     } = this.#profile;
-    if (hasExtras) module._RegisterExtensionFunctions(this.#db);
     if (longestValue) module._sqlite3_limit(this.#db, LIMIT_LENGTH, longestValue);
-    if (realDigits) configure(module, this.#db, CONFIG_REAL_DIGITS, realDigits);
-    for (const definition of [...(isBorrowed ? [] : BUILT_INS), ...definitions]) this.define(definition);
+    if (realDigits) this.#configure(CONFIG_REAL_DIGITS, realDigits);
+    if (hasExtras) {
+      module._RegisterExtensionFunctions(this.#db);
+      for (const [name, count] of C_EXTRAS) this.#registry.note(name, count, false);
+    }
+    for (const ours of isBorrowed ? [] : [...BUILT_INS, ...(hasExtras ? EXTRAS : [])]) {
+      if (ours.kind === 'module') this.define(ours);
+      else defineFunction(this.#owner, ours);
+      if ('count' in ours) this.#registry.note(ours.name, ours.count, ours.isDeterministic);
+    }
+    for (const definition of definitions) this.define(definition);
     setHooks(this.#owner, {
       progress,
       authorize: authorize && ((...action) => (this.#unguardedDepth > 0 ? 'allow' : authorize(...action))),
       collationNeeded: (name) => {
         const found = find?.({ kind: 'collation', name });
         if (found && !(found instanceof Promise)) this.define(found);
+        else this.#registry.standInForCollation(name);
       },
     });
   }
@@ -208,19 +230,57 @@ export class Connection {
     return statement;
   }
 
-  /** Tries `work` again each time that what SQLite says is missing can be supplied. */
+  /** Tries `work` again each time that what SQLite complains of can be mended. */
   *#repairing<T>(work: () => Steps<T>): Steps<T> {
     for (let repairs = 0; ; repairs++) {
+      const { failures } = this.#owner;
+      failures.hasFailedRead = false;
       try {
         return yield* work();
       } catch (error) {
-        if (repairs === MOST_REPAIRS || !hasCode(error, 'SQL_ERROR')) throw error;
-        const missing = missingIn(error);
-        const found = missing && (yield* wait(this.#profile.find?.(missing)));
-        if (!found) throw error;
-        if (found.kind === 'module') this.#foundTables.push(defineModule(this.#owner, found));
-        else this.define(found);
+        // While SQLite skips bad definitions, it would keep a schema that it could read only in part.
+        if (failures.hasFailedRead && this.#configure(CONFIG_WRITABLE_SCHEMA, -1))
+          yield* this.#unloadSchema();
+        const cause = error instanceof LitetapError ? error.cause : undefined;
+        if (repairs === MOST_REPAIRS || !(cause instanceof SqliteError)) throw error;
+        if (!(yield* this.#supply(cause.message)) && !(yield* this.#repairSchema(cause.message))) throw error;
       }
     }
+  }
+
+  *#supply(message: string): Steps<boolean> {
+    const missing = missingIn(message);
+    const found = missing && (yield* wait(this.#profile.find?.(missing)));
+    if (found?.kind === 'module') this.#foundTables.push(defineModule(this.#owner, found));
+    else if (found) this.define(found);
+    return found !== undefined;
+  }
+
+  #repairSchema(message: string): Steps<boolean> {
+    return repairSchema(message, this.#registry, {
+      skipBadDefinitions: (isOn) => this.#configure(CONFIG_WRITABLE_SCHEMA, Number(isOn)),
+      definitions: () => this.unguarded(this.#readDefinitions()),
+    });
+  }
+
+  *#readDefinitions(): Steps<string[]> {
+    const selects = ['main', ...this.attached].map(
+      (schema) =>
+        `select cast(sql as text) from ${quoteName(schema)}.sqlite_schema where rootpage and sql notnull`,
+    );
+    const rows = yield* this.all<[string]>(selects.join(' union '));
+    yield* this.#unloadSchema();
+    return rows.flat();
+  }
+
+  /** It does so as it is prepared, and also stops SQLite from skipping bad definitions. */
+  *#unloadSchema(): Steps<void> {
+    const isSkipping = this.#configure(CONFIG_WRITABLE_SCHEMA, -1);
+    (yield* this.unguarded(this.#compile('pragma writable_schema = reset'))).finalize();
+    this.#configure(CONFIG_WRITABLE_SCHEMA, isSkipping);
+  }
+
+  #configure(option: number, value: number): number {
+    return configure(this.sqlite.module, this.#db, option, value);
   }
 }

@@ -7,6 +7,8 @@ import { NOMEM, OK } from './vfs/wa-sqlite.js';
 /** A callback can give SQLite only a code. Its real error waits here, for the call on that connection to return. */
 export class Failures {
   pending: LitetapError | undefined;
+  /** Whether a read has failed since this was last cleared. */
+  hasFailedRead = false;
 
   constructor(
     readonly sqlite: Sqlite,
@@ -28,6 +30,7 @@ export class Failures {
   /** SQLite carries on past a failed collation and some failed reads, so those count whatever the code. */
   check(code: number): void {
     const cause = this.vfs.takeCause();
+    if (cause) this.hasFailedRead = true;
     const failure = this.pending ?? cause;
     this.pending = undefined;
     if (failure) throw failure;

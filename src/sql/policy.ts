@@ -49,6 +49,7 @@ export function judge(action: number, text: (position: 0 | 1 | 2) => string | un
   if (name === 'litestream_time' && text(1) !== undefined && (text(2) ?? 'main').toLowerCase() !== 'main')
     return refuse('UNSUPPORTED', 'only main can travel in time; attach another point instead');
   if (text(1) === undefined || STATELESS_PRAGMAS.test(name)) return NONE;
+  if (name === 'journal_mode' && text(1)?.toLowerCase() === 'wal' && text(2) !== 'temp') return NONE;
   if (WORKER_WIDE_PRAGMAS.test(name))
     return refuse('UNSUPPORTED', `pragma ${name} cannot be set; see the limits option`);
   if (WRITING_PRAGMAS.test(name) && text(2) !== 'temp') return refuse('READ_ONLY', READ_ONLY_MESSAGE);

@@ -14,7 +14,7 @@ export interface Missing {
 }
 
 /** SQLite has one code for all of these, so only its message tells. */
-export function missingIn({ message }: Error): Missing | undefined {
+export function missingIn(message: string): Missing | undefined {
   const table = /^no such table: (?:([^.]+)\.)?(.+)$/s.exec(message);
   if (table) return { kind: 'table', schema: table[1], name: table[2] as string };
   const call = /^(?:no such function: |wrong number of arguments to function )(.+?)(?:\(\))?$/s.exec(message);

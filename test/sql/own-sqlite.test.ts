@@ -78,3 +78,15 @@ test('a read that failed inside a transaction is tried again', async () => {
   replica.store.intercept = undefined;
   expect(await db.one('select tag from t where id = 1500')).toBe('v1');
 });
+
+test("litestream-vfs's URI parameters are honoured or refused", async () => {
+  const { vfs, connect } = await ownSqlite((await TaggedReplica.create()).store);
+  const open = (parameters: string) => connect(`prod.db?${parameters}&last=`);
+  const db = await open('vfs=litestream&poll_interval=90s&write_enabled=false');
+  expect(await db.one('pragma litestream_poll_interval')).toBe('90000');
+  for (const parameter of ['replica_url=s3://key:secret@other/db', 'write_enabled=true', 'cache_size=1']) {
+    const { message } = await open(`vfs=litestream&${parameter}`).catch(vfs.explain);
+    expect(message).toContain(`${parameter.split('=')[0]} is not supported`);
+    expect(message).not.toContain('secret');
+  }
+});

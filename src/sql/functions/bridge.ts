@@ -51,6 +51,13 @@ export function defineFunction(
   failures.check(withCopy(module, definition.name, create));
 }
 
+export function removeFunction({ failures }: FunctionOwner, name: string, count: number): void {
+  const { module } = failures.sqlite;
+  const remove = (text: number) =>
+    module._sqlite3_create_function(failures.db, text, count, UTF8, 0, 0, 0, 0);
+  failures.check(withCopy(module, name, remove));
+}
+
 function flagsOf(definition: ScalarFunction | AggregateFunction): number {
   const subtypes = definition.kind === 'function' && definition.usesSubtypes ? SUBTYPES : 0;
   return UTF8 | subtypes | (definition.isDeterministic ? DETERMINISTIC | INNOCUOUS : 0);

@@ -6,7 +6,7 @@ import type { ScalarFunction } from './function.js';
 /** NaN becomes NULL. */
 type Body = (x: number, y: number) => number;
 /** Whether the result is a real, the argument itself if that is an integer, or always an integer. */
-type Kind = 'real' | 'rounding' | 'integer';
+type Kind = 'real' | 'rounding' | 'integer' | 'logarithm';
 
 const ofPositive = (body: (x: number) => number) => (x: number) => (x > 0 ? body(x) : Number.NaN);
 /** As C's `pow`, which unlike JavaScript's gives 1 for 1 to an infinite power. */
@@ -39,7 +39,7 @@ const FUNCTIONS: readonly (readonly [name: string, count: number, body: Body, ki
   ['log', 1, ofPositive(Math.log10)],
   ['log10', 1, ofPositive(Math.log10)],
   ['log2', 1, ofPositive(Math.log2)],
-  ['log', 2, (base, x) => (base > 1 && x > 0 ? Math.log(x) / Math.log(base) : Number.NaN)],
+  ['log', 2, (base, x) => (base > 1 && x > 0 ? Math.log(x) / Math.log(base) : Number.NaN), 'logarithm'],
   ['pow', 2, power],
   ['power', 2, power],
   ['mod', 2, (x, y) => x % y],
@@ -50,7 +50,8 @@ const FUNCTIONS: readonly (readonly [name: string, count: number, body: Body, ki
 ];
 
 function compute(args: Arguments, body: Body, kind: Kind | undefined): Result {
-  for (let index = 0; index < args.length; index++) {
+  // SQLite checks only the base of a logarithm, and casts the number.
+  for (let index = 0; index < (kind === 'logarithm' ? 1 : args.length); index++) {
     const type = args.numericType(index);
     if (type !== INTEGER && type !== FLOAT) return null;
     if (type === INTEGER && kind === 'rounding') return { pointer: args.pointer(index) };

@@ -3,7 +3,8 @@ import { NOT_SQLITE } from '../../sqlite/header.js';
 import { READ_ONLY_MESSAGE } from './pragmas.js';
 import { CORRUPT, NOMEM, NOTADB, READONLY, TOOBIG } from './wa-sqlite.js';
 
-const MISSING_MODULE = /no such module: (rtree\w*|geopoly|fts[34]\w*)/i;
+/** Modules that come with SQLite. */
+const UNSUPPORTED_MODULE = /no such module: (rtree\w*|geopoly|fts[34]\w*)/i;
 
 /** What SQLite said; it is the `cause` of our error. */
 export class SqliteError extends Error {
@@ -38,8 +39,17 @@ export function fromSqlite(cause: { readonly code: number; readonly message: str
     case TOOBIG:
       return new LitetapError('LIMIT_EXCEEDED', message, options);
   }
-  if (!MISSING_MODULE.test(message)) return new LitetapError('SQL_ERROR', message, options);
-  const why =
-    'this build of SQLite has no R*Tree, FTS3 or FTS4; other tables can be read, or use `litetap restore`';
-  return new LitetapError('UNSUPPORTED', `${message} (${why})`, options);
+  return new LitetapError(
+    UNSUPPORTED_MODULE.test(message) ? 'UNSUPPORTED' : 'SQL_ERROR',
+    advised(message),
+    options,
+  );
+}
+
+/** Says what to do about something that the application's own SQLite has, and this one lacks. */
+export function advised(message: string): string {
+  if (/^(no such|unknown) (function|collation)/.test(message))
+    return `${message}; supply it with setup (--setup) if it is the application's own`;
+  if (!/^no such module/.test(message)) return message;
+  return `${message}; setup (--setup) cannot add a module, so read this table in a file from \`litetap restore\``;
 }

@@ -28,6 +28,8 @@ export function answerPragma(
       'an exclusive lock would never let go of its snapshot; use a transaction',
     );
   }
+  // SQLite is shown a rollback journal, but Litestream replicates only databases in WAL mode.
+  if (name === 'journal_mode' && (value ?? 'wal').toLowerCase() === 'wal') return 'wal';
   if (!name.startsWith('litestream_')) {
     return value === undefined ? andThen(file.correct(name), (number) => number?.toString()) : undefined;
   }
@@ -47,7 +49,7 @@ export function answerPragma(
   return file.backend.fact(fact);
 }
 
-function parseInterval(value: string | undefined): number | undefined {
+export function parseInterval(value: string | undefined): number | undefined {
   if (value === undefined) return undefined;
   const ms = /^\d+$/.test(value) ? Number(value) : parseDuration(value);
   if (ms) return ms;

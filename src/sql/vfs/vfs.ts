@@ -7,6 +7,7 @@ import { addFunctions } from './functions.js';
 import { answerPragma } from './pragmas.js';
 import { ReplicaFile } from './replica-file.js';
 import { TempFile, type TempSpace } from './temp-file.js';
+import type { UriParameter } from './uri.js';
 import * as sqlite from './wa-sqlite.js';
 
 export const VFS_NAME = 'litestream';
@@ -28,7 +29,7 @@ export interface VfsSettings {
   /** Whether backends answer with promises, which takes an Asyncify or JSPI build. */
   readonly isAsync: boolean;
   readonly tempBytes: number;
-  openBackend(name: string): Eventually<Backend>;
+  openBackend(name: string, parameter: UriParameter): Eventually<Backend>;
   createTemp(): TempStorage;
 }
 
@@ -87,7 +88,12 @@ export class Vfs {
       if (name === 0) return opened(new TempFile(this.#settings.createTemp(), this.#tempSpace), flags);
       if (!(flags & sqlite.OPEN_MAIN_DB)) return sqlite.READONLY;
       const readOnly = (flags & ~(sqlite.OPEN_READWRITE | sqlite.OPEN_CREATE)) | sqlite.OPEN_READONLY;
-      const backend = this.#settings.openBackend(this.#module.UTF8ToString(name));
+      const module = this.#module;
+      const parameter = (key: string) => {
+        const value = sqlite.withCopy(module, key, (text) => module._sqlite3_uri_parameter(name, text));
+        return value ? module.UTF8ToString(value) : undefined;
+      };
+      const backend = this.#settings.openBackend(module.UTF8ToString(name), parameter);
       return andThen(backend, (found) => opened(new ReplicaFile(found), readOnly));
     });
   }

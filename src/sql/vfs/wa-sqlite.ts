@@ -55,6 +55,7 @@ type CName =
   | 'malloc'
   | 'next_stmt'
   | 'set_authorizer'
+  | 'uri_parameter'
   | 'user_data';
 
 /** The C functions that can reach the VFS. */
