@@ -1,31 +1,30 @@
 // The routes, and what every request passes through.
 import { Hono } from 'hono';
 import { messageOf, throwIfAborted } from '../base/errors.js';
+import { quote } from '../service/operations/failure.js';
 import { Guard } from './access/guard.js';
 import { type Env, type Exchange, reply } from './http/exchange.js';
-import { HttpError, quote, toHttpError } from './http/failures.js';
+import { HttpError, toHttpError } from './http/failures.js';
 import { quirksOf, refusalJson } from './libsql/protocol.js';
 import { answerBatch, answerCursor, answerExecute, answerPipeline } from './libsql/routes.js';
+import type { ServerParts } from './parts.js';
 import { ASSETS, answerAsset } from './routes/assets.js';
-import { answerVerify, contentsRoutes } from './routes/backup.js';
+import { answerHistory, answerInfo, answerVerify } from './routes/backup.js';
 import { answerDiff, answerDiffRows, answerFind, answerUndo } from './routes/changes.js';
-import { answerDashboard, answerDashboards, isLive } from './routes/dashboards.js';
-import { answerMetrics, answerReady, answerStatus } from './routes/health.js';
-import { answerLive } from './routes/live.js';
-import { answerQuery } from './routes/query.js';
+import { answerDatabases, answerFleet, answerMetrics, answerReady, answerStatus } from './routes/health.js';
+import { answerDashboard, answerLive, answerQuery, isLive } from './routes/query.js';
 import { answerSnapshot } from './routes/snapshot.js';
-import type { Services } from './services.js';
 
-type Answer = (c: Exchange, services: Services) => Response | Promise<Response>;
+type Answer = (c: Exchange, server: ServerParts) => Response | Promise<Response>;
 /** Throws a refusal, or gives an answer in place of the route's own. */
 type Gate = (c: Exchange) => Response | undefined;
 
 const PROBES = new Set(['/healthz', '/readyz', '/metrics']);
 const IS_LIBSQL = /\/v[123](\/(pipeline|cursor|execute|batch))?$/;
 
-export function createApp(services: Services): Hono<Env> {
-  const { catalog, traffic } = services;
-  const guard = new Guard(services.settings);
+export function createApp(server: ServerParts): Hono<Env> {
+  const { service, traffic, dashboards } = server;
+  const guard = new Guard(server.settings);
   const app = new Hono<Env>();
 
   const anyone: Gate = () => undefined;
@@ -42,9 +41,9 @@ export function createApp(services: Services): Hono<Env> {
 
   const add = (methods: string[], route: string, gate: Gate, answer: Answer, prefix = '') =>
     app.all(prefix + route, (c) =>
-      observe(c, route, services, () => {
+      observe(c, route, server, () => {
         if (methods.includes(c.req.method === 'HEAD' ? 'GET' : c.req.method))
-          return gate(c) ?? answer(c, services);
+          return gate(c) ?? answer(c, server);
         return trusted(c) ?? refuseMethod(c, methods);
       }),
     );
@@ -52,17 +51,17 @@ export function createApp(services: Services): Hono<Env> {
   add(['GET'], '/healthz', anyone, () => reply('{"ok":true}'));
   add(['GET'], '/readyz', anyone, answerReady);
   add(['GET'], '/metrics', trusted, answerMetrics);
-  add(['GET'], '/databases', fresh, async () => reply(JSON.stringify({ databases: await catalog.names() })));
-  add(['GET'], '/dashboards', fresh, answerDashboards);
+  add(['GET'], '/databases', fresh, answerDatabases);
+  add(['GET'], '/dashboards', fresh, () => reply(JSON.stringify({ dashboards })));
   for (const [path, asset] of Object.entries(ASSETS))
     add(['GET'], path, knownHost, (c) => answerAsset(c, asset));
 
-  const prefix = catalog.single ? '' : '/db/:name{.+}';
+  const prefix = service.catalog.isDirectory ? '/db/:name{.+}' : '';
+  if (prefix) add(['GET'], '/fleet', fresh, answerFleet);
   if (prefix) add(['GET'], '/readyz', queued, answerReady, prefix);
   add(['GET', 'POST'], '/query', fresh, answerQuery, prefix);
   add(['GET', 'POST'], '/live', live, answerLive, prefix);
   add(['GET'], '/status', fresh, answerStatus, prefix);
-  const { answerHistory, answerInfo } = contentsRoutes(services);
   add(['GET'], '/history', fresh, answerHistory, prefix);
   add(['GET'], '/info', fresh, answerInfo, prefix);
   add(['POST'], '/verify', fresh, answerVerify, prefix);
@@ -90,7 +89,7 @@ export function createApp(services: Services): Hono<Env> {
       : prefix && '; this is a directory, so routes start with /db/<name>/ (libSQL URLs end in a slash)';
     throw new HttpError(404, 'NOT_FOUND', `there is no route ${quote(c.req.path)}${hint}`);
   };
-  app.notFound((c) => observe(c, 'other', services, () => trusted(c) ?? refusePath(c)));
+  app.notFound((c) => observe(c, 'other', server, () => trusted(c) ?? refusePath(c)));
   return app;
 }
 
@@ -109,7 +108,7 @@ function refuseWebSocket(c: Exchange): never {
 async function observe(
   c: Exchange,
   route: string,
-  { metrics, log, traffic }: Services,
+  { metrics, service: { log }, traffic }: ServerParts,
   answer: () => Response | Promise<Response>,
 ): Promise<Response> {
   const began = performance.now();

@@ -3,25 +3,13 @@ import { readFile, stat } from 'node:fs/promises';
 import { parse } from 'node:path';
 import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import { LitetapError, messageOf } from '../base/errors.js';
+import { invalid, quote } from '../service/operations/failure.js';
+import type { Dashboard, Panel } from '../service/operations/replies.js';
 import { classify, splitStatements } from '../sqlite/statements.js';
-import { invalid, quote } from './http/failures.js';
 
 const VIEWS = ['table', 'number', 'line', 'bars'] as const;
 const MOST_PANELS = 100;
 const LARGEST_FILE = 2 ** 20;
-
-export interface Panel {
-  readonly title: string;
-  readonly sql: string;
-  readonly view: (typeof VIEWS)[number];
-}
-
-export interface Dashboard {
-  /** The file's name, without its folder and extension. */
-  readonly name: string;
-  readonly title: string;
-  readonly panels: readonly Panel[];
-}
 
 export async function readDashboards(paths: readonly string[]): Promise<Dashboard[]> {
   const dashboards: Dashboard[] = [];

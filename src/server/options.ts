@@ -1,14 +1,11 @@
 import { BlockList, isIP } from 'node:net';
 import { environment } from '../base/log.js';
-import { MAX_DELAY, numberOption } from '../base/options.js';
-import { TimeZone } from '../base/time-zone.js';
-import type { DirectoryOptions } from '../directory/api.js';
-import { invalid } from './http/failures.js';
-
-const MIB = 2 ** 20;
+import { numberOption } from '../base/options.js';
+import { invalid } from '../service/operations/failure.js';
+import { delayOption, type ServiceOptions } from '../service/operations/limits.js';
 
 /** Times are in milliseconds and sizes in bytes. docs/server.md has the defaults. */
-export interface ServeOptions extends Omit<DirectoryOptions, 'at'> {
+export interface ServeOptions extends ServiceOptions {
   /** 0 takes a free one. */
   readonly port?: number;
   readonly host?: string;
@@ -18,21 +15,14 @@ export interface ServeOptions extends Omit<DirectoryOptions, 'at'> {
   readonly allowHosts?: readonly string[];
   /** Origins whose pages may call the server, or `*`. */
   readonly cors?: readonly string[];
-  /** Whether the source holds many databases. Default: look. */
-  readonly directory?: boolean;
-  /** A newest transaction that is older than this shows in `/status`, the metrics and the console. */
-  readonly maxAge?: number;
   /** The paths of dashboard files. */
   readonly dashboards?: readonly string[];
   /** Serves each state as a SQLite file, deleted bytes and all. */
   readonly snapshots?: boolean;
   readonly maxBody?: number;
-  readonly maxRows?: number;
   /** Requests that may be running or waiting at once. */
   readonly maxQueue?: number;
   readonly maxLive?: number;
-  /** How long a request waits for its `minTxid`. */
-  readonly txidTimeout?: number;
   /** How long a libSQL stream, and so its transaction, may sit idle. */
   readonly streamTimeout?: number;
   /** How long `close()` waits for requests and transactions. */
@@ -47,7 +37,7 @@ LOOPBACK.addAddress('::1', 'ipv6');
 
 /** The options, checked and with their defaults. */
 export function settle(options: ServeOptions) {
-  const { port = 8080, limits = {} } = options;
+  const { port = 8080 } = options;
   const host = (options.host ?? '127.0.0.1').replace(/^\[(.*)\]$/, '$1');
   const token = (options.token ?? environment('LITETAP_TOKEN'))?.trim() || undefined;
   const cors = (options.cors ?? []).map(toOrigin);
@@ -63,35 +53,19 @@ export function settle(options: ServeOptions) {
   if (!token && cors.includes('*')) {
     throw invalid('CORS for * lets every web page read the database; name the origins, or set LITETAP_TOKEN');
   }
-  const maxQueue = numberOption('maxQueue', options.maxQueue, 256, 1);
-  const maxLive = numberOption('maxLive', options.maxLive, 256);
-  const delay = (name: 'timeout' | `${'txid' | 'stream' | 'drain'}Timeout`, fallback: number, min = 0) =>
-    Math.min(MAX_DELAY, numberOption(name, options[name], fallback, min));
   return {
     port,
     host,
     token,
     cors,
     allowHosts: [host, ...(options.allowHosts ?? []).map(toHostPattern)].map((name) => name.toLowerCase()),
-    maxQueue,
-    maxLive,
-    maxLag: numberOption('maxLag', options.maxLag, Number.POSITIVE_INFINITY),
-    maxAge: options.maxAge === undefined ? undefined : numberOption('maxAge', options.maxAge, 0),
-    timeZone: new TimeZone(options.timeZone).name,
+    maxQueue: numberOption('maxQueue', options.maxQueue, 256, 1),
+    maxLive: numberOption('maxLive', options.maxLive, 256),
+    maxTransactions: options.limits?.connections ?? 128,
     snapshots: options.snapshots ?? false,
-    maxBody: numberOption('maxBody', options.maxBody, MIB, 1),
-    maxRows: numberOption('maxRows', options.maxRows, 100_000, 1),
-    timeout: delay('timeout', 30_000),
-    txidTimeout: delay('txidTimeout', 5000, 1),
-    streamTimeout: delay('streamTimeout', 30_000, 1),
-    drainTimeout: delay('drainTimeout', 10_000),
-    limits: {
-      resultBytes: limits.resultBytes ?? 32 * MIB,
-      workerMemory: limits.workerMemory ?? 256 * MIB,
-      tempBytes: limits.tempBytes ?? 1024 * MIB,
-      connections: limits.connections ?? 128,
-      queuedQueries: limits.queuedQueries ?? maxQueue + maxLive,
-    },
+    maxBody: numberOption('maxBody', options.maxBody, 2 ** 20, 1),
+    streamTimeout: delayOption('streamTimeout', options.streamTimeout, 30_000, 1),
+    drainTimeout: delayOption('drainTimeout', options.drainTimeout, 10_000),
   };
 }
 

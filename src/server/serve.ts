@@ -4,18 +4,17 @@ import { type AddressInfo, isIPv6 } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { sleep } from '../base/async.js';
 import { LitetapError, messageOf } from '../base/errors.js';
-import { createLog } from '../base/log.js';
-import { type Source, storeOf } from '../platform/node/open-replica.js';
+import type { Source } from '../platform/node/open-replica.js';
+import { PANELS_AT_ONCE } from '../service/operations/dashboard.js';
+import { openService } from '../service/operations/service.js';
 import { Traffic } from './access/traffic.js';
 import { createApp } from './app.js';
 import { readDashboards } from './dashboard-file.js';
-import { type Catalog, openCatalog } from './databases/catalog.js';
-import { isProbe } from './libsql/column-types.js';
+import { isProbe, PROBES_AT_ONCE } from './libsql/column-types.js';
 import { Streams } from './libsql/streams.js';
 import { Metrics } from './monitoring/metrics.js';
 import { type ServeOptions, type Settings, settle } from './options.js';
-import { PANELS_AT_ONCE } from './routes/dashboards.js';
-import type { Services } from './services.js';
+import type { ServerParts } from './parts.js';
 
 export type { ServeOptions };
 
@@ -34,37 +33,33 @@ const SLOW_CLIENT_MS = 30_000;
 /** Serves a replica, or a directory of them, over HTTP. docs/server.md is its manual. */
 export async function serve(source?: Source, options: ServeOptions = {}): Promise<RunningServer> {
   const settings = settle(options);
-  const log = createLog(options.logger);
   const metrics = new Metrics();
   const dashboards = await readDashboards(options.dashboards ?? []);
-  const store = await storeOf(source, options.store);
-  let catalog: Catalog | undefined;
-  const release = async () => {
-    await catalog?.close();
-    await store.close?.();
-  };
+  const service = await openService(source, { ...options, ...instrument(options, settings, metrics) });
   try {
-    catalog = await openCatalog(store, { ...options, ...instrument(options, settings, metrics) }, log);
     const [traffic, streams] = [new Traffic(settings), new Streams(settings)];
-    const services = { settings, catalog, dashboards, traffic, streams, metrics, log };
-    const server = await listen(services);
+    const parts = { settings, service, dashboards, traffic, streams, metrics };
+    const server = await listen(parts);
     const { port } = server.address() as AddressInfo;
     const url = `http://${isIPv6(settings.host) ? `[${settings.host}]` : settings.host}:${port}`;
-    log.info('listening', { url, replica: store.url, directory: !catalog.single });
+    service.log.info('listening', { url, replica: service.url, directory: service.catalog.isDirectory });
     let closed: Promise<void> | undefined;
-    return { url, close: () => (closed ??= drain(server, services).finally(release)) };
+    return { url, close: () => (closed ??= drain(server, parts).finally(service.close)) };
   } catch (error) {
-    await release();
+    await service.close();
     throw error;
   }
 }
 
 function instrument(options: ServeOptions, settings: Settings, metrics: Metrics): ServeOptions {
-  const { limits, maxQueue, maxLive } = settings;
+  const { maxTransactions, maxQueue, maxLive } = settings;
   return {
-    // `Streams` keeps the clients to their limit. The rest is for the connections that a request takes for itself.
-    limits: { ...limits, connections: limits.connections + PANELS_AT_ONCE * (maxQueue + maxLive) },
-    fixedPollInterval: true,
+    // `Streams` keeps the clients to their limit of connections.
+    limits: {
+      ...options.limits,
+      queuedQueries: options.limits?.queuedQueries ?? PANELS_AT_ONCE * (maxQueue + maxLive),
+      connections: maxTransactions + PROBES_AT_ONCE,
+    },
     trace(statement) {
       if (isProbe(statement.sql)) return;
       metrics.ran(statement);
@@ -77,8 +72,8 @@ function instrument(options: ServeOptions, settings: Settings, metrics: Metrics)
   };
 }
 
-async function listen(services: Services): Promise<Server> {
-  const { host, port } = services.settings;
+async function listen(parts: ServerParts): Promise<Server> {
+  const { host, port } = parts.settings;
   const server = createServer(
     {
       keepAliveTimeout: KEEP_ALIVE_MS,
@@ -86,7 +81,7 @@ async function listen(services: Services): Promise<Server> {
       headersTimeout: SLOW_CLIENT_MS,
       connectionsCheckingInterval: SLOW_CLIENT_MS / 6,
     },
-    getRequestListener(createApp(services).fetch),
+    getRequestListener(createApp(parts).fetch),
   );
   // Silence is the client's fault only if it has something to read: a query may take longer.
   server.setTimeout(SLOW_CLIENT_MS, (socket) => {
@@ -99,12 +94,17 @@ async function listen(services: Services): Promise<Server> {
     const why = isTaken ? 'it is in use; choose another with --port' : messageOf(cause);
     throw new LitetapError('LOCAL_IO', `cannot listen on port ${port} of ${host}: ${why}`, { cause });
   }
-  server.on('error', (error) => services.log.error('cannot accept a connection', { error: error.message }));
+  server.on('error', (error) =>
+    parts.service.log.error('cannot accept a connection', { error: error.message }),
+  );
   return server;
 }
 
 /** The port stays open meanwhile: a transaction's next statement may come on a new connection. */
-async function drain(server: Server, { traffic, streams, settings, log }: Services): Promise<void> {
+async function drain(
+  server: Server,
+  { traffic, streams, settings, service: { log } }: ServerParts,
+): Promise<void> {
   const work = () => ({ requests: traffic.requests, live: traffic.live, transactions: streams.transactions });
   const deadline = Date.now() + settings.drainTimeout;
   log.info('draining', work());

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createClient } from '@libsql/client/http';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { MemoryStore } from '../support/memory-store.js';
 import { TAGS, TaggedReplica } from '../support/reader.js';
 import { PATIENT, refusal, start } from './client.js';
@@ -112,4 +112,31 @@ test('each database has its own info, diff, dashboard, snapshot and past', async
   expect((await server.send('POST', '/db/x/at/diff/verify')).body).toContain('"status":"sound"');
   const { rows } = await createClient({ url: `${server.url}/at/txid:1/db/x/at/diff/` }).execute(TAGS);
   expect(rows).toMatchObject([{ tag: 'x/at/diff', n: 80 }]);
+});
+
+test('the metrics and the fleet know the age of databases that nobody reads', async () => {
+  const store = new MemoryStore();
+  const [dead, alive] = [await tenant(store, 'dead.db'), await tenant(store, 'alive.db')];
+  await alive.advanceTo(20);
+  const server = await start(store, { maxAge: 100_000 });
+  onTestFinished(() => void vi.useRealTimers());
+  const ages = async (now: number) => {
+    vi.setSystemTime(now);
+    return [await server.metric('databases_too_old'), await server.metric('data_age_seconds')];
+  };
+  expect(await ages(dead.timeOf(1) + 30_000)).toEqual([0, 30]);
+  store.takeCost();
+  expect(await ages(dead.timeOf(1) + 101_000)).toEqual([1, 101]);
+  expect(await server.metric('databases_unchecked')).toBe(0);
+  expect((await server.get('/fleet')).body.databases).toMatchObject([
+    { name: 'alive.db', tooOld: false, gaps: 0 },
+    { name: 'dead.db', tooOld: true, age: 101 },
+  ]);
+  store.takeCost();
+  await server.metric('databases_too_old');
+  expect(store.requests).toEqual([]);
+
+  store.intercept = () => 'STORE_DENIED';
+  await ages(dead.timeOf(1) + 500_000);
+  expect(await server.metric('databases_too_old')).toBe(2);
 });

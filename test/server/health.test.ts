@@ -3,7 +3,9 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { createClient } from '@libsql/client/http';
 import { expect, onTestFinished, test } from 'vitest';
+import { prefixedStore } from '../../src/store/prefixed-store.js';
 import { fixture } from '../support/fixtures.mjs';
+import { MemoryStore } from '../support/memory-store.js';
 import { TAGS, TaggedReplica } from '../support/reader.js';
 import { Client, FOREVER, holdReads, PATIENT, refusal, start } from './client.js';
 
@@ -118,3 +120,36 @@ test('the command logs JSON without secrets or SQL, obeys its flags, and ends cl
   expect(lines.at(-1)?.msg).toBe('stopped');
   expect(JSON.stringify(lines)).not.toMatch(/open-sesame|private_word/);
 });
+
+test.for(['a gap', 'a damaged file'])(
+  'with %s it starts, not ready, and serves the past until it heals',
+  async (fault) => {
+    const store = new MemoryStore();
+    const replica = await TaggedReplica.create(80, { store, prefix: 'app.db/' });
+    await replica.advanceTo(4);
+    if (fault === 'a gap') replica.remove(0, 3, 3);
+    else store.put(replica.key(0, 3), Buffer.from('<html>'));
+    const [single, directory] = [await start(prefixedStore(store, 'app.db')), await start(store)];
+    const each = [
+      [single, ''],
+      [directory, '/db/app.db'],
+    ] as const;
+    for (const [server, base] of each) {
+      expect((await server.get(`${base}/readyz`)).body).toEqual({ ready: false, reason: 'damaged' });
+      expect((await server.post(`${base}/query`, { sql: TAGS })).status).toBe(502);
+      expect((await server.post(`${base}/query`, { sql: TAGS, at: 'txid:2' })).body).toMatchObject(
+        replica.at(2),
+      );
+      expect((await server.post(`${base}/query`, { sql: TAGS })).status).toBe(502);
+      expect((await server.get(`${base}/info`)).status).toBe(200);
+      expect((await server.get(`${base}/history`)).body.points[1].txid).toBe(replica.at(2).txid);
+      expect((await server.get(`${base}/diff?from=txid:1&to=txid:2`)).body.tables).toHaveLength(1);
+      expect((await server.send('POST', `${base}/verify`)).body).toContain('"status":"damaged"');
+    }
+    replica.snapshot();
+    for (const [server, base] of each) {
+      expect((await server.get(`${base}/readyz`)).status).toBe(200);
+      expect((await server.post(`${base}/query`, { sql: TAGS })).body).toMatchObject(replica.at(4));
+    }
+  },
+);

@@ -73,3 +73,35 @@ test('results that clients do not read cannot fill the memory', async () => {
   await server.untilMetric('http_requests_in_flight', 0);
   expect((await server.post('/query', large)).status).toBe(200);
 });
+
+const LARGE = `select zeroblob(${8 * MIB})`;
+const execute = { type: 'execute', stmt: { sql: LARGE } };
+
+test.for([
+  ['/live', { sql: LARGE }],
+  ['/query', { sql: LARGE, format: 'csv' }],
+  ['/v2/pipeline', { requests: [execute, { type: 'close' }] }],
+  ['/v3/cursor', { batch: { steps: [execute] } }],
+  ['/v1/execute', execute],
+])('%s draws on the one budget, and gives it all back', async ([path, body]) => {
+  const server = await start(url, { limits: { resultBytes: 12 * MIB } });
+  const unread = Array.from({ length: 8 }, () => server.begin('POST', path, body));
+  const responses = await Promise.all(unread.map(({ response }) => response));
+  const statuses = responses.map((response) => response.on('error', () => undefined).statusCode);
+  expect(new Set(statuses)).toEqual(new Set([200, 503]));
+  expect(await server.metric('result_bytes')).toBeLessThanOrEqual(8 * 12 * MIB);
+  for (const { leave } of unread) leave();
+  await server.untilMetric('result_bytes', 0);
+});
+
+test('a live query that is waiting holds no rows', async () => {
+  const server = await start(url);
+  await (await server.events('POST', '/live', { sql: `select zeroblob(${MIB})` })).next('result');
+  await server.untilMetric('result_bytes', 0);
+});
+
+test('names that every row repeats count too', async () => {
+  const server = await start(url, { limits: { resultBytes: MIB } });
+  const reply = await server.query(series(10_000, `i as "${'x'.repeat(500_000)}"`));
+  expect(refusal(reply)).toBe('422 LIMIT_EXCEEDED');
+});

@@ -1,5 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
+import { quote } from '../../service/operations/failure.js';
 import {
   type Exchange,
   MIN_TXID_HEADER,
@@ -7,7 +8,7 @@ import {
   TXID_HEADER,
   WARNING_HEADER,
 } from '../http/exchange.js';
-import { HttpError, quote } from '../http/failures.js';
+import { HttpError } from '../http/failures.js';
 import type { Settings } from '../options.js';
 
 const EXPOSED_HEADERS = [

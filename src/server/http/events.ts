@@ -1,46 +1,63 @@
 import { once } from 'node:events';
-import type { ServerResponse } from 'node:http';
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import { type Exchange, whenClosed } from './exchange.js';
 import { toHttpError } from './failures.js';
 
-/** An event at least this often keeps proxies from closing a quiet stream. */
-export const HEARTBEAT_MS = 5000;
+/** An event at least this often keeps proxies from closing a quiet stream, and tells the client that it is alive. */
+const HEARTBEAT_MS = 5000;
 
-/** A reply of server-sent events. Making one sends the headers, so the route returns `RESPONSE_ALREADY_SENT`. */
-export class EventStream {
-  readonly #outgoing: ServerResponse;
-  readonly #gone = new AbortController();
-
-  constructor(c: Exchange) {
-    this.#outgoing = c.env.outgoing;
-    whenClosed(c, () => this.#gone.abort());
-    this.#outgoing.writeHead(200, {
-      'content-type': 'text/event-stream',
-      'cache-control': 'no-store, no-transform',
-      // nginx would hold events back.
-      'x-accel-buffering': 'no',
-    });
-  }
-
-  /** JSON holds no line break, so one `data` line carries it. */
-  send(event: string, json: string, id?: string): void {
-    if (this.#outgoing.writableEnded || this.#outgoing.destroyed) return;
-    this.#outgoing.write(`event: ${event}\n${id ? `id: ${id}\n` : ''}data: ${json}\n\n`);
-  }
-
+export interface Events {
+  /** Resolves once the client has taken it. */
+  send(event: string, json: string, id?: string): Promise<void>;
   /** For an event that the next one of its kind makes up for: a client that is not reading misses it. */
-  offer(event: string, json: string): void {
-    if (!this.#outgoing.writableNeedDrain) this.send(event, json);
-  }
+  offer(event: string, json: () => string): void;
+}
 
-  /** Waits while the client is not reading. */
-  async drained(): Promise<void> {
-    if (this.#outgoing.writableNeedDrain) await once(this.#outgoing, 'drain', { signal: this.#gone.signal });
-  }
-
-  /** Ends the stream once `work` has settled, with an `error` event if it failed. */
-  async endAfter(work: Promise<void>): Promise<void> {
-    await work.catch((error: unknown) => this.send('error', JSON.stringify({ error: toHttpError(error) })));
-    this.#outgoing.end();
-  }
+/**
+ * Answers with the server-sent events of `work`. Up to the first event a failure is an HTTP error, and after it an
+ * `error` event. `heartbeat` is called after the first event, and then every few seconds.
+ */
+export function streamEvents(
+  c: Exchange,
+  work: (events: Events) => Promise<void>,
+  heartbeat: (events: Events) => void,
+): Promise<Response> {
+  const { outgoing } = c.env;
+  const gone = new AbortController();
+  whenClosed(c, () => gone.abort());
+  return new Promise((resolve, reject) => {
+    let timer: ReturnType<typeof setInterval> | undefined;
+    const write = (event: string, json: string, id?: string) => {
+      if (outgoing.writableEnded || outgoing.destroyed) return;
+      if (!timer) {
+        // nginx would hold events back.
+        const headers = { 'cache-control': 'no-store, no-transform', 'x-accel-buffering': 'no' };
+        outgoing.writeHead(200, { 'content-type': 'text/event-stream', ...headers });
+        timer = setInterval(heartbeat, HEARTBEAT_MS, events);
+        queueMicrotask(() => heartbeat(events));
+        resolve(RESPONSE_ALREADY_SENT);
+      }
+      // JSON holds no line break, so one `data` line carries it.
+      outgoing.write(Buffer.from(`event: ${event}\n${id ? `id: ${id}\n` : ''}data: ${json}\n\n`));
+    };
+    const drained = async () => {
+      if (outgoing.writableNeedDrain) await once(outgoing, 'drain', { signal: gone.signal });
+    };
+    const events: Events = {
+      send(...event) {
+        write(...event);
+        return drained();
+      },
+      offer: (event, json) => void (outgoing.writableNeedDrain || write(event, json())),
+    };
+    work(events)
+      .catch((error: unknown) =>
+        timer ? write('error', JSON.stringify({ error: toHttpError(error) })) : reject(error),
+      )
+      .finally(() => {
+        clearInterval(timer);
+        if (timer) outgoing.end();
+        else resolve(RESPONSE_ALREADY_SENT);
+      });
+  });
 }

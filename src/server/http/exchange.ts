@@ -2,10 +2,11 @@
 import type { IncomingMessage } from 'node:http';
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
-import { onAbort } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
-import { HttpError, invalid } from './failures.js';
-import { isRecord } from './values.js';
+import type { Call } from '../../service/operations/call.js';
+import { invalid } from '../../service/operations/failure.js';
+import { isRecord } from '../../service/operations/json.js';
+import { HttpError } from './failures.js';
 
 export interface Env {
   Bindings: HttpBindings;
@@ -19,56 +20,31 @@ export const TRUNCATED_HEADER = 'litetap-truncated';
 export const WARNING_HEADER = 'litetap-warning';
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
-const GONE = new LitetapError('ABORTED', 'the client has gone');
+/** Node would hold a longer string twice until it is sent, once as UTF-8. */
+const LONGEST_STRING = 64 * 1024;
+export const GONE = new LitetapError('ABORTED', 'the client has gone');
 
 /** libSQL clients read an error only if its content type has no charset. */
 export function reply(body: string, status = 200, headers?: Record<string, string>): Response {
-  return new Response(body, {
+  return new Response(body.length > LONGEST_STRING ? Buffer.from(body) : body, {
     status,
     headers: { 'content-type': 'application/json', 'cache-control': 'no-store', ...headers },
   });
 }
 
+/** For an answer that holds none of SQLite's values. */
+export function replyWith({ memory }: Call, answer: object): Response {
+  return reply(memory.keep(JSON.stringify(answer)));
+}
+
 /** For a reply that has no room for warnings in its body. */
 export function warningHeader(warnings: readonly string[] | undefined): Record<string, string> {
-  return warnings ? { [WARNING_HEADER]: warnings.join('. ').replace(/[^ -~]/g, '?') } : {};
+  return warnings?.length ? { [WARNING_HEADER]: warnings.join('. ').replace(/[^ -~]/g, '?') } : {};
 }
 
 export function whenClosed({ env: { outgoing } }: Exchange, then: () => void): void {
   if (outgoing.destroyed) then();
   else outgoing.once('close', then);
-}
-
-/** Aborts if the client leaves before it has its answer, or after `timeout` milliseconds unless that is 0. */
-export function lifetime(c: Exchange, timeout: number): AbortSignal {
-  const controller = new AbortController();
-  const timer = abortAfter(controller, timeout);
-  whenClosed(c, () => {
-    clearTimeout(timer);
-    if (!c.env.outgoing.writableEnded) controller.abort(GONE);
-  });
-  return controller.signal;
-}
-
-/** For one part of a long request: aborts with `outer`, or after `timeout`. Call `clear` when the part is done. */
-export function deadlineOf(outer: AbortSignal, timeout: number): { signal: AbortSignal; clear(): void } {
-  const controller = new AbortController();
-  const timer = abortAfter(controller, timeout);
-  const stopWatching = onAbort(outer, () => controller.abort(outer.reason));
-  return {
-    signal: controller.signal,
-    clear() {
-      clearTimeout(timer);
-      stopWatching();
-    },
-  };
-}
-
-function abortAfter(controller: AbortController, timeout: number) {
-  const message = `the request did not finish within ${timeout} ms (--timeout)`;
-  return timeout > 0
-    ? setTimeout(() => controller.abort(new LitetapError('TIMEOUT', message)), timeout)
-    : undefined;
 }
 
 /** The body, which must be a JSON object whatever its content type says: `curl -d` says it is a form. */

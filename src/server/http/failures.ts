@@ -1,9 +1,7 @@
 import { type ErrorCode, LitetapError } from '../../base/errors.js';
+import { failureOf } from '../../service/operations/failure.js';
 
 type RefusalCode = 'UNAUTHORIZED' | 'FORBIDDEN' | 'NOT_FOUND' | 'STREAM_EXPIRED' | 'INTERNAL';
-
-/** SQLite quotes the SQL, however long. */
-const LONGEST_MESSAGE = 2000;
 
 /** An error as a client sees it. */
 export class HttpError extends Error {
@@ -58,19 +56,5 @@ export function toHttpError(error: unknown): HttpError {
   if (error instanceof HttpError) return error;
   if (!(error instanceof LitetapError))
     return new HttpError(500, 'INTERNAL', 'the server failed; see its log');
-  // The library's advice names its own methods.
-  const message =
-    error.code === 'NEEDS_CONNECTION'
-      ? 'each query stands alone, so a transaction, temp table or setting would not last; use the libSQL protocol for those'
-      : error.message.slice(0, LONGEST_MESSAGE);
-  return new HttpError(STATUS[error.code], error.code, message);
-}
-
-export function invalid(message: string): LitetapError {
-  return new LitetapError('INVALID_ARGUMENT', message);
-}
-
-/** A client's text, short enough for a message. */
-export function quote(text: unknown): string {
-  return JSON.stringify(typeof text === 'object' && text !== null ? '…' : String(text).slice(0, 60));
+  return new HttpError(STATUS[error.code], error.code, failureOf(error).message);
 }

@@ -1,6 +1,7 @@
 // A request's named inputs: those of its query string, and of its JSON body if it is a POST.
+
+import { invalid, quote } from '../../service/operations/failure.js';
 import { type Exchange, readJson } from './exchange.js';
-import { invalid, quote } from './failures.js';
 
 /** Each getter checks its field, and takes the text that a query string gives as well as the JSON value. */
 export class Fields {
@@ -35,6 +36,12 @@ export class Fields {
     throw invalid(`there is no field ${quote(stray)}; there are ${known.join(', ') || 'none'}`);
   }
 
+  /** For a route that passes over the fields that it does not know. */
+  static ofQuery(c: Exchange): Fields {
+    const values = c.req.query();
+    return new Fields(values, new Set(Object.keys(values)));
+  }
+
   /** Undefined for a field that is missing or null. */
   raw(name: string): unknown {
     return this.#values[name] ?? undefined;
@@ -50,6 +57,11 @@ export class Fields {
     const text = this.text(name, meaning);
     if (!text?.trim()) throw invalid(`${name} must be ${meaning}`);
     return text;
+  }
+
+  point(name: string): string | undefined {
+    const value = this.raw(name);
+    return value === undefined ? undefined : pointText(name, value);
   }
 
   /** An array or object, which a query string holds as JSON. */
@@ -85,4 +97,9 @@ export class Fields {
       return number;
     throw invalid(`${name} must be a whole number from ${min} to ${max}`);
   }
+}
+
+export function pointText(name: string, given: unknown): string {
+  if (typeof given === 'string' || typeof given === 'number') return String(given);
+  throw invalid(`${name} must be a time, such as "5 minutes ago", or "txid:<hex>"`);
 }

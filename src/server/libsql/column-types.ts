@@ -3,24 +3,25 @@
 import { LRUCache } from 'lru-cache';
 import { hasCode } from '../../base/errors.js';
 import type { Connection, SqlValue } from '../../client/api.js';
-import type { FixedState } from '../../service/serving/fixed-state.js';
+import { schemaVersion } from '../../replica/schema-version.js';
+import type { Timeline } from '../../replica/timeline.js';
+import type { Call } from '../../service/operations/call.js';
+import { Turns } from '../../service/operations/turns.js';
 import { keywordOf, type Token, tokenize } from '../../sqlite/lexer.js';
 import { classify } from '../../sqlite/statements.js';
-import { Turns } from '../access/turns.js';
 
 /** By column. One that is computed, or declared without a type, has null or nothing. */
 export type DeclaredTypes = readonly (string | null)[];
 
-/** Where a statement ran. */
-export interface Scope {
-  readonly state: FixedState;
-  /** A connection with temp tables or settings of its own, and a name for them that changes when they do. */
-  readonly own?: { readonly connection: Connection; readonly version: string };
+/** A connection with temp tables or settings of its own, and a name for them that changes when they do. */
+export interface OwnConnection {
+  readonly connection: Connection;
+  readonly version: string;
 }
 
 const VIEW = '_litetap_column_types';
 const NONE: DeclaredTypes = [];
-const PROBES_AT_ONCE = 2;
+export const PROBES_AT_ONCE = 2;
 const CACHE = { maxSize: 4 * 2 ** 20, max: 4096 };
 /** After these a string is a value. Elsewhere SQLite may take one for a name. */
 const BEFORE_VALUE = new Set(['=', '<', '>', 'like', 'glob', 'match', 'between', 'and']);
@@ -42,17 +43,19 @@ export class ColumnTypes {
   });
   readonly #probes = new Turns(PROBES_AT_ONCE);
 
-  async of(sql: string, { state, own }: Scope, signal: AbortSignal): Promise<DeclaredTypes> {
+  /** `state` is the one that the statement ran on. */
+  async of(call: Call, sql: string, state: Timeline, own?: OwnConnection): Promise<DeclaredTypes> {
+    const { signal } = call;
     let shape = this.#shapes.get(sql);
     if (shape === undefined) {
       shape = shapeOf(sql);
       this.#shapes.set(sql, shape);
     }
     if (shape === '') return NONE;
-    const key = `${await state.schemaVersion()} ${own?.version} ${shape}`;
+    const key = `${await schemaVersion(state.replica, state.now.view)} ${own?.version} ${shape}`;
     const find = async () => {
       if (own) return probe(own.connection, sql, signal);
-      const connection = await state.handle().connection();
+      const connection = await (await call.handle(state)).connection();
       return probe(connection, sql, signal).finally(() => connection.close());
     };
     return (

@@ -1,9 +1,10 @@
 import { setImmediate as yieldToLoop } from 'node:timers/promises';
-import { LitetapError, throwIfAborted } from '../../base/errors.js';
+import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
+import type { Call } from '../../service/operations/call.js';
+import { invalid, quote } from '../../service/operations/failure.js';
+import { isRecord } from '../../service/operations/json.js';
 import { classify, splitStatements } from '../../sqlite/statements.js';
-import { HttpError, invalid, quote } from '../http/failures.js';
-import { isRecord } from '../http/values.js';
-import type { Settings } from '../options.js';
+import { HttpError } from '../http/failures.js';
 import {
   asMessage,
   asMessages,
@@ -37,27 +38,27 @@ type Answer = () => string | undefined;
 export class Pipeline {
   /** Of the last statement that ran. */
   txid: string | undefined;
+  readonly warnings = new Set<string>();
   readonly #stream: Stream;
-  readonly #settings: Settings;
+  readonly #call: Call;
   readonly #quirks: Quirks;
-  readonly #signal: AbortSignal;
   #size = 0;
   #turnBegan = performance.now();
   /** The statement that went to the past, until a query has read there. */
   #unusedTrip: Step | undefined;
 
-  constructor(stream: Stream, settings: Settings, quirks: Quirks, signal: AbortSignal) {
+  constructor(stream: Stream, call: Call, quirks: Quirks) {
     this.#stream = stream;
-    this.#settings = settings;
+    this.#call = call;
     this.#quirks = quirks;
-    this.#signal = signal;
   }
 
   /** Each request's result in JSON. One that fails does not stop the rest. */
   async answer(requests: readonly Message[]): Promise<string[]> {
     checkCount(requests.reduce((count, { batch }) => count + 1 + stepsIn(batch), 0));
     const answers: (Answer | Failure)[] = [];
-    for (const request of requests) answers.push(await this.#answer(request).catch(asFailure));
+    for (const request of requests)
+      answers.push(await this.#answer(request).catch((error) => this.#asFailure(error)));
     await this.finish();
     return answers.map((answer, i) => {
       try {
@@ -89,17 +90,17 @@ export class Pipeline {
       await this.#giveWay();
       const statement = asMessage(given, 'stmt');
       const sql = this.#stream.sqlOf(statement);
-      const options = { signal: this.#signal, timeout: 0, maxRows: this.#settings.maxRows };
-      const result = await this.#stream.run(sql, decodeArguments(statement), options);
+      const result = await this.#stream.run(this.#call, sql, decodeArguments(statement));
       this.txid = result.txid;
-      const encoded = encode(result, statement.want_rows !== false, this.#quirks);
+      for (const warning of result.warnings ?? []) this.warnings.add(warning);
+      const encoded = encode(result, statement.want_rows !== false, this.#quirks, this.#call.memory);
       this.#spend(encoded.rows.reduce((size, row) => size + row.length, encoded.cols.length));
       const step = { result: encoded };
       const { travels, isQuery } = classify(sql);
       if (travels || isQuery) this.#unusedTrip = travels && this.#stream.isTravelling ? step : undefined;
       return step;
     } catch (error) {
-      return { error: asFailure(error) };
+      return { error: this.#asFailure(error) };
     }
   }
 
@@ -112,8 +113,7 @@ export class Pipeline {
     const trip = this.#unusedTrip;
     if (!trip || !(this.#stream.isClosed || this.#quirks.dropsStreams)) return;
     Object.assign(trip, { result: undefined, error: invalid(TRIP_WOULD_END) });
-    if (!this.#stream.isClosed)
-      await this.#stream.run("pragma litestream_time = 'latest'", [], { signal: this.#signal });
+    if (!this.#stream.isClosed) await this.#stream.run(this.#call, "pragma litestream_time = 'latest'", []);
   }
 
   async #answer(request: Message): Promise<Answer> {
@@ -140,7 +140,7 @@ export class Pipeline {
       }
       case 'describe': {
         await this.#giveWay();
-        const description = await stream.describe(stream.sqlOf(request), { signal: this.#signal });
+        const description = await stream.describe(this.#call, stream.sqlOf(request));
         const json = descriptionJson(description);
         this.#spend(json.length);
         return known(`"result":${json}`);
@@ -158,17 +158,23 @@ export class Pipeline {
     }
   }
 
+  /** A server that is too busy says so with a 503, which balancers try elsewhere. That would end a stream's state. */
+  #asFailure(error: unknown): Failure {
+    if (hasCode(error, 'BUSY') && this.#call.memory.wasRefused && !this.#stream.hasState) throw error;
+    return asFailure(error);
+  }
+
   /** Statements that fail before they reach a worker would otherwise hold the event loop, and the timeout with it. */
   async #giveWay(): Promise<void> {
     if (performance.now() - this.#turnBegan > LONGEST_TURN_MS) {
       await yieldToLoop();
       this.#turnBegan = performance.now();
     }
-    throwIfAborted(this.#signal);
+    throwIfAborted(this.#call.signal);
   }
 
   #spend(size: number): void {
-    const { resultBytes } = this.#settings.limits;
+    const { resultBytes } = this.#call.limits;
     if (this.#size + size > resultBytes) {
       const message = `the results of one request are over the limit of ${resultBytes} bytes (--max-result)`;
       throw new LitetapError('LIMIT_EXCEEDED', message);

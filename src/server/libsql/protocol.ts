@@ -4,12 +4,14 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { LitetapError } from '../../base/errors.js';
 import type { Description, Parameter, Parameters, Result, SqlValue } from '../../client/api.js';
 import { numberText, toBase64 } from '../../output/cells.js';
-import { type HttpError, invalid, quote, toHttpError } from '../http/failures.js';
-import { fromBase64, fromDigits, isRecord } from '../http/values.js';
+import { invalid, quote } from '../../service/operations/failure.js';
+import { fromBase64, fromDigits, isRecord } from '../../service/operations/json.js';
+import type { Reservation } from '../../service/operations/memory.js';
+import { type HttpError, toHttpError } from '../http/failures.js';
 import { type DeclaredTypes, fitTo } from './column-types.js';
-import type { Typed } from './stream.js';
 
 export type Message = Record<string, unknown>;
+export type Typed<T> = T & { readonly types: DeclaredTypes };
 
 const DEEPEST_CONDITION = 32;
 /** Clients know these by SQLite's names. */
@@ -124,11 +126,19 @@ function toColumns(names: readonly string[], types: DeclaredTypes) {
   return names.map((name, i) => ({ name, decltype: types[i] ?? null }));
 }
 
-export function encode(result: Typed<Result<SqlValue[]>>, wantsRows: boolean, quirks: Quirks): Encoded {
+export function encode(
+  result: Typed<Result<SqlValue[]>>,
+  wantsRows: boolean,
+  quirks: Quirks,
+  memory: Reservation,
+): Encoded {
   const { columns, rows, types, stats } = result;
   return {
     cols: JSON.stringify(toColumns(columns, fitTo(types, rows))),
-    rows: wantsRows ? rows.map((row) => `[${row.map((value) => encodeValue(value, quirks)).join()}]`) : [],
+    rows: memory.encode(
+      wantsRows ? rows : [],
+      (row) => `[${row.map((value) => encodeValue(value, quirks)).join()}]`,
+    ),
     durationMs: stats.durationMs,
   };
 }

@@ -1,16 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { hasCode, LitetapError } from '../../base/errors.js';
 import type { Target } from '../../base/point.js';
-import type { Database, Description, Parameters, QueryOptions, Result, SqlValue } from '../../client/api.js';
+import { formatTxid } from '../../base/txid.js';
+import type { Description, Parameters, SqlValue } from '../../client/api.js';
 import type { DedicatedConnection } from '../../client/dedicated.js';
-import { FixedState } from '../../service/serving/fixed-state.js';
+import { type Moment, Timeline } from '../../replica/timeline.js';
+import type { Call } from '../../service/operations/call.js';
+import { invalid } from '../../service/operations/failure.js';
+import { atPoint } from '../../service/operations/points.js';
+import type { Answer } from '../../service/operations/replies.js';
 import { keywordOf, tokenize } from '../../sqlite/lexer.js';
 import { classify } from '../../sqlite/statements.js';
-import { atPoint } from '../databases/points.js';
-import { invalid } from '../http/failures.js';
-import type { DeclaredTypes } from './column-types.js';
-import type { Message } from './protocol.js';
-import type { Streams } from './streams.js';
+import type { ColumnTypes, DeclaredTypes } from './column-types.js';
+import type { Message, Typed } from './protocol.js';
 
 const MOST_STORED_SQL = 256 * 1024;
 const STORED_SQL_OVERHEAD = 64;
@@ -18,34 +20,37 @@ const STORED_SQL_OVERHEAD = 64;
 const BEGIN_WORDS = new Set(['begin', 'deferred', 'immediate', 'exclusive', 'transaction', 'readonly', ';']);
 const TRANSACTION_CONTROL = new Set(['begin', 'commit', 'end', 'rollback', 'release']);
 
-type Options = QueryOptions & { readonly signal: AbortSignal };
-export type Typed<T> = T & { readonly types: DeclaredTypes };
+/** What the streams of one server share. */
+export interface StreamHost {
+  readonly columnTypes: ColumnTypes;
+  /** Counts a stream's connection against the limit, until the returned function is called. */
+  admitConnection(): () => void;
+}
 
 /** One client's session. It takes a connection only once it has state to keep. */
 export class Stream {
   isClosed = false;
   /** The part of the URL that names the database and the point. */
   readonly address: string;
-  /** The replica's own handle, which always follows. */
-  readonly db: Database;
   /** The point in the URL. */
   readonly at: Target;
-  readonly #streams: Streams;
+  readonly #streams: StreamHost;
+  readonly #releaseDatabase: () => void;
   readonly #stored = new Map<number, string>();
   #storedSize = 0;
   /** At the latest point, this stream's alone, so that it may travel. At another, that of its connection. */
-  #handle: Database | undefined;
+  #timeline: Timeline | undefined;
   #connection: DedicatedConnection | undefined;
   #releaseConnection: (() => void) | undefined;
   /** Changes whenever the connection's temp tables may have. */
   #tempVersion = '';
   /** The state of the transaction that the client has begun and not ended. */
-  #snapshot: { readonly txid: string; readonly state: FixedState } | undefined;
+  #snapshot: { readonly txid: string; readonly moment: Moment } | undefined;
 
-  constructor(streams: Streams, address: string, db: Database, at: Target) {
+  constructor(streams: StreamHost, address: string, at: Target, releaseDatabase: () => void) {
     this.#streams = streams;
     this.address = address;
-    this.db = db;
+    this.#releaseDatabase = releaseDatabase;
     this.at = at;
   }
 
@@ -59,7 +64,7 @@ export class Stream {
 
   /** Whether SQL has taken it to the past. */
   get isTravelling(): boolean {
-    return this.at.kind === 'latest' && (this.#handle?.status().travelling ?? false);
+    return this.at.kind === 'latest' && (this.#timeline?.status().travelling ?? false);
   }
 
   /** Whether a new stream would answer differently. */
@@ -68,7 +73,7 @@ export class Stream {
     return isInUse || this.#stored.size > 0 || this.isTravelling;
   }
 
-  run(sql: string, params: Parameters, options: Options): Promise<Typed<Result<SqlValue[]>>> {
+  run(call: Call, sql: string, params: Parameters): Promise<Typed<Answer<SqlValue>>> {
     const { verb, isQuery, travels } = classify(sql);
     if (travels && this.at.kind !== 'latest')
       throw invalid('the point in this URL holds for every statement; connect without it to travel by SQL');
@@ -76,25 +81,27 @@ export class Stream {
       verb === 'begin' &&
       [...tokenize(sql)].every((token) => BEGIN_WORDS.has(keywordOf(token) ?? token.text));
     const snapshot = TRANSACTION_CONTROL.has(verb) ? undefined : this.#snapshot;
-    return this.#using(options.signal, async (handle, current) => {
-      if (isBegin) await this.#connect(handle);
-      const before = this.#snapshot?.state ?? current();
+    return this.#using(call, async (timeline) => {
+      if (isBegin) await this.#connect(call, timeline);
+      const before = this.#snapshot?.moment ?? timeline.now;
       if (!isQuery || verb === 'pragma') this.#tempVersion = '';
-      const result = await this.#query(handle, isBegin ? 'begin' : sql, params, options);
+      const result = await this.#query(call, timeline, isBegin ? 'begin' : sql, params);
       // SQLite rolls back by itself after some errors, and a client may not notice.
       if (snapshot && result.txid !== snapshot.txid)
         throw new LitetapError('SNAPSHOT_EXPIRED', 'an earlier error ended the transaction; begin another');
-      const state = before.position.txid === result.txid ? before : current();
-      this.#snapshot = this.inTransaction ? { txid: result.txid, state } : snapshot;
-      return { ...result, types: await this.#typesOf(sql, state, options.signal) };
+      const moment = formatTxid(before.view.txid) === result.txid ? before : timeline.now;
+      this.#snapshot = this.inTransaction ? { txid: result.txid, moment } : snapshot;
+      return { ...result, types: await this.#typesOf(call, sql, Timeline.fixed(timeline.replica, moment)) };
     });
   }
 
-  describe(sql: string, options: Options): Promise<Typed<Description>> {
-    return this.#using(options.signal, async (handle, current) => ({
-      ...(await (this.#connection ?? handle).describe(sql, options)),
-      types: await this.#typesOf(sql, this.#snapshot?.state ?? current(), options.signal),
-    }));
+  describe(call: Call, sql: string): Promise<Typed<Description>> {
+    return this.#using(call, async (timeline) => {
+      const on = this.#connection ?? (await call.handle(timeline));
+      const description = await on.describe(sql, { signal: call.signal });
+      const state = Timeline.fixed(timeline.replica, this.#snapshot?.moment ?? timeline.now);
+      return { ...description, types: await this.#typesOf(call, sql, state) };
+    });
   }
 
   /** The text that a message gives, or names. */
@@ -130,49 +137,38 @@ export class Stream {
     this.isClosed = true;
     void this.#connection?.close();
     this.#releaseConnection?.();
+    this.#releaseDatabase();
     this.#connection = undefined;
     this.#releaseConnection = undefined;
   }
 
-  async #using<T>(
-    signal: AbortSignal,
-    work: (handle: Database, current: () => FixedState) => Promise<T>,
-  ): Promise<T> {
-    const on = (handle: Database) => FixedState.watching(handle, (current) => work(handle, current));
-    if (this.at.kind === 'latest') this.#handle ??= await this.db.at('latest', { signal });
-    return this.#handle ? on(this.#handle) : atPoint(this.db, this.at, { signal }, on);
+  async #using<T>(call: Call, work: (timeline: Timeline) => Promise<T>): Promise<T> {
+    if (this.at.kind === 'latest')
+      this.#timeline ??= await (await call.open()).timelineAt(this.at, call.signal);
+    return this.#timeline ? work(this.#timeline) : atPoint(call, this.at, work);
   }
 
-  #typesOf(sql: string, state: FixedState, signal: AbortSignal): Promise<DeclaredTypes> {
+  #typesOf(call: Call, sql: string, state: Timeline): Promise<DeclaredTypes> {
     const connection = this.#connection;
-    if (!connection?.isDirty) return this.#streams.columnTypes.of(sql, { state }, signal);
+    if (!connection?.isDirty) return this.#streams.columnTypes.of(call, sql, state);
     this.#tempVersion ||= randomUUID();
-    return this.#streams.columnTypes.of(
-      sql,
-      { state, own: { connection, version: this.#tempVersion } },
-      signal,
-    );
+    return this.#streams.columnTypes.of(call, sql, state, { connection, version: this.#tempVersion });
   }
 
-  async #query(
-    handle: Database,
-    sql: string,
-    params: Parameters,
-    options: Options,
-  ): Promise<Result<SqlValue[]>> {
-    const all = { ...options, rowMode: 'array', integers: 'bigint' } as const;
+  async #query(call: Call, timeline: Timeline, sql: string, params: Parameters): Promise<Answer<SqlValue>> {
     try {
-      return await (this.#connection ?? handle).query<SqlValue[]>(sql, params, all);
+      const on = this.#connection ?? (await call.handle(timeline));
+      return await on.query<SqlValue[]>(sql, params, call.statement());
     } catch (error) {
       if (!hasCode(error, 'NEEDS_CONNECTION')) throw error;
-      return (await this.#connect(handle)).query<SqlValue[]>(sql, params, all);
+      return (await this.#connect(call, timeline)).query<SqlValue[]>(sql, params, call.statement());
     }
   }
 
-  async #connect(handle: Database): Promise<DedicatedConnection> {
+  async #connect(call: Call, timeline: Timeline): Promise<DedicatedConnection> {
     this.#releaseConnection ??= this.#streams.admitConnection();
-    this.#connection ??= (await handle.connection()) as DedicatedConnection;
-    this.#handle = handle;
+    this.#connection ??= (await (await call.handle(timeline)).connection()) as DedicatedConnection;
+    this.#timeline = timeline;
     return this.#connection;
   }
 }

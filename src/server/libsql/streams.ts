@@ -4,7 +4,7 @@ import { LitetapError } from '../../base/errors.js';
 import { HttpError } from '../http/failures.js';
 import type { Settings } from '../options.js';
 import { ColumnTypes } from './column-types.js';
-import type { Stream } from './stream.js';
+import type { Stream, StreamHost } from './stream.js';
 
 /** Streams without a connection that may wait for their next request. Clients often leave them unclosed. */
 const MOST_LIGHT_STREAMS = 1024;
@@ -17,7 +17,7 @@ const BATON_LENGTH = 32;
  * A stream with no state of its own is not kept. Its baton says so, and opens a new one at any time and on any
  * server, since some clients never open a second stream.
  */
-export class Streams {
+export class Streams implements StreamHost {
   readonly columnTypes = new ColumnTypes();
   readonly #settings: Settings;
   readonly #parked = new Map<string, { stream: Stream; timer: ReturnType<typeof setTimeout> }>();
@@ -34,9 +34,8 @@ export class Streams {
     return [...this.#parked.values()].filter(({ stream }) => stream.inTransaction).length;
   }
 
-  /** Counts a stream's connection against the limit, until the returned function is called. */
   admitConnection(): () => void {
-    if (this.#connections >= this.#settings.limits.connections)
+    if (this.#connections >= this.#settings.maxTransactions)
       throw new LitetapError('BUSY', 'too busy: too many transactions are open (--max-transactions)');
     this.#connections++;
     return () => void this.#connections--;

@@ -1,57 +1,77 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { HealthState, StatementTrace, Stats } from '../../client/api.js';
+import type { HealthState, StatementTrace } from '../../client/api.js';
+import type { Replica } from '../../replica/replica.js';
+import type { Service } from '../../service/operations/service.js';
+import { isFollowed, isTooOld } from '../../service/operations/survey.js';
+import { pendingPages } from '../../sql/vfs/session.js';
 import type { RequestTrace } from '../../store/reliable-store.js';
-import type { Totals } from '../databases/catalog.js';
 
 const STATES: readonly HealthState[] = ['following', 'stalled', 'unreachable', 'restarted'];
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
 
-/** The server at the moment of a scrape. */
-export interface Reading extends Totals {
-  /** No label names one: a thousand tenants must not mean a thousand series. */
-  readonly databases: readonly Stats[];
-  readonly maxAge: number | undefined;
-  readonly tooOld: number;
+/** The work that the server has in hand. */
+export interface Load {
   readonly requests: number;
   readonly live: number;
   readonly transactions: number;
 }
 
+/** The server at the moment of a scrape. No label names a database: a thousand must not mean a thousand series. */
+interface Reading extends Load, Service {
+  readonly followed: readonly Replica[];
+  readonly ages: readonly (number | undefined)[];
+}
+
 type Figure = [name: string, help: string, read: (reading: Reading) => number];
 
-const worst = (read: (stats: Stats) => number) => (r: Reading) => Math.max(0, ...r.databases.map(read));
+const isKnown = (age: number | undefined): age is number => Number.isFinite(age);
+const worstSeconds = (times: readonly number[]) => times.reduce((a, b) => Math.max(a, b), 0) / 1000;
 
 const GAUGES: readonly Figure[] = [
-  ['lag_seconds', 'Time since the last poll that left us up to date.', worst((s) => s.lag)],
+  [
+    'lag_seconds',
+    'Time since the last poll that left us up to date.',
+    (r) => worstSeconds(r.followed.map(({ health }) => health.lag)),
+  ],
   [
     'data_age_seconds',
     'Time since the newest transaction was replicated.',
-    worst((s) => (Date.now() - Date.parse(s.dataTime)) / 1000),
+    (r) => worstSeconds(r.ages.filter(isKnown)),
   ],
   [
     'max_age_seconds',
     'The most that --max-age allows.',
-    (r) => (r.maxAge ?? Number.POSITIVE_INFINITY) / 1000,
+    (r) => (r.limits.maxAge ?? Number.POSITIVE_INFINITY) / 1000,
   ],
-  ['databases_too_old', 'Databases whose newest transaction is past --max-age.', (r) => r.tooOld],
-  ['cache_bytes', 'Bytes in the page cache.', (r) => r.cacheBytes],
-  ['cache_limit_bytes', 'The most that the page cache may hold.', (r) => r.cacheSize],
+  [
+    'databases_too_old',
+    'Databases whose newest transaction is past --max-age, or cannot be read.',
+    (r) => r.ages.filter((age) => age !== undefined && isTooOld(age, r.limits)).length,
+  ],
+  [
+    'databases_unchecked',
+    'Databases whose age is not known.',
+    (r) => r.ages.filter((age) => !isKnown(age)).length,
+  ],
+  ['cache_bytes', 'Bytes in the page cache.', (r) => r.runtime.resources.cache.bytes],
+  ['cache_limit_bytes', 'The most that the page cache may hold.', (r) => r.runtime.resources.cache.size],
   [
     'pending_pages',
     'Pages changed since open transactions began.',
-    (r) => r.databases.reduce((sum, s) => sum + s.pendingPages, 0),
+    (r) => r.followed.reduce((sum, replica) => sum + pendingPages(replica), 0),
   ],
-  ['workers', 'Worker threads.', (r) => r.workers],
-  ['queued_queries', 'Statements waiting for a worker.', (r) => r.queuedQueries],
+  ['workers', 'Worker threads.', (r) => r.runtime.pool.size],
+  ['queued_queries', 'Statements waiting for a worker.', (r) => r.runtime.pool.queued],
   ['http_requests_in_flight', 'Requests running or waiting.', (r) => r.requests],
   ['live_queries', 'Open live queries.', (r) => r.live],
   ['open_transactions', 'libSQL transactions waiting for their next request.', (r) => r.transactions],
+  ['result_bytes', 'Memory of results that are being built or sent.', (r) => r.memory.used],
   ['resident_memory_bytes', 'Memory of the whole process.', () => process.memoryUsage.rss()],
 ];
 
 const TOTALS: readonly Figure[] = [
-  ['cache_hits_total', 'Pages found in the cache.', (r) => r.cacheHits],
-  ['cache_misses_total', 'Pages not found in the cache.', (r) => r.cacheMisses],
+  ['cache_hits_total', 'Pages found in the cache.', (r) => r.catalog.totals().cacheHits],
+  ['cache_misses_total', 'Pages not found in the cache.', (r) => r.catalog.totals().cacheMisses],
 ];
 
 export class Metrics {
@@ -106,14 +126,16 @@ export class Metrics {
     if (error) this.#storeErrors.inc({ operation });
   }
 
-  render(reading: Reading): Promise<string> {
+  render(service: Service, load: Load): Promise<string> {
+    const followed = [...service.catalog.opened().values()].map(({ replica }) => replica).filter(isFollowed);
+    const reading = { ...service, ...load, followed, ages: service.survey.ages() };
     for (const { gauge, read } of this.#gauges) gauge.set(read(reading));
     for (const { counter, read } of this.#totals) {
       counter.reset();
       counter.inc(read(reading));
     }
     for (const state of STATES)
-      this.#states.set({ state }, reading.databases.filter((s) => s.state === state).length);
+      this.#states.set({ state }, followed.filter(({ health }) => health.state === state).length);
     return this.#registry.metrics();
   }
 

@@ -1,73 +1,75 @@
-import { untilAborted } from '../../base/async.js';
-import type { Database, Status } from '../../client/api.js';
-import { type Exchange, lifetime, reply } from '../http/exchange.js';
-import { toHttpError } from '../http/failures.js';
-import type { Settings } from '../options.js';
-import type { Services } from '../services.js';
+import { randomUUID } from 'node:crypto';
+import { ignore, within } from '../../base/async.js';
+import type { Timeline } from '../../replica/timeline.js';
+import { status } from '../../service/operations/backup.js';
+import type { Call } from '../../service/operations/call.js';
+import { isDamage } from '../../service/operations/catalog.js';
+import type { Fleet, ReplicaStatus } from '../../service/operations/replies.js';
+import { type Exchange, reply, replyWith } from '../http/exchange.js';
+import { startCall } from '../http/request.js';
+import type { ServerParts } from '../parts.js';
 
-/** Probes are impatient, and a poll that hangs shows in the lag. */
-const CATCH_UP_MS = 800;
+/** Tells a client that the server has been restarted. */
+const INSTANCE = randomUUID();
+/** How long a scrape waits for the ages of databases that nobody is reading. The next one has the rest. */
+const SURVEY_MS = 3000;
 
-async function healthOf(db: Database): Promise<Status> {
-  return untilAborted(db.health(), AbortSignal.timeout(CATCH_UP_MS)).catch(() => db.status());
+export async function statusJson(
+  call: Call,
+  { settings }: ServerParts,
+  timeline?: Timeline,
+): Promise<string> {
+  const facts = { ...(await status(call, timeline)), snapshots: settings.snapshots, instance: INSTANCE };
+  return JSON.stringify(facts satisfies ReplicaStatus);
 }
 
-const ageOf = ({ dataTime }: Status) => Date.now() - Date.parse(dataTime);
-
-/** A transaction dated far ahead would hide a dead Litestream until that date. */
-const isTooOld = (age: number, { maxAge }: Settings) => maxAge !== undefined && Math.abs(age) > maxAge;
-
-/** The age is the replica's, even if `handle` is in the past. */
-export async function statusJson(db: Database, settings: Settings, handle = db): Promise<string> {
-  const age = ageOf(await healthOf(db));
-  const stats = handle.stats();
-  const { maxAge, timeZone, snapshots } = settings;
-  return JSON.stringify({
-    url: db.url,
-    ...stats,
-    lastError: stats.lastError ? toHttpError(stats.lastError) : null,
-    age: age / 1000,
-    maxAge: maxAge === undefined ? null : maxAge / 1000,
-    tooOld: isTooOld(age, settings),
-    timeZone,
-    snapshots,
-  });
+export async function answerStatus(c: Exchange, server: ServerParts): Promise<Response> {
+  return reply(await statusJson(startCall(c, server), server));
 }
 
-export async function answerStatus(c: Exchange, { catalog, settings }: Services): Promise<Response> {
-  const db = await catalog.get(c.req.param('name'), lifetime(c, settings.timeout));
-  return reply(await statusJson(db, settings));
+export async function answerDatabases(c: Exchange, server: ServerParts): Promise<Response> {
+  const { catalog } = server.service;
+  return replyWith(startCall(c, server), { databases: catalog.isDirectory ? await catalog.names() : null });
+}
+
+export async function answerFleet(c: Exchange, server: ServerParts): Promise<Response> {
+  const { catalog, survey } = server.service;
+  const call = startCall(c, server);
+  return replyWith(call, {
+    databases: await survey.entries(await catalog.names(), call.signal),
+  } satisfies Fleet);
 }
 
 /**
  * It needs no token, so it holds no message, which might name the bucket. A directory is ready whatever one of its
  * databases does: every server would see the same, and all the others would be taken down with it.
  */
-export async function answerReady(c: Exchange, { catalog, settings, traffic }: Services): Promise<Response> {
+export async function answerReady(c: Exchange, server: ServerParts): Promise<Response> {
+  const { service, traffic } = server;
   const verdict = (reason: string | undefined, facts?: object) =>
     reply(JSON.stringify({ ready: !reason, reason, ...facts }), reason ? 503 : 200);
   if (traffic.draining.aborted) return verdict('draining');
-  const name = c.req.param('name');
-  const db = name === undefined ? catalog.single : await catalog.get(name, lifetime(c, settings.timeout));
-  if (!db) return verdict(undefined);
-  const { state, lag } = await healthOf(db);
-  const reason = state === 'stalled' ? 'stalled' : lag * 1000 > settings.maxLag ? 'lagging' : undefined;
-  return verdict(reason, { state, lag });
+  const call = startCall(c, server);
+  if (service.catalog.isDirectory && !call.database) return verdict(undefined);
+  try {
+    const { state, lag } = await status(call);
+    const isLagging = lag * 1000 > service.limits.maxLag;
+    return verdict(state === 'stalled' ? 'stalled' : isLagging ? 'lagging' : undefined, { state, lag });
+  } catch (error) {
+    // Without a present, the one database can only have been damaged at the start.
+    if (isDamage(error) || !call.database) return verdict('damaged');
+    throw error;
+  }
 }
 
-export async function answerMetrics(_c: Exchange, services: Services): Promise<Response> {
-  const { settings, catalog, metrics, traffic, streams } = services;
+export async function answerMetrics(c: Exchange, server: ServerParts): Promise<Response> {
+  const { service, metrics } = server;
   // Otherwise an idle server's lag would grow while its polling rests.
-  if (catalog.single) await healthOf(catalog.single);
-  const databases = catalog.active().map((db) => db.stats());
-  const text = await metrics.render({
-    ...catalog.totals(),
-    databases,
-    maxAge: settings.maxAge,
-    tooOld: databases.filter((stats) => isTooOld(ageOf(stats), settings)).length,
-    requests: traffic.requests,
-    live: traffic.live,
-    transactions: streams.transactions,
+  if (!service.catalog.isDirectory) await status(startCall(c, server)).catch(ignore);
+  await within(service.survey.update(), undefined, SURVEY_MS).catch(ignore);
+  const { traffic, streams } = server;
+  const load = { requests: traffic.requests, live: traffic.live, transactions: streams.transactions };
+  return new Response(await metrics.render(service, load), {
+    headers: { 'content-type': metrics.contentType },
   });
-  return new Response(text, { headers: { 'content-type': metrics.contentType } });
 }

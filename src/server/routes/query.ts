@@ -1,26 +1,36 @@
-import type { Target } from '../../base/point.js';
-import type { Database, Parameters, SqlValue } from '../../client/api.js';
+// Queries and dashboards, once or as a stream of server-sent events.
+import { ignore } from '../../base/async.js';
+import type { SqlValue } from '../../client/api.js';
 import { cellOf } from '../../output/cells.js';
 import { csvFormatter } from '../../output/csv.js';
 import { jsonFormatter, ndjsonFormatter } from '../../output/json.js';
-import { classify } from '../../sqlite/statements.js';
-import { firstRows, type Rows } from '../databases/first-rows.js';
-import { assertNotBefore, atPoint, atPoints, catchUp, minTxidOf, PointReader } from '../databases/points.js';
+import type { Timeline } from '../../replica/timeline.js';
+import type { Call } from '../../service/operations/call.js';
+import { liveDashboard, runDashboard } from '../../service/operations/dashboard.js';
+import { invalid, quote } from '../../service/operations/failure.js';
+import { dashboardJson, decodeParams, isRecord, rowsJson } from '../../service/operations/json.js';
+import { Reservation } from '../../service/operations/memory.js';
+import { type PointInput, timelineOf } from '../../service/operations/points.js';
+import { liveQuery, type QueryInput, query } from '../../service/operations/query.js';
+import type { DashboardAnswer } from '../../service/operations/replies.js';
+import { type Events, streamEvents } from '../http/events.js';
 import {
   type Exchange,
-  lifetime,
   reply,
   TRUNCATED_HEADER,
   TXID_HEADER,
   warningHeader,
+  whenClosed,
 } from '../http/exchange.js';
-import { invalid } from '../http/failures.js';
-import { Fields } from '../http/fields.js';
-import { decodeParams, resultFields, toJson } from '../http/values.js';
-import type { Settings } from '../options.js';
-import type { Services } from '../services.js';
+import { HttpError } from '../http/failures.js';
+import { type Fields, pointText } from '../http/fields.js';
+import { cancelOnDrain, minTxidOf, readRequest } from '../http/request.js';
+import type { ServerParts } from '../parts.js';
+import { statusJson } from './health.js';
 
-export const QUERY_FIELDS = ['sql', 'params', 'at', 'minTxid', 'rowMode', 'truncate', 'timeZone', 'attach'];
+const POINT_FIELDS = ['at', 'minTxid', 'timeZone'];
+const QUERY_FIELDS = ['sql', 'params', ...POINT_FIELDS, 'rowMode', 'truncate', 'attach'];
+const ATTACH = 'an object of names and points, such as { "old": "1 hour ago" }';
 
 const MEDIA_TYPES = {
   csv: 'text/csv; charset=utf-8',
@@ -28,96 +38,121 @@ const MEDIA_TYPES = {
   ndjson: 'application/x-ndjson',
 } as const;
 
-type Format = keyof typeof MEDIA_TYPES;
-
-export interface Query {
-  readonly sql: string;
-  readonly params?: Parameters;
-  readonly at: Target;
-  readonly attach: readonly [name: string, at: Target][];
-  readonly minTxid: string | undefined;
-  readonly rowMode: 'object' | 'array';
-  readonly truncate: boolean;
-  readonly warnings: string[] | undefined;
+function pointInput(c: Exchange, fields: Fields) {
+  return { at: fields.point('at'), minTxid: minTxidOf(c, fields.raw('minTxid')) };
 }
 
-export async function readQuery(c: Exchange, fields: Fields, { timeZone }: Settings): Promise<Query> {
-  const points = new PointReader(fields, timeZone);
-  const sql = fields.requiredText('sql', 'the text of one statement');
-  const params = decodeParams(fields.structured('params', 'an array, or an object of named values'));
+function queryInput(c: Exchange, fields: Fields): QueryInput {
+  const attach = fields.structured('attach', ATTACH) ?? {};
+  if (!isRecord(attach)) throw invalid(`attach must be ${ATTACH}`);
+  const points = Object.entries(attach).map(([name, at]) => [name, pointText(`attach's ${quote(name)}`, at)]);
   return {
-    sql,
-    params,
-    minTxid: minTxidOf(c, fields.raw('minTxid')),
-    rowMode: fields.oneOf('rowMode', ['object', 'array']) ?? 'object',
+    sql: fields.requiredText('sql', 'the text of one statement'),
+    params: decodeParams(fields.structured('params', 'an array, or an object of named values')),
     truncate: fields.flag('truncate'),
-    at: await points.read('at'),
-    attach: await points.readAttached(),
-    warnings: points.warnings,
+    attach: points.length > 0 ? Object.fromEntries(points) : undefined,
+    ...pointInput(c, fields),
   };
 }
 
-export async function answerQuery(c: Exchange, { settings, catalog, traffic }: Services): Promise<Response> {
-  const signal = lifetime(c, settings.timeout);
-  const fields = await Fields.read(c, settings.maxBody, [...QUERY_FIELDS, 'format', 'csvGuard']);
-  const format = fields.oneOf('format', Object.keys(MEDIA_TYPES) as Format[]);
-  const guard = fields.flag('csvGuard', true);
-  const query = await readQuery(c, fields, settings);
-  if (format && query.rowMode === 'array') throw invalid('give format or rowMode, not both');
-  const db = await catalog.get(c.req.param('name'), signal);
-  const result = await runQuery(db, format ? { ...query, rowMode: 'array' } : query, settings, signal);
+const rowModeOf = (fields: Fields) => fields.oneOf('rowMode', ['object', 'array']) ?? 'object';
 
-  const { warnings } = query;
-  const headers = { [TXID_HEADER]: result.txid };
-  if (!format)
-    return reply(traffic.hold(c, toJson(Object.assign(resultFields(result), { warnings }))), 200, headers);
-  return reply(traffic.hold(c, formatRows(result, format, guard)), 200, {
-    ...headers,
-    ...warningHeader(warnings),
-    ...(result.truncated && { [TRUNCATED_HEADER]: 'true' }),
-    'content-type': MEDIA_TYPES[format],
-    'x-content-type-options': 'nosniff',
+export async function answerQuery(c: Exchange, server: ServerParts): Promise<Response> {
+  const { call, fields } = await readRequest(c, server, [...QUERY_FIELDS, 'format', 'csvGuard']);
+  const format = fields.oneOf('format', Object.keys(MEDIA_TYPES) as (keyof typeof MEDIA_TYPES)[]);
+  const [guard, rowMode] = [fields.flag('csvGuard', true), rowModeOf(fields)];
+  if (format && rowMode === 'array') throw invalid('give format or rowMode, not both');
+  const answer = await query(call, queryInput(c, fields));
+  const headers = { [TXID_HEADER]: answer.txid };
+  if (!format) return reply(rowsJson(call.memory, answer, rowMode), 200, headers);
+
+  // As `litetap query --format` prints them.
+  const formatter =
+    format === 'csv'
+      ? csvFormatter(answer.columns, { guard, isTerminal: false })
+      : (format === 'json' ? jsonFormatter : ndjsonFormatter)(answer.columns);
+  return reply(
+    call.memory.encode(answer.rows, (row) => formatter.row(row.map(cellOf))).join('') + formatter.end(),
+    200,
+    {
+      ...headers,
+      ...warningHeader(answer.warnings),
+      ...(answer.truncated && { [TRUNCATED_HEADER]: 'true' }),
+      'content-type': MEDIA_TYPES[format],
+      'x-content-type-options': 'nosniff',
+    },
+  );
+}
+
+export async function answerLive(c: Exchange, server: ServerParts): Promise<Response> {
+  const { call, fields } = await readRequest(c, server, QUERY_FIELDS);
+  const [input, rowMode] = [queryInput(c, fields), rowModeOf(fields)];
+  return streamResults(c, server, call, input, (timeline, events) =>
+    liveQuery(call, timeline, input, (answer) =>
+      events.send('result', rowsJson(call.memory, answer, rowMode), answer.txid),
+    ),
+  );
+}
+
+export function isLive(c: Exchange): boolean {
+  return ['true', '1'].includes(c.req.query('live') ?? '');
+}
+
+export async function answerDashboard(c: Exchange, server: ServerParts): Promise<Response> {
+  const { call, fields } = await readRequest(c, server, ['name', ...POINT_FIELDS, 'live', 'partial']);
+  const name = fields.requiredText('name', "a dashboard's name; see /dashboards");
+  const dashboard = server.dashboards.find((each) => each.name === name);
+  if (!dashboard)
+    throw new HttpError(404, 'NOT_FOUND', `there is no dashboard ${quote(name)}; see /dashboards`);
+  const [input, isPartial] = [pointInput(c, fields), fields.flag('partial')];
+  if (!fields.flag('live')) {
+    const answer = await runDashboard(call, dashboard, input);
+    return reply(dashboardJson(call.memory, answer), 200, { [TXID_HEADER]: answer.txid });
+  }
+  // One partial result at most is on its way, and one for which there is no room is left out.
+  const partial = new Reservation(server.service.memory);
+  whenClosed(c, () => partial.close());
+  return streamResults(c, server, call, input, (timeline, events) => {
+    const offer = (answer: DashboardAnswer<SqlValue>) => {
+      try {
+        events.offer('result', () => {
+          partial.clear();
+          return dashboardJson(partial, answer);
+        });
+      } catch {
+        partial.clear();
+      }
+    };
+    const send = (answer: DashboardAnswer<SqlValue>) =>
+      events.send('result', dashboardJson(call.memory, answer), answer.txid).finally(() => partial.clear());
+    return liveDashboard(call, timeline, dashboard, send, isPartial ? offer : undefined);
   });
 }
 
-async function runQuery(db: Database, query: Query, settings: Settings, signal: AbortSignal): Promise<Rows> {
-  const { sql, params, at, minTxid, rowMode } = query;
-  if (minTxid) await catchUp(db, minTxid, settings.txidTimeout, signal);
-  const isPrivate = classify(sql).travels;
-  const run = async (handle: Database, attach: Record<string, Database> | undefined) => {
-    const options = {
-      signal,
-      timeout: 0,
-      maxRows: settings.maxRows,
-      rowMode,
-      integers: 'bigint',
-      attach,
-    } as const;
-    const before = isPrivate && placeOf(handle);
-    const result = await (query.truncate
-      ? firstRows(handle, sql, params, options, settings)
-      : handle.query<object>(sql, params, options));
-    if (isPrivate && placeOf(handle) !== before)
-      throw invalid('each query stands alone, so a trip in time would not last; send "at" with the query');
-    return result;
-  };
-  const result = await atPoint(db, at, { signal, isPrivate }, (handle) =>
-    atPoints(db, query.attach, signal, (attach) => run(handle, attach)),
+/** With a `status` event after the first result, when the health changes, and as the heartbeat. */
+async function streamResults(
+  c: Exchange,
+  server: ServerParts,
+  call: Call,
+  input: PointInput,
+  work: (timeline: Timeline, events: Events) => Promise<void>,
+): Promise<Response> {
+  if (c.env.incoming.method === 'HEAD') throw invalid('a live query needs GET or POST');
+  cancelOnDrain(c, server, call);
+  const timeline = await timelineOf(call, input);
+  let report = ignore;
+  whenClosed(
+    c,
+    timeline.on('health', () => report()),
   );
-  assertNotBefore(minTxid, result.txid, at);
-  return result;
-}
-
-function placeOf(handle: Database): string {
-  const { travelling, time, txid } = handle.status();
-  return travelling ? `${time} ${txid}` : 'latest';
-}
-
-/** As `litetap query --format` prints them. */
-function formatRows({ columns, rows }: Rows, format: Format, guard: boolean): string {
-  const formatter =
-    format === 'csv'
-      ? csvFormatter(columns, { guard, isTerminal: false })
-      : (format === 'json' ? jsonFormatter : ndjsonFormatter)(columns);
-  return rows.map((row) => formatter.row((row as SqlValue[]).map(cellOf))).join('') + formatter.end();
+  return streamEvents(
+    c,
+    (events) => work(timeline, events),
+    (events) => {
+      call.liftTimeLimit();
+      report = () =>
+        void statusJson(call, server, timeline).then((json) => events.offer('status', () => json), ignore);
+      report();
+    },
+  );
 }

@@ -3,59 +3,45 @@ import { pipeline } from 'node:stream/promises';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import { ignore, untilAborted } from '../../base/async.js';
 import { messageOf } from '../../base/errors.js';
-import { LATEST, parseTxid } from '../../base/point.js';
-import { formatTxid } from '../../base/txid.js';
-import { FixedState } from '../../service/serving/fixed-state.js';
-import { atPoint, catchUp, minTxidOf } from '../databases/points.js';
-import { type Exchange, lifetime, TXID_HEADER } from '../http/exchange.js';
-import { HttpError, quote } from '../http/failures.js';
-import { Fields } from '../http/fields.js';
-import type { Services } from '../services.js';
+import { parseTxid } from '../../base/point.js';
+import type { Call } from '../../service/operations/call.js';
+import { quote } from '../../service/operations/failure.js';
+import { catchUp } from '../../service/operations/points.js';
+import { type SnapshotFile, withSnapshot } from '../../service/operations/snapshot.js';
+import { type Exchange, TXID_HEADER } from '../http/exchange.js';
+import { HttpError } from '../http/failures.js';
+import { minTxidOf, readRequest } from '../http/request.js';
+import type { ServerParts } from '../parts.js';
 
-export async function answerSnapshot(c: Exchange, services: Services): Promise<Response> {
-  const { settings, catalog } = services;
-  if (!settings.snapshots)
+export async function answerSnapshot(c: Exchange, server: ServerParts): Promise<Response> {
+  if (!server.settings.snapshots)
     throw new HttpError(404, 'NOT_FOUND', 'this server does not serve snapshots; start it with --snapshots');
   const file = c.req.param('file') ?? '';
   const name = /^(latest|[0-9a-f]{1,16})\.db$/i.exec(file)?.[1];
   if (!name)
     throw new HttpError(404, 'NOT_FOUND', `there is no snapshot ${quote(file)}; use latest.db or <txid>.db`);
-  const signal = lifetime(c, settings.timeout);
   // `latest.db?at=…` must not pass for the past.
-  await Fields.read(c, settings.maxBody, []);
-  const db = await catalog.get(c.req.param('name'), signal);
+  const { call } = await readRequest(c, server, []);
+  if (name.toLowerCase() !== 'latest')
+    return withSnapshot(call, parseTxid(name), (file) => sendFile(c, call, file));
 
-  if (name.toLowerCase() === 'latest') {
-    const minTxid = minTxidOf(c);
-    if (minTxid) await catchUp(db, minTxid, settings.txidTimeout, signal);
-    const { txid } = await FixedState.of(db, signal, async (state) => state.position);
-    const headers = { location: `${txid}.db`, 'cache-control': 'no-store', [TXID_HEADER]: txid };
-    return new Response(null, { status: 302, headers });
-  }
-  const txid = parseTxid(name);
-  const answer = (state: FixedState) => sendFile(c, services, state, signal);
-  // The newest state takes no listing to find.
-  const isNewest = (state: FixedState) => state.position.txid === formatTxid(txid);
-  const sent =
-    db.status().txid === formatTxid(txid) &&
-    (await atPoint(db, LATEST, { signal }, (handle) =>
-      FixedState.of(handle, signal, async (state) => isNewest(state) && answer(state)),
-    ));
-  return (
-    sent || atPoint(db, { kind: 'txid', txid }, { signal }, (handle) => FixedState.of(handle, signal, answer))
-  );
+  const minTxid = minTxidOf(c);
+  if (minTxid) await catchUp(call, minTxid);
+  const txid = await withSnapshot(call, undefined, async (newest) => newest.txid);
+  const headers = { location: `${txid}.db`, 'cache-control': 'no-store', [TXID_HEADER]: txid };
+  return new Response(null, { status: 302, headers });
 }
 
-/** `signal` applies up to the first bytes. A later failure breaks the connection, short of the stated length. */
-async function sendFile(c: Exchange, { log }: Services, state: FixedState, signal: AbortSignal) {
+/** The time limit applies up to the first bytes. A later failure breaks the connection, short of the stated length. */
+async function sendFile(c: Exchange, { service, signal }: Call, file: SnapshotFile) {
   const { incoming, outgoing } = c.env;
-  const { size, position } = state;
-  const etag = `"${position.txid}-${state.fingerprint}"`;
+  const { size, txid } = file;
+  const etag = `"${txid}-${file.fingerprint}"`;
   const headers = {
     etag,
     'accept-ranges': 'bytes',
     'cache-control': 'private, no-cache',
-    [TXID_HEADER]: position.txid,
+    [TXID_HEADER]: txid,
   };
   const { 'if-match': ifMatch, 'if-none-match': ifNoneMatch, 'if-range': ifRange = etag } = incoming.headers;
   if (ifMatch !== undefined && !isListed(etag, ifMatch))
@@ -78,12 +64,12 @@ async function sendFile(c: Exchange, { log }: Services, state: FixedState, signa
   };
   if (incoming.method === 'HEAD') return new Response(null, { status, headers: all });
 
-  const chunks = state.read(start, end);
+  const chunks = file.read(start, end);
   try {
     const first = await untilAborted(chunks.next(), signal);
     outgoing.writeHead(status, all).write(first.value ?? '');
     await pipeline(chunks, outgoing).catch((error: unknown) =>
-      log.warn('a snapshot was not sent whole', { error: messageOf(error) }),
+      service.log.warn('a snapshot was not sent whole', { error: messageOf(error) }),
     );
   } finally {
     chunks.return().catch(ignore);

@@ -12,7 +12,7 @@ import type {
 import type { VerifyReport } from '../../verify/api.js';
 import type { Finding as Found } from '../history/api.js';
 import type { ReplicaInfo } from '../info-api.js';
-import type { Chart } from '../serving/chart.js';
+import type { Chart } from './chart.js';
 
 export type { Position, Progress, SchemaChange, TableSummary as TableChanges, VerifyReport };
 
@@ -43,14 +43,37 @@ export interface Answer<V = Value> extends Rows<V>, Position {
 }
 
 /** Durations are in seconds. */
-export interface ReplicaStatus extends Omit<Stats, 'lastError'> {
+export interface DatabaseStatus extends Omit<Stats, 'lastError'> {
   readonly url: string;
   readonly lastError: Failure | null;
   readonly age: number;
   readonly maxAge: number | null;
   readonly tooOld: boolean;
   readonly timeZone: string;
+}
+
+export interface ReplicaStatus extends DatabaseStatus {
   readonly snapshots: boolean;
+  /** Differs from one start of the server to the next. */
+  readonly instance: string;
+}
+
+/** A database of a directory. What could not be read is null. */
+export interface FleetEntry {
+  readonly name: string;
+  /** Of the newest transaction. The age is in seconds. */
+  readonly time: string | null;
+  readonly age: number | null;
+  readonly tooOld: boolean;
+  /** Of the database, and of its backup, in bytes. */
+  readonly size: number | null;
+  readonly bytes: number;
+  readonly gaps: number;
+  readonly error?: Failure;
+}
+
+export interface Fleet {
+  readonly databases: readonly FleetEntry[];
 }
 
 export interface Panel {
@@ -66,8 +89,13 @@ export interface Dashboard {
   readonly panels: readonly Panel[];
 }
 
+/** It is `pending` only in a partial result. */
+export type PanelAnswer<V = Value> = Panel &
+  (Rows<V> | { readonly error: Failure } | { readonly pending: true });
+
 export interface DashboardAnswer<V = Value> extends Position, Warned {
-  readonly panels: readonly (Rows<V> | { readonly error: Failure })[];
+  readonly title: string;
+  readonly panels: readonly PanelAnswer<V>[];
 }
 
 export interface Diff extends DiffSummary, Warned {}

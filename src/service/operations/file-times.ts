@@ -4,13 +4,11 @@ import { mapConcurrently } from '../../base/async.js';
 import { hasCode } from '../../base/errors.js';
 import { Memo } from '../../base/memo.js';
 import { positionOf } from '../../base/point.js';
-import { formatTxid } from '../../base/txid.js';
-import type { Database, Position } from '../../client/api.js';
-import { Handle } from '../../client/handle.js';
+import type { Position } from '../../client/api.js';
 import { HEADER_SIZE, parseHeader } from '../../formats/ltx/header.js';
 import { identity, type ListedFile, Lister } from '../../formats/ltx/listing.js';
 import { stepsOf } from '../../formats/ltx/steps.js';
-import type { ReliableStore } from '../../store/reliable-store.js';
+import type { Replica } from '../../replica/replica.js';
 import { type Chart, chartOf } from './chart.js';
 
 export const LISTING_LASTS_MS = 5000;
@@ -18,41 +16,39 @@ const HEADERS_AT_ONCE = 32;
 const MOST_TIMES = 4000;
 
 export class FileTimes {
-  readonly #store: ReliableStore;
-  readonly #signal: AbortSignal;
+  readonly #replica: Replica;
   readonly #listing: Memo<{ files: ListedFile[]; steps: ListedFile[] }>;
   readonly #times = new LRUCache<string, Promise<number>>({ max: MOST_TIMES });
 
-  /** Callers share the reads, so only `signal` cancels one that has begun. */
-  constructor(store: ReliableStore, signal: AbortSignal) {
-    const lister = new Lister(store);
-    this.#store = store;
-    this.#signal = signal;
+  /** Callers share the reads, so one that has begun ends only with the replica. */
+  constructor(replica: Replica) {
+    const lister = new Lister(replica.store);
+    this.#replica = replica;
     this.#listing = new Memo(LISTING_LASTS_MS, async () => {
-      const files = await lister.all(signal);
+      const files = await lister.all(replica.closed);
       return { files, steps: stepsOf(files) };
     });
   }
 
-  /** At most `limit` of the points that `db` can travel to, evenly spread, oldest first. */
-  async points(db: Database, limit: number, signal: AbortSignal): Promise<Position[]> {
-    const times = await this.#timesOf(this.#thin((await this.#list(db)).steps, limit), signal);
+  /** At most `limit` of the points that can be reached, evenly spread, oldest first. */
+  async points(limit: number, signal: AbortSignal): Promise<Position[]> {
+    const times = await this.#timesOf(this.#thin((await this.#list()).steps, limit), signal);
     return [...times].map(([file, time]) => positionOf({ txid: file.maxTxid, time }));
   }
 
-  async chart(db: Database, signal: AbortSignal): Promise<Chart> {
-    const { files, steps } = await this.#list(db);
+  async chart(signal: AbortSignal): Promise<Chart> {
+    const { files, steps } = await this.#list();
     return chartOf(files, steps, (wanted) => this.#timesOf(wanted, signal));
   }
 
-  async #list(db: Database) {
-    const [listing, { restarts, txid }] = await Promise.all([this.#listing.get(), db.health()]);
-    const files = await Handle.withReplica(db, async ({ replica }) =>
-      replica.histories.current(listing.files),
-    );
+  async #list() {
+    const replica = this.#replica;
+    const [listing] = await Promise.all([this.#listing.get(), replica.head && replica.pacer.use()]);
+    const files = replica.histories.current(listing.files);
     const steps = files.length === listing.files.length ? listing.steps : stepsOf(files);
     // What lies beyond the head after a restart is left over from the old history too.
-    return { files, steps: restarts > 0 ? steps.filter((step) => formatTxid(step.maxTxid) <= txid) : steps };
+    const last = replica.restarts > 0 ? replica.head?.txid : undefined;
+    return { files, steps: last ? steps.filter((step) => step.maxTxid <= last) : steps };
   }
 
   /** One from each equal share, and both ends. Taking one whose time is known makes a refresh nearly free. */
@@ -89,6 +85,7 @@ export class FileTimes {
 
   async #readTime(file: ListedFile): Promise<number> {
     const length = Math.min(HEADER_SIZE, file.size);
-    return parseHeader(await this.#store.read(file, { offset: 0, length, signal: this.#signal })).time;
+    const { store, closed } = this.#replica;
+    return parseHeader(await store.read(file, { offset: 0, length, signal: closed })).time;
   }
 }

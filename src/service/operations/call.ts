@@ -1,0 +1,157 @@
+import { untilAborted } from '../../base/async.js';
+import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
+import { LATEST, type Point, parsePoint, type Target, warningOf } from '../../base/point.js';
+import { formatTxid } from '../../base/txid.js';
+import type { Database } from '../../client/api.js';
+import { Handle } from '../../client/handle.js';
+import type { OpenReplica } from '../../client/open-replica.js';
+import type { MeteredOptions } from '../../client/rows.js';
+import type { Timeline } from '../../replica/timeline.js';
+import { isDamage } from './catalog.js';
+import { quote } from './failure.js';
+import type { Limits } from './limits.js';
+import { Reservation } from './memory.js';
+import type { Service } from './service.js';
+
+export interface CallOptions {
+  /** Its name in a directory. */
+  readonly database?: string;
+  /** Of points that name none. */
+  readonly timeZone?: string;
+}
+
+/**
+ * One use of the service, which every operation takes first. It has a time limit and a share of the memory, and keeps
+ * its database open. The transport calls `end()` once the answer has been sent.
+ */
+export class Call {
+  readonly service: Service;
+  readonly limits: Limits;
+  readonly database: string;
+  readonly memory: Reservation;
+  readonly #timeZone: string;
+  readonly #began = Date.now();
+  readonly #cancelling = new AbortController();
+  readonly #warnings = new Set<string>();
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #opening: Promise<Loan> | undefined;
+
+  constructor(service: Service, { database = '', timeZone = service.limits.timeZone }: CallOptions = {}) {
+    this.service = service;
+    this.limits = service.limits;
+    this.database = database;
+    this.memory = new Reservation(service.memory);
+    this.#timeZone = timeZone;
+    this.#timer = abortAfter(this.#cancelling, this.limits.timeout);
+  }
+
+  get signal(): AbortSignal {
+    return this.#cancelling.signal;
+  }
+
+  /** For the reply: those of its points, and `others`. Undefined if there are none. */
+  warnings(others: readonly string[] = []): string[] | undefined {
+    return this.#warnings.size + others.length > 0 ? [...this.#warnings, ...others] : undefined;
+  }
+
+  /** For a call that goes on for as long as its client wants. */
+  liftTimeLimit(): void {
+    clearTimeout(this.#timer);
+  }
+
+  cancel(reason: unknown): void {
+    this.#cancelling.abort(reason);
+  }
+
+  end(): void {
+    this.liftTimeLimit();
+    this.memory.close();
+    this.#opening?.then(({ giveBack }) => giveBack()).catch(() => undefined);
+  }
+
+  /** All of a call's points are read at one moment. A missing one is the latest. */
+  async target(point: string | undefined): Promise<Target> {
+    if (point === undefined) return LATEST;
+    const target = await parsePoint(point, { timeZone: this.#timeZone }, this.#began);
+    const warning = warningOf(target);
+    if (warning) this.#warnings.add(warning);
+    return target;
+  }
+
+  /** As `target`, in a form that the library's functions take whatever their time zone. */
+  async point(point: string | undefined): Promise<Point | undefined> {
+    if (point === undefined) return undefined;
+    const target = await this.target(point);
+    if (target.kind === 'time') return new Date(target.time);
+    return target.kind === 'txid' ? `txid:${formatTxid(target.txid)}` : 'latest';
+  }
+
+  /** The call's database. It may be damaged, and so have no present. */
+  async open(): Promise<OpenReplica> {
+    // After its end, nothing would give the database back.
+    throwIfAborted(this.signal);
+    this.#opening ??= borrow(this.service, this.database);
+    return (await untilAborted(this.#opening, this.signal)).open;
+  }
+
+  /** Keeps the database open past the call's end, until the returned function is called. */
+  async keepOpen(): Promise<() => void> {
+    await this.open();
+    return (await borrow(this.service, this.database)).giveBack;
+  }
+
+  /** SQL on `timeline`. It needs no closing. */
+  async handle(timeline: Timeline): Promise<Database> {
+    return new Handle(await this.open(), timeline);
+  }
+
+  /** Options for one statement, which keep it to the limits and count its rows as they arrive. */
+  statement(maxBytes = this.limits.resultBytes, signal = this.signal): MeteredOptions {
+    // A statement that starts again sends its rows again, in place of the first.
+    let uncounted = maxBytes;
+    const onBytes = (bytes: number) => {
+      this.memory.add(Math.min(bytes, uncounted));
+      uncounted = Math.max(0, uncounted - bytes);
+    };
+    return { signal, maxRows: this.limits.maxRows, maxBytes, onBytes, rowMode: 'array', integers: 'bigint' };
+  }
+
+  /** Runs heavy work when its turn has come. */
+  job<T>(work: () => Promise<T>): Promise<T> {
+    return untilAborted(this.service.jobs.run(this.signal, work), this.signal);
+  }
+}
+
+/** A database that stays open until it is given back. */
+interface Loan {
+  readonly open: OpenReplica;
+  giveBack(): void;
+}
+
+function borrow({ catalog }: Service, name: string): Promise<Loan> {
+  return new Promise((resolve, reject) => {
+    const lend = async (open: OpenReplica) => {
+      if (catalog.isDirectory && !open.hasState) {
+        await open.timelineAt(LATEST).catch((error: unknown) => {
+          if (!isDamage(error)) throw hasCode(error, 'REPLICA_EMPTY') ? noSuchDatabase(name) : error;
+        });
+        catalog.found(name);
+      }
+      await new Promise<void>((giveBack) => resolve({ open, giveBack }));
+    };
+    catalog.provider(name).use(lend).catch(reject);
+  });
+}
+
+function noSuchDatabase(name: string): LitetapError {
+  return new LitetapError('REPLICA_EMPTY', `there is no database ${quote(name)}; see /databases`);
+}
+
+/** Gives the timer. 0 is no limit. */
+export function abortAfter(controller: AbortController, timeout: number) {
+  const timeUp = () =>
+    controller.abort(
+      new LitetapError('TIMEOUT', `the request did not finish within ${timeout} ms (--timeout)`),
+    );
+  return timeout > 0 ? setTimeout(timeUp, timeout) : undefined;
+}

@@ -1,0 +1,91 @@
+// What changed between two points.
+import { LitetapError } from '../../base/errors.js';
+import { positionOf } from '../../base/point.js';
+import type { SqlValue } from '../../client/api.js';
+import { endsOf, rowChange } from '../../history/changes.js';
+import { Backup } from '../../platform/node/backup.js';
+import { compare, diffSql, diffSummary } from '../diff/diff.js';
+import type { Call } from './call.js';
+import { changeJson } from './json.js';
+import { atPoint } from './points.js';
+import type { Diff, DiffRows, RowChange } from './replies.js';
+
+export interface DiffInput {
+  readonly from: string;
+  /** Default: the latest. */
+  readonly to?: string;
+  readonly table?: string;
+}
+
+export interface PageInput extends DiffInput {
+  readonly table: string;
+  /** How many changes to pass over. They come in the same order each time. */
+  readonly offset: number;
+  readonly limit: number;
+}
+
+async function optionsOf(call: Call, { from, to, table }: DiffInput) {
+  const tables = table === undefined ? undefined : [table];
+  return { from: (await call.point(from)) ?? from, to: await call.point(to), tables, signal: call.signal };
+}
+
+/** The changes of schema, and how many rows changed in each table. */
+export async function summarize(call: Call, input: DiffInput): Promise<Diff> {
+  const [options, open] = [await optionsOf(call, input), await call.open()];
+  return { ...(await call.job(() => diffSummary(open, options))), warnings: call.warnings() };
+}
+
+/** A page of one table's changed rows. Large rows make it shorter, since `next` says where to go on. */
+export async function changedRows(call: Call, input: PageInput): Promise<DiffRows<SqlValue>> {
+  const [options, open] = [await optionsOf(call, input), await call.open()];
+  const { table, offset } = input;
+  const { maxRows, resultBytes } = call.limits;
+  const read = async (backup: Backup) => {
+    const comparison = await compare(backup, options);
+    const pairs = comparison.objects.filter((pair) => (pair.new ?? pair.old)?.type === 'table');
+    const pair = pairs.find((each) => (each.new ?? each.old)?.name === table) ?? pairs[0];
+    const diff = pair && (await comparison.table(pair));
+    const names = [diff?.new, diff?.old].flatMap((side) => side?.table.columns.map(({ name }) => name) ?? []);
+    const rows: RowChange<SqlValue>[] = [];
+    const page = { ...endsOf(comparison), columns: [...new Set(names)], rows, warnings: call.warnings() };
+    let [position, size] = [0, 0];
+    for await (const row of diff?.rows() ?? []) {
+      if (!diff || position++ < offset) continue;
+      if (rows.length === Math.min(input.limit, maxRows)) return { ...page, next: offset + rows.length };
+      const change = rowChange(diff, row, true);
+      const bytes = changeJson(change).length;
+      size += bytes;
+      if (size > resultBytes && rows.length === 0) throw tooLarge('that row', resultBytes);
+      if (size > resultBytes) return { ...page, next: offset + rows.length };
+      call.memory.add(bytes);
+      rows.push(change);
+    }
+    return { ...page, next: null };
+  };
+  return call.job(() => Backup.run(open, options, read));
+}
+
+/** The SQL that turns `to` back into `from`. It is gathered whole, so that a failure cannot leave half a script. */
+export async function undoScript(call: Call, input: DiffInput): Promise<{ script: string; name: string }> {
+  const [options, open] = [await optionsOf(call, input), await call.open()];
+  const txidAt = async (point: string | undefined) =>
+    atPoint(call, await call.target(point), async (timeline) => {
+      await timeline.freshen();
+      return positionOf(timeline.now.view).txid;
+    });
+  const [first, last] = await Promise.all([txidAt(input.from), txidAt(input.to)]);
+  const to = (options.to ?? 'latest') === 'latest' ? `txid:${last}` : options.to;
+  return call.job(async () => {
+    let script = '';
+    for await (const statement of diffSql(open, { ...options, to, reverse: true })) {
+      script += call.memory.keep(`${statement}\n`);
+      if (script.length > call.limits.resultBytes) throw tooLarge('the script', call.limits.resultBytes);
+    }
+    return { script, name: `undo-${first}-${last}.sql` };
+  });
+}
+
+function tooLarge(what: string, limit: number): LitetapError {
+  const message = `${what} is over the limit of ${limit} bytes (--max-result); use litetap diff`;
+  return new LitetapError('LIMIT_EXCEEDED', message);
+}
