@@ -77,6 +77,11 @@ export class Tenants {
     }
   }
 
+  /** Those that are open now, by name. */
+  opened(): Map<string, OpenReplica> {
+    return new Map([...this.#slots].flatMap(([name, { open }]) => (open ? [[name, open]] : [])));
+  }
+
   totals(): Totals {
     const totals = { ...this.#closedTotals };
     for (const { open } of this.#slots.values()) if (open) addTo(totals, open.replica.stats());

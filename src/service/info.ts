@@ -1,11 +1,10 @@
 import { LATEST } from '../base/point.js';
 import { chooseFormat, type Description } from '../formats/format.js';
-import { Backup, pointOf } from '../platform/node/backup.js';
-import type { Source } from '../platform/node/open-replica.js';
+import { Backup, type BackupSource, pointOf } from '../platform/node/backup.js';
 import { relisting } from '../replica/relisting.js';
 import type { InfoOptions, ReplicaInfo } from './info-api.js';
 
-export function info(source: Source, options: InfoOptions): Promise<ReplicaInfo> {
+export function info(source: BackupSource, options: InfoOptions): Promise<ReplicaInfo> {
   return Backup.run(source, options, (backup) =>
     relisting(() => describe(backup, options.listFiles ?? false)),
   );

@@ -8,7 +8,7 @@ import { sortRows } from '../../src/console/result/sort.js';
 import { valueSql } from '../../src/console/result/values.js';
 import { type Database, open } from '../../src/index.js';
 import { parseDashboard } from '../../src/server/dashboard-file.js';
-import { decodeParams } from '../../src/server/http/values.js';
+import { decodeParams } from '../../src/service/operations/json.js';
 import { ReplicaBuilder } from '../support/replica-builder.js';
 
 const replica = new ReplicaBuilder();
@@ -23,7 +23,7 @@ afterAll(async () => {
 });
 
 async function rowsOf(sql: string, given?: readonly Value[]) {
-  return (await db.query(sql, decodeParams(given).params, { rowMode: 'array', integers: 'bigint' })).rows;
+  return (await db.query(sql, decodeParams(given), { rowMode: 'array', integers: 'bigint' })).rows;
 }
 
 const values = fc.oneof<fc.Arbitrary<Value>[]>(

@@ -2,11 +2,12 @@
 
 import type { IncomingHttpHeaders } from 'node:http';
 import { LitetapError } from '../../base/errors.js';
-import type { Description, Parameter, Parameters, Result, SqlValue } from '../../client/api.js';
+import type { Description, Parameter, Parameters, SqlValue } from '../../client/api.js';
 import { numberText, toBase64 } from '../../output/cells.js';
 import { invalid, quote } from '../../service/operations/failure.js';
 import { fromBase64, fromDigits, isRecord } from '../../service/operations/json.js';
 import type { Reservation } from '../../service/operations/memory.js';
+import type { Answer } from '../../service/operations/replies.js';
 import { type HttpError, toHttpError } from '../http/failures.js';
 import { type DeclaredTypes, fitTo } from './column-types.js';
 
@@ -127,7 +128,7 @@ function toColumns(names: readonly string[], types: DeclaredTypes) {
 }
 
 export function encode(
-  result: Typed<Result<SqlValue[]>>,
+  result: Typed<Answer<SqlValue>>,
   wantsRows: boolean,
   quirks: Quirks,
   memory: Reservation,

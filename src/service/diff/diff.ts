@@ -5,8 +5,7 @@ import { parsePoint } from '../../base/point.js';
 import type { Change, DiffSummary } from '../../history/api.js';
 import { changesIn, summaryOf } from '../../history/changes.js';
 import { Comparison } from '../../history/compare/comparison.js';
-import { Backup } from '../../platform/node/backup.js';
-import type { Source } from '../../platform/node/open-replica.js';
+import { Backup, type BackupSource } from '../../platform/node/backup.js';
 import { relisting } from '../../replica/relisting.js';
 import { Script } from '../../undo/script.js';
 import type { DiffOptions, DiffSqlOptions } from './api.js';
@@ -18,13 +17,13 @@ export function withCache<T extends { readonly cacheSize?: number }>(options: T)
   return { ...options, cacheSize: options.cacheSize ?? CACHE_BYTES };
 }
 
-export function diff(source: Source, options: DiffOptions): AsyncGenerator<Change, void> {
+export function diff(source: BackupSource, options: DiffOptions): AsyncGenerator<Change, void> {
   return Backup.stream(source, withCache(options), async function* (backup) {
     yield* changesIn(await compare(backup, options), options.integers === 'bigint');
   });
 }
 
-export function diffSql(source: Source, options: DiffSqlOptions): AsyncGenerator<string, void> {
+export function diffSql(source: BackupSource, options: DiffSqlOptions): AsyncGenerator<string, void> {
   return Backup.stream(source, withCache(options), async function* (backup) {
     yield* new Script(await compare(backup, options), {
       force: options.force,
@@ -33,11 +32,11 @@ export function diffSql(source: Source, options: DiffSqlOptions): AsyncGenerator
   });
 }
 
-export function diffSummary(source: Source, options: DiffOptions): Promise<DiffSummary> {
+export function diffSummary(source: BackupSource, options: DiffOptions): Promise<DiffSummary> {
   return Backup.run(source, withCache(options), async (backup) => summaryOf(await compare(backup, options)));
 }
 
-async function compare(backup: Backup, options: DiffOptions): Promise<Comparison> {
+export async function compare(backup: Backup, options: DiffOptions): Promise<Comparison> {
   const { from, to = 'latest', reverse, tables, onProgress } = options;
   if (from === undefined) throw new LitetapError('INVALID_ARGUMENT', 'a diff needs a point to start from');
   const [start, end] = await Promise.all([

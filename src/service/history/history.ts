@@ -7,8 +7,7 @@ import { conditionQuery, evaluate, isSchemaMiss } from '../../client/condition.j
 import { storedPageCount } from '../../formats/ltx/header.js';
 import type { ListedFile } from '../../formats/ltx/listing.js';
 import { describeGap, gapsOf, stepsOf } from '../../formats/ltx/steps.js';
-import { Backup } from '../../platform/node/backup.js';
-import type { Source } from '../../platform/node/open-replica.js';
+import { Backup, type BackupSource } from '../../platform/node/backup.js';
 import type { Appetite, Damage } from '../../replica/files/file-opener.js';
 import type { LtxFile } from '../../replica/files/ltx-file.js';
 import { relisting } from '../../replica/relisting.js';
@@ -124,7 +123,7 @@ function positionAfter({ maxTxid, time }: LtxFile['header']): Position {
   return positionOf({ txid: maxTxid, time });
 }
 
-export function history(source: Source, options: HistoryOptions): AsyncGenerator<HistoryPoint, void> {
+export function history(source: BackupSource, options: HistoryOptions): AsyncGenerator<HistoryPoint, void> {
   return Backup.stream(source, options, async function* (backup) {
     yield* (await Span.of(backup, options)).map(FOR_LISTING, async ({ header, pages, isWhole, object }) => ({
       ...positionAfter(header),
@@ -136,7 +135,7 @@ export function history(source: Source, options: HistoryOptions): AsyncGenerator
 }
 
 export function queryHistory(
-  source: Source,
+  source: BackupSource,
   sql: string,
   options: HistoryOptions,
 ): AsyncGenerator<HistoryResult, void> {
@@ -174,7 +173,7 @@ export function queryHistory(
 }
 
 export async function findPoint(
-  source: Source,
+  source: BackupSource,
   condition: string,
   options: HistoryOptions,
 ): Promise<Finding> {
