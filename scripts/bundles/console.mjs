@@ -8,7 +8,7 @@ const TARGET = 'dist/console';
 
 rmSync(TARGET, { recursive: true, force: true });
 const { metafile } = await bundle({
-  entryPoints: [`${SOURCE}/main.ts`, `${SOURCE}/styles/main.css`].map((path) => ({
+  entryPoints: [`${SOURCE}/main.tsx`, `${SOURCE}/styles/main.css`].map((path) => ({
     in: path,
     out: 'console',
   })),

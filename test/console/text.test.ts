@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { readEvents } from '../../src/console/http/request.js';
-import { formatLink, parseLink } from '../../src/console/page/link.js';
 import { textOf } from '../../src/console/result/values.js';
+import { formatLink, parseLink } from '../../src/console/state/link.js';
 
 // The page names its saved token after its path.
 vi.hoisted(() => vi.stubGlobal('location', { pathname: '/' }));

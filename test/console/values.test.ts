@@ -49,7 +49,7 @@ test('rows sort as ORDER BY sorts them', async () => {
     const rows = list.map((value, place) => [value, place]);
     const tuples = list.map((value, place) => `(${valueSql(value)}, ${place})`);
     const sql = `select column2 from (values ${tuples}) order by column1 ${isUp ? 'asc' : 'desc'}, column2`;
-    const sorted = sortRows(rows, { column: 0, direction: isUp ? 'ascending' : 'descending' });
+    const sorted = sortRows(rows, isUp ? 1 : -1);
     expect(sorted.map(([, place]) => [BigInt(place as number)])).toEqual(await rowsOf(sql));
   });
   await fc.assert(sortsAlike, { seed: 1 });

@@ -13,7 +13,7 @@ import type {
   Value,
   VerifyReport,
 } from './replies.js';
-import { noAnswer, readEvents, request } from './request.js';
+import { noAnswer, parseJson, readEvents, request, SILENCE_MS, within } from './request.js';
 
 export interface Statement {
   readonly sql: string;
@@ -27,14 +27,19 @@ export interface Span {
 }
 
 const ROWS = { rowMode: 'array', truncate: true };
+const STATUS_WAIT_MS = 8000;
+/** A stream's first result may be slow, and nothing comes before it. */
+const FIRST_RESULT_MS = 120_000;
+/** A live query that has given nothing new for this long is run again, since it may read the clock. */
+const QUIET_MS = 8000;
 
 /** The databases of a directory replica, or null when the server has just one. */
 export async function listDatabases(): Promise<string[] | null> {
   return (await (await request('databases', null)).json()).databases;
 }
 
-export async function listDashboards(): Promise<Dashboard[]> {
-  return (await (await request('dashboards', null)).json()).dashboards;
+export async function listDashboards(signal: AbortSignal): Promise<Dashboard[]> {
+  return (await (await within(SILENCE_MS, signal, (late) => request('dashboards', late))).json()).dashboards;
 }
 
 /** The routes of one database. */
@@ -49,7 +54,7 @@ export class Api {
   }
 
   status(signal: AbortSignal): Promise<ReplicaStatus> {
-    return this.#json('status', signal);
+    return within(STATUS_WAIT_MS, signal, (late) => this.#json('status', late));
   }
 
   async history(signal: AbortSignal): Promise<Position[]> {
@@ -60,8 +65,18 @@ export class Api {
     return this.#json('query', signal, { ...statement, ...ROWS, at, timeZone: this.#timeZone() });
   }
 
-  live(statement: Statement, signal: AbortSignal): AsyncGenerator<Answer> {
-    return this.#results('live', signal, { ...statement, ...ROWS });
+  /** Never ends but with an error. */
+  async *live(statement: Statement, signal: AbortSignal): AsyncGenerator<Answer> {
+    for (let [wait, due] = [FIRST_RESULT_MS, 0]; ; ) {
+      for await (const { name, data } of this.#events('live', signal, { ...statement, ...ROWS }, wait)) {
+        if (name === 'result') {
+          const answer = parseJson<Answer>(data);
+          wait = SILENCE_MS + 3 * answer.stats.durationMs;
+          due = performance.now() + Math.max(QUIET_MS, 5 * answer.stats.durationMs);
+          yield answer;
+        } else if (performance.now() > due) break;
+      }
+    }
   }
 
   dashboard(name: string, at: string | undefined, signal: AbortSignal): Promise<DashboardAnswer> {
@@ -70,8 +85,12 @@ export class Api {
     return this.#json(`dashboard?${fields}`, signal);
   }
 
-  liveDashboard(name: string, signal: AbortSignal): AsyncGenerator<DashboardAnswer> {
-    return this.#results(`dashboard?${new URLSearchParams({ name, live: 'true' })}`, signal);
+  async *liveDashboard(name: string, signal: AbortSignal): AsyncGenerator<DashboardAnswer> {
+    for await (const event of this.#events(
+      `dashboard?${new URLSearchParams({ name, live: 'true' })}`,
+      signal,
+    ))
+      if (event.name === 'result') yield parseJson(event.data);
   }
 
   diff(span: Span, signal: AbortSignal): Promise<Diff> {
@@ -86,36 +105,31 @@ export class Api {
     return (await request(`${this.#base}diff/undo`, signal, { ...span, table })).blob();
   }
 
-  /** Without `within`, it searches the whole history. */
-  find(condition: string, within: Span | undefined, signal: AbortSignal): Promise<Finding> {
-    return this.#json('find', signal, { condition, since: within?.from, until: within?.to });
+  /** Without `span`, it searches the whole history. */
+  find(condition: string, span: Span | undefined, signal: AbortSignal): Promise<Finding> {
+    return this.#json('find', signal, { condition, since: span?.from, until: span?.to });
   }
 
   info(signal: AbortSignal): Promise<BackupInfo> {
     return this.#json('info', signal);
   }
 
-  async verify(onProgress: (progress: Progress) => void, signal: AbortSignal): Promise<VerifyReport> {
+  /** Its progress, and at last its report. */
+  async *verify(signal: AbortSignal): AsyncGenerator<Progress | VerifyReport> {
     for await (const { name, data } of this.#events('verify', signal, {})) {
-      if (name === 'progress') onProgress(JSON.parse(data));
-      if (name === 'result') return JSON.parse(data);
+      yield JSON.parse(data);
+      if (name === 'result') return;
     }
-    throw noAnswer('it ended the check');
   }
 
   async #json<T>(route: string, signal: AbortSignal, body?: object): Promise<T> {
-    return (await request(this.#base + route, signal, body)).json();
-  }
-
-  async *#events(route: string, signal: AbortSignal, body?: object) {
-    const response = await request(this.#base + route, signal, body);
-    if (response.body) yield* readEvents(response.body);
+    return parseJson(await (await request(this.#base + route, signal, body)).text());
   }
 
   /** Never ends but with an error. */
-  async *#results<T>(route: string, signal: AbortSignal, body?: object): AsyncGenerator<T> {
-    for await (const { name, data } of this.#events(route, signal, body))
-      if (name === 'result') yield JSON.parse(data);
-    throw noAnswer('it ended the live query');
+  async *#events(route: string, signal: AbortSignal, body?: object, wait = FIRST_RESULT_MS) {
+    const response = await within(wait, signal, (late) => request(this.#base + route, late, body));
+    if (response.body) yield* readEvents(response.body);
+    throw noAnswer('it ended the stream');
   }
 }

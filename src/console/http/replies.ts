@@ -34,6 +34,7 @@ export interface ReplicaStatus {
   readonly state: 'following' | 'restarted' | 'stalled' | 'unreachable';
   readonly txid: string;
   readonly lag: number;
+  readonly restarts: number;
   readonly age: number;
   readonly maxAge: number | null;
   readonly tooOld: boolean;

@@ -3,16 +3,8 @@ import { EventSourceParserStream } from 'eventsource-parser/stream';
 import type { Failure } from './replies.js';
 import { askForToken, savedToken } from './token.js';
 
-/** Failures that pass by themselves, after which a live query connects again. */
-const PASSING = new Set([
-  'NO_ANSWER',
-  'BUSY',
-  'STALE',
-  'CLOSED',
-  'STORE_UNAVAILABLE',
-  'SNAPSHOT_EXPIRED',
-  'WORKER_FAILED',
-]);
+/** The server sends an event on each stream every 5 s. */
+export const SILENCE_MS = 12_000;
 
 export class ApiError extends Error {
   readonly code: string;
@@ -20,10 +12,6 @@ export class ApiError extends Error {
   constructor({ code, message }: Failure) {
     super(message);
     this.code = code;
-  }
-
-  get passing(): boolean {
-    return PASSING.has(this.code);
   }
 }
 
@@ -56,9 +44,43 @@ export async function request(path: string, signal: AbortSignal | null, body?: o
   }
 }
 
+/** For a reply that may never come, as from a process that is stopped or over a connection that was dropped. */
+export async function within<T>(ms: number, signal: AbortSignal, work: (signal: AbortSignal) => Promise<T>) {
+  const late = new AbortController();
+  const timer = setTimeout(() => late.abort(noAnswer(`nothing came for ${Math.round(ms / 1000)} s`)), ms);
+  return work(AbortSignal.any([signal, late.signal])).finally(() => clearTimeout(timer));
+}
+
+/** A REAL that the server writes as `1.0` stays apart from the integer. */
+export function parseJson<T>(text: string): T {
+  if (!/\d\.0[,\]}]/.test(text)) return JSON.parse(text);
+  return JSON.parse(text, (_name, value: unknown, { source = '' }: { source?: string } = {}) =>
+    source.endsWith('.0') ? { $float: source } : value,
+  );
+}
+
+function failingOnSilence(): TransformStream<string, string> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const watch = (stream: TransformStreamDefaultController) => {
+    clearTimeout(timer);
+    timer = setTimeout(() => stream.error(noAnswer('its stream has gone silent')), SILENCE_MS);
+  };
+  return new TransformStream({
+    start: watch,
+    transform(text, stream) {
+      watch(stream);
+      stream.enqueue(text);
+    },
+    flush: () => clearTimeout(timer),
+  });
+}
+
 /** Server-sent events, up to an `error`, which is thrown. EventSource can send neither a body nor a token. */
 export async function* readEvents(body: ReadableStream<BufferSource>) {
-  const events = body.pipeThrough(new TextDecoderStream()).pipeThrough(new EventSourceParserStream());
+  const events = body
+    .pipeThrough(new TextDecoderStream())
+    .pipeThrough(failingOnSilence())
+    .pipeThrough(new EventSourceParserStream());
   // Safari cannot iterate over a stream.
   const reader = events.getReader();
   try {

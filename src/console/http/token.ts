@@ -1,29 +1,21 @@
-import { byId } from '../page/dom.js';
-import { remembered } from '../page/storage.js';
+import { signal } from '@preact/signals';
+import { remembered } from '../state/storage.js';
 
 // Servers behind one balancer share an origin, and must not be sent each other's tokens.
 const token = remembered('sessionStorage', `litetap token ${location.pathname}`);
-let asking: Promise<void> | undefined;
+/** The requests that were refused, and go on once a token is entered. */
+export const awaitingToken = signal<readonly (() => void)[]>([]);
 
 export const savedToken = token.get;
 
-/** Resolves once a token has been entered. Requests that are refused together share one dialog. */
 export function askForToken(): Promise<void> {
-  asking ??= new Promise((resolve) => {
-    const dialog = byId<HTMLDialogElement>('token-dialog');
-    const input = byId<HTMLInputElement>('token');
-    byId('token-refused').hidden = token.get() === undefined;
-    // Nothing works without a token, so Escape leaves the dialog up.
-    dialog.onclose = () => asking && !dialog.open && dialog.showModal();
-    byId('token-form').onsubmit = (event) => {
-      event.preventDefault();
-      token.set(input.value.trim());
-      input.value = '';
-      asking = undefined;
-      dialog.close();
-      resolve();
-    };
-    dialog.showModal();
+  return new Promise((resolve) => {
+    awaitingToken.value = [...awaitingToken.peek(), resolve];
   });
-  return asking;
+}
+
+export function enterToken(text: string): void {
+  token.set(text.trim());
+  for (const goOn of awaitingToken.value) goOn();
+  awaitingToken.value = [];
 }

@@ -29,6 +29,11 @@ export function formatTime(time: string): string {
   return `${time.slice(0, 10)} ${time.slice(11, 19)} UTC`;
 }
 
+/** A state's time is exact, since a second may hold several states. */
+export function formatMoment(time: string): string {
+  return `${time.slice(0, 10)} ${time.slice(11, 23).replace('.000', '')} UTC`;
+}
+
 /** How long ago something was. A primary's clock may be ahead of the server's. */
 export function formatAge(seconds: number): string {
   if (seconds <= -1) return `${formatDuration(-seconds * 1000)} ahead`;
@@ -38,4 +43,13 @@ export function formatAge(seconds: number): string {
 /** Without the zeros that pad it. */
 export function shortTxid(txid: string): string {
   return txid.replace(/^0+/, '');
+}
+
+/** Litestream escapes a tenant's name in some stores: `M%C3%BCller.db` is `Müller.db`. */
+export function readableName(name: string): string {
+  try {
+    return decodeURIComponent(name);
+  } catch {
+    return name;
+  }
 }

@@ -1,21 +1,21 @@
-import { byId } from './dom.js';
-import { remembered } from './storage.js';
+import { computed, effect, signal } from '@preact/signals';
+import { remembered } from '../state/storage.js';
+
+const choice = remembered('localStorage', 'litetap theme');
+const system = matchMedia('(prefers-color-scheme: dark)');
+const [chosen, isSystemDark] = [signal(choice.get()), signal(system.matches)];
 
 /** Follows the system's theme until the button chooses one. */
-export function setUpTheme(onChange: () => void): void {
-  const choice = remembered('localStorage', 'litetap theme');
-  const system = matchMedia('(prefers-color-scheme: dark)');
-  const button = byId('theme');
-  const isDark = () => (choice.get() ? choice.get() === 'dark' : system.matches);
-  const apply = () => {
-    document.documentElement.style.colorScheme = isDark() ? 'dark' : 'light';
-    button.ariaPressed = String(isDark());
-    onChange();
-  };
-  button.onclick = () => {
-    choice.set(isDark() ? 'light' : 'dark');
-    apply();
-  };
-  system.onchange = apply;
-  apply();
+export const isDark = computed(() => (chosen.value ? chosen.value === 'dark' : isSystemDark.value));
+
+export function switchTheme(): void {
+  chosen.value = isDark.value ? 'light' : 'dark';
+  choice.set(chosen.value);
 }
+
+system.onchange = () => {
+  isSystemDark.value = system.matches;
+};
+effect(() => {
+  document.documentElement.style.colorScheme = isDark.value ? 'dark' : 'light';
+});

@@ -34,9 +34,8 @@ export class Editor {
   readonly #language = new Compartment();
 
   /** `onEdit` hears of each change to the text or the selection. */
-  constructor(parent: HTMLElement, onEdit: () => void) {
+  constructor(onEdit: () => void) {
     this.#view = new EditorView({
-      parent,
       extensions: [
         // Ctrl-Enter is the page's. Tab takes a completion, and otherwise leaves the editor.
         keymap.of([
@@ -63,20 +62,29 @@ export class Editor {
     });
   }
 
+  get element(): HTMLElement {
+    return this.#view.dom;
+  }
+
+  get text(): string {
+    return this.#view.state.doc.toString().trim();
+  }
+
   /** The selection if there is one, so that one of several statements can be run; else everything. */
   get statement(): string {
     const { state } = this.#view;
     const { from, to } = state.selection.main;
-    return state.sliceDoc(from, to).trim() || state.doc.toString().trim();
+    return state.sliceDoc(from, to).trim() || this.text;
   }
 
-  /** Undo brings back what was there. */
-  replace(text: string): void {
+  /** Selects `statement` if it is only a part of `text`. Undo brings back what was there. */
+  replace(text: string, statement: string): void {
     const { state } = this.#view;
     const insert = state.toText(text);
+    const start = statement === text ? -1 : insert.toString().indexOf(statement);
     this.#view.dispatch({
       changes: { from: 0, to: state.doc.length, insert },
-      selection: { anchor: insert.length },
+      selection: start < 0 ? { anchor: insert.length } : { anchor: start, head: start + statement.length },
     });
   }
 

@@ -8,9 +8,9 @@ import { toCell } from '../result/values.js';
 const UNPRINTABLE = /(?![\n\t])[\p{Cc}\u2028\u2029\ufeff\ufffe\uffff]/gu;
 
 /** As `litetap query --format` prints it. */
-export function formatRows({ columns, rows }: Rows, format: 'csv' | 'json'): string {
+export function formatRows({ columns, rows }: Rows, format: 'csv' | 'json', guard = true): string {
   const formatter =
-    format === 'csv' ? csvFormatter(columns, { guard: true, isTerminal: false }) : jsonFormatter(columns);
+    format === 'csv' ? csvFormatter(columns, { guard, isTerminal: false }) : jsonFormatter(columns);
   return rows.map((row) => formatter.row(row.map(toCell))).join('') + formatter.end();
 }
 

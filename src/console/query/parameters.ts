@@ -1,8 +1,8 @@
 // A statement's parameters, and the values that are typed for them.
 import { readTyped, tokenize } from '../../sqlite/lexer.js';
 import type { Value } from '../http/replies.js';
-import type { TypedParameters } from '../page/link.js';
 import { valueSql } from '../result/values.js';
+import type { TypedParameters } from '../state/link.js';
 
 /** SQLite refuses a higher number. */
 const MOST_PARAMETERS = 32_766;

@@ -21,6 +21,10 @@ const COLOURS = [
 /** The share of the distance between two x values that their bars fill. */
 const BAR_FILL = 0.74;
 const LABEL_CHARACTER_PX = 6.5;
+const LABEL_GAP_PX = 8;
+const LONGEST_LABEL = 20;
+const SLANTED_PITCH_PX = 14;
+const Y_AXIS_PX = 80;
 const WHOLE_STEPS = Array.from({ length: 14 }, (_, power) => [1, 2, 5].map((n) => n * 10 ** power)).flat();
 
 // A row for each tick distance in seconds: the usual label, then those for a new year, month, day, hour,
@@ -36,7 +40,7 @@ const TIME_LABELS = [
 ];
 
 const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumSignificantDigits: 4 });
-const precise = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 12 });
+const precise = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 15 });
 
 export interface Look {
   readonly bars: boolean;
@@ -48,9 +52,9 @@ export interface Look {
 }
 
 /** With separators, and without the noise in the last digits of a sum. */
-export function readableNumber(value: number): string {
-  if (Number.isSafeInteger(value)) return value.toLocaleString('en-US');
-  return Math.abs(value) < 1e-6 || Math.abs(value) >= 1e12 ? value.toExponential(6) : precise.format(value);
+export function readableNumber(value: number | bigint): string {
+  if (typeof value === 'bigint' || Number.isSafeInteger(value)) return value.toLocaleString('en-US');
+  return Math.abs(value) < 1e-6 || Math.abs(value) >= 1e15 ? value.toExponential() : precise.format(value);
 }
 
 function xText({ axis, xs, labels }: Plot, index: number): string {
@@ -62,13 +66,44 @@ function xText({ axis, xs, labels }: Plot, index: number): string {
   return areWhole(60) ? `${time.slice(0, 16).replace('T', ' ')} UTC` : formatTime(time);
 }
 
-function xLabels(chart: uPlot, plot: Plot, ticks: number[]): string[] {
-  if (plot.axis !== 'label') return ticks.map(String);
-  const room = Math.floor(chart.bbox.width / devicePixelRatio / ticks.length / LABEL_CHARACTER_PX);
-  return ticks.map((tick) => {
-    const label = (plot.labels[tick] ?? '').replace(/\s+/g, ' ');
-    return label.length > room ? `${label.slice(0, room - 1)}…` : label;
-  });
+/** Every label is shown if it can be, slanted if need be. Past that, every few are. */
+function labelLayout({ width }: uPlot, { labels }: Plot) {
+  const pitch = Math.max(1, width - Y_AXIS_PX) / labels.length;
+  const longest = Math.min(
+    LONGEST_LABEL,
+    labels.reduce((most, { length }) => Math.max(most, length), 1),
+  );
+  const room = longest * LABEL_CHARACTER_PX + LABEL_GAP_PX;
+  const isSlanted = pitch < room && pitch >= SLANTED_PITCH_PX;
+  return {
+    every: isSlanted ? 1 : Math.ceil(room / pitch),
+    angle: isSlanted ? 50 : 0,
+    height: isSlanted ? 20 + 0.77 * longest * LABEL_CHARACTER_PX : 28,
+  };
+}
+
+function xAxis(current: () => Plot, isWhole: boolean): uPlot.Axis {
+  if (current().axis === 'time') return { size: 40, space: 70, values: TIME_LABELS };
+  if (current().axis === 'number')
+    return {
+      size: 28,
+      space: 70,
+      values: (_, ticks) => ticks.map(String),
+      ...(isWhole && { incrs: WHOLE_STEPS }),
+    };
+  const shorten = (label: string) =>
+    label.length > LONGEST_LABEL ? `${label.slice(0, LONGEST_LABEL - 1)}…` : label;
+  return {
+    space: 0,
+    incrs: [1],
+    splits(chart) {
+      const { every } = labelLayout(chart, current());
+      return current().xs.filter((x) => x % every === every >> 1);
+    },
+    values: (_, ticks) => ticks.map((tick) => shorten((current().labels[tick] ?? '').replace(/\s+/g, ' '))),
+    rotate: (chart) => labelLayout(chart, current()).angle,
+    size: (chart) => labelLayout(chart, current()).height,
+  };
 }
 
 function yLabels(ticks: number[]): string[] {
@@ -79,14 +114,15 @@ function yLabels(ticks: number[]): string[] {
 /** Stacked if the series are parts of one measure, else side by side. */
 function barPaths(current: () => Plot, place: number): uPlot.Series.PathBuilder | undefined {
   const { parts, series } = current();
-  const width = () => (current().step * BAR_FILL) / (parts ? 1 : series.length);
-  const offset = () => (parts ? 0 : place * width()) - (current().step * BAR_FILL) / 2;
-  const inScale = (values: () => (number | null)[]) => ({ unit: 1, values });
+  const width = BAR_FILL / (parts ? 1 : series.length);
+  const offset = (parts ? 0 : place * width) - BAR_FILL / 2;
+  const inScale = (values: (chart: uPlot) => (number | null)[]) => ({ unit: 1, values });
   const stacked = () => stack(current().series)[place];
   return uPlot.paths.bars?.({
     disp: {
-      x0: inScale(() => current().xs.map((x) => x + offset())),
-      size: inScale(() => [width()]),
+      x0: inScale(() => current().xs.map((x) => x + offset)),
+      // A bar under a pixel wide would not be drawn, however tall.
+      size: inScale(({ bbox }) => [Math.max(width, current().xs.length / bbox.width)]),
       ...(parts && { y0: inScale(() => stacked()?.starts ?? []), y1: inScale(() => stacked()?.ends ?? []) }),
     },
   });
@@ -120,7 +156,7 @@ export function chartOptions(current: () => Plot, look: Look): Omit<uPlot.Option
         time: axis === 'time',
         range() {
           const { xs } = current();
-          const margin = bars || axis === 'label' ? current().step / 2 : 0;
+          const margin = axis === 'label' ? 0.5 : 0;
           return [(xs[0] ?? 0) - margin, (xs.at(-1) ?? 0) + margin];
         },
       },
@@ -129,14 +165,7 @@ export function chartOptions(current: () => Plot, look: Look): Omit<uPlot.Option
         : {},
     },
     axes: [
-      {
-        ...style,
-        grid: { show: false },
-        size: axis === 'time' ? 40 : 28,
-        space: 70,
-        values: axis === 'time' ? TIME_LABELS : (chart, ticks) => xLabels(chart, current(), ticks),
-        ...(isWhole && { incrs: WHOLE_STEPS }),
-      },
+      { ...style, grid: { show: false }, ...xAxis(current, isWhole) },
       {
         ...style,
         space: 34,

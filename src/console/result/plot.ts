@@ -4,7 +4,8 @@ import type { Value } from '../http/replies.js';
 import { isNumeric, kindOf, numberOf, textOf } from './values.js';
 
 export const MOST_SERIES = 12;
-const SQL_TIME = /^\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?)?$/;
+/** `2025-03` may be a month or a week, so it is only a label. */
+const SQL_TIME = /^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?$/;
 /** Unix seconds from 2001 to 2096. */
 const UNIX_SECONDS = { min: 1e9, max: 4e9 };
 const LARGEST_X = 1e13;
@@ -21,8 +22,6 @@ export interface Plot {
   readonly xName: string;
   /** Ascending: Unix seconds, numbers, or places in `labels`. */
   readonly xs: number[];
-  /** The least distance between two of them. */
-  readonly step: number;
   readonly labels: string[];
   readonly series: Series[];
   /** Whether the series are parts of one measure, which can be stacked. */
@@ -39,10 +38,6 @@ function secondsOf(value: Value): number | null {
   return Number.isNaN(time) ? null : time / 1000;
 }
 
-function leastStep(xs: readonly number[]): number {
-  return xs.slice(1).reduce((least, x, i) => Math.min(least, x - (xs[i] ?? 0)), Number.POSITIVE_INFINITY);
-}
-
 /** Whether these make a scale. uPlot never finishes its ticks where floating point cannot tell them apart. */
 function isScale(places: (number | null)[]): places is number[] {
   if (!places.every((x) => x !== null)) return false;
@@ -51,7 +46,9 @@ function isScale(places: (number | null)[]): places is number[] {
   return largest < LARGEST_X && max - min > Math.max(1, largest) * FINEST_SPAN;
 }
 
-function readAxis(values: readonly Value[]): Pick<Plot, 'axis' | 'labels'> & { places: number[] } {
+type Axis = Pick<Plot, 'axis' | 'labels'> & { places: number[] };
+
+function scaleAxis(values: readonly Value[]): Axis | undefined {
   const times = values.map(secondsOf);
   if (isScale(times)) return { axis: 'time', places: times, labels: [] };
   const numbers = values.map(numberOf);
@@ -61,19 +58,27 @@ function readAxis(values: readonly Value[]): Pick<Plot, 'axis' | 'labels'> & { p
     const unit = [1, 1000].find(within);
     return { axis: unit ? 'time' : 'number', places: numbers.map((x) => x / (unit ?? 1)), labels: [] };
   }
+  return undefined;
+}
+
+function labelAxis(values: readonly Value[]): Axis {
   const texts = values.map((value) => textOf(value));
   const placeOf = new Map([...new Set(texts)].map((label, place) => [label, place]));
   return { axis: 'label', places: texts.map((text) => placeOf.get(text) ?? 0), labels: [...placeOf.keys()] };
 }
 
-/** The plot, or a sentence on why there is none. Rows are never merged or left out to make one. */
-export function toPlot(columns: readonly string[], rows: Rows): Plot | string {
+/**
+ * The plot, or a sentence on why there is none. Rows are never merged or left out to make one. Bars stand in the
+ * rows' order, each under its value as the table shows it.
+ */
+export function toPlot(columns: readonly string[], rows: Rows, bars = false): Plot | string {
   if (rows.length === 0) return 'The query gave no rows.';
   const measures = columns.flatMap((_, column) => (column > 0 && isNumeric(rows, column) ? [column] : []));
   if (measures.length === 0) {
     return 'A chart needs a first column to go across (a time, a number or a label), and a numeric column after it.';
   }
-  const { axis, places, labels } = readAxis(rows.map((row) => row[0] ?? null));
+  const across = rows.map((row) => row[0] ?? null);
+  const { axis, places, labels } = (!bars && scaleAxis(across)) || labelAxis(across);
   const xs = [...new Set(places)].sort((a, b) => a - b);
   const indexOf = new Map(xs.map((x, index) => [x, index]));
   const parts =
@@ -101,8 +106,7 @@ export function toPlot(columns: readonly string[], rows: Rows): Plot | string {
   const found = [...series.values()];
   // By name, so that a series keeps its colour from one result to the next.
   if (parts) found.sort((a, b) => a.name.localeCompare(b.name));
-  const step = axis === 'label' ? 1 : leastStep(xs);
-  return { axis, xName: columns[0] ?? '', xs, step, labels, series: found, parts };
+  return { axis, xName: columns[0] ?? '', xs, labels, series: found, parts };
 }
 
 /** Where each series' bar starts and ends when they are stacked, upwards from zero and downwards. */

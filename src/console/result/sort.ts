@@ -1,10 +1,6 @@
 import type { Value } from '../http/replies.js';
+import type { Sort } from '../state/link.js';
 import { kindOf, textOf, toCell } from './values.js';
-
-export interface Order {
-  readonly column: number;
-  readonly direction: 'ascending' | 'descending';
-}
 
 const RANKS = { null: 0, number: 1, text: 2, blob: 3 };
 
@@ -18,12 +14,12 @@ function keyOf(value: Value): number | bigint | string {
 }
 
 /** As ORDER BY sorts: NULL, numbers, text by its bytes, then blobs. Equal rows keep their order. */
-export function sortRows(rows: Value[][], order: Order | undefined): Value[][] {
-  if (!order) return rows;
-  const sign = order.direction === 'ascending' ? 1 : -1;
+export function sortRows(rows: Value[][], sort: Sort | undefined): Value[][] {
+  if (!sort) return rows;
+  const sign = Math.sign(sort);
   return rows
     .map((row) => {
-      const value = row[order.column] ?? null;
+      const value = row[Math.abs(sort) - 1] ?? null;
       return { row, rank: RANKS[kindOf(value)], key: keyOf(value) };
     })
     .sort((a, b) => sign * (a.rank - b.rank || Number(a.key > b.key) - Number(a.key < b.key)))

@@ -77,7 +77,7 @@ test('verify shows its progress, runs one at a time, and can be cancelled, by ke
   await eventually(async () => {
     await other.getByRole('button', { name: 'Verify' }).click();
     return other.locator('#verify-report > *').first().textContent();
-  }).toMatch(/^Sound/);
+  }).toMatch(/^No faults in the quick check/);
 });
 
 test('a long silence is told of, and the largest write leads to what it changed', async () => {

@@ -8,7 +8,7 @@ const listOf = (page: Page) =>
   );
 const firstRowOf = (page: Page) =>
   eventually(() => page.locator('#changed-rows tbody tr:first-child td').allTextContents());
-const whenOf = (page: Page, row: string) => page.locator(`${row} .when`).first();
+const whenOf = (page: Page, row: string) => page.locator(`${row} .link`).first();
 
 test('two points give the tables with their counts, and rows old beside new, a page at a time', async () => {
   const page = await visit(shared.mishap, { page: 'changes', from: 'txid:2' });
@@ -43,7 +43,7 @@ test('two points give the tables with their counts, and rows old beside new, a p
 test('by keyboard, When? finds the bad DELETE, and its script puts the rows back', async () => {
   const page = await visit(shared.mishap, { page: 'changes', from: 'txid:2' });
   await firstRowOf(page).toHaveLength(3);
-  await tabTo(page, '.row-delete .when');
+  await tabTo(page, '.row-delete .link');
   await page.keyboard.press('Enter');
   await listOf(page).toEqual(['orders 150 deleted']);
   await textOf(page.locator('#found')).toContain('became true at 2025-01-01 00:00:03 UTC (TXID 4)');

@@ -26,7 +26,7 @@ test('the live switch follows the writes, and off it stays put', async () => {
   await textOf(page.locator('#position')).toContain('0000000000000006');
 
   await page.getByRole('switch', { name: 'Live' }).uncheck();
-  await eventually(() => page.locator('body').getAttribute('data-activity')).toBe('idle');
+  await eventually(() => page.locator('#activity').getAttribute('data-activity')).toBe('idle');
   await sell(replica);
   await textOf(page.locator('#head-txid')).toBe('0000000000000007');
   await cellsOf(page).toEqual(['5']);

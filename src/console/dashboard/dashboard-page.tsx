@@ -1,0 +1,109 @@
+// A dashboard. One reply holds all of its panels, so they always show one state.
+import { useState } from 'preact/hooks';
+import { type Api, listDashboards } from '../http/api.js';
+import type { Dashboard, DashboardAnswer, Panel } from '../http/replies.js';
+import { ActivityLabel, ErrorBox, PositionLabel, Quiet } from '../page/parts.js';
+import { runInstead } from '../query/draft.js';
+import { useResultView } from '../result/result-view.js';
+import type { Sorting } from '../result/table.js';
+import { go, link, steps } from '../state/address.js';
+import { useAnswer } from '../state/answer.js';
+import { pointOf, type Sort, toView } from '../state/link.js';
+import { dashboards } from '../state/server.js';
+
+type Filled = Panel & DashboardAnswer['panels'][number];
+
+/** The layout is read with each connection, since the server may have been started again with another file. */
+async function* read(api: Api, name: string, at: string | undefined, signal: AbortSignal) {
+  let layout: Dashboard | undefined;
+  for await (const answer of at ? [api.dashboard(name, at, signal)] : api.liveDashboard(name, signal)) {
+    layout ??= (await listDashboards(signal)).find((each) => each.name === name);
+    const panels = answer.panels.flatMap((result, index): Filled[] =>
+      layout?.panels[index] ? [{ ...layout.panels[index], ...result }] : [],
+    );
+    yield { ...answer, panels };
+  }
+}
+
+function PanelCard({ panel, title, ...sorting }: Sorting & { panel: Filled; title: string }) {
+  const { sql, view } = panel;
+  const shown = useResultView('rows' in panel ? panel : undefined, {
+    label: title,
+    view,
+    subject: sql,
+    ...sorting,
+  });
+  return (
+    <article class={`panel card${view === 'line' || view === 'bars' ? ' charted' : ''}`}>
+      <div class="bar">
+        <h3>{title}</h3>
+        {shown?.pager}
+        <Quiet
+          aria-label={`SQL of ${title}`}
+          title="Open as a query"
+          onClick={() => runInstead({ sql, view: toView(view) })}
+        >
+          SQL
+        </Quiet>
+      </div>
+      {shown?.note}
+      <div class="stage">{'error' in panel ? <ErrorBox error={panel.error} /> : shown?.content}</div>
+    </article>
+  );
+}
+
+/** Numbers that follow one another share a row of tiles, and so do the larger panels. */
+function grouped(panels: readonly Filled[]) {
+  const groups: { size: string; members: [number, Filled][] }[] = [];
+  for (const [index, panel] of panels.entries()) {
+    const size = panel.view === 'number' ? 'tiles' : 'large';
+    if (groups.at(-1)?.size !== size) groups.push({ size, members: [] });
+    groups.at(-1)?.members.push([index, panel]);
+  }
+  return groups;
+}
+
+export function DashboardPage() {
+  const { dashboard: name = '', at } = link.value;
+  const {
+    value: answer,
+    error,
+    activity,
+  } = useAnswer({
+    subject: name,
+    at,
+    round: steps.value,
+    isLive: at === undefined,
+    retries: true,
+    ask: (api, signal) => read(api, name, at, signal),
+  });
+  // By each panel's SQL, so that a sort outlasts a lost connection.
+  const [sorts, setSorts] = useState<Record<string, Sort | undefined>>({});
+  const card = ([index, panel]: [number, Filled]) => (
+    <PanelCard
+      key={`${index} ${panel.sql}`}
+      panel={panel}
+      title={panel.title || `Panel ${index + 1}`}
+      sort={sorts[panel.sql]}
+      onSort={(sort) => setSorts({ ...sorts, [panel.sql]: sort })}
+    />
+  );
+  return (
+    <section id="dashboard-page" class="page" aria-labelledby="dashboard-title">
+      <div class="bar heading">
+        <h2 id="dashboard-title">{dashboards.value.find((each) => each.name === name)?.title ?? name}</h2>
+        <ActivityLabel activity={activity} live="Live" />
+        <PositionLabel id="dashboard-position" of={answer} />
+        <Quiet id="pause" onClick={() => go({ at: !at && answer ? pointOf(answer) : undefined })}>
+          {at ? 'Go live' : 'Pause'}
+        </Quiet>
+      </div>
+      <div id="panels" aria-busy={activity === 'running'}>
+        {error && <ErrorBox error={error} />}
+        {grouped(answer?.panels ?? []).map(({ size, members }) => (
+          <div class={size}>{members.map(card)}</div>
+        ))}
+      </div>
+    </section>
+  );
+}

@@ -1,0 +1,89 @@
+// What a link holds. It lives in the URL's fragment, which reaches no server's log.
+import type { Position } from '../http/replies.js';
+
+const VIEWS = ['table', 'line', 'bars'] as const;
+export type View = (typeof VIEWS)[number];
+
+export type PageName = 'query' | 'dashboard' | 'changes' | 'backup';
+
+/** What was typed for each parameter, by its name in the SQL: `:id`, `?1`. */
+export type TypedParameters = Readonly<Record<string, string>>;
+
+/** A column's number, from 1. It is negative for a descending order. */
+export type Sort = number;
+
+export interface Link {
+  readonly database: string | undefined;
+  /** A point in the past; `undefined` is now. */
+  readonly at: string | undefined;
+  /** For the two pages that no other field implies. */
+  readonly page?: 'changes' | 'backup';
+  readonly dashboard?: string;
+  /** The statement that was run, and the editor's whole text if that holds more. */
+  readonly sql: string;
+  readonly text?: string;
+  readonly parameters?: TypedParameters;
+  readonly sort?: Sort;
+  readonly view: View;
+  readonly live: boolean;
+  /** The point that `at` is compared with, and the table whose rows are shown. */
+  readonly from?: string;
+  readonly table?: string;
+  /** How many of that table's changed rows come before those shown. */
+  readonly offset?: number;
+  /** The state that now was when it was compared, so that the link shows the same rows later. */
+  readonly compared?: string;
+}
+
+export const pointOf = ({ txid }: Position) => `txid:${txid}`;
+
+export function pageOf({ page, dashboard }: Link): PageName {
+  return page ?? (dashboard === undefined ? 'query' : 'dashboard');
+}
+
+export function toView(name: string | null): View {
+  return VIEWS.find((view) => view === name) ?? 'table';
+}
+
+export function toPoint(text: string | null): string | undefined {
+  const point = text?.trim();
+  return !point || /^(latest|now)$/i.test(point) ? undefined : point;
+}
+
+export function parseLink(hash: string): Link {
+  const fields = new URLSearchParams(hash.replace(/^#/, ''));
+  const parameters = [...fields].filter(([name]) => /^[?:@$]/.test(name));
+  const whole = (name: string) => Number.parseInt(fields.get(name) ?? '', 10) || undefined;
+  return {
+    database: fields.get('db') || undefined,
+    at: toPoint(fields.get('at')),
+    page: (['changes', 'backup'] as const).find((page) => page === fields.get('page')),
+    dashboard: fields.get('dashboard') || undefined,
+    sql: fields.get('sql') ?? '',
+    text: fields.get('text') || undefined,
+    sort: whole('sort'),
+    parameters: parameters.length > 0 ? Object.fromEntries(parameters) : undefined,
+    view: toView(fields.get('view')),
+    live: fields.get('live') === '1',
+    from: toPoint(fields.get('from')),
+    table: fields.get('table') || undefined,
+    offset: Math.max(0, whole('offset') ?? 0) || undefined,
+    compared: undefined,
+  };
+}
+
+/** Holds only what the link's page shows. */
+export function formatLink(link: Link): string {
+  const { database, at, page, dashboard, sql, text, parameters, sort, view, live, from, table, offset } =
+    link;
+  const fields = {
+    query: { sql, text, ...parameters, at, sort, view: view === 'table' ? '' : view, live: live ? '1' : '' },
+    dashboard: { dashboard, at },
+    changes: { page, from, at: at ?? link.compared, table, offset },
+    backup: { page },
+  }[pageOf(link)];
+  const given = Object.entries({ db: database, ...fields }).flatMap(([name, value]) =>
+    value ? [[name, String(value)]] : [],
+  );
+  return `#${new URLSearchParams(given)}`;
+}
