@@ -11,14 +11,15 @@ const ARCHITECTURE = readFileSync(new URL('../docs/architecture.md', import.meta
 const LAYERS = Array.from(ARCHITECTURE.matchAll(/^\| `(\w+)\/` \|/gm), ([, folder]) => folder);
 const IMPORT = /^(?:import|export)( type)?\b(?:[\w\s{},*$]+ from)? '([^']+)'|\bimport\(\s*'([^']+)'/gm;
 
-const files = readdirSync(SOURCE, { recursive: true }).filter((path) => path.endsWith('.ts'));
+const files = readdirSync(SOURCE, { recursive: true }).filter((path) => /\.tsx?$/.test(path));
+const sourceOf = (stem) => (files.includes(`${stem}.tsx`) ? `${stem}.tsx` : `${stem}.ts`);
 const folderOf = (path) => (path.includes('/') ? path.split('/')[0] : undefined);
 
 function importsOf(file) {
   return Array.from(readFileSync(join(SOURCE, file), 'utf8').matchAll(IMPORT), ([, type, fixed, lazy]) => {
     const name = fixed ?? lazy;
     const target = name.startsWith('.')
-      ? normalize(join(dirname(file), name)).replace(/\.js$/, '.ts')
+      ? sourceOf(normalize(join(dirname(file), name)).replace(/\.js$/, ''))
       : undefined;
     return { file, name, target, isType: Boolean(type) };
   });

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import type { Value } from '../../src/console/http/replies.js';
 import { MOST_SERIES, stack, toPlot } from '../../src/console/result/plot.js';
+import type { Value } from '../../src/service/operations/replies.js';
 
 const NOON = Date.UTC(2025, 2, 9, 12) / 1000;
 

@@ -1,5 +1,5 @@
 // The arithmetic of the backup's picture. Times are Unix milliseconds.
-import type { BackupInfo, Writes } from '../http/replies.js';
+import type { BackupInfo, Writes } from '../../service/operations/replies.js';
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
 const TICK_STEPS = [

@@ -1,5 +1,5 @@
 // The Backup page: what `litetap info` knows, and a check that the backup is sound.
-import type { BackupInfo } from '../http/replies.js';
+import type { BackupInfo } from '../../service/operations/replies.js';
 import {
   formatAge,
   formatBytes,

@@ -1,5 +1,5 @@
 // The backup's files on a time axis: a lane for each level, the gaps across them, and the volume of writes.
-import type { BackupInfo, Period, Stored } from '../http/replies.js';
+import type { BackupInfo, Period, Stored } from '../../service/operations/replies.js';
 import { formatBytes, formatCount, formatDuration, formatTime } from '../page/format.js';
 import { Note, type Parent } from '../page/parts.js';
 import { Scale, shortTime } from '../timeline/scale.js';

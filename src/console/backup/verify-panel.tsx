@@ -1,7 +1,7 @@
 // Runs `verify` on the server. It goes on while another page is shown.
 import { signal } from '@preact/signals';
+import type { BackupInfo, Progress, VerifyReport } from '../../service/operations/replies.js';
 import { keepAsking } from '../http/asking.js';
-import type { BackupInfo, Progress, VerifyReport } from '../http/replies.js';
 import { ApiError } from '../http/request.js';
 import { formatAge, formatTime } from '../page/format.js';
 import { Button, ErrorBox } from '../page/parts.js';
@@ -35,7 +35,7 @@ function hear(heard: Check['heard'], troubles?: string): void {
 function start(troubles: string | undefined): void {
   const routes = api.value;
   stop = new AbortController();
-  hear({ step: 'starting', done: 0 });
+  hear({ step: 'starting', unit: 'bytes', done: 0, total: undefined });
   if (routes)
     void keepAsking(
       () => routes.verify(stop.signal),
@@ -52,7 +52,12 @@ function cancel(): void {
 
 function Report({ report, heardAt }: { report: VerifyReport; heardAt: number }) {
   const { status, faults, unchecked, lastGood } = report;
-  const verdict = { sound: 'No faults in the quick check', damaged: 'Damaged', stale: 'Too old' }[status];
+  const verdict = {
+    sound: 'No faults in the quick check',
+    damaged: 'Damaged',
+    differs: 'Differs',
+    stale: 'Too old',
+  }[status];
   const good = lastGood ? `The last good point is at ${formatTime(lastGood.time)}.` : 'No point is good.';
   return (
     <>

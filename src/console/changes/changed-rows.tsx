@@ -1,6 +1,13 @@
 // The rows of one table that changed, a page at a time. A changed cell has its old value beside its new one.
+
+import type {
+  DiffRows,
+  NamedValues,
+  RowChange,
+  TableChanges,
+  Value,
+} from '../../service/operations/replies.js';
 import type { Span } from '../http/api.js';
-import type { DiffRows, NamedValues, RowChange, TableChanges, Value } from '../http/replies.js';
 import { Button, ErrorBox } from '../page/parts.js';
 import { Pager } from '../result/pager.js';
 import { alignmentOf, Grid, valueContent } from '../result/table.js';

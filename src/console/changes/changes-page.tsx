@@ -1,6 +1,6 @@
 // "What happened?": what changed between the timeline's two ends, and the script that undoes it.
 import { useLayoutEffect } from 'preact/hooks';
-import type { Diff } from '../http/replies.js';
+import type { Diff } from '../../service/operations/replies.js';
 import type { ApiError } from '../http/request.js';
 import { formatMoment } from '../page/format.js';
 import { Button, ErrorBox, Notice, Quiet } from '../page/parts.js';

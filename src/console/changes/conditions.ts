@@ -1,7 +1,7 @@
 // For "Find when": conditions that hold from the moment of a change.
 
+import type { RowChange, SchemaChange, Value } from '../../service/operations/replies.js';
 import { quoteName } from '../../sqlite/quoting.js';
-import type { RowChange, SchemaChange, Value } from '../http/replies.js';
 import { valueSql } from '../result/values.js';
 
 function rowExists(table: string, tests: readonly string[]): string {

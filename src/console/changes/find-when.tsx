@@ -1,8 +1,8 @@
 // "Find when": moves the timeline's two ends to either side of the moment when a condition became true.
 import { signal } from '@preact/signals';
 import { useLayoutEffect, useRef } from 'preact/hooks';
+import type { Finding } from '../../service/operations/replies.js';
 import type { Span } from '../http/api.js';
-import type { Finding } from '../http/replies.js';
 import { formatMoment, shortTxid } from '../page/format.js';
 import { failureText, type Parent, Quiet, VERBATIM } from '../page/parts.js';
 import { go, link } from '../state/address.js';

@@ -1,5 +1,5 @@
+import type { Diff } from '../../service/operations/replies.js';
 import type { Span } from '../http/api.js';
-import type { Diff } from '../http/replies.js';
 import { pointOf } from '../state/link.js';
 
 /** By TXID, so that the rows and the script are of the states that were counted. */

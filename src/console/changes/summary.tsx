@@ -1,5 +1,5 @@
 // The list of what changed between two points: tables with their counts, and the schema.
-import type { Diff, SchemaChange, TableChanges } from '../http/replies.js';
+import type { Diff, SchemaChange, TableChanges } from '../../service/operations/replies.js';
 import { Button } from '../page/parts.js';
 import { note } from '../state/address.js';
 

@@ -1,6 +1,6 @@
 // Downloads the script that undoes what lies between two points.
 import { useState } from 'preact/hooks';
-import type { Diff } from '../http/replies.js';
+import type { Diff } from '../../service/operations/replies.js';
 import { formatCount, shortTxid } from '../page/format.js';
 import { download } from '../page/hand-over.js';
 import { Button, failureText, Note } from '../page/parts.js';

@@ -1,7 +1,7 @@
 // A dashboard. One reply holds all of its panels, so they always show one state.
 import { useState } from 'preact/hooks';
+import type { Dashboard, DashboardAnswer, Panel } from '../../service/operations/replies.js';
 import { type Api, listDashboards } from '../http/api.js';
-import type { Dashboard, DashboardAnswer, Panel } from '../http/replies.js';
 import { ActivityLabel, ErrorBox, PositionLabel, Quiet } from '../page/parts.js';
 import { runInstead } from '../query/draft.js';
 import { useResultView } from '../result/result-view.js';

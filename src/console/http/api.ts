@@ -12,7 +12,7 @@ import type {
   ReplicaStatus,
   Value,
   VerifyReport,
-} from './replies.js';
+} from '../../service/operations/replies.js';
 import { noAnswer, parseJson, readEvents, request, SILENCE_MS, within } from './request.js';
 
 export interface Statement {

@@ -1,6 +1,6 @@
 // Requests to the server: the token, errors, and streams of events.
 import { EventSourceParserStream } from 'eventsource-parser/stream';
-import type { Failure } from './replies.js';
+import type { Failure } from '../../service/operations/replies.js';
 import { askForToken, savedToken } from './token.js';
 
 /** The server sends an event on each stream every 5 s. */

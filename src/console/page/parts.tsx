@@ -1,6 +1,6 @@
 // Small parts that every page uses. Values are only ever given as text, so none is read as markup.
 import type { ButtonHTMLAttributes, ComponentChildren } from 'preact';
-import type { Failure, Position } from '../http/replies.js';
+import type { Failure, Position } from '../../service/operations/replies.js';
 import type { Activity } from '../state/answer.js';
 import { whyNotLive } from '../state/health.js';
 import { formatMoment, shortTxid } from './format.js';

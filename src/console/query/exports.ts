@@ -1,7 +1,7 @@
 // A result as a file, and a query as a dashboard's panel.
 import { csvFormatter } from '../../output/csv.js';
 import { jsonFormatter } from '../../output/json.js';
-import type { Panel, Rows } from '../http/replies.js';
+import type { Panel, Rows } from '../../service/operations/replies.js';
 import { toCell } from '../result/values.js';
 
 /** What YAML's block text cannot hold as it is. */

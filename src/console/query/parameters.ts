@@ -1,6 +1,7 @@
 // A statement's parameters, and the values that are typed for them.
+
+import type { Value } from '../../service/operations/replies.js';
 import { readTyped, tokenize } from '../../sqlite/lexer.js';
-import type { Value } from '../http/replies.js';
 import { valueSql } from '../result/values.js';
 import type { TypedParameters } from '../state/link.js';
 
@@ -58,9 +59,7 @@ export function bindings(sql: string, typed: TypedParameters = {}): Value[] {
 /** The statement with its values written in, since a dashboard's panel has no parameters. */
 export function withValues(sql: string, typed: TypedParameters = {}): string {
   return replaceParameters(sql, (name) => {
-    const value = parseValue(typed[name] ?? '');
-    // As it was typed, 2.0 stays a REAL.
-    const text = value && typeof value === 'object' && '$float' in value ? value.$float : valueSql(value);
+    const text = valueSql(parseValue(typed[name] ?? ''));
     // After a minus sign, another would start a comment.
     return text.startsWith('-') ? `(${text})` : text;
   });

@@ -1,6 +1,6 @@
 // The Query page: the schema, the editor and the result.
 import { useLayoutEffect, useState } from 'preact/hooks';
-import type { Answer } from '../http/replies.js';
+import type { Answer } from '../../service/operations/replies.js';
 import { CopyButton } from '../page/hand-over.js';
 import { ActivityLabel, Button, ErrorBox, Note, Notice, PositionLabel, Quiet } from '../page/parts.js';
 import { useResultView } from '../result/result-view.js';

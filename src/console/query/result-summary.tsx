@@ -1,7 +1,7 @@
 // Below a result: how many rows it has, their downloads, and what they cost.
 import type { ComponentChildren } from 'preact';
 import { useState } from 'preact/hooks';
-import type { Answer, Value } from '../http/replies.js';
+import type { Answer, Value } from '../../service/operations/replies.js';
 import { formatBytes, formatCount, formatDuration, formatShare, shortTxid } from '../page/format.js';
 import { download } from '../page/hand-over.js';
 import { Button, Note, Quiet } from '../page/parts.js';

@@ -1,8 +1,8 @@
 // Reads the schema with ordinary queries.
 
+import type { Value } from '../../service/operations/replies.js';
 import { quoteName } from '../../sqlite/quoting.js';
 import type { Api } from '../http/api.js';
-import type { Value } from '../http/replies.js';
 import { valueSql } from '../result/values.js';
 
 /** Litestream keeps two tables of its own in each database. */

@@ -1,4 +1,4 @@
-import type { Value } from '../http/replies.js';
+import type { Value } from '../../service/operations/replies.js';
 
 type Row = readonly Value[];
 

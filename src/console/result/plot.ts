@@ -1,6 +1,6 @@
 // Finds the chart in a result: the first column goes across, and each numeric column after it is a series.
 // Rows of (x, name, number) make a series for each name.
-import type { Value } from '../http/replies.js';
+import type { Value } from '../../service/operations/replies.js';
 import { isNumeric, kindOf, numberOf, textOf } from './values.js';
 
 export const MOST_SERIES = 12;

@@ -1,6 +1,6 @@
 // Rows as a table, a chart or one number. The Query page shows one result, and so does each panel of a dashboard.
 import { useMemo, useState } from 'preact/hooks';
-import type { Panel, Rows, Value } from '../http/replies.js';
+import type { Panel, Rows, Value } from '../../service/operations/replies.js';
 import { formatCount } from '../page/format.js';
 import { Note } from '../page/parts.js';
 import { Chart } from './chart.js';
@@ -9,12 +9,12 @@ import { Pager } from './pager.js';
 import { toPlot } from './plot.js';
 import { sortRows } from './sort.js';
 import { PAGE_ROWS, type Sorting, Table, valueContent } from './table.js';
-import { kindOf, textOf, toCell } from './values.js';
+import { exactNumber, kindOf, textOf } from './values.js';
 
 function Figure({ name, value }: { name: string; value: Value | undefined }) {
   if (value === undefined) return <p class="figure muted">No rows</p>;
   if (kindOf(value) !== 'number') return <p class="figure">{valueContent(name, value)}</p>;
-  const text = readableNumber(toCell(value) as number | bigint);
+  const text = readableNumber(exactNumber(value));
   return (
     <p class="figure unbroken" style={{ '--length': text.length }} title={textOf(value)}>
       {text}

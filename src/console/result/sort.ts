@@ -1,13 +1,13 @@
-import type { Value } from '../http/replies.js';
+import type { Value } from '../../service/operations/replies.js';
 import type { Sort } from '../state/link.js';
-import { kindOf, textOf, toCell } from './values.js';
+import { exactNumber, kindOf, textOf } from './values.js';
 
 const RANKS = { null: 0, number: 1, text: 2, blob: 3 };
 
 /** Compares with `<` as its value does in SQLite. */
 function keyOf(value: Value): number | bigint | string {
   const kind = kindOf(value);
-  if (kind === 'number') return toCell(value) as number | bigint;
+  if (kind === 'number') return exactNumber(value);
   if (kind === 'blob') return textOf(value).slice(0, -1);
   // In UTF-16 a surrogate sorts before U+E000 to U+FFFF, and in SQLite's UTF-8 after them.
   return textOf(value).replace(/[\ud800-\udbff]/g, '\uffff$&');

@@ -1,6 +1,6 @@
 import type { ComponentChildren } from 'preact';
 import { useLayoutEffect, useMemo, useRef } from 'preact/hooks';
-import type { Value } from '../http/replies.js';
+import type { Value } from '../../service/operations/replies.js';
 import { showWhole } from '../page/dialogs.js';
 import { Button, type Parent } from '../page/parts.js';
 import type { Sort } from '../state/link.js';

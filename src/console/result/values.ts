@@ -1,6 +1,6 @@
-import { type Cell, literal, numberText } from '../../output/cells.js';
+import { type Cell, cellOf, literal, numberText } from '../../output/cells.js';
+import type { Value } from '../../service/operations/replies.js';
 import { quoteText } from '../../sqlite/quoting.js';
-import type { Value } from '../http/replies.js';
 
 export type Kind = 'null' | 'number' | 'text' | 'blob';
 
@@ -24,8 +24,13 @@ export function textOf(value: Value, maxBytes = Number.POSITIVE_INFINITY): strin
 export function toCell(value: Value): Cell {
   if (value === null || typeof value !== 'object') return value;
   if ('$int' in value) return BigInt(value.$int);
-  if ('$float' in value) return Number(value.$float);
+  if ('$float' in value) return cellOf(Number(value.$float));
   return Uint8Array.from(atob(value.$blob), (byte) => byte.charCodeAt(0));
+}
+
+/** For a value whose kind is number. */
+export function exactNumber(value: Value): number | bigint {
+  return value && typeof value === 'object' && '$int' in value ? BigInt(value.$int) : Number(textOf(value));
 }
 
 export function valueSql(value: Value): string {

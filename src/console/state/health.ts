@@ -1,6 +1,6 @@
 // Whether what is shown as the present can be trusted to be. Everything that says so reads this.
 import { computed } from '@preact/signals';
-import type { ReplicaStatus } from '../http/replies.js';
+import type { ReplicaStatus } from '../../service/operations/replies.js';
 import { formatDuration } from '../page/format.js';
 import { now } from './clock.js';
 import { status, statusFailure } from './server.js';

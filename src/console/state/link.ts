@@ -1,5 +1,5 @@
 // What a link holds. It lives in the URL's fragment, which reaches no server's log.
-import type { Position } from '../http/replies.js';
+import type { Position } from '../../service/operations/replies.js';
 
 const VIEWS = ['table', 'line', 'bars'] as const;
 export type View = (typeof VIEWS)[number];

@@ -1,9 +1,9 @@
 // Finds the states that the link's two points stand for. A typed time becomes a TXID before any page uses it,
 // since "5 minutes ago" would be another state with each request, and by the time that a link is opened.
 import { batch, computed, effect, signal, untracked } from '@preact/signals';
+import type { Position, Warned } from '../../service/operations/replies.js';
 import type { Api } from '../http/api.js';
 import { keepAsking } from '../http/asking.js';
-import type { Position, Warned } from '../http/replies.js';
 import { ApiError } from '../http/request.js';
 import { link, note } from './address.js';
 import { pointOf } from './link.js';

@@ -1,8 +1,8 @@
 // What the server has, and the status and history of the database that is shown. All are kept fresh.
 import { batch, computed, effect, signal } from '@preact/signals';
+import type { Dashboard, Position, ReplicaStatus } from '../../service/operations/replies.js';
 import { Api, listDashboards, listDatabases } from '../http/api.js';
 import { keepAsking } from '../http/asking.js';
-import type { Dashboard, Position, ReplicaStatus } from '../http/replies.js';
 import { ApiError } from '../http/request.js';
 import { link, travel } from './address.js';
 import { isVisible } from './clock.js';

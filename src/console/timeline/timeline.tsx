@@ -2,7 +2,7 @@
 // spaced, since compaction leaves recent points seconds apart and old ones hours apart. To compare two points,
 // a second slider chooses the earlier one.
 import { useRef, useState } from 'preact/hooks';
-import type { Position } from '../http/replies.js';
+import type { Position } from '../../service/operations/replies.js';
 import { formatAge, formatMoment } from '../page/format.js';
 import { Button } from '../page/parts.js';
 import { link, travel } from '../state/address.js';
