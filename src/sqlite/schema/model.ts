@@ -116,6 +116,11 @@ export function isVirtual({ sql }: SchemaObject): boolean {
   return moduleOf(sql) !== '';
 }
 
+/** libSQL keeps such an index in tables of its own, and leaves its B-tree empty. */
+export function isVectorIndex({ key }: Index): boolean {
+  return /^libsql_vector_idx\s*\(/i.test(key[0]?.sql ?? '');
+}
+
 /** Whether it has a rowid that is none of its columns. */
 export function hasHiddenRowid({ withoutRowid, columns }: Table): boolean {
   return !withoutRowid && !columns.some((column) => column.field === 'rowid');

@@ -8,7 +8,7 @@ import { describeTrigger } from './triggers.js';
 import { type Storage, storageOf } from './virtual-tables.js';
 
 /** `values` are a row of `sqlite_schema`. SQLite reads each as text, even a blob. */
-export function schemaObjectOf(values: readonly Value[], encoding: Encoding): SchemaObject {
+export function schemaObjectOf(values: readonly (Value | string)[], encoding: Encoding): SchemaObject {
   const [type = '', name = '', parent = '', root, sql = ''] = values.map((value) => {
     const text = value instanceof Uint8Array ? new Text(value) : value;
     return text instanceof Text ? decodeText(text, encoding) : String(text ?? '');
@@ -39,7 +39,7 @@ export class Schema {
         ...(this.#dependents.get(foldName(row.parent)) ?? []),
         row,
       ]);
-    for (const object of all.filter(({ type, root }) => type === 'table' && root))
+    for (const object of all.filter((object) => object.type === 'table' && !isVirtual(object)))
       tables.set(object, describeTable(object, this.#dependentsOf(object.name, 'index'), format));
     const hidden = new Set<SchemaObject>();
     // Where a name fits two owners, the longer one comes last and wins.

@@ -1,5 +1,6 @@
 // What the checks of a database take and give. They know nothing of replicas.
 import type { OpenOptions } from '../../client/api.js';
+import type { Pool } from '../../client/pool/pool.js';
 import type { DatabaseSize } from '../../sqlite/header.js';
 
 /** A plain SQLite file, which is only read. Its owner keeps it open until the check is closed. */
@@ -20,10 +21,10 @@ export interface Findings {
 }
 
 export interface CheckOptions {
+  /** Its workers do the checking. */
+  readonly pool: Pool;
   readonly setup?: OpenOptions['setup'];
   readonly signal?: AbortSignal;
-  /** Bytes that SQLite may use in each worker. */
-  readonly workerMemory?: number;
   /** Counts pages. */
   readonly onProgress?: (done: number, total: number) => void;
 }

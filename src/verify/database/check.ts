@@ -1,50 +1,48 @@
 // The whole check of a database: all that `integrity_check` does, in one pass that can run while the file fills.
 import { ignore, mapConcurrently } from '../../base/async.js';
-import type { Header } from '../../sqlite/header.js';
 import type { CheckOptions, DatabaseFile, Findings } from './api.js';
+import { FilePass } from './pass.js';
 import { addDigest, type Digest, emptyDigest, sameDigest } from './rows/digest.js';
 import type { SchemaPlan, TablePlan } from './rows/plan.js';
-import { Session } from './session.js';
 import type { RowRange } from './sql/computed.js';
 import { checkFreeList } from './structure/page-use.js';
-import type { SqlContext } from './threads/jobs.js';
 
 const TABLES_AT_ONCE = 64;
 
 /** Starts at once, and checks pages as they arrive. It must be closed. */
 export class DatabaseCheck {
-  readonly #session: Session;
+  readonly #pass: FilePass;
   readonly #findings: Promise<Findings>;
 
-  constructor(file: DatabaseFile, options: CheckOptions = {}) {
-    const session = new Session(file, options);
-    this.#session = session;
-    this.#findings = session.untilClosed(checkAll(session)).then(() => {
+  constructor(file: DatabaseFile, options: CheckOptions) {
+    const pass = new FilePass(file, options);
+    this.#pass = pass;
+    this.#findings = pass.untilClosed(checkAll(pass)).then(() => {
       options.onProgress?.(file.pageCount, file.pageCount);
-      return session.found.sorted();
+      return pass.found.sorted();
     });
     this.#findings.catch(ignore);
   }
 
   /** These pages are in the file, and will not change. */
   arrived(pages: ArrayLike<number>): void {
-    this.#session.deliver(pages);
+    this.#pass.deliver(pages);
   }
 
   /** The file is complete. */
   finish(): Promise<Findings> {
-    this.#session.deliver();
+    this.#pass.deliver();
     return this.#findings;
   }
 
   /** Stops what is under way. Once it has settled, the file is no longer read. */
   close(): Promise<void> {
-    return this.#session.close();
+    return this.#pass.close();
   }
 }
 
 /** Checks a file that is complete. */
-export async function checkDatabase(file: DatabaseFile, options?: CheckOptions): Promise<Findings> {
+export async function checkDatabase(file: DatabaseFile, options: CheckOptions): Promise<Findings> {
   const check = new DatabaseCheck(file, options);
   try {
     return await check.finish();
@@ -53,49 +51,46 @@ export async function checkDatabase(file: DatabaseFile, options?: CheckOptions):
   }
 }
 
-async function checkAll(session: Session): Promise<void> {
-  const opened = await session.open();
-  if (!opened) return;
-  const { header, schema } = opened;
-  const context = { header, missingCollations: schema.missingCollations };
-  checkLargestRoot(session, header, schema);
+async function checkAll(pass: FilePass): Promise<void> {
+  const schema = await pass.open();
+  if (!schema) return;
+  checkLargestRoot(pass, schema);
   await Promise.all([
     // These cannot be split, so they start first.
-    ...schema.fullTextTables.map((name) => session.run('fullText', context, name)),
-    mapConcurrently(schema.tables, TABLES_AT_ONCE, (table) => checkTable(session, context, table)),
-    mapConcurrently(schema.otherTrees, TABLES_AT_ONCE, (tree) => session.walk(header, tree)),
-    checkFreeList(session.pageUse(header), session.source),
+    ...schema.virtualTables.map((table) => pass.run('virtualTable', table)),
+    mapConcurrently(schema.tables, TABLES_AT_ONCE, (table) => checkTable(pass, table)),
+    mapConcurrently(schema.otherTrees, TABLES_AT_ONCE, (tree) => pass.walk(tree)),
+    checkFreeList(pass.pageUse(), pass),
   ]);
-  if (!session.hasBrokenTree) session.pageUse(header).reportUnused();
+  if (!pass.hasBrokenTree) pass.pageUse().reportUnused();
 }
 
-function checkLargestRoot({ found }: Session, { largestRoot }: Header, { entries }: SchemaPlan): void {
-  const largest = entries.reduce((most, { root }) => Math.max(most, root), 1);
+function checkLargestRoot({ found, header: { largestRoot } }: FilePass, { objects }: SchemaPlan): void {
+  const largest = objects.reduce((most, { root }) => Math.max(most, root), 1);
   if (largestRoot !== 0 && largestRoot !== largest)
     found.fault(`the largest root page is ${largest}, and the header states ${largestRoot}`);
 }
 
-async function checkTable(session: Session, context: SqlContext, table: TablePlan): Promise<void> {
-  const { header } = context;
+async function checkTable(pass: FilePass, table: TablePlan): Promise<void> {
   const { indexes } = table;
   const needsSql = table.constraints.length > 0 || indexes.some((index) => index.needsSql);
   /** By SQL. Undefined where that is not needed, or failed. */
   const expected = indexes.map((index) => (index.needsSql ? emptyDigest() : undefined));
   const compute = async (range: RowRange) => {
-    for (const [i, part] of (await session.run('compute', context, table, range)).entries()) {
+    for (const [i, part] of (await pass.run('compute', table, range)).entries()) {
       const total = expected[i];
       if (part && total) addDigest(total, part);
       else expected[i] = undefined;
     }
   };
   const walkRows = async () => {
-    const summary = await session.walk(header, table.tree, needsSql ? compute : undefined);
+    const summary = await pass.walk(table.tree, needsSql ? compute : undefined);
     if (needsSql && summary.isSound && !table.tree.isTable) await compute([]);
     return summary;
   };
   const [rows, trees] = await Promise.all([
     walkRows(),
-    Promise.all(indexes.map(({ tree }) => session.walk(header, tree))),
+    Promise.all(indexes.map(({ tree }) => pass.walk(tree))),
   ]);
   if (!rows.isSound) return;
 
@@ -107,8 +102,8 @@ async function checkTable(session: Session, context: SqlContext, table: TablePla
       const hasRightRows =
         tableDigest === undefined ? undefined : sameDigest(stored, rows.digests[tableDigest] as Digest);
       const differs = hasRightRows === false || !sameDigest(actual, expected[i] ?? actual);
-      if (isSound && differs && !session.found.isFull)
-        await session.run('explain', context, { table, index, actual, hasRightRows });
+      if (isSound && differs && !pass.found.isFull)
+        await pass.run('explain', { table, index, actual, hasRightRows });
     }),
   );
 }

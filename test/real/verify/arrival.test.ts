@@ -4,7 +4,7 @@ import { setImmediate } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { type CheckOptions, DatabaseCheck } from '../../../src/verify/database/index.js';
 import { until } from '../../support/litestream.mjs';
-import { behindIndex, create, newPath, series } from './support.js';
+import { behindIndex, create, newPath, pool, series } from './support.js';
 
 const PAGE = 4096;
 const source = create([
@@ -16,12 +16,12 @@ const source = create([
 ]).then((path) => readFileSync(path));
 
 /** The file starts out as rubbish, so reading a page too early shows. */
-async function start(options?: CheckOptions) {
+async function start(options?: Partial<CheckOptions>) {
   const bytes = await source;
   const pageCount = bytes.length / PAGE;
   const fd = openSync(newPath(), 'w+');
   writeSync(fd, Buffer.alloc(bytes.length, 13));
-  const check = new DatabaseCheck({ fd, pageSize: PAGE, pageCount }, options);
+  const check = new DatabaseCheck({ fd, pageSize: PAGE, pageCount }, { pool, ...options });
   onTestFinished(() => check.close().then(() => closeSync(fd)));
   const deliver = async (pages: number[]) => {
     for (let done = 0; done < pages.length; done += 50) {

@@ -19,13 +19,13 @@ import { compareWithLive, type LiveOptions } from '../../../src/verify/database/
 import { Fingerprint } from '../../../src/verify/database/live/fingerprint.js';
 import { LiveReading } from '../../../src/verify/database/live/reading.js';
 import { Litestream, queryNative, until } from '../../support/litestream.mjs';
-import { check, create, newPath, pageSizeOf, series, withFile } from './support.js';
+import { check, create, newPath, pageSizeOf, pool, series, withFile } from './support.js';
 
 const BANK = `create table accounts (id integer primary key, balance, note); create index i on accounts (balance);
   create table log (entry); ${series(4000)} insert into accounts select i, 0, zeroblob(1000) from n`;
 
 const compare = (live: string, backup: string, options?: LiveOptions) =>
-  withFile(backup, (file) => compareWithLive(live, file, options));
+  withFile(backup, (file) => compareWithLive(live, file, { pool, ...options }));
 
 /** An application that moves money between accounts until the test ends, and fails if it is ever kept waiting. */
 async function startWriter(

@@ -3,6 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll } from 'vitest';
+import { Runtime } from '../../../src/client/runtime.js';
+import { NODE } from '../../../src/platform/node/platform.js';
 import { type CheckOptions, checkDatabase, type DatabaseFile } from '../../../src/verify/database/index.js';
 import { run } from '../../support/sqlite.mjs';
 
@@ -13,6 +15,8 @@ export const CURRENT = fileURLToPath(new URL('../../../.tools/bin/sqlite3-curren
 const folder = mkdtempSync(join(tmpdir(), 'litetap-'));
 let files = 0;
 afterAll(() => rmSync(folder, { recursive: true }));
+export const { pool } = new Runtime({}, NODE);
+afterAll(() => pool.close());
 
 export const newPath = () => join(folder, `${++files}.db`);
 export const series = (count: number) =>
@@ -73,8 +77,12 @@ export async function withFile<T>(
   }
 }
 
-export async function check(path: string, options?: CheckOptions, pageSize?: number) {
-  const { faults, unchecked } = await withFile(path, (file) => checkDatabase(file, options), pageSize);
+export async function check(path: string, options?: Partial<CheckOptions>, pageSize?: number) {
+  const { faults, unchecked } = await withFile(
+    path,
+    (file) => checkDatabase(file, { pool, ...options }),
+    pageSize,
+  );
   return { faults: faults.map(({ message }) => message), unchecked };
 }
 

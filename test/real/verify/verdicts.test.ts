@@ -1,6 +1,7 @@
 // What is sound, what is damaged and what cannot be judged, on databases that an older SQLite wrote.
 import { writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
+import Libsql from 'libsql';
 import { describe, expect, test } from 'vitest';
 import type { SetupConnection } from '../../../src/index.js';
 import {
@@ -107,6 +108,41 @@ describe('no false alarm', () => {
       lax("create table t (due check (due > current_date)); insert into t values ('2001-01-01')"),
     );
     expect(await check(path)).toEqual({ faults: [], unchecked: matching(/depends on when/) });
+  });
+
+  test.for([
+    ["b like '{%'", "cast('{}' as blob)"],
+    ["b glob '{*'", "x'7b7d'"],
+    ["cast(b as blob) like '{%'", "'{}'"],
+    ["'{' like b", "x'25'"],
+  ])('%s of a blob, which builds of SQLite disagree on, is unchecked', async ([condition, value]) => {
+    const path = newPath();
+    // This build matches blobs, as a default one does.
+    new Libsql(path).exec(
+      `create table t (b check (${condition})); create index i on t (b) where ${condition};
+       create index j on t (${condition}); insert into t values (${value})`,
+    );
+    const unchecked = matching(
+      /^CHECK.*match a blob/,
+      /^the computed values in index "j"/,
+      /^which rows.*match a blob/,
+    );
+    expect(await check(path)).toEqual({ faults: [], unchecked });
+  });
+
+  test("libSQL's vector index is sound, though its B-tree is empty", async () => {
+    const path = newPath();
+    new Libsql(path).exec(
+      `create table t (e f32_blob(2), n); create index i on t (libsql_vector_idx(e, 'metric=l2')); create index j on t (n);
+       insert into t values (vector32('[1, 2]'), 1), (vector32('[3, 4]'), 2)`,
+    );
+    expect(await check(path)).toEqual({ faults: [], unchecked: matching(/vector index "i"/) });
+    const [{ rootpage }] = new Libsql(path)
+      .prepare("select rootpage from sqlite_schema where name = 'i'")
+      .all();
+    expect((await check(editPage(path, rootpage, (page) => page.fill(0)))).faults).toEqual(
+      matching(/index "i"/),
+    );
   });
 
   test("the newest SQLite's digits are right whatever the header says", async () => {

@@ -9,7 +9,7 @@ import { sleep } from '../../../base/async.js';
 import { throwIfAborted } from '../../../base/errors.js';
 import { numberOption } from '../../../base/options.js';
 import { ScratchFile } from '../../scratch-file.js';
-import type { DatabaseFile } from '../api.js';
+import type { CheckOptions, DatabaseFile } from '../api.js';
 import { readFully } from '../structure/page-reader.js';
 import { type Contents, contentsOf, type Difference, differencesBetween } from './contents.js';
 import { Fingerprint } from './fingerprint.js';
@@ -22,10 +22,9 @@ const CHUNK_BYTES = 2 ** 20;
 /** Up to this size, the rows are compared at every point. Beyond it, only when the backup has no later one. */
 const SMALL_BYTES = 16 * 2 ** 20;
 
-export interface LiveOptions {
+export interface LiveOptions extends Pick<CheckOptions, 'pool' | 'signal'> {
   /** Milliseconds for the backup to catch up. Default 0. */
   readonly wait?: number;
-  readonly signal?: AbortSignal;
   /** Where the copy of the live database goes. */
   readonly tempDir?: string;
   /** Moves the backup's file one point on, and says which pages it wrote. Undefined if there is no later point yet. */
@@ -44,7 +43,7 @@ export interface Comparison {
 export async function compareWithLive(
   path: string,
   backup: DatabaseFile,
-  options: LiveOptions = {},
+  options: LiveOptions,
 ): Promise<Comparison> {
   numberOption('wait', options.wait, 0);
   const size = await assertLiveFile(path);
@@ -80,7 +79,7 @@ async function catchUp(
   captured: DatabaseFile,
   start: DatabaseFile,
   fingerprint: Fingerprint,
-  { wait = 0, signal, advance }: LiveOptions,
+  { wait = 0, pool, signal, advance }: LiveOptions,
 ): Promise<Difference[]> {
   const deadline = performance.now() + wait;
   let backup = start;
@@ -88,8 +87,8 @@ async function catchUp(
   /** At the point that the backup's file is at, once they are known. */
   let differences: Difference[] | undefined;
   const compareRows = async () => {
-    liveContents ??= await contentsOf(captured, signal);
-    differences ??= differencesBetween(await contentsOf(backup, signal), liveContents);
+    liveContents ??= await contentsOf(captured, { pool, signal });
+    differences ??= differencesBetween(await contentsOf(backup, { pool, signal }), liveContents);
     return differences;
   };
   for (let isLastLook = wait === 0; ; ) {

@@ -1,9 +1,9 @@
 // What two databases must share to be equal, however their pages are laid out.
 import { mapConcurrently } from '../../../base/async.js';
 import { foldName, quoteName } from '../../../sqlite/quoting.js';
-import type { DatabaseFile } from '../api.js';
+import type { CheckOptions, DatabaseFile } from '../api.js';
+import { FilePass } from '../pass.js';
 import { type Digest, sameDigest } from '../rows/digest.js';
-import { Session } from '../session.js';
 
 const LITESTREAM_TABLES = ['_litestream_seq', '_litestream_lock'];
 const TABLES_AT_ONCE = 16;
@@ -28,27 +28,27 @@ export interface Difference {
   readonly message: string;
 }
 
-export async function contentsOf(file: DatabaseFile, signal: AbortSignal | undefined): Promise<Contents> {
-  const session = new Session(file, { signal });
-  session.deliver();
+export async function contentsOf(file: DatabaseFile, { pool, signal }: CheckOptions): Promise<Contents> {
+  const pass = new FilePass(file, { pool, signal });
+  pass.deliver();
   try {
-    return await session.untilClosed(read(session));
+    return await pass.untilClosed(read(pass));
   } finally {
-    await session.close();
+    await pass.close();
   }
 }
 
-async function read(session: Session): Promise<Contents> {
+async function read(pass: FilePass): Promise<Contents> {
   const tables = new Map<string, Table>();
-  const opened = await session.open();
-  if (!opened) return { tables, settings: {}, damage: session.found.faults[0]?.message };
-  const { header, schema } = opened;
-  const entries = schema.entries.filter(({ table }) => !LITESTREAM_TABLES.includes(table));
+  const schema = await pass.open();
+  if (!schema) return { tables, settings: {}, damage: pass.found.faults[0]?.message };
+  const { header } = pass;
+  const entries = schema.objects.filter(({ parent }) => !LITESTREAM_TABLES.includes(parent));
   const owners = entries.filter(({ type }) => type === 'table' || type === 'view');
   for (const { name, type } of owners) tables.set(name, { kind: type, definitions: [] });
   // A trigger keeps its table's name as it was typed.
   const byFoldedName = new Map([...tables].map(([name, table]) => [foldName(name), table]));
-  for (const { table, sql } of entries) byFoldedName.get(foldName(table))?.definitions.push(sql);
+  for (const { parent, sql } of entries) byFoldedName.get(foldName(parent))?.definitions.push(sql);
   await mapConcurrently(owners, TABLES_AT_ONCE, async ({ name, root }) => {
     if (root === 0) return;
     const tree = {
@@ -58,10 +58,10 @@ async function read(session: Session): Promise<Contents> {
       digests: [],
       digestsRows: true,
     };
-    (tables.get(name) as Table).rows = (await session.walk(header, tree)).digests[0];
+    (tables.get(name) as Table).rows = (await pass.walk(tree)).digests[0];
   });
   const settings = { user_version: header.userVersion, application_id: header.applicationId };
-  return { tables, settings, damage: session.found.faults[0]?.message };
+  return { tables, settings, damage: pass.found.faults[0]?.message };
 }
 
 export function differencesBetween(backup: Contents, live: Contents): Difference[] {

@@ -1,6 +1,15 @@
 // An index matches its table if both hold the same entries. Adding up a 64-bit hash of each entry shows that in one
 // pass over each, in any order and in any number of parts. The hash is against accidents, not adversaries.
-import { BLOB_TYPE, type Fields, NULL_TYPE, REAL_TYPE } from '../../../sqlite/record.js';
+import { dataView } from '../../../base/bytes.js';
+import {
+  BLOB_TYPE,
+  type Fields,
+  NULL_TYPE,
+  REAL_TYPE,
+  TEXT_TYPE,
+  Text,
+  type Value,
+} from '../../../sqlite/record.js';
 
 /** These keep NULL and each REAL apart from the integer that has the same bits. */
 const NULL_TAG = 0x510e527f;
@@ -78,6 +87,17 @@ export class ValueHashes {
     for (; at < end; at++) rest = (rest << 8) | view.getUint8(at);
     this.a[slot] = mixA(a, rest);
     this.b[slot] = mixB(b, rest);
+  }
+
+  setValue(slot: number, value: Value): void {
+    if (value === null) this.setNull(slot);
+    else if (typeof value === 'number') this.setReal(slot, value);
+    else if (typeof value === 'bigint')
+      this.setInteger(slot, Number(value >> 32n), Number(BigInt.asIntN(32, value)));
+    else {
+      const [type, bytes] = value instanceof Text ? [TEXT_TYPE, value.bytes] : [BLOB_TYPE, value];
+      this.setBytes(slot, type, dataView(bytes), 0, bytes.length);
+    }
   }
 
   setField(slot: number, record: Fields, field: number): void {

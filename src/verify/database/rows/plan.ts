@@ -1,4 +1,5 @@
 // What the schema says must hold of each B-tree. It is plain data, since it passes between threads.
+import type { SchemaObject } from '../../../sqlite/schema/model.js';
 import type { Tree } from '../structure/tree.js';
 
 /** Stands for a table's rowid in a list of fields. */
@@ -23,8 +24,7 @@ export interface FieldRule {
   readonly isNumeric: boolean;
   /** A row from before ADD COLUMN lacks the field, and has the default. */
   readonly hasDefault: boolean;
-  /** Given where an index needs it. */
-  readonly defaultHash?: readonly [number, number];
+  readonly defaultHash: readonly [number, number];
 }
 
 export interface KeyField {
@@ -59,6 +59,7 @@ export interface Expression {
   readonly hasArithmetic: boolean;
   /** Whether a CAST, `||` or a column's type may turn numbers into text or back. */
   readonly converts: boolean;
+  readonly makesBlob: boolean;
 }
 
 /** A field of an index's entries. */
@@ -103,20 +104,11 @@ export interface TablePlan {
   readonly constraints: readonly Constraint[];
 }
 
-export interface SchemaEntry {
-  readonly type: string;
-  readonly name: string;
-  readonly table: string;
-  readonly root: number;
-  readonly sql: string;
-}
-
 export interface SchemaPlan {
-  readonly entries: readonly SchemaEntry[];
+  readonly objects: readonly SchemaObject[];
   readonly tables: readonly TablePlan[];
-  /** Those whose definitions SQLite could not read. */
+  /** Those of which only the structure can be checked. */
   readonly otherTrees: readonly TreePlan[];
-  readonly fullTextTables: readonly string[];
-  /** Those that the schema names and that neither SQLite nor `setup` has. */
-  readonly missingCollations: readonly string[];
+  /** Those that their module can check. */
+  readonly virtualTables: readonly SchemaObject[];
 }

@@ -1,9 +1,13 @@
 // The checks that need SQL: constraints, and what computed and partial indexes should hold.
+
 import { hasCode } from '../../../base/errors.js';
+import type { Statement, ValueReader } from '../../../sql/statement.js';
+import { now } from '../../../sql/vfs/backend.js';
+import { BLOB_TYPE, TEXT_TYPE } from '../../../sqlite/record.js';
+import { encodeText } from '../../../sqlite/text.js';
 import type { FindingList } from '../findings.js';
 import { type Digest, emptyDigest, ValueHashes } from '../rows/digest.js';
 import type { Constraint, IndexPlan, TablePlan, Term } from '../rows/plan.js';
-import type { Row } from './connection.js';
 import { attempt, type Dialect, describeRow, type Evaluator } from './evaluator.js';
 
 /** The first and last rowid of a part of a table. Empty for the whole table. */
@@ -25,16 +29,33 @@ export function eachExpectedEntry(
   }: { table: TablePlan; index: IndexPlan; range?: RowRange; dialect?: Dialect },
   terms: readonly Term[],
   hashes: ValueHashes,
-  visit: (row: Row) => void,
+  visit: (row: Statement) => void,
 ): void {
   const { encoding } = evaluator.header;
   const columns = terms.map(({ sql }) => `(${sql})`);
   const sql = select(table, columns, range, index.where ? `case when (${index.where.sql}) then 1 end` : '1');
-  evaluator.connection(dialect).each(sql, range, (row) => {
-    for (let column = 0; column < terms.length; column++)
-      row.hash(column, hashes, (terms[column] as Term).field, encoding);
-    visit(row);
-  });
+  let slot = 0;
+  let needsEncoding = false;
+  const hasher: ValueReader = {
+    null: () => hashes.setNull(slot),
+    integer: (high, low) => hashes.setInteger(slot, high, low),
+    real: (value) => hashes.setReal(slot, value),
+    bytes(isText, memory, start, end) {
+      needsEncoding = isText && encoding !== 'utf-8';
+      hashes.setBytes(slot, isText ? TEXT_TYPE : BLOB_TYPE, memory, start, end);
+    },
+  };
+  now(
+    evaluator.connection(dialect).each(sql, range, (row) => {
+      for (let column = 0; column < terms.length; column++) {
+        slot = (terms[column] as Term).field;
+        needsEncoding = false;
+        row.read(column, hasher);
+        if (needsEncoding) hashes.setValue(slot, encodeText(row.value(column) as string, encoding));
+      }
+      visit(row);
+    }),
+  );
 }
 
 export const hashesFor = ({ tree }: IndexPlan) => new ValueHashes(tree.key?.length ?? 0);
@@ -68,14 +89,16 @@ export function checkConstraints(
   for (const constraint of constraints) {
     const { expression, label, failure } = constraint;
     attempt(found, label, () =>
-      evaluator.connection().each(select(table, rowKey, range, isBroken(constraint)), range, (row) => {
-        const key = row.values();
-        if (evaluator.holdsElsewhere(table, key, expression, `not ${isBroken(constraint)}`)) return false;
-        const doubt = evaluator.doubt(table, key, expression);
-        if (doubt) found.skip(label, `it fails here on some rows, but ${doubt}`);
-        else found.fault(`${failure}, in ${describeRow(key)}`);
-        return found.isFull;
-      }),
+      now(
+        evaluator.connection().each(select(table, rowKey, range, isBroken(constraint)), range, (row) => {
+          const key = row.values();
+          if (evaluator.holdsElsewhere(table, key, expression, `not ${isBroken(constraint)}`)) return false;
+          const doubt = evaluator.doubt(table, key, expression);
+          if (doubt) found.skip(label, `it fails here on some rows, but ${doubt}`);
+          else found.fault(`${failure}, in ${describeRow(key)}`);
+          return found.isFull;
+        }),
+      ),
     );
   }
 }
@@ -85,7 +108,7 @@ function allHold(evaluator: Evaluator, table: TablePlan, range: RowRange): boole
   const sql = `${select(table, ['1'], range, table.constraints.map(isBroken).join(' or '))} limit 1`;
   const connection = evaluator.connection();
   try {
-    return connection.all(sql, range).length === 0;
+    return now(connection.all(sql, range)).length === 0;
   } catch (error) {
     if (!hasCode(error, 'SQL_ERROR', 'DATABASE_CORRUPT', 'LIMIT_EXCEEDED')) throw error;
     return false;

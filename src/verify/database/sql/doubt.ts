@@ -1,12 +1,13 @@
 // Whether a result that differs from the primary's proves damage. It does not if another version of SQLite, or an
 // application that replaces one of SQLite's functions, could have got that result from the same row.
 import type { SqlValue } from '../../../sqlite/values.js';
+import type { Collation } from '../rows/key-order.js';
 import type { Expression } from '../rows/plan.js';
 
 /** What `setup` defined, by name in lower case. */
 export interface Supplied {
-  readonly functions: ReadonlyMap<string, unknown>;
-  readonly collations: ReadonlyMap<string, unknown>;
+  readonly functions: ReadonlySet<string>;
+  readonly collations: ReadonlyMap<string, Collation>;
 }
 
 /** Those that ICU and other extensions replace, to handle more than ASCII. */
@@ -51,9 +52,12 @@ export function doubtAbout(
   const uses = (pattern: RegExp) => functions.find((name) => pattern.test(name));
   const texts = [...inputs.filter((value) => typeof value === 'string'), ...expression.literals];
   const hasText = (pattern: RegExp) => texts.some((text) => pattern.test(text));
+  const hasBlob = inputs.some((value) => value instanceof Uint8Array);
 
   if (uses(CHANGING_FUNCTIONS) || (uses(DATE_FUNCTIONS) && hasText(/^(now|localtime|utc)$/i)))
     return 'its result depends on when and where it is computed';
+  if (uses(/^(like|glob)$/) && (hasBlob || expression.makesBlob))
+    return 'LIKE and GLOB match a blob in some builds of SQLite, and not in others';
   if (hasText(NOT_ASCII)) {
     const name = uses(UNICODE_FUNCTIONS);
     const collation = expression.collations.find((known) => !supplied.collations.has(known));
@@ -62,7 +66,7 @@ export function doubtAbout(
   }
   if (uses(DATE_FUNCTIONS) && (hasText(ODD_DATE) || hasText(NEWER_DATE_SYNTAX)))
     return 'versions of SQLite treat such dates differently';
-  if (uses(JSON_FUNCTIONS) && (hasText(/\\u|\0/) || inputs.some((value) => value instanceof Uint8Array)))
+  if (uses(JSON_FUNCTIONS) && (hasText(/\\u|\0/) || hasBlob))
     return 'versions of SQLite treat blobs and escapes in JSON differently';
 
   const { converts, hasArithmetic, literals } = expression;

@@ -1,17 +1,24 @@
 // Runs the schema's expressions as the primary would have.
+
 import { hasCode, LitetapError, messageOf } from '../../../base/errors.js';
+import type { JobContext } from '../../../engine/jobs.js';
+import type { Connection } from '../../../sql/connection.js';
+import type { Definition } from '../../../sql/profile.js';
+import { definitionOf, type SetupStep } from '../../../sql/setup.js';
+import { now } from '../../../sql/vfs/backend.js';
 import type { Header } from '../../../sqlite/header.js';
+import { foldName } from '../../../sqlite/quoting.js';
 import type { SqlValue } from '../../../sqlite/values.js';
 import type { FindingList } from '../findings.js';
 import type { Expression, TablePlan } from '../rows/plan.js';
 import type { ReadPage } from '../structure/page-reader.js';
-import type { Setup } from '../threads/setup.js';
-import type { LocalConnection, LocalSqlite } from './connection.js';
-import { doubtAbout } from './doubt.js';
+import { connect } from './connection.js';
+import { doubtAbout, type Supplied } from './doubt.js';
 
 /** From this version on a REAL has 17 digits as text, and before it 15. */
 const LONGER_REALS_SINCE = 3_052_000;
 const CACHE_KIB = 6 * 1024;
+const OPS_BETWEEN_CANCEL_CHECKS = 100_000;
 const LONGEST_KEY = 60;
 
 /** What differs from one primary to another, and leaves no trace in its file. */
@@ -52,67 +59,70 @@ function reasonOf({ message }: Error): string {
     : message;
 }
 
-export interface EvaluatorSettings {
-  readonly header: Header;
-  readonly setup: Setup;
-  readonly missingCollations: readonly string[];
-}
-
-/** Opens a connection on which the schema's tables can be read, whatever they need. */
-export function connect(
-  sqlite: LocalSqlite,
-  read: ReadPage,
-  { header, setup, missingCollations }: EvaluatorSettings,
-): LocalConnection {
-  const connection = sqlite.open(header, read);
-  for (const overloads of setup.functions.values())
-    for (const { name, count, body } of overloads) connection.defineFunction(name, count, body);
-  for (const [name, compare] of setup.collations)
-    connection.defineCollation(name, (a, b) => compare(a as string, b as string));
-  // Reading a table from end to end compares nothing, but SQLite wants its collations to exist.
-  for (const name of missingCollations) {
-    connection.defineCollation(name, () => {
-      throw new LitetapError('SQL_ERROR', `no such collation sequence: ${name}`);
-    });
-  }
-  return connection;
-}
-
 export class Evaluator {
   readonly header: Header;
-  readonly setup: Setup;
-  readonly #open: () => LocalConnection;
-  readonly #connections = new Map<string, LocalConnection>();
+  readonly supplied: Supplied;
+  readonly #context: JobContext;
+  readonly #read: ReadPage;
+  readonly #statements: string[];
+  readonly #definitions: Definition[];
+  readonly #connections = new Map<string, Connection>();
 
-  constructor(sqlite: LocalSqlite, read: ReadPage, settings: EvaluatorSettings) {
-    this.header = settings.header;
-    this.setup = settings.setup;
-    this.#open = () => connect(sqlite, read, settings);
+  constructor(context: JobContext, header: Header, setup: readonly SetupStep[], read: ReadPage) {
+    // The schema proves that they were deterministic for the application.
+    const definitions = setup.flatMap((step) =>
+      step.kind === 'exec' ? [] : definitionOf({ ...step, isDeterministic: true }),
+    );
+    this.header = header;
+    this.supplied = {
+      functions: new Set(
+        definitions.flatMap(({ kind, name }) => (kind === 'collation' ? [] : foldName(name))),
+      ),
+      collations: new Map(
+        definitions.flatMap((known) =>
+          known.kind === 'collation' ? [[foldName(known.name), known.compare]] : [],
+        ),
+      ),
+    };
+    this.#context = context;
+    this.#read = read;
+    this.#statements = setup.flatMap((step) => (step.kind === 'exec' ? step.sql : []));
+    this.#definitions = definitions;
+  }
+
+  /** A connection with the application's functions and collations. The caller must close it. */
+  open(read: ReadPage, realDigits?: number): Connection {
+    const { engine, isCancelled } = this.#context;
+    const progress = { ops: OPS_BETWEEN_CANCEL_CHECKS, mustStop: isCancelled };
+    return connect(engine.sqlite, this.header, read, {
+      definitions: this.#definitions,
+      realDigits,
+      progress,
+    });
   }
 
   /** The likeliest first. The header only hints, because Litestream and the application both write to it. */
   dialects(expressions: readonly Expression[] = []): Dialect[] {
     const digits = this.header.writerVersion < LONGER_REALS_SINCE ? [15, 17] : [17, 15];
     const hasLike =
-      !this.setup.functions.has('like') && expressions.some(({ functions }) => functions.includes('like'));
+      !this.supplied.functions.has('like') && expressions.some(({ functions }) => functions.includes('like'));
     return (hasLike ? [false, true] : [false]).flatMap((isLikeCaseSensitive) =>
       digits.map((count) => ({ digits: count, isLikeCaseSensitive })),
     );
   }
 
-  connection({ digits, isLikeCaseSensitive } = this.dialects()[0] as Dialect): LocalConnection {
+  connection({ digits, isLikeCaseSensitive } = this.dialects()[0] as Dialect): Connection {
     const key = `${digits} ${isLikeCaseSensitive}`;
     const known = this.#connections.get(key);
     if (known) return known;
-    const connection = this.#open();
+    const connection = this.open(this.#read, digits);
     this.#connections.set(key, connection);
-    connection.setRealDigits(digits);
     // The schema has been judged already. This passes over the definitions that SQLite cannot read.
-    connection.exec(`pragma writable_schema = on; pragma cache_size = -${CACHE_KIB}`);
-    if (isLikeCaseSensitive) connection.exec('pragma case_sensitive_like = on');
-    for (const sql of this.setup.statements) {
+    now(connection.exec(`pragma writable_schema = on; pragma cache_size = -${CACHE_KIB}`));
+    if (isLikeCaseSensitive) now(connection.exec('pragma case_sensitive_like = on'));
+    for (const sql of this.#statements) {
       try {
-        connection.exec(sql);
+        now(connection.exec(sql));
       } catch (cause) {
         if (hasCode(cause, 'DATABASE_CORRUPT')) throw cause;
         throw new LitetapError('INVALID_ARGUMENT', `the setup hook failed: ${messageOf(cause)}`, { cause });
@@ -130,7 +140,7 @@ export class Evaluator {
   ): SqlValue[] | undefined {
     const where = table.rowKey.map((column) => `${column} = ?`).join(' and ');
     const sql = `select ${columns.join(', ') || 'null'} from ${table.from} where ${where}`;
-    return this.connection(dialect).all(sql, key)[0];
+    return now(this.connection(dialect).all(sql, key))[0];
   }
 
   /** Whether `test`, which is about `expression`, is true of a row in one of the less likely dialects. */
@@ -141,10 +151,10 @@ export class Evaluator {
 
   /** Why the primary may have got another result for a row, if it may have. */
   doubt(table: TablePlan, key: RowKey, expression: Expression): string | undefined {
-    return doubtAbout(expression, this.lookUp(table, key, expression.inputs) ?? [], this.setup);
+    return doubtAbout(expression, this.lookUp(table, key, expression.inputs) ?? [], this.supplied);
   }
 
   close(): void {
-    for (const connection of this.#connections.values()) connection.close();
+    for (const connection of this.#connections.values()) now(connection.close());
   }
 }

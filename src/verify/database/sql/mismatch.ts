@@ -67,7 +67,7 @@ export async function explainMismatch(
 
   const skip = (doubt: string) =>
     found.skip(`the computed values in ${label}`, `some differ from ours, but ${doubt}`);
-  const replaceable = computed.map((term) => replaceableFunction(term, evaluator.setup)).find(Boolean);
+  const replaceable = computed.map((term) => replaceableFunction(term, evaluator.supplied)).find(Boolean);
   // In a partial index the difference may have been only in which rows it has.
   if (replaceable && hasRightRows) return skip(replaceable);
   await search(index.terms, ({ key, expected, actual }) => {

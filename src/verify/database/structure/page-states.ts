@@ -1,5 +1,8 @@
+import { LitetapError } from '../../../base/errors.js';
+
 const ARRIVED = 1;
 const USED = 2;
+const ABANDONED = 4;
 
 /** A byte for each page, shared between threads: whether it is in the file yet, and whether anything uses it. */
 export class PageStates {
@@ -32,6 +35,12 @@ export class PageStates {
     this.deliver([0]);
   }
 
+  /** No more will arrive, so whoever waits must stop. */
+  abandon(): void {
+    Atomics.or(this.#flags, 0, ABANDONED);
+    this.deliver([]);
+  }
+
   hasArrived(page: number): boolean {
     return (Atomics.load(this.#flags, 0) & ARRIVED || Atomics.load(this.#flags, page) & ARRIVED) !== 0;
   }
@@ -41,6 +50,8 @@ export class PageStates {
     for (;;) {
       const seen = Atomics.load(this.#deliveries, 0);
       if (this.hasArrived(page)) return;
+      if (Atomics.load(this.#flags, 0) & ABANDONED)
+        throw new LitetapError('CLOSED', `page ${page} will not arrive`);
       Atomics.wait(this.#deliveries, 0, seen);
     }
   }
