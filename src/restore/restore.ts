@@ -67,11 +67,16 @@ async function write(
   }
 }
 
-async function requireSound({ options, signal, replica }: Backup, file: DatabaseFile): Promise<void> {
+async function requireSound({ options, signal, replica, opened }: Backup, file: DatabaseFile): Promise<void> {
   const { checkDatabase } = await import('../verify/database/index.js');
   const onProgress = (done: number, total: number) =>
     options.onProgress?.({ step: 'checking the database', unit: 'pages', done, total });
-  const { faults, unchecked } = await checkDatabase(file, { setup: options.setup, signal, onProgress });
+  const { faults, unchecked } = await checkDatabase(file, {
+    pool: opened.runtime.pool,
+    setup: options.setup,
+    signal,
+    onProgress,
+  });
   if (faults[0]) {
     const message = `the database is damaged: ${faults[0].message}; \`litetap verify\` finds the last good point`;
     throw new LitetapError('DATABASE_CORRUPT', message);

@@ -56,6 +56,16 @@ export function setupConnection(take: (step: SetupStep) => void): SetupConnectio
   };
 }
 
+/** The hook of a module that was imported from `url`. */
+export function hookIn(
+  module: Record<string, unknown>,
+  url: string,
+): (connection: SetupConnection) => unknown {
+  const hook = module.default;
+  if (typeof hook === 'function') return (connection) => hook(connection);
+  throw new LitetapError('INVALID_ARGUMENT', `the setup module ${url} must export a function as its default`);
+}
+
 export async function recordSetup(hook: ((connection: SetupConnection) => unknown) | undefined) {
   const steps: SetupStep[] = [];
   try {

@@ -58,7 +58,13 @@ export async function compareAgainst(
   const { equal, differences, tables } = await compareWithLive(
     path,
     { fd: copy.handle.fd, ...size },
-    { wait, tempDir: copy.folder, signal: backup.signal, advance: mayAdvance ? advance : undefined },
+    {
+      pool: backup.opened.runtime.pool,
+      wait,
+      tempDir: copy.folder,
+      signal: backup.signal,
+      advance: mayAdvance ? advance : undefined,
+    },
   );
   return {
     comparison: { file: resolve(path), equal, point: pointOf(state), tables },

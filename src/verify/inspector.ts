@@ -54,7 +54,7 @@ export function fullInspector(backup: Backup, copy: ScratchFile): Inspector {
     const checkOptions = {
       setup: options.setup,
       signal,
-      workerMemory: options.limits?.workerMemory,
+      pool: backup.opened.runtime.pool,
       onProgress: (done: number, total: number) => isDownloaded && onPages(done, total),
     };
     try {

@@ -90,11 +90,7 @@ export class Backup {
     following: OpenOptions = { pollInterval: MAX_DELAY, maxLag: undefined },
   ): Promise<Backup> {
     if (!isProvider(source)) {
-      const opened = await openReplica(
-        source,
-        { ...options, ...following, hydrate: false, workers: 1 },
-        sharing,
-      );
+      const opened = await openReplica(source, { ...options, ...following, hydrate: false }, sharing);
       return new Backup(opened, options, () => opened.close());
     }
     return new Promise((resolve, reject) => {

@@ -10,7 +10,6 @@ import { packageFile } from '../../base/package-file.js';
 /** Each is bundled from this path in src/ to the same path in dist/, by scripts/bundles/programs.mjs. */
 export const PROGRAMS = {
   query: 'worker',
-  verify: 'verify/database/threads/worker',
   live: 'verify/database/live/process',
 } as const;
 

@@ -34,11 +34,15 @@ export class Schema {
     const tables = this.#tables;
     this.all = all;
     this.#byName = new Map(all.map((object) => [`${object.type} ${foldName(object.name)}`, object]));
-    for (const row of rows)
-      this.#dependents.set(foldName(row.parent), [
-        ...(this.#dependents.get(foldName(row.parent)) ?? []),
-        row,
+    for (const row of rows) {
+      // SQLite knows the index of a constraint by its name alone.
+      const [, owner] = row.sql ? [] : (/^sqlite_autoindex_(.*)_\d+$/is.exec(row.name) ?? []);
+      const id = foldName(owner ?? row.parent);
+      this.#dependents.set(id, [
+        ...(this.#dependents.get(id) ?? []),
+        owner ? { ...row, type: 'index' } : row,
       ]);
+    }
     for (const object of all.filter((object) => object.type === 'table' && !isVirtual(object)))
       tables.set(object, describeTable(object, this.#dependentsOf(object.name, 'index'), format));
     const hidden = new Set<SchemaObject>();

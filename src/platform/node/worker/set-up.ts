@@ -2,7 +2,7 @@ import { LitetapError } from '../../../base/errors.js';
 import type { QueryConnection } from '../../../engine/connection.js';
 import type { HostChannel } from '../../../engine/host-channel.js';
 import type { Opening } from '../../../engine/protocol.js';
-import { fromOutline, type SetupStep, setupConnection } from '../../../sql/setup.js';
+import { fromOutline, hookIn, type SetupStep, setupConnection } from '../../../sql/setup.js';
 import { now } from '../../../sql/vfs/backend.js';
 import type { SqlValue } from '../../../sqlite/values.js';
 import type { ImportGate } from '../import-gate.js';
@@ -29,12 +29,5 @@ function conclude(connection: QueryConnection): void {
 }
 
 async function runModule(url: string, gate: ImportGate, apply: (step: SetupStep) => void): Promise<void> {
-  const { default: hook } = await gate.import(url);
-  if (typeof hook !== 'function') {
-    throw new LitetapError(
-      'INVALID_ARGUMENT',
-      `the setup module ${url} must export a function as its default`,
-    );
-  }
-  await hook(setupConnection(apply));
+  await hookIn(await gate.import(url), url)(setupConnection(apply));
 }

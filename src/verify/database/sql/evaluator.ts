@@ -47,16 +47,10 @@ export function attempt<T>(found: FindingList, what: string, work: () => T): T |
     // On a connection that can write, a CHECK that names no real column stops the schema from loading.
     const isMalformed = hasCode(error, 'SQL_ERROR') && /^no such column: [^.]*$/.test(error.message);
     if (hasCode(error, 'DATABASE_CORRUPT') || isMalformed) found.fault(`${what}: ${messageOf(error)}`);
-    else if (hasCode(error, 'SQL_ERROR', 'UNSUPPORTED', 'LIMIT_EXCEEDED')) found.skip(what, reasonOf(error));
+    else if (hasCode(error, 'SQL_ERROR', 'UNSUPPORTED', 'LIMIT_EXCEEDED')) found.skip(what, error.message);
     else throw error;
     return undefined;
   }
-}
-
-function reasonOf({ message }: Error): string {
-  return /^(no such|unknown) (function|collation)/.test(message)
-    ? `${message}; supply it with setup`
-    : message;
 }
 
 export class Evaluator {
