@@ -23,7 +23,10 @@ export function checkVirtualTable(
   { name, sql }: SchemaObject,
   found: FindingList,
 ): void {
-  if (moduleOf(sql) === 'fts5') return checkFullText(evaluator, name, found);
+  (moduleOf(sql) === 'fts5' ? checkFullText : checkByModule)(evaluator, name, found);
+}
+
+function checkByModule(evaluator: Evaluator, name: string, found: FindingList): void {
   const what = `virtual table ${quoteName(name)}`;
   attempt(found, what, () => {
     for (const complaint of integrityCheck(evaluator.connection(), name))
