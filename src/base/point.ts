@@ -7,6 +7,14 @@ import { formatTxid } from './txid.js';
 /** A Date, or text: a timestamp, `5 minutes ago`, `txid:<hex>` or `latest`. */
 export type Point = string | Date;
 
+/** Which state of the database an answer came from. */
+export interface Position {
+  /** 16 hex digits, so TXIDs compare as strings. */
+  readonly txid: string;
+  /** RFC 3339: when that transaction was replicated. */
+  readonly time: string;
+}
+
 /** A parsed point. */
 export type Target =
   | { readonly kind: 'latest' }
@@ -75,6 +83,6 @@ export function formatTime(time: number): string {
 }
 
 /** A state's TXID and time, as users see them. */
-export function positionOf({ txid, time }: { readonly txid: bigint; readonly time: number }) {
+export function positionOf({ txid, time }: { readonly txid: bigint; readonly time: number }): Position {
   return { txid: formatTxid(txid), time: formatTime(time) };
 }

@@ -1,6 +1,6 @@
 import { hasCode, LitetapError } from '../base/errors.js';
 import { classify } from '../sqlite/statements.js';
-import type { Queryable, SqlValue } from './api.js';
+import type { Parameters, Queryable, QueryOptions, SqlValue } from './api.js';
 
 /** A condition is a query or a bare expression. Gives the query. */
 export function conditionQuery(condition: string): string {
@@ -10,8 +10,13 @@ export function conditionQuery(condition: string): string {
 }
 
 /** It holds if it gives a row whose first value is neither 0 nor NULL. */
-export async function evaluate(db: Queryable, condition: string): Promise<{ holds: boolean; gave: string }> {
-  const row = await db.get<SqlValue[]>(conditionQuery(condition), undefined, { rowMode: 'array' });
+export async function evaluate(
+  db: Queryable,
+  condition: string,
+  params?: Parameters,
+  options?: QueryOptions,
+): Promise<{ holds: boolean; gave: string }> {
+  const row = await db.get<SqlValue[]>(conditionQuery(condition), params, { ...options, rowMode: 'array' });
   const value = row?.[0] ?? null;
   return { holds: value !== null && value !== 0, gave: row ? String(value ?? 'NULL') : 'no row' };
 }

@@ -1,5 +1,15 @@
 // The public contract of comparing two points.
-import type { Position, Row, SqlValue } from '../client/api.js';
+import type { Position } from '../base/point.js';
+import type { Row, SqlValue } from '../sqlite/values.js';
+
+/** TXIDs that compaction has merged. Only their net effect is known, and not which of them made a change. */
+export interface Merged {
+  /** How many. */
+  readonly txids: number;
+  /** They came after this time, which is null for those up to the earliest point, and not after `until`. */
+  readonly since: string | null;
+  readonly until: string;
+}
 
 export interface SchemaChange {
   readonly type: 'create' | 'drop' | 'alter';
@@ -34,6 +44,8 @@ export interface TableSummary {
 export interface DiffSummary {
   readonly from: Position;
   readonly to: Position;
+  /** Set if any step between the two is merged. */
+  readonly merged?: Merged;
   readonly schema: SchemaChange[];
   /** Only those whose rows changed. */
   readonly tables: TableSummary[];
@@ -45,6 +57,14 @@ export interface BatchMark extends Position {
   readonly firstTxid: string;
   /** Whether compaction has merged several TXIDs, so that the batch has only their net effect. */
   readonly merged: boolean;
+  /** If so: how many, and the time after which they came. */
+  readonly txids?: number;
+  readonly since?: string;
+  /**
+   * Set if the batch holds no new TXID, but writes that Litestream skipped at some point from `firstTxid` on, and that
+   * a snapshot has now brought.
+   */
+  readonly correction?: true;
 }
 
 export interface BatchBegin extends BatchMark {

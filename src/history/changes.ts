@@ -1,13 +1,21 @@
 // A comparison, as the changes and counts that callers are given.
 import { positionOf } from '../base/point.js';
-import type { Row } from '../client/api.js';
-import type { Value } from '../sqlite/record.js';
-import { rowidName } from '../sqlite/schema/model.js';
+import type { Replica } from '../replica/replica.js';
+import { quoteName } from '../sqlite/quoting.js';
+import { Text, type Value } from '../sqlite/record.js';
+import { freeRowidName } from '../sqlite/schema/model.js';
 import { toSqlValue } from '../sqlite/stored-values.js';
+import type { Row, SqlValue } from '../sqlite/values.js';
 import type { Change, DiffSummary, RowChange, SchemaChange, TableSummary } from './api.js';
 import type { Comparison, RowDifference, TableDiff } from './compare/comparison.js';
+import { isRedefined } from './compare/pairing.js';
 import type { Located, TableRow } from './compare/rows.js';
-import { isRedefined } from './schema/pairing.js';
+import { exactText } from './exact-text.js';
+
+/** The key's name in a table whose columns have taken every name of the rowid. */
+const HIDDEN_ROWID = 'rowid:1';
+
+const warnedOfText = new WeakSet<Replica>();
 
 /** The schema's changes, and then each table's. */
 export async function* changesIn(comparison: Comparison, bigints: boolean): AsyncGenerator<Change, void> {
@@ -28,7 +36,8 @@ export async function summaryOf(comparison: Comparison): Promise<DiffSummary> {
       counts[!row.old ? 'inserts' : row.new ? 'updates' : 'deletes']++;
     if (counts.inserts + counts.updates + counts.deletes > 0) tables.push({ table: object.name, ...counts });
   }
-  return { ...endsOf(comparison), schema: [...schemaChanges(comparison)], tables };
+  const merged = await comparison.merged();
+  return { ...endsOf(comparison), ...(merged && { merged }), schema: [...schemaChanges(comparison)], tables };
 }
 
 export function endsOf({ snapshots }: Comparison): Pick<DiffSummary, 'from' | 'to'> {
@@ -62,7 +71,10 @@ export function rowChange(
 ): RowChange {
   const [place, row] = (next ? [diff.new, next] : [diff.old, old]) as [Located, TableRow];
   const { table, snapshot } = place;
-  const show = (value: Value | undefined) => toSqlValue(value ?? null, snapshot.header.encoding, bigints);
+  const show = (value: Value = null): SqlValue =>
+    value instanceof Text
+      ? exactText(value, snapshot.header.encoding, () => warnOfText(place))
+      : toSqlValue(value, snapshot.header.encoding, bigints);
   const nameOf = (position: number) => table.columns[position]?.name ?? '';
   const whole = (owner: Located | undefined, stored: TableRow | undefined): Row | null =>
     owner && stored
@@ -72,9 +84,16 @@ export function rowChange(
   return {
     type: !old ? 'insert' : next ? 'update' : 'delete',
     table: table.name,
-    key: Object.fromEntries(key.length > 0 ? key : [[rowidName(table), show(row.rowid)]]),
+    key: Object.fromEntries(key.length > 0 ? key : [[freeRowidName(table) ?? HIDDEN_ROWID, show(row.rowid)]]),
     old: whole(diff.old, old),
     new: whole(diff.new, next),
     changed: changed.map(nameOf),
   };
+}
+
+function warnOfText({ table, snapshot: { replica, header } }: Located): void {
+  if (warnedOfText.has(replica)) return;
+  warnedOfText.add(replica);
+  const what = `table ${quoteName(table.name)} has text that is not valid ${header.encoding.toUpperCase()}`;
+  replica.log.notice(`${what}; it is given with lone surrogates, such as \\udcff for the byte ff`);
 }

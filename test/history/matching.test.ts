@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { mappingOf } from '../../src/history/compare/mapping.js';
 import { matchRows } from '../../src/history/compare/matching.js';
 import { StoredRow } from '../../src/history/compare/rows.js';
-import { mappingOf } from '../../src/history/schema/mapping.js';
 import type { Table } from '../../src/sqlite/schema/model.js';
 import { all } from '../service/support.js';
 import { seed } from '../support/mutations.js';

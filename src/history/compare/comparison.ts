@@ -1,16 +1,18 @@
 import { mapConcurrently, untilAborted } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
-import type { OpenReplica } from '../../client/open-replica.js';
-import type { ListedFile } from '../../formats/ltx/listing.js';
+import { type ListedFile, Lister } from '../../formats/ltx/listing.js';
+import type { Replica } from '../../replica/replica.js';
 import type { View } from '../../replica/view.js';
 import type { SchemaObject } from '../../sqlite/schema/model.js';
 import type { Schema } from '../../sqlite/schema/schema.js';
 import { compareValues, isIdentical, sameBytes } from '../../sqlite/stored-values.js';
-import { type Mapping, mappingOf } from '../schema/mapping.js';
-import { assertTablesExist, type Both, type Pair, pairObjects, selectPairs } from '../schema/pairing.js';
+import type { Merged } from '../api.js';
+import { mergedBetween } from '../merged.js';
 import { changedPages, PageSet } from './changed-pages.js';
+import { type Mapping, mappingOf } from './mapping.js';
 import { matchRows } from './matching.js';
 import { findHiddenChanges } from './overflow.js';
+import { assertTablesExist, type Both, type Pair, pairObjects, selectPairs } from './pairing.js';
 import { columnSources, isRenamedTable, type RenameEvidence } from './renames.js';
 import { type Located, readRows, StoredRow, type TableRow } from './rows.js';
 import { RTree } from './rtree.js';
@@ -37,8 +39,8 @@ export interface TableDiff extends Pair<Located> {
 
 export interface CompareOptions {
   readonly tables?: readonly string[];
-  /** The replica's files. It is asked for only if many pages seem to differ, to rule most of them out. */
-  list(): Promise<readonly ListedFile[]>;
+  /** The replica's files, which can rule out most of the pages that seem to differ. Neighbouring points need none. */
+  readonly list?: () => Promise<readonly ListedFile[]>;
 }
 
 /** Two states of a database, side by side. It holds nothing that needs closing. */
@@ -48,6 +50,7 @@ export class Comparison {
   /** The pages that may have been written, and those of them that are not yet known to be equal all the same. */
   readonly #written: PageSet;
   readonly #changed: PageSet;
+  readonly #list: Required<CompareOptions>['list'];
   /** Unchanged pages whose rows have changed. Undefined when any may have. */
   #hidden: Promise<Set<number> | undefined> | undefined;
 
@@ -57,7 +60,9 @@ export class Comparison {
     readonly schemas: Both<Schema>,
     /** Whether it is of the whole database, and not of chosen tables. */
     readonly isWhole: boolean,
+    list: Required<CompareOptions>['list'],
   ) {
+    this.#list = list;
     this.#written = changed.copy();
     this.#changed = changed;
     const [old, next] = [snapshots.old.view, snapshots.new.view];
@@ -66,29 +71,36 @@ export class Comparison {
 
   /** Refuses a name among `tables` that is in neither state. */
   static async between(
-    open: OpenReplica,
+    replica: Replica,
     from: View,
     to: View,
     options: CompareOptions & SnapshotOptions,
   ): Promise<Comparison> {
     const [old, next] = await Promise.all([
-      DiffSnapshot.of(open, from, options),
-      DiffSnapshot.of(open, to, options),
+      DiffSnapshot.of(replica, from, options),
+      DiffSnapshot.of(replica, to, options),
     ]);
     assertTablesExist(options.tables, await Promise.all([old.schema(), next.schema()]));
-    const { histories } = open.replica;
+    const { histories } = replica;
     // Files tell what changed only between two states of their own history.
     const isOneHistory =
       from.history.restarts === to.history.restarts &&
       ![from, to].some((view) => histories.areEarlier(view.layout.files));
-    const list = async () => (isOneHistory ? histories.current(await options.list()) : []);
+    let listing: Promise<readonly ListedFile[]> | undefined;
+    const list = async () => {
+      listing ??= options.list?.() ?? new Lister(replica.store).all(options.signal);
+      return isOneHistory ? histories.current(await listing) : [];
+    };
     return Comparison.of({ old, new: next }, { tables: options.tables, list });
   }
 
-  static async of(snapshots: Both<DiffSnapshot>, { tables, list }: CompareOptions): Promise<Comparison> {
+  static async of(
+    snapshots: Both<DiffSnapshot>,
+    { tables, list = async () => [] }: CompareOptions = {},
+  ): Promise<Comparison> {
     const { old, new: next } = snapshots;
     const [changed, oldSchema, newSchema] = await Promise.all([
-      untilAborted(changedPages(old.open.replica.opener, list, old.view, next.view), old.signal),
+      untilAborted(changedPages(old.replica.opener, list, old.view, next.view), old.signal),
       old.schema(),
       next.schema(),
     ]);
@@ -102,20 +114,28 @@ export class Comparison {
       snapshots,
       { old: oldSchema, new: newSchema },
       tables === undefined,
+      list,
     );
     const pairs = await pairObjects(comparison.schemas, (pair) => comparison.#wasRenamed(pair));
     comparison.objects = tables ? selectPairs(comparison.schemas, pairs, tables) : pairs;
     return comparison;
   }
 
-  async table(pair: Pair<SchemaObject>): Promise<TableDiff> {
+  /** The steps between the two states that hold several TXIDs, if there are any. */
+  merged(): Promise<Merged | undefined> {
+    const { old, new: next } = this.snapshots;
+    return mergedBetween(old.replica.opener, this.#list, old.view, next.view);
+  }
+
+  /** With `among`, only those rows are compared. */
+  async table(pair: Pair<SchemaObject>, among?: Both<readonly StoredRow[]>): Promise<TableDiff> {
     const [old, next] = [this.#locate('old', pair), this.#locate('new', pair)];
     let mapping =
       old && next && mappingOf(old.table, next.table, await columnSources(this.#evidence(old, next)));
-    const trees = { old: this.#rtree('old', pair), new: this.#rtree('new', pair) };
+    const trees = { old: RTree.at(old, this.schemas.old), new: RTree.at(next, this.schemas.new) };
     // An R*Tree's rows are matched only with those of another.
     if (mapping && !trees.old !== !trees.new) mapping = { ...mapping, sameKey: false };
-    const pairs = () => this.#pairs(pair, mapping, trees);
+    const pairs = () => this.#pairs({ old, new: next }, mapping, trees, among);
     async function* differences(all: boolean): AsyncGenerator<RowDifference, void> {
       for await (const rows of pairs()) {
         const changed = mapping && next ? changedColumns(rows, next, mapping) : [];
@@ -129,14 +149,6 @@ export class Comparison {
   #locate(which: 'old' | 'new', pair: Pair<SchemaObject>): Located | undefined {
     const table = this.schemas[which].table(pair[which]);
     return table && { snapshot: this.snapshots[which], table };
-  }
-
-  #rtree(which: 'old' | 'new', pair: Pair<SchemaObject>): RTree | undefined {
-    const storage = this.schemas[which].storage(pair[which]);
-    const ids = this.schemas[which].table(storage?.shadows.get('rowid'));
-    return ids && storage?.rows && storage.module.startsWith('rtree')
-      ? new RTree(storage, ids.columns.length - 2)
-      : undefined;
   }
 
   async #wasRenamed(pair: Both<SchemaObject>): Promise<boolean> {
@@ -165,49 +177,47 @@ export class Comparison {
   }
 
   async *#pairs(
-    pair: Pair<SchemaObject>,
+    { old, new: next }: Pair<Located>,
     mapping: Mapping | undefined,
     trees: Pair<RTree>,
+    among?: Both<readonly StoredRow[]>,
   ): AsyncGenerator<Pair<TableRow>, void> {
-    const [old, next] = [this.#locate('old', pair), this.#locate('new', pair)];
     if (old && next && !mapping?.sameKey) {
-      yield* this.#pairs({ old: pair.old, new: undefined }, undefined, { old: trees.old, new: undefined });
-      yield* this.#pairs({ old: undefined, new: pair.new }, undefined, { old: undefined, new: trees.new });
+      yield* this.#pairs({ old, new: undefined }, undefined, { old: trees.old, new: undefined }, among);
+      yield* this.#pairs({ old: undefined, new: next }, undefined, { old: undefined, new: trees.new }, among);
     } else if (trees.old || trees.new) {
-      yield* this.#rtreePairs(pair, trees);
+      yield* this.#rtreePairs(trees);
     } else if (old && next && mapping) {
-      const slots = await this.#changedSlots(old, next, mapping);
-      const read = () => ({ old: readRows(old, slots.old), new: readRows(next, slots.new) });
+      const slots = among ? undefined : await this.#changedSlots(old, next, mapping);
+      const read = () =>
+        among
+          ? { old: each(among.old), new: each(among.new) }
+          : { old: readRows(old, slots?.old), new: readRows(next, slots?.new) };
       const { encoding } = next.snapshot.header;
       yield* matchRows({ tables: { old: old.table, new: next.table }, mapping, encoding, read });
     } else {
-      if (old) for await (const row of readRows(old)) yield { old: row, new: undefined };
-      if (next) for await (const row of readRows(next)) yield { old: undefined, new: row };
+      if (old) for await (const row of among?.old ?? readRows(old)) yield { old: row, new: undefined };
+      if (next) for await (const row of among?.new ?? readRows(next)) yield { old: undefined, new: row };
     }
   }
 
   /** A row can have changed only if it is in a changed node, or its place has. */
-  async *#rtreePairs(pair: Pair<SchemaObject>, trees: Pair<RTree>): AsyncGenerator<Pair<TableRow>, void> {
-    const shadow = (suffix: string) => {
+  async *#rtreePairs(trees: Pair<RTree>): AsyncGenerator<Pair<TableRow>, void> {
+    const shadow = (part: 'ids' | 'nodes') => {
       const find = (which: 'old' | 'new') =>
-        trees[which] && this.schemas[which].storage(pair[which])?.shadows.get(suffix);
+        this.schemas[which].find('table', trees[which]?.[part].name ?? '');
       return this.table({ old: find('old'), new: find('new') });
     };
     const found = new Set<bigint>();
-    for await (const row of (await shadow('rowid')).allRows()) found.add((row.old ?? row.new)?.rowid ?? 0n);
-    for await (const row of (await shadow('node')).rows())
+    for await (const row of (await shadow('ids')).allRows()) found.add((row.old ?? row.new)?.rowid ?? 0n);
+    for await (const row of (await shadow('nodes')).rows())
       for (const which of ['old', 'new'] as const)
         for (const id of (row[which] && trees[which]?.entries(row[which].values[1]).keys()) ?? [])
           found.add(id);
     const sorted = [...found].sort((a, b) => compareValues(a, b));
     for (let start = 0; start < sorted.length; start += IDS_AT_ONCE) {
       const ids = sorted.slice(start, start + IDS_AT_ONCE);
-      const [olds, news] = await Promise.all(
-        (['old', 'new'] as const).map((which) => {
-          const [tree, snapshot] = [trees[which], this.snapshots[which]];
-          return tree && snapshot.query((connection) => tree.rows(connection, ids, snapshot.header.encoding));
-        }),
-      );
+      const [olds, news] = await Promise.all([trees.old?.rows(ids), trees.new?.rows(ids)]);
       for (const id of ids)
         if (olds?.has(id) || news?.has(id)) yield { old: olds?.get(id), new: news?.get(id) };
     }
@@ -253,7 +263,8 @@ export class Comparison {
       // With little to go by, comparing the tables whole costs less than sifting the pages first.
       if (changedCount > sizes.reduce((sum, size) => sum + size, 0)) return undefined;
     }
-    return findHiddenChanges(this.snapshots, this.#changed, this.schemas.new.roots);
+    const sparesTrees = !this.isWhole && changedCount <= AFFORDABLE_PAGES;
+    return findHiddenChanges(this.snapshots, this.#changed, this.schemas.new.roots, sparesTrees);
   }
 }
 
@@ -270,6 +281,10 @@ function changedColumns(
     const former = (source < 0 ? table.columns[position]?.default : old.values[source]) ?? null;
     return isIdentical(former, next.values[position] ?? null) ? [] : position;
   });
+}
+
+async function* each<T>(items: readonly T[]): AsyncGenerator<T, void> {
+  yield* items;
 }
 
 function filtered({ pages, cells }: Slots, isKept: (page: number) => boolean, most = pages.length): Slots {

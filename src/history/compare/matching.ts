@@ -3,14 +3,16 @@ import { Text, type Value } from '../../sqlite/record.js';
 import { hasHiddenRowid, type Table } from '../../sqlite/schema/model.js';
 import { collationOf, compareValues, isIdentical, sameBytes } from '../../sqlite/stored-values.js';
 import type { Encoding } from '../../sqlite/text.js';
-import type { Mapping } from '../schema/mapping.js';
-import type { Both, Pair } from '../schema/pairing.js';
+import type { Mapping } from './mapping.js';
+import type { Both, Pair } from './pairing.js';
 import type { Rows, StoredRow } from './rows.js';
 
 /** Of rows that wait for their match. Beyond it the keys are divided, and each share takes a pass of its own. */
 const MOST_WAITING_BYTES = 128 * 2 ** 20;
 const MOST_SORTED_BYTES = 4 * 2 ** 20;
 const ROW_OVERHEAD = 400;
+/** Each byte is a character of its own. */
+const ONE_TO_ONE = new TextDecoder('latin1');
 
 type Pairs = AsyncGenerator<Pair<StoredRow>, void>;
 type Order = (old: StoredRow, next: StoredRow) => number;
@@ -175,8 +177,7 @@ export function fingerprint(value: Value): string {
   if (value === null || typeof value !== 'object')
     return `${typeof value}${Object.is(value, -0) ? '-0' : value}`;
   const bytes = value instanceof Text ? value.bytes : value;
-  const text = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1');
-  return `${value instanceof Text ? 't' : 'x'}${bytes.length}:${text}`;
+  return `${value instanceof Text ? 't' : 'x'}${bytes.length}:${ONE_TO_ONE.decode(bytes)}`;
 }
 
 /** FNV-1a, with its high bits folded into the low ones that divide the keys. */

@@ -4,10 +4,10 @@ import { dataView } from '../../base/bytes.js';
 import { lowerBound } from '../../formats/ltx/page-index.js';
 import type { Cell } from '../../sqlite/btree.js';
 import { malformed } from '../../sqlite/bytes.js';
-import { lockPage } from '../../sqlite/header.js';
+import { isReserved } from '../../sqlite/header.js';
 import { sameBytes } from '../../sqlite/stored-values.js';
-import type { Both } from '../schema/pairing.js';
 import type { PageSet } from './changed-pages.js';
+import type { Both } from './pairing.js';
 import type { DiffSnapshot } from './snapshot.js';
 
 /** How many leaves on either side of an overflow page to search for its owner, round by round. */
@@ -15,17 +15,22 @@ const RADII = [4, 64, 1024];
 
 /**
  * Takes out of `changed` the pages that turn out to be equal, and gives the unchanged pages whose rows changed
- * all the same. Undefined if some could not be found, so that any row may have.
+ * all the same. Undefined if some could not be found, so that any row may have. With `sparesTrees`, the pages of
+ * B-trees are not compared, which saves reading the old ones of tables that nobody asks about.
  */
 export async function findHiddenChanges(
   snapshots: Both<DiffSnapshot>,
   changed: PageSet,
   roots: readonly number[],
+  sparesTrees: boolean,
 ): Promise<Set<number> | undefined> {
   const snapshot = snapshots.new;
   const suspects = new Set<number>();
   const owners = new Map<number, Cell[]>();
-  const candidates = changed.list();
+  const candidates = sparesTrees ? [] : changed.list();
+  for await (const [page, bytes] of snapshot.stream(sparesTrees ? changed.list() : []))
+    if (mayBeOverflow(snapshot, bytes)) candidates.push(page);
+    else noteChains(snapshot, owners, page, bytes);
   const olds = snapshots.old.stream(candidates);
   const news = snapshot.stream(candidates);
   for (const page of candidates) {
@@ -42,7 +47,7 @@ export async function findHiddenChanges(
 
   // Account for those that are free now, or belong to a page that did change.
   const free = await freePages(snapshot);
-  const isUnused = (page: number) => free.has(page) || isBookkeeping(snapshot, page);
+  const isUnused = (page: number) => free.has(page) || isReserved(page, snapshot.header);
   for (const page of suspects) if (isUnused(page)) suspects.delete(page);
   if (suspects.size === 0) return new Set();
   const added: number[] = [];
@@ -131,7 +136,7 @@ async function searchNearby(snapshot: DiffSnapshot, roots: readonly number[], su
 
 async function freePages(snapshot: DiffSnapshot): Promise<Set<number>> {
   const free = new Set<number>();
-  for (let trunk = snapshot.header.freelist; trunk !== 0; ) {
+  for (let trunk = snapshot.header.firstFreeTrunk; trunk !== 0; ) {
     const fields = dataView(await snapshot.read(trunk));
     const count = fields.getUint32(4);
     if (free.has(trunk) || 8 + 4 * count > snapshot.header.usable)
@@ -141,13 +146,4 @@ async function freePages(snapshot: DiffSnapshot): Promise<Set<number>> {
     trunk = fields.getUint32(0);
   }
   return free;
-}
-
-/** The lock page, and the pointer maps of a database with auto-vacuum. */
-function isBookkeeping({ header, view }: DiffSnapshot, page: number): boolean {
-  const lock = lockPage(view.pageSize);
-  const isMapPlace = (place: number) => (place - 2) % (Math.floor(header.usable / 5) + 1) === 0;
-  return (
-    page === lock || (header.isAutoVacuum && (isMapPlace(page) || (page === lock + 1 && isMapPlace(lock))))
-  );
 }

@@ -3,9 +3,9 @@
 import { decodeRecord, Text, type Value } from '../../sqlite/record.js';
 import { isVirtual, type Table } from '../../sqlite/schema/model.js';
 import { isIdentical } from '../../sqlite/stored-values.js';
-import { mappingOf, sourcesByName } from '../schema/mapping.js';
-import type { Both } from '../schema/pairing.js';
+import { mappingOf, sourcesByName } from './mapping.js';
 import { fingerprint, matchRows } from './matching.js';
+import type { Both } from './pairing.js';
 import { type Located, readRows, type StoredRow } from './rows.js';
 
 /** This many rows for or against settle a question. */

@@ -1,25 +1,17 @@
-import { setImmediate } from 'node:timers/promises';
-import { ignore, untilAborted } from '../../base/async.js';
-import { dataView } from '../../base/bytes.js';
+import { ignore, takeTurn, untilAborted } from '../../base/async.js';
 import { throwIfAborted } from '../../base/errors.js';
-import type { Connection } from '../../client/api.js';
-import { Handle } from '../../client/handle.js';
-import type { OpenReplica } from '../../client/open-replica.js';
 import { type Demand, newDemand } from '../../replica/pages/frame-buffer.js';
 import type { PageReader } from '../../replica/pages/page-reader.js';
-import { Timeline } from '../../replica/timeline.js';
+import type { Replica } from '../../replica/replica.js';
 import type { View } from '../../replica/view.js';
-import { BtreePage, type Cell } from '../../sqlite/btree.js';
+import { BtreePage, type Cell, nextOverflow } from '../../sqlite/btree.js';
 import { malformed } from '../../sqlite/bytes.js';
+import { type Header, parseHeader } from '../../sqlite/header.js';
 import { decodeRecord } from '../../sqlite/record.js';
 import { Schema, schemaObjectOf } from '../../sqlite/schema/schema.js';
-import type { Encoding } from '../../sqlite/text.js';
 
 const WINDOW_BYTES = 4 * 2 ** 20;
-/** Cached pages come without a turn of the event loop, which other work and cancelling need. */
-const PAGES_PER_TURN = 64;
-const DEEPEST_TREE = 20;
-const LARGEST_ROW = 2 ** 31;
+export const DEEPEST_TREE = 20;
 export const WHOLE_PAGE = -1;
 
 /** Where a tree's rows are, in key order: a whole leaf, or one cell of a WITHOUT ROWID table's interior page. */
@@ -28,17 +20,11 @@ export interface Slots {
   readonly cells: number[];
 }
 
-/** The fields of SQLite's database header that a diff needs. */
-export interface DatabaseHeader {
-  /** The page size, less any space that an extension reserves. */
-  readonly usable: number;
-  readonly encoding: Encoding;
-  readonly freelist: number;
-  readonly schemaCookie: number;
-  readonly schemaFormat: number;
-  readonly isAutoVacuum: boolean;
-  readonly pragmas: Readonly<Record<string, number>>;
-}
+/** What a database of no pages would have. */
+const NO_HEADER: Header = {
+  ...{ pageSize: 0, pageCount: 0, usable: 0, encoding: 'utf-8', schemaCookie: 0, schemaFormat: 0 },
+  ...{ firstFreeTrunk: 0, freePages: 0, largestRoot: 0, writerVersion: 0, userVersion: 0, applicationId: 0 },
+};
 
 export interface SnapshotOptions {
   readonly signal?: AbortSignal;
@@ -62,9 +48,9 @@ interface Tree {
 
 /** One of the two states that are compared: its pages, its trees and its schema. */
 export class DiffSnapshot {
-  readonly open: OpenReplica;
+  readonly replica: Replica;
   readonly view: View;
-  readonly header: DatabaseHeader;
+  readonly header: Header & { readonly pragmas: Readonly<Record<string, number>> };
   readonly signal: AbortSignal | undefined;
   readonly onPage: () => void;
   /** The view to read a page through. One that both states share is fetched only once. */
@@ -76,39 +62,36 @@ export class DiffSnapshot {
   /** By root, as they were in an earlier state. */
   #formerTrees = new Map<number, Promise<Tree>>();
   #schema: Promise<Schema> | undefined;
-  #reads = 0;
 
-  private constructor(open: OpenReplica, view: View, first: Uint8Array, options: SnapshotOptions) {
-    const fields = dataView(first);
-    this.open = open;
+  private constructor(replica: Replica, view: View, header: Header, options: SnapshotOptions) {
+    this.replica = replica;
     this.view = view;
     this.signal = options.signal;
     this.onPage = options.onPage ?? ignore;
     this.holderOf = () => view;
-    this.#pages = open.replica.pages;
+    this.#pages = replica.pages;
     this.header = {
-      usable: view.pageSize - fields.getUint8(20),
-      encoding: ([undefined, 'utf-8', 'utf-16le', 'utf-16be'] as const)[fields.getUint32(56)] ?? 'utf-8',
-      freelist: fields.getUint32(32),
-      schemaCookie: fields.getUint32(40),
-      schemaFormat: fields.getUint32(44),
-      isAutoVacuum: fields.getUint32(52) !== 0,
-      pragmas: { user_version: fields.getInt32(60), application_id: fields.getInt32(68) },
+      ...header,
+      pragmas: { user_version: header.userVersion, application_id: header.applicationId },
     };
   }
 
-  static async of(open: OpenReplica, view: View, options: SnapshotOptions = {}): Promise<DiffSnapshot> {
-    const first =
-      view.pageCount > 0 ? open.replica.pages.read(view, 1) : Promise.resolve(new Uint8Array(100));
-    return new DiffSnapshot(open, view, await untilAborted(first, options.signal), options);
+  static async of(replica: Replica, view: View, options: SnapshotOptions = {}): Promise<DiffSnapshot> {
+    return new DiffSnapshot(
+      replica,
+      view,
+      await untilAborted(headerOf(replica, view), options.signal),
+      options,
+    );
   }
 
   /** A later state, which takes over what this one has learned of the schema and the trees, as far as that holds. */
   async advance(view: View): Promise<DiffSnapshot> {
-    const next = await DiffSnapshot.of(this.open, view, this);
+    if (view === this.view) return this;
+    const next = await DiffSnapshot.of(this.replica, view, this);
     const isAlike =
       view.lineage === this.view.lineage && next.header.schemaCookie === this.header.schemaCookie;
-    if (isAlike || view.txid === this.view.txid) next.#schema = this.#schema;
+    if (isAlike) next.#schema = this.#schema;
     const roots = new Set((await next.schema()).roots);
     next.#formerTrees = new Map([...this.#formerTrees, ...this.#trees].filter(([root]) => roots.has(root)));
     return next;
@@ -119,22 +102,10 @@ export class DiffSnapshot {
     return this.#schema;
   }
 
-  /** SQL on this state, on a connection that lasts as long as `work`. */
-  async query<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
-    const { open, view } = this;
-    const timeline = new Timeline(open.replica, { view, target: { kind: 'txid', txid: view.txid } });
-    const connection = await new Handle(open, timeline).connection();
-    try {
-      return await untilAborted(work(connection), this.signal);
-    } finally {
-      await connection.close();
-    }
-  }
-
   async read(page: number): Promise<Uint8Array> {
     if (page < 1 || page > this.view.pageCount)
       throw malformed(`it refers to page ${page}, which does not exist`);
-    if (++this.#reads % PAGES_PER_TURN === 0) await setImmediate();
+    await takeTurn();
     throwIfAborted(this.signal);
     const holder = this.holderOf(page);
     return (
@@ -150,9 +121,9 @@ export class DiffSnapshot {
   /** The pages in the order given, fetched well ahead. */
   async *stream(pages: readonly number[]): AsyncGenerator<[page: number, bytes: Uint8Array], void> {
     const window = WINDOW_BYTES / this.view.pageSize;
-    this.#prefetch(pages.slice(0, window));
+    this.prefetch(pages.slice(0, window));
     for (const [position, page] of pages.entries()) {
-      if (position % window === 0) this.#prefetch(pages.slice(position + window, position + 2 * window));
+      if (position % window === 0) this.prefetch(pages.slice(position + window, position + 2 * window));
       yield [page, await this.read(page)];
     }
   }
@@ -171,25 +142,33 @@ export class DiffSnapshot {
   /** A cell's overflow pages, with their part of the payload. */
   async *chain(cell: Cell): AsyncGenerator<[page: number, content: Uint8Array], void> {
     const length = this.chainLength(cell);
-    if (length >= this.view.pageCount || cell.size > LARGEST_ROW)
-      throw malformed('a row has an impossible size');
+    if (length >= this.view.pageCount) throw malformed('a row has an impossible size');
     let ahead = 16;
     for (let page = cell.overflow ?? 0, left = length; left > 0; left--) {
       if (!this.#pages.has(this.holderOf(page), page)) {
         // Chains mostly run through consecutive pages.
-        this.#prefetch(Array.from({ length: Math.min(left, ahead) }, (_, i) => page + i));
+        this.prefetch(Array.from({ length: Math.min(left, ahead) }, (_, i) => page + i));
         ahead = Math.min(4 * ahead, WINDOW_BYTES / this.view.pageSize / 4);
       }
       const bytes = await this.read(page);
       yield [page, bytes.subarray(4, this.header.usable)];
-      page = dataView(bytes).getUint32(0);
+      page = nextOverflow(bytes);
     }
   }
 
-  async payload(cell: Cell): Promise<Uint8Array> {
-    const parts = [cell.local];
-    for await (const [, content] of this.chain(cell)) parts.push(content);
-    return Buffer.concat(parts, cell.size);
+  async payload(cell: Cell, onPage: (page: number) => void = ignore): Promise<Uint8Array> {
+    let payload = cell.local;
+    let at = payload.length;
+    for await (const [page, content] of this.chain(cell)) {
+      if (payload === cell.local) {
+        payload = new Uint8Array(cell.size);
+        payload.set(cell.local);
+      }
+      payload.set(content.subarray(0, cell.size - at), at);
+      at += content.length;
+      onPage(page);
+    }
+    return payload;
   }
 
   /** Starts on the overflow pages of cells that are about to be read. */
@@ -199,7 +178,7 @@ export class DiffSnapshot {
         ? []
         : Array.from({ length: Math.min(this.chainLength(cells[i] as Cell), 4) }, (_, n) => overflow + n),
     );
-    if (guesses.length > 0) this.#prefetch(guesses);
+    if (guesses.length > 0) this.prefetch(guesses);
   }
 
   async #readSchema(): Promise<Schema> {
@@ -236,7 +215,7 @@ export class DiffSnapshot {
       for await (const [page, bytes] of this.stream(level.filter((page) => !unchanged.has(page)))) {
         const node = this.nodeOf(bytes, page);
         if (!node.isInterior) throw malformed(`page ${page} does not fit its tree`);
-        const children = Uint32Array.from({ length: node.cellCount + 1 }, (_, index) => node.child(index));
+        const children = node.children();
         interiors.set(page, { version: this.view.version(page), children, holdsRows: node.holdsRows });
       }
       slots = this.#descend(slots, interiors);
@@ -265,10 +244,16 @@ export class DiffSnapshot {
     return next;
   }
 
-  #prefetch(pages: readonly number[]): void {
+  prefetch(pages: readonly number[]): void {
     for (const holder of new Set(pages.map(this.holderOf))) {
       const held = pages.filter((page) => this.holderOf(page) === holder);
       this.#pages.prefetch(holder, held, this.#demand);
     }
   }
+}
+
+export async function headerOf({ pages }: Replica, view: View): Promise<Header> {
+  const header = view.pageCount > 0 ? parseHeader(await pages.read(view, 1), view) : NO_HEADER;
+  if (typeof header === 'string') throw malformed(header);
+  return header;
 }

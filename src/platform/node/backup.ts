@@ -1,19 +1,20 @@
 import { ignore, onAbort } from '../../base/async.js';
 import { abortError, LitetapError, throwIfAborted } from '../../base/errors.js';
+import { createLog, type Log } from '../../base/log.js';
 import { MAX_DELAY } from '../../base/options.js';
-import { formatTime, LATEST, type Target } from '../../base/point.js';
+import { formatTime, LATEST, type Point, parsePoint, type Target } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
-import type { Database, OpenOptions } from '../../client/api.js';
+import type { Database, OpenOptions, QueryOptions } from '../../client/api.js';
 import type { BackupOptions, BackupPoint } from '../../client/backup-options.js';
-import { Handle } from '../../client/handle.js';
+import { handleAt } from '../../client/history/sql-at.js';
 import { closedError, type OpenReplica, type ReplicaProvider } from '../../client/open-replica.js';
+import type { MeteredOptions } from '../../client/rows.js';
 import { chooseFormat, type Listing, type ReplicaFormat, type State } from '../../formats/format.js';
 import type { ListedFile } from '../../formats/ltx/listing.js';
 import type { LtxFile } from '../../replica/files/ltx-file.js';
 import { awaitFirstSnapshot } from '../../replica/first-snapshot.js';
 import { viewOfRebuilt } from '../../replica/rebuilt.js';
 import type { Replica } from '../../replica/replica.js';
-import { Timeline } from '../../replica/timeline.js';
 import { View } from '../../replica/view.js';
 import { allFormats } from './formats.js';
 import { openReplica, type Sharing, type Source } from './open-replica.js';
@@ -21,11 +22,18 @@ import { openReplica, type Sharing, type Source } from './open-replica.js';
 /** A replica to open for one job, or one that is open already and lends its cache and its workers. */
 export type BackupSource = Source | ReplicaProvider;
 
+/** What the lender of a replica may add to a job's options. */
+export interface LentOptions extends BackupOptions {
+  /** For each statement that the job runs on its caller's behalf. */
+  readonly statement?: MeteredOptions;
+}
+
 /** One job's use of a replica: its files in every format, and SQL on any of its states. */
 export class Backup {
   readonly opened: OpenReplica;
   readonly replica: Replica;
   readonly options: BackupOptions;
+  readonly log: Log;
   readonly #formats: readonly ReplicaFormat[];
   readonly #ending = new AbortController();
   readonly #release: () => Promise<void> | void;
@@ -34,6 +42,7 @@ export class Backup {
     this.opened = opened;
     this.replica = opened.replica;
     this.options = options;
+    this.log = options.logger ? createLog(options.logger) : opened.replica.log;
     this.#formats = allFormats(opened.replica, options, this.signal);
     this.#release = release;
     for (const signal of [opened.closed, options.signal ?? []].flat()) {
@@ -109,6 +118,15 @@ export class Backup {
     return this.#ending.signal;
   }
 
+  /** For the statements that the job runs. */
+  get statementOptions(): QueryOptions {
+    return { ...(this.options as LentOptions).statement, signal: this.signal };
+  }
+
+  parsePoint(point: Point): Promise<Target> {
+    return parsePoint(point, { timeZone: this.options.timeZone ?? this.replica.timeZone, log: this.log });
+  }
+
   /** The files of each format that has any. Fails if there is none. */
   async listings(): Promise<Listing[]> {
     const list = async () => {
@@ -162,8 +180,7 @@ export class Backup {
 
   /** SQL on `view`. The handle lasts until the job ends. */
   sql(view: View): Database {
-    const timeline = new Timeline(this.replica, { view, target: { kind: 'txid', txid: view.txid } });
-    return new Handle(this.opened, timeline);
+    return handleAt(this.opened, view);
   }
 
   async #close(reason = closedError()): Promise<void> {

@@ -4,7 +4,7 @@ import { ignore } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import type { Database } from '../../client/api.js';
 import { Handle } from '../../client/handle.js';
-import { Lister } from '../../formats/ltx/listing.js';
+import type { OpenReplica } from '../../client/open-replica.js';
 import type { DiffSummary, RowChange } from '../../history/api.js';
 import { endsOf, rowChange, summaryOf } from '../../history/changes.js';
 import { Comparison } from '../../history/compare/comparison.js';
@@ -71,8 +71,8 @@ export async function* scriptBetween(
   });
   try {
     yield* await new Promise<AsyncIterable<string>>((resolve, reject) => {
-      comparing(from, to, options, (comparison) => {
-        resolve(new Script(comparison, options).lines());
+      comparing(from, to, options, (comparison, open) => {
+        resolve(new Script(comparison, { ...options, open }).lines());
         return finished;
       }).catch(reject);
     });
@@ -85,14 +85,16 @@ function comparing<T>(
   from: Database,
   to: Database,
   { tables, signal }: BetweenOptions,
-  work: (comparison: Comparison) => Promise<T>,
+  work: (comparison: Comparison, open: OpenReplica) => Promise<T>,
 ): Promise<T> {
   return Handle.withReplica(from, (open, start) =>
     Handle.withReplica(to, async (other, end) => {
       if (other !== open)
         throw new LitetapError('INVALID_ARGUMENT', 'a diff needs two points of one database');
-      const list = () => new Lister(open.replica.store).all(signal);
-      return work(await Comparison.between(open, start.now.view, end.now.view, { tables, signal, list }));
+      return work(
+        await Comparison.between(open.replica, start.now.view, end.now.view, { tables, signal }),
+        open,
+      );
     }),
   );
 }

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ignore } from '../../base/async.js';
+import { bisect } from '../../base/bisect.js';
 import { LitetapError } from '../../base/errors.js';
 import { LATEST, parsePoint, positionOf, type Target } from '../../base/point.js';
 import type { Position } from '../../client/api.js';
@@ -13,7 +14,6 @@ import type { LtxFile } from '../../replica/files/ltx-file.js';
 import { relisting } from '../../replica/relisting.js';
 import { filesUpTo } from '../../replica/time-travel.js';
 import type { View } from '../../replica/view.js';
-import { bisect } from '../../verify/bisect.js';
 import type { Finding, HistoryOptions, HistoryPoint, HistoryResult } from './api.js';
 
 /** Files that are being opened ahead of the one in hand. */

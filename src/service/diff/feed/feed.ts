@@ -1,15 +1,17 @@
 // A feed of changes: a diff from each state of a replica to the next, for as long as it is read.
-import { ignore, mapConcurrently, onAbort } from '../../../base/async.js';
-import { hasCode, LitetapError, throwIfAborted } from '../../../base/errors.js';
-import { formatTime, LATEST, type Point, parsePoint } from '../../../base/point.js';
+import { mapConcurrently } from '../../../base/async.js';
+import { hasCode, LitetapError } from '../../../base/errors.js';
+import { formatTime, LATEST, type Point, parsePoint, positionOf } from '../../../base/point.js';
 import { formatTxid } from '../../../base/txid.js';
 import type { OpenReplica } from '../../../client/open-replica.js';
 import type { BatchMark, FeedEvent } from '../../../history/api.js';
 import { changesIn } from '../../../history/changes.js';
 import { Comparison } from '../../../history/compare/comparison.js';
+import { assertTablesExist } from '../../../history/compare/pairing.js';
 import { DiffSnapshot } from '../../../history/compare/snapshot.js';
-import { assertTablesExist } from '../../../history/schema/pairing.js';
-import { openReplica, type Source } from '../../../platform/node/open-replica.js';
+import { mergedField } from '../../../history/merged.js';
+import { Backup, type BackupSource } from '../../../platform/node/backup.js';
+import type { Replica } from '../../../replica/replica.js';
 import type { View } from '../../../replica/view.js';
 import type { ChangesOptions } from '../api.js';
 import { withCache } from '../diff.js';
@@ -20,26 +22,11 @@ const MOST_ATTEMPTS = 3;
 /** A batch's `resume`. */
 const RESUME = /^(txid:\w+)@(.+)$/;
 
-export async function* changes(source: Source, options: ChangesOptions): AsyncGenerator<FeedEvent, void> {
-  const { signal } = options;
+export function changes(source: BackupSource, options: ChangesOptions): AsyncGenerator<FeedEvent, void> {
   if (options.from === undefined)
     throw new LitetapError('INVALID_ARGUMENT', "a feed needs a point to start from, such as 'latest'");
-  const settings = { ...withCache(options), wait: options.wait ?? 0, hydrate: false, workers: 1 };
-  const open = await openReplica(source, settings, { warmUp: true });
-  const stop = signal ? onAbort(signal, () => void open.close().catch(ignore)) : ignore;
-  try {
-    for await (const event of follow(open, options)) {
-      throwIfAborted(signal);
-      yield event;
-    }
-  } catch (error) {
-    // Cancelling closes the replica, which the work knows only as `CLOSED`.
-    throwIfAborted(signal);
-    throw error;
-  } finally {
-    stop();
-    await open.close();
-  }
+  const following = { wait: options.wait ?? 0 };
+  return Backup.stream(source, withCache(options), ({ opened }) => follow(opened, options), following);
 }
 
 async function* follow(
@@ -47,9 +34,9 @@ async function* follow(
   { from, tables, integers }: ChangesOptions,
 ): AsyncGenerator<FeedEvent, void> {
   const { stepper, view } = await start(open, from);
-  let old = await DiffSnapshot.of(open, view, { signal: open.closed });
+  let old = await DiffSnapshot.of(open.replica, view, { signal: open.closed });
   if (tables !== undefined) {
-    const newest = await DiffSnapshot.of(open, open.replica.head as View, old);
+    const newest = await DiffSnapshot.of(open.replica, open.replica.head as View, old);
     assertTablesExist(tables, await Promise.all([old.schema(), newest.schema()]));
   }
   await readTrees(old, tables);
@@ -58,9 +45,15 @@ async function* follow(
     let hasBegun = false;
     try {
       const next = await old.advance(await stepper.after(old.view));
-      // A step's own file says which pages were written, so no listing could rule out more.
-      const comparison = await Comparison.of({ old, new: next }, { tables, list: async () => [] });
-      const mark = markOf(old.view, next.view);
+      const mark =
+        next.view.txid > old.view.txid
+          ? markOf(old.view, next.view)
+          : await correctionOf(open.replica, old.view, next.view);
+      if (!mark) {
+        old = next;
+        continue;
+      }
+      const comparison = await Comparison.of({ old, new: next }, { tables });
       let count = 0;
       for await (const change of changesIn(comparison, integers === 'bigint')) {
         hasBegun = true;
@@ -70,8 +63,7 @@ async function* follow(
       hasBegun = true;
       if (count === 0) yield { type: 'begin', ...mark };
       yield { type: 'commit', ...mark, changes: count, resume: `txid:${mark.txid}@${mark.time}` };
-      const renewed = await stepper.renew(next.view);
-      [old, attempt] = [renewed === next.view ? next : await next.advance(renewed), 1];
+      [old, attempt] = [next, 1];
     } catch (error) {
       // Compaction may have merged this step into a larger one.
       if (hasBegun || !hasCode(error, 'SNAPSHOT_EXPIRED')) throw error;
@@ -91,7 +83,8 @@ async function start(open: OpenReplica, from: Point): Promise<{ stepper: Stepper
   const { view: head } = (await open.timelineAt(LATEST)).now;
   if (hasCode(replica.health.error, 'UNSUPPORTED')) throw replica.health.error;
   const stepper = new Stepper(replica);
-  if (target.kind === 'txid' && then !== undefined) await stepper.assertSameHistory(target.txid, then);
+  if (target.kind === 'txid' && then !== undefined)
+    await stepper.assertSameHistory({ txid: target.txid, time: then });
   if (target.kind === 'latest' || (target.kind === 'txid' && target.txid === head.txid))
     return { stepper, view: head };
   const view = await replica.viewAt(target);
@@ -100,7 +93,7 @@ async function start(open: OpenReplica, from: Point): Promise<{ stepper: Stepper
       'POINT_UNAVAILABLE',
       'a feed cannot start from before the replica restarted, or was upgraded from Litestream 0.3',
     );
-  return { stepper, view: await stepper.renew(view) };
+  return { stepper, view };
 }
 
 /** Done ahead, so that the first batch does not wait for it. */
@@ -113,13 +106,26 @@ async function readTrees(snapshot: DiffSnapshot, tables: readonly string[] | und
     await mapConcurrently(roots, TREES_AT_ONCE, (root) => snapshot.slots(root));
 }
 
-function markOf(before: View, after: View): BatchMark {
+function markOf(before: View, { txid, time }: View): BatchMark {
+  const { merged } = mergedField({ txid, time, before });
   return {
     firstTxid: formatTxid(before.txid + 1n),
-    txid: formatTxid(after.txid),
-    time: formatTime(after.time),
-    merged: after.txid > before.txid + 1n,
+    ...positionOf({ txid, time }),
+    merged: merged !== undefined,
+    ...(merged && { txids: merged.txids, since: formatTime(before.time) }),
   };
+}
+
+/** For the batch that leads from one form of a TXID's state to another, if they differ. */
+async function correctionOf(replica: Replica, before: View, after: View): Promise<BatchMark | undefined> {
+  const lost = await replica.lostWrite(before, after);
+  if (lost === 'unknown') {
+    const doubt = 'which may hold writes that Litestream skipped; the files to compare it with have expired';
+    replica.log.notice(`at TXID ${formatTxid(after.txid)} the feed goes on from a snapshot, ${doubt}`);
+  }
+  if (typeof lost !== 'object') return undefined;
+  replica.log.notice(`${lost.message}; the next batch brings what was skipped`);
+  return { firstTxid: formatTxid(lost.from), ...positionOf(after), merged: false, correction: true };
 }
 
 function expired({ txid }: View, cause: LitetapError): LitetapError {

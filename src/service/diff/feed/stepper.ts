@@ -1,10 +1,11 @@
 // Goes through a replica's states in the smallest steps that its files allow, and waits for more at the end.
 import { ignore, onAbort, sleep } from '../../../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../../../base/errors.js';
-import { formatTime } from '../../../base/point.js';
 import { formatTxid } from '../../../base/txid.js';
-import { type ListedFile, Lister, SNAPSHOT_LEVEL } from '../../../formats/ltx/listing.js';
-import { compareTxids } from '../../../formats/ltx/plan.js';
+import { type ListedFile, Lister } from '../../../formats/ltx/listing.js';
+import { stepsOf } from '../../../formats/ltx/steps.js';
+import type { Instant } from '../../../history/merged.js';
+import { assertSameHistory, restartedSince } from '../../../history/span.js';
 import type { LtxFile } from '../../../replica/files/ltx-file.js';
 import { relisting } from '../../../replica/relisting.js';
 import type { Replica } from '../../../replica/replica.js';
@@ -23,6 +24,7 @@ export class Stepper {
   #listed: ListedFile[] = [];
   /** Files that turned out to be damaged, by key. */
   readonly #damage = new Map<string, LitetapError>();
+  #renewed: View | undefined;
 
   /** `replica` must be following. */
   constructor(replica: Replica) {
@@ -35,34 +37,20 @@ export class Stepper {
     return this.#replica.head as View;
   }
 
-  /** Fails if TXID `txid` is now another transaction than the one of `time`. */
-  async assertSameHistory(txid: bigint, time: number): Promise<void> {
-    // A snapshot has the time at which it was written. Any other file has that of its last transaction.
-    const header = await relisting(async () => {
-      const files = this.#replica.histories
-        .current(await this.#lister.all())
-        .filter((file) => file.level !== SNAPSHOT_LEVEL && file.maxTxid <= txid);
-      const [last] = files.sort((a, b) => compareTxids(b.maxTxid, a.maxTxid));
-      return last && this.#replica.opener.header(last);
-    });
-    if (header && header.time > time) throw restarted(txid, time);
+  /** Fails if the TXID of `instant` is now another transaction. */
+  assertSameHistory(instant: Instant): Promise<void> {
+    const replica = this.#replica;
+    return relisting(async () =>
+      assertSameHistory(replica, replica.histories.current(await this.#lister.all()), instant),
+    );
   }
 
-  /** The same state as `view`, in the form that is best to go on from. */
-  async renew(view: View): Promise<View> {
-    const head = this.#head;
-    if (head.history === this.#history && head.txid === view.txid) return head;
-    if (view.layout.files.length % MOST_LAYERS !== 0) return view;
-    const fresh = await this.#replica.viewAt({ kind: 'txid', txid: view.txid }).catch((error: unknown) => {
-      if (!hasCode(error, 'POINT_UNAVAILABLE')) throw error;
-    });
-    return fresh?.history === this.#history ? fresh : view;
-  }
-
-  /** The state after `view`, once there is one. */
+  /** The state after `view`, once there is one, or else the same TXID made of files that are better to go on from. */
   async after(view: View): Promise<View> {
     for (let misses = 0; ; ) {
       await this.#checkHistory(view);
+      const renewed = await this.#renew(view);
+      if (renewed !== view) return renewed;
       const file = this.#opened.shift();
       if (file) return new View([file], this.#history, view);
       try {
@@ -81,13 +69,23 @@ export class Stepper {
     [this.#opened, this.#listed] = [[], []];
   }
 
-  async #checkHistory({ txid, time }: View): Promise<void> {
+  async #renew(view: View): Promise<View> {
+    if (this.#head.txid === view.txid) return this.#head;
+    if (view.layout.files.length % MOST_LAYERS !== 0 || view.txid === this.#renewed?.txid) return view;
+    this.#renewed = view;
+    const fresh = await this.#replica.viewAt({ kind: 'txid', txid: view.txid }).catch((error: unknown) => {
+      if (!hasCode(error, 'POINT_UNAVAILABLE')) throw error;
+    });
+    return fresh?.history === this.#history ? fresh : view;
+  }
+
+  async #checkHistory(view: View): Promise<void> {
     const { history } = this.#head;
     if (history === this.#history) return;
-    if (history.restarts !== this.#history.restarts) throw restarted(txid, time);
+    if (history.restarts !== this.#history.restarts) throw restartedSince(view);
     // The replica was out of reach for so long that nothing tied it to what we had read.
-    await this.#replica.viewAt({ kind: 'txid', txid });
-    await this.assertSameHistory(txid, time);
+    await this.#replica.viewAt({ kind: 'txid', txid: view.txid });
+    await this.assertSameHistory(view);
     this.#history = history;
     this.forget();
   }
@@ -107,16 +105,9 @@ export class Stepper {
       return sleep(this.#replica.pacer.interval, this.#replica.closed);
     const usable = this.#replica.histories
       .current(listing)
-      .filter((file) => file.maxTxid > from && file.maxTxid <= head.txid && !this.#damage.has(file.key));
-    let reach = from;
-    for (const file of usable.sort(
-      (a, b) => compareTxids(a.maxTxid, b.maxTxid) || compareTxids(b.minTxid, a.minTxid),
-    )) {
-      if (file.maxTxid === reach || file.minTxid > reach + 1n) continue;
-      this.#listed.push(file);
-      reach = file.maxTxid;
-    }
-    if (reach > from || this.#head !== head) return;
+      .filter((file) => file.maxTxid <= head.txid && !this.#damage.has(file.key));
+    this.#listed = stepsOf(usable, from);
+    if (this.#listed.length > 0 || this.#head !== head) return;
     const [damage] = this.#damage.values();
     throw (
       damage ??
@@ -145,13 +136,4 @@ export class Stepper {
     throwIfAborted(replica.closed);
     if (!woken.signal.aborted) await replica.freshen();
   }
-}
-
-function restarted(txid: bigint, time: number): LitetapError {
-  const where = `txid:${formatTxid(txid)} (${formatTime(time)})`;
-  const advice = 'copy the database afresh, and follow from there';
-  return new LitetapError(
-    'POINT_UNAVAILABLE',
-    `the replica has restarted with another history, so nothing follows ${where}; ${advice}`,
-  );
 }
