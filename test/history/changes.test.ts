@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { type DiffOptions, diff } from '../../src/index.js';
-import { all, replicaOf, series, txid } from '../service/support.js';
+import { all, recorder, replicaOf, series, txid } from '../service/support.js';
 import { fixture } from '../support/fixtures.mjs';
 import { failure } from '../support/reader.js';
 
@@ -119,6 +119,24 @@ test('shows tables that are only named like those of a full-text index', async (
     create virtual table search using fts5 (body); create table search_stat (n)`;
   const after = "insert into posts_content values ('x'); insert into search_stat values (1)";
   expect(await changes(before, after)).toMatchObject([{ table: 'posts_content' }, { table: 'search_stat' }]);
+});
+
+test('text that is not valid keeps its bytes, so two keys never show as one', async () => {
+  const keys = ['ff', 'fe', 'efbfbd', '61e282', 'c3a9eda080', 'f09f9880c0'];
+  const { logger, warnings } = recorder();
+  const inserts = `insert into t values ${keys.map((hex) => `(cast(x'${hex}' as text))`).join()}`;
+  const found = await changes('create table t (k text primary key)', inserts, { logger });
+  expect(found.map((change) => 'key' in change && change.key.k)).toEqual([
+    ...['\udcff', '\udcfe', '\ufffd', 'a\udce2\udc82', 'é\udced\udca0\udc80', '😀\udcc0'],
+  ]);
+  expect(warnings).toEqual([expect.stringContaining('table "t" has text that is not valid UTF-8')]);
+});
+
+test('a table whose columns hide every name of its rowid is compared like any other', async () => {
+  const before = 'create table t (rowid, oid, _rowid_); insert into t values (7, 8, 9)';
+  expect(await changes(before, 'update t set oid = 0')).toMatchObject([
+    { key: { 'rowid:1': 1 }, new: { rowid: 7, oid: 0, _rowid_: 9 }, changed: ['oid'] },
+  ]);
 });
 
 test('stops when its signal aborts', async () => {

@@ -93,6 +93,29 @@ test('`tables` leaves batches empty, so that the place to resume from still move
   ).toContain('no table "tt"');
 });
 
+test.for(['waiting', 'resuming'])(
+  'brings a write that Litestream skipped once a snapshot has it, when %s',
+  async (way) => {
+    const replica = await replicaOf([`${TABLE}; create table other (x)`, 'insert into other values (1)'], {
+      walSalt: 7,
+    });
+    await replica.commit(insert(1), { skipped: true });
+    await replica.commit('insert into other values (2)');
+    if (way === 'resuming') replica.snapshot();
+    const feed = feedOf(replica.store, { from: txid(2), tables: ['t'] });
+    expect([await feed.brief(), await feed.brief()]).toEqual(['3-3', '4-4']);
+    const batch = feed.batch();
+    if (way === 'waiting') replica.snapshot();
+    expect(await batch).toMatchObject([
+      { type: 'begin', correction: true, firstTxid: hexTxid(3), txid: hexTxid(4) },
+      { type: 'insert', key: { id: 1 } },
+      { type: 'commit', correction: true, changes: 1 },
+    ]);
+    await replica.commit(insert(2));
+    expect(await feed.brief()).toBe('insert 2, 5-5');
+  },
+);
+
 test('a restart of the history is an error, while it runs and when it resumes', async () => {
   const replica = await replicaOf([TABLE, insert(1)]);
   const feed = feedOf(replica.store, { from: txid(1) });
