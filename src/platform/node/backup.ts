@@ -179,8 +179,8 @@ export class Backup {
   }
 
   /** SQL on `view`. The handle lasts until the job ends. */
-  sql(view: View): Database {
-    return handleAt(this.opened, view);
+  sql(view: View, target?: Target): Database {
+    return handleAt(this.opened, view, target);
   }
 
   async #close(reason = closedError()): Promise<void> {

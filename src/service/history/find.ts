@@ -30,7 +30,7 @@ async function search(backup: Backup, span: Span, sql: string, options: FindOpti
     throw new LitetapError('POINT_UNAVAILABLE', 'the replica has no point in that span of time');
   const [walk, tally] = [new Walk(span), new Tally(backup, span)];
   const query = new RepeatedQuery<boolean | LitetapError>(backup, walk, sql, (db, settings) =>
-    evaluate(db, sql, options.params, { ...backup.statementOptions, ...settings }).then(
+    evaluate(db, sql, options.params, settings).then(
       ({ holds }) => holds,
       (error: unknown) => (isSchemaMiss(error) ? error : Promise.reject(error)),
     ),

@@ -29,7 +29,6 @@ export function queryHistory(source: BackupSource, sql: string, options: QueryHi
     const query = new RepeatedQuery<Outcome>(backup, walk, sql, async (db, settings) => {
       try {
         const { columns, rows } = await db.query(sql, params, {
-          ...backup.statementOptions,
           ...settings,
           integers,
         });

@@ -1,6 +1,5 @@
 import type { Target } from '../../base/point.js';
 import type { Database } from '../../client/api.js';
-import { handleAt } from '../../client/history/sql-at.js';
 import type { MeteredOptions } from '../../client/rows.js';
 import { DiffSnapshot } from '../../history/compare/snapshot.js';
 import { differIn, type Walk } from '../../history/walk.js';
@@ -31,7 +30,7 @@ export class RepeatedQuery<T> {
   }
 
   async at(view: View, target?: Target): Promise<T> {
-    const { opened, replica, signal } = this.#backup;
+    const { replica, signal } = this.#backup;
     const last = this.#last;
     const state = await (last?.state.advance(view) ?? DiffSnapshot.of(replica, view, { signal }));
     const schema = await state.schema();
@@ -41,7 +40,10 @@ export class RepeatedQuery<T> {
       if (!texts.some((text) => BEYOND_PAGES.test(text))) return last.result;
     }
     const pagesRead = new Set<number>();
-    const result = await this.#run(handleAt(opened, view, target), { signal, pagesRead });
+    const result = await this.#run(this.#backup.sql(view, target), {
+      ...this.#backup.statementOptions,
+      pagesRead,
+    });
     this.runs++;
     this.#walk.watch(new Set(pagesRead).add(1));
     // Page 1 changes whenever the file grows. What matters in it is the schema.
