@@ -81,3 +81,14 @@ export function within<T>(work: Promise<T>, signal: AbortSignal | undefined, tim
   const deadline = timeout > 0 ? AbortSignal.timeout(Math.min(Math.ceil(timeout), MAX_DELAY)) : undefined;
   return untilAborted(untilAborted(work, signal), deadline);
 }
+
+const LONGEST_TURN_MS = 10;
+let turnBegan = 0;
+
+/** To be awaited in a long loop that may never wait otherwise. Now and then it lets timers and other work run. */
+export function takeTurn(): Promise<void> | undefined {
+  if (performance.now() - turnBegan < LONGEST_TURN_MS) return undefined;
+  return new Promise<void>((resolve) => (globalThis.setImmediate ?? setTimeout)(resolve)).then(() => {
+    turnBegan = performance.now();
+  });
+}

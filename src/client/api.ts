@@ -2,12 +2,12 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { LitetapError } from '../base/errors.js';
 import type { Logger } from '../base/log.js';
-import type { Point } from '../base/point.js';
+import type { Point, Position } from '../base/point.js';
 import type { Description } from '../engine/api.js';
 import type { HealthState, ReplicaEvents, ReplicaOptions, ReplicaStats } from '../replica/options.js';
 import type { Status } from '../replica/timeline.js';
 import type { AggregateOptions, FunctionOptions, SetupConnection } from '../sql/api.js';
-import type { Parameter, SqlValue } from '../sqlite/values.js';
+import type { Parameter, Row, SqlValue } from '../sqlite/values.js';
 import type { StoreSettings } from '../store/open-store.js';
 import type { Sql } from './sql.js';
 
@@ -19,6 +19,8 @@ export type {
   Logger,
   Parameter,
   Point,
+  Position,
+  Row,
   SetupConnection,
   SqlValue,
   Status,
@@ -26,7 +28,6 @@ export type {
 
 /** By position, or by name with or without its `:`, `@` or `$`. */
 export type Parameters = readonly Parameter[] | Readonly<Record<string, Parameter>>;
-export type Row = Record<string, SqlValue>;
 
 export interface QueryOptions {
   readonly signal?: AbortSignal;
@@ -50,14 +51,6 @@ export interface QueryStats {
   /** Range requests started for this statement, read-ahead included, and their size. */
   readonly requests: number;
   readonly bytes: number;
-}
-
-/** Which state of the database an answer came from. */
-export interface Position {
-  /** 16 hex digits, so TXIDs compare as strings. */
-  readonly txid: string;
-  /** RFC 3339: when that transaction was replicated. */
-  readonly time: string;
 }
 
 export interface Result<T = Row> extends Position {

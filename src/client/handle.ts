@@ -67,14 +67,6 @@ export class Handle extends Queries implements Database {
     });
   }
 
-  /** For litetap's own layers: what lies behind `db`, which stays open while `work` runs. */
-  static async withReplica<T>(
-    db: Database,
-    work: (open: OpenReplica, timeline: Timeline) => Promise<T>,
-  ): Promise<T> {
-    return (db as Handle).#state.use(({ timeline }, open) => work(open, timeline), NO_TIMEOUT);
-  }
-
   get url(): string {
     return this.#state.url;
   }

@@ -11,7 +11,14 @@ import type {
   RestoreResult,
 } from '../restore/api.js';
 import type { VerifyAllOptions, VerifyMetricsInput, VerifyOptions, VerifyReport } from '../verify/api.js';
-import type { Finding, HistoryOptions, HistoryPoint, HistoryResult } from './history/api.js';
+import type {
+  Finding,
+  FindOptions,
+  HistoryOptions,
+  HistoryPoint,
+  HistoryResult,
+  QueryHistoryOptions,
+} from './history/api.js';
 import type { InfoOptions, ReplicaInfo } from './info-api.js';
 
 /** What the replica holds, and how far back it goes. */
@@ -24,25 +31,25 @@ export async function* history(
   source?: Source,
   options: HistoryOptions = {},
 ): AsyncGenerator<HistoryPoint, void> {
-  yield* (await import('./history/history.js')).history(source, options);
+  yield* (await import('./history/points.js')).history(source, options);
 }
 
-/** A query's result at the first point where it can run, and then at each point where it changes. */
+/** A query's result at the first point where it can run, and then at each point where it changes, or at regular times. */
 export async function* queryHistory(
   source: Source,
   sql: string,
-  options: HistoryOptions = {},
+  options: QueryHistoryOptions = {},
 ): AsyncGenerator<HistoryResult, void> {
-  yield* (await import('./history/history.js')).queryHistory(source, sql, options);
+  yield* (await import('./history/query-history.js')).queryHistory(source, sql, options);
 }
 
-/** The first point at which `condition` holds. It is a binary search, and assumes that it then goes on holding. */
+/** The last point at which `condition` came to hold. */
 export async function findPoint(
   source: Source,
   condition: string,
-  options: HistoryOptions = {},
+  options: FindOptions = {},
 ): Promise<Finding> {
-  return (await import('./history/history.js')).findPoint(source, condition, options);
+  return (await import('./history/find.js')).findPoint(source, condition, options);
 }
 
 /** Checks a backup where it lies. Damage is reported; it rejects only if it could not check. */

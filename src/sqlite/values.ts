@@ -3,6 +3,7 @@ import { LitetapError } from '../base/errors.js';
 
 /** What SQLite gives back. Integers are numbers when that is exact, and bigints otherwise. */
 export type SqlValue = null | number | bigint | string | Uint8Array;
+export type Row = Record<string, SqlValue>;
 /** What can be bound. A boolean is 0 or 1, and a Date its ISO 8601 text. */
 export type Parameter = SqlValue | boolean | Date;
 export type Bindings = readonly SqlValue[] | Readonly<Record<string, SqlValue>>;

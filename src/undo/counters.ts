@@ -1,9 +1,10 @@
 // What a script sets besides rows and definitions: AUTOINCREMENT counters, Litestream's own counter, and the pragmas
 // in the database's header.
 
+import { withConnection } from '../client/history/sql-at.js';
 import type { Comparison } from '../history/compare/comparison.js';
+import { type Both, isRedefined, type Pair } from '../history/compare/pairing.js';
 import type { DiffSnapshot } from '../history/compare/snapshot.js';
-import { type Both, isRedefined, type Pair } from '../history/schema/pairing.js';
 import { keywordOf, tokenize } from '../sqlite/lexer.js';
 import type { SchemaObject } from '../sqlite/schema/model.js';
 import type { StagedRows } from './staged-rows.js';
@@ -42,7 +43,10 @@ export class Counters {
 
   static async read(steps: Steps, comparison: Comparison): Promise<Counters> {
     const { old, new: next } = comparison.snapshots;
-    return new Counters(steps, comparison, { old: await sequencesOf(old), new: await sequencesOf(next) });
+    return new Counters(steps, comparison, {
+      old: await sequencesOf(steps, old),
+      new: await sequencesOf(steps, next),
+    });
   }
 
   /** Before anything is written: a counter goes with its table. */
@@ -106,11 +110,13 @@ function isCounted({ sql }: SchemaObject): boolean {
   return [...tokenize(sql)].some((token) => keywordOf(token) === 'autoincrement');
 }
 
-async function sequencesOf(snapshot: DiffSnapshot): Promise<Map<string, bigint>> {
+async function sequencesOf({ open }: Steps, snapshot: DiffSnapshot): Promise<Map<string, bigint>> {
   if (!(await snapshot.schema()).find('table', 'sqlite_sequence')) return new Map();
   const sql = 'select name, cast(seq as integer) from main.sqlite_sequence';
   const options = { rowMode: 'array', integers: 'bigint' } as const;
   return new Map(
-    await snapshot.query((connection) => connection.all<[string, bigint]>(sql, undefined, options)),
+    await withConnection(open, snapshot, (connection) =>
+      connection.all<[string, bigint]>(sql, undefined, options),
+    ),
   );
 }

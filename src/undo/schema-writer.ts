@@ -1,6 +1,6 @@
 // The statements that drop and create definitions, and the checks that those are still what they were.
 
-import type { Pair } from '../history/schema/pairing.js';
+import type { Pair } from '../history/compare/pairing.js';
 import { terminated } from '../sqlite/definitions.js';
 import { tokenize } from '../sqlite/lexer.js';
 import { foldName, quoteName } from '../sqlite/quoting.js';

@@ -3,8 +3,9 @@
 
 import type { Log } from '../base/log.js';
 import { positionOf } from '../base/point.js';
+import type { OpenReplica } from '../client/open-replica.js';
 import type { Comparison } from '../history/compare/comparison.js';
-import { isRedefined, type Pair } from '../history/schema/pairing.js';
+import { isRedefined, type Pair } from '../history/compare/pairing.js';
 import { foldName } from '../sqlite/quoting.js';
 import { isVirtual, type SchemaObject } from '../sqlite/schema/model.js';
 import { looksLikeShadow } from '../sqlite/schema/virtual-tables.js';
@@ -22,6 +23,7 @@ type Lines = AsyncGenerator<string, void>;
 type Objects = Pair<SchemaObject>;
 
 export interface ScriptOptions {
+  readonly open: OpenReplica;
   /** Leaves out the checks that nothing later is lost. */
   readonly force?: boolean;
   readonly log?: Log;
@@ -39,13 +41,14 @@ export class Script {
   readonly #tables: StagedRows[] = [];
   readonly #indexes: IndexWriter[] = [];
 
-  constructor(comparison: Comparison, { force = false, log }: ScriptOptions) {
+  constructor(comparison: Comparison, { open, force = false, log }: ScriptOptions) {
     const { snapshots, schemas } = comparison;
     this.#comparison = comparison;
     this.#log = log;
     this.#steps = new Steps(
       force,
       (schemas.new.all.length > 0 ? snapshots.new : snapshots.old).header.encoding,
+      open,
     );
     this.#schema = new SchemaWriter(this.#steps, schemas.old);
   }

@@ -1,8 +1,8 @@
 // The first part of a script: the rows of one table that are to change.
 
 import type { RowDifference, TableDiff } from '../history/compare/comparison.js';
+import { isRedefined, type Pair } from '../history/compare/pairing.js';
 import type { TableRow } from '../history/compare/rows.js';
-import { isRedefined, type Pair } from '../history/schema/pairing.js';
 import type { Value } from '../sqlite/record.js';
 import {
   hasHiddenRowid,

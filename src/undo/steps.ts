@@ -1,6 +1,7 @@
 // The frame of a script: one transaction that is committed whole or not at all, even by a program that goes on after
 // an error, as `sqlite3` does without `-bail`. Every write is followed by a check that it happened. A check counts
 // only if all before it did, and the last statement before COMMIT rolls back unless all have.
+import type { OpenReplica } from '../client/open-replica.js';
 import { escapeLine } from '../output/escape.js';
 import { literal } from '../sqlite/literals.js';
 import { quoteName, quoteText } from '../sqlite/quoting.js';
@@ -38,6 +39,8 @@ export class Steps {
   constructor(
     readonly isForced: boolean,
     readonly encoding: Encoding,
+    /** For SQL on the states that are compared. */
+    readonly open: OpenReplica,
   ) {
     this.verify('(SELECT foreign_keys FROM pragma_foreign_keys) = 0', 'foreign keys could not be turned off');
   }

@@ -1,6 +1,6 @@
+import { bisect } from '../base/bisect.js';
 import type { Listing, State } from '../formats/format.js';
 import type { Fault } from './api.js';
-import { bisect } from './bisect.js';
 import type { Inspection, Inspector } from './inspector.js';
 
 export function isBroken({ state, findings, isUnreadable }: Inspection): boolean {

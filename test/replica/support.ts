@@ -1,14 +1,22 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 import type { Database, Status } from '../../src/client/api.js';
-import { Handle } from '../../src/client/handle.js';
+import { Replica } from '../../src/replica/replica.js';
+
+/** The replica behind a handle, which shows itself when the handle asks it for its counts. */
+export function replicaBehind(db: Database): Replica {
+  const stats = vi.spyOn(Replica.prototype, 'stats');
+  db.stats();
+  const [replica] = stats.mock.contexts;
+  stats.mockRestore();
+  return replica as Replica;
+}
 
 /** Polls as the timer does, where `refresh()` always lists. */
 export async function pollRoutinely(db: Database, times = 1): Promise<Status> {
-  for (let poll = 0; poll < times; poll++)
-    await Handle.withReplica(db, ({ replica }) => replica.pacer.poll());
+  for (let poll = 0; poll < times; poll++) await replicaBehind(db).pacer.poll();
   return db.status();
 }
 

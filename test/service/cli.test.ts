@@ -39,9 +39,12 @@ describe('history', () => {
     expect(await json(...args)).toMatchObject([{ rows: [{ status: 'cancelled' }] }, { rows: [] }]);
   });
 
-  test('--find prints both points and what it assumes, and exits 1 if it finds nothing', async () => {
+  test('--find prints both points and the way to an earlier match, and exits 1 if it finds nothing', async () => {
     const found = await runCli(['history', shop.url, '--find', GONE]);
-    expect(found).toMatchObject({ code: 0, stdout: expect.stringMatching(/txid:0+6 .*txid:0+5 .*assumes/s) });
+    expect(found).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/txid:0+6 .*txid:0+5 .*--before txid:0+5/s),
+    });
     const none = await runCli(['history', shop.url, '--find', GONE, '--until', 'txid:5', '--format', 'json']);
     expect([none.code, JSON.parse(none.stdout).outcome]).toEqual([1, 'never']);
   });

@@ -1,4 +1,4 @@
-import type { Cell } from '../../output/cells.js';
+import { type Cell, WholeReal } from '../../output/cells.js';
 import { jsonValue } from '../../output/json.js';
 import { createFormatter, type FormatFlags } from '../output/formats.js';
 import type { BackupTask } from './task.js';
@@ -6,7 +6,13 @@ import type { BackupTask } from './task.js';
 /** As `JSON.stringify`, with SQL's values written as `query` writes them. */
 export function toJson(value: unknown, cell: (value: Cell) => string = jsonValue): string {
   if (Array.isArray(value)) return `[${value.map((item) => toJson(item, cell)).join(',')}]`;
-  if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return cell(value as Cell);
+  if (
+    typeof value !== 'object' ||
+    value === null ||
+    value instanceof Uint8Array ||
+    value instanceof WholeReal
+  )
+    return cell(value as Cell);
   const fields = Object.entries(value).filter(([, field]) => field !== undefined);
   return `{${fields.map(([name, field]) => `${jsonValue(name)}:${toJson(field, cell)}`).join(',')}}`;
 }

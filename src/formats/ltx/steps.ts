@@ -11,14 +11,14 @@ export interface TxidGap {
 }
 
 /** For each state that can be reached, oldest first, the narrowest file that leads to it from the one before. */
-export function stepsOf(listing: readonly ListedFile[]): ListedFile[] {
+export function stepsOf(listing: readonly ListedFile[], from = 0n): ListedFile[] {
   const sorted = listing.toSorted(
     (a, b) => compareTxids(a.maxTxid, b.maxTxid) || compareTxids(b.minTxid, a.minTxid) || a.level - b.level,
   );
   const steps: ListedFile[] = [];
-  let reach = 0n;
+  let reach = from;
   for (const file of sorted) {
-    if (file.maxTxid === reach || file.minTxid > reach + 1n) continue;
+    if (file.maxTxid <= reach || file.minTxid > reach + 1n) continue;
     steps.push(file);
     reach = file.maxTxid;
   }

@@ -5,6 +5,7 @@ import { parsePoint } from '../../base/point.js';
 import type { Change, DiffSummary } from '../../history/api.js';
 import { changesIn, summaryOf } from '../../history/changes.js';
 import { Comparison } from '../../history/compare/comparison.js';
+import { mergedWarning } from '../../history/merged.js';
 import { Backup, type BackupSource } from '../../platform/node/backup.js';
 import { relisting } from '../../replica/relisting.js';
 import { Script } from '../../undo/script.js';
@@ -19,13 +20,18 @@ export function withCache<T extends { readonly cacheSize?: number }>(options: T)
 
 export function diff(source: BackupSource, options: DiffOptions): AsyncGenerator<Change, void> {
   return Backup.stream(source, withCache(options), async function* (backup) {
-    yield* changesIn(await compare(backup, options), options.integers === 'bigint');
+    const comparison = await compare(backup, options);
+    const merged = await comparison.merged();
+    if (merged) backup.log.notice(mergedWarning(merged));
+    yield* changesIn(comparison, options.integers === 'bigint');
   });
 }
 
 export function diffSql(source: BackupSource, options: DiffSqlOptions): AsyncGenerator<string, void> {
   return Backup.stream(source, withCache(options), async function* (backup) {
+    backup.warmUp();
     yield* new Script(await compare(backup, options), {
+      open: backup.opened,
       force: options.force,
       log: backup.replica.log,
     }).lines();
@@ -45,10 +51,14 @@ export async function compare(backup: Backup, options: DiffOptions): Promise<Com
   ]);
   let done = 0;
   const onPage = () => onProgress?.({ step: 'comparing', unit: 'pages', done: ++done, total: undefined });
-  backup.warmUp();
   return relisting(async () => {
     const listing = await backup.list('diff', [start, end]);
     const [old, next] = await Promise.all([backup.viewIn(listing, start), backup.viewIn(listing, end)]);
-    return Comparison.between(backup.opened, old, next, { tables, onPage, list: async () => listing });
+    return Comparison.between(backup.replica, old, next, {
+      tables,
+      onPage,
+      signal: backup.signal,
+      list: async () => listing,
+    });
   });
 }

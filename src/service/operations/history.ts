@@ -1,7 +1,7 @@
 // How the database came to be as it is.
 import { conditionQuery } from '../../client/condition.js';
 import { classify } from '../../sqlite/statements.js';
-import { findPoint } from '../history/history.js';
+import { findPoint } from '../history/find.js';
 import type { Call } from './call.js';
 import { invalid } from './failure.js';
 import type { Finding } from './replies.js';

@@ -1,7 +1,9 @@
 // Which documents differ between two states of a full-text table that keeps no text.
 
+import { withConnection } from '../../client/history/sql-at.js';
+import type { OpenReplica } from '../../client/open-replica.js';
 import type { Comparison } from '../../history/compare/comparison.js';
-import { type Both, isRedefined, type Pair } from '../../history/schema/pairing.js';
+import { type Both, isRedefined, type Pair } from '../../history/compare/pairing.js';
 import { moduleOption } from '../../sqlite/definitions.js';
 import { foldName } from '../../sqlite/quoting.js';
 import type { SchemaObject } from '../../sqlite/schema/model.js';
@@ -25,6 +27,7 @@ export interface IndexChanges {
 
 /** With `isRemade`, all documents count as changed. Undefined if their text cannot be had. */
 export async function indexChanges(
+  open: OpenReplica,
   comparison: Comparison,
   pair: Pair<SchemaObject>,
   isRemade: boolean,
@@ -68,7 +71,9 @@ export async function indexChanges(
   const reading = <T>(which: 'old' | 'new', work: (reader?: IndexReader) => Promise<T>) => {
     const [table, stored] = [pair[which], storage[which]];
     return table && stored
-      ? snapshots[which].query(async (connection) => work(await IndexReader.open(connection, table, stored)))
+      ? withConnection(open, snapshots[which], async (connection) =>
+          work(await IndexReader.open(connection, table, stored)),
+        )
       : work();
   };
   return reading('old', (old) =>

@@ -2,7 +2,7 @@
 // documents that differ are taken out before the rows are written, and put in afterwards.
 
 import type { Comparison } from '../../history/compare/comparison.js';
-import { isRedefined, type Pair } from '../../history/schema/pairing.js';
+import { isRedefined, type Pair } from '../../history/compare/pairing.js';
 import { moduleOf, moduleOption } from '../../sqlite/definitions.js';
 import { foldName, quoteName, quoteText } from '../../sqlite/quoting.js';
 import type { SchemaObject } from '../../sqlite/schema/model.js';
@@ -51,7 +51,7 @@ export class IndexWriter {
     const name = comparison.schemas.new.storage(pair.new)?.content;
     const content = tables.find((rows) => name && rows.new && foldName(rows.new.name) === foldName(name));
     const isRemade = mustRemake || isRedefined(pair);
-    const changes = await indexChanges(comparison, pair, isRemade, content);
+    const changes = await indexChanges(steps.open, comparison, pair, isRemade, content);
     return changes && new IndexWriter(pair, isRemade, content, changes, steps);
   }
 

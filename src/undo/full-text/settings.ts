@@ -1,7 +1,8 @@
 // An FTS5 table's settings, such as its ranking function. It keeps them in a shadow table, and takes them as commands.
 
+import { withConnection } from '../../client/history/sql-at.js';
 import type { Comparison } from '../../history/compare/comparison.js';
-import type { Pair } from '../../history/schema/pairing.js';
+import type { Pair } from '../../history/compare/pairing.js';
 import { moduleOf } from '../../sqlite/definitions.js';
 import { quoteName } from '../../sqlite/quoting.js';
 import type { SchemaObject } from '../../sqlite/schema/model.js';
@@ -44,7 +45,7 @@ export class Settings {
       const sql = `select k, v from ${inMain(config)} where k <> 'version'`;
       const options = { rowMode: 'array', integers: 'bigint' } as const;
       return new Map(
-        await snapshots[which].query((connection) =>
+        await withConnection(steps.open, snapshots[which], (connection) =>
           connection.all<[string, Setting]>(sql, undefined, options),
         ),
       );

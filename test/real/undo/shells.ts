@@ -4,8 +4,8 @@ import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect } from 'vitest';
-import { open } from '../../../src/index.js';
-import { scriptBetween } from '../../../src/service/diff/handles.js';
+import { openReplica } from '../../../src/platform/node/open-replica.js';
+import { diffSql } from '../../../src/service/diff/diff.js';
 import { quoteName } from '../../../src/sqlite/quoting.js';
 import { scratchFolder } from '../../cli/support.js';
 import { all, recorder, txid } from '../../service/support.js';
@@ -104,12 +104,12 @@ export class NativePrimary {
   async scripts(
     ...jobs: (readonly [from: number, to: number, options?: { force?: boolean; tables?: string[] }])[]
   ): Promise<string[]> {
-    const db = await open(this.replica.store, { workers: 1, logger: recorder().logger });
+    const db = await openReplica(this.replica.store, { workers: 1, logger: recorder().logger });
     try {
       const scripts = [];
       for (const [from, to, options] of jobs)
         scripts.push(
-          `${(await all(scriptBetween(await db.at(txid(from)), await db.at(txid(to)), options))).join('\n')}\n`,
+          `${(await all(diffSql(db, { from: txid(from), to: txid(to), ...options }))).join('\n')}\n`,
         );
       return scripts;
     } finally {

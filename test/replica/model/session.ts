@@ -5,14 +5,13 @@ import { ignore, sleep } from '../../../src/base/async.js';
 import { type ErrorCode, hasCode } from '../../../src/base/errors.js';
 import { LATEST } from '../../../src/base/point.js';
 import type { Connection, Database, Queryable } from '../../../src/client/api.js';
-import { Handle } from '../../../src/client/handle.js';
 import { Lister } from '../../../src/formats/ltx/listing.js';
 import { findConflicts } from '../../../src/replica/conflicts/find-conflicts.js';
 import { Replica } from '../../../src/replica/replica.js';
 import { MANUAL } from '../../support/reader.js';
 import { hexTxid } from '../../support/replica-builder.js';
 import { behindMissCache } from '../miss-cache.js';
-import { pollRoutinely } from '../support.js';
+import { pollRoutinely, replicaBehind } from '../support.js';
 import { ROWS, type Table, type World } from './world.js';
 
 export interface Question {
@@ -115,7 +114,7 @@ export class Session {
     const found = await findConflicts(replica.opener, listing, { all: true }).finally(() => replica.close());
     expect(found).toMatchObject([{ to: txid }]);
     if (expiresAtOnce) world.expire();
-    await Handle.withReplica(this.db, ({ replica }) => replica.pollFull());
+    await replicaBehind(this.db).pollFull();
     expect(await this.#ask(this.db, question, undefined)).toMatchObject({ txid: Number(txid) });
     world.expire();
     await this.#askEveryone(question);
