@@ -62,6 +62,17 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Litetap
   return error instanceof LitetapError && codes.includes(error.code);
 }
 
+/** For `catch`: an error with one of these codes becomes undefined, and any other is thrown on. */
+export function ignoring(...codes: ErrorCode[]): (error: unknown) => undefined {
+  return (error) => {
+    if (!hasCode(error, ...codes)) throw error;
+  };
+}
+
+export function invalid(message: string): LitetapError {
+  return new LitetapError('INVALID_ARGUMENT', message);
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

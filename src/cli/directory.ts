@@ -5,7 +5,6 @@ import { anyDatabase } from '../directory/discover.js';
 import { type Directory, type DirectoryOptions, openDirectory } from '../directory/index.js';
 import { openStore } from '../store/open-store.js';
 import { ReliableStore } from '../store/reliable-store.js';
-import type { ResolvedReplica } from './replica.js';
 import { note } from './report.js';
 
 const LIST_EVERY_MS = 1000;
@@ -26,7 +25,7 @@ export async function looksLikeDirectory(source: string | undefined, options: Op
 
 /** Runs `work` on a directory that has databases, waiting for the first as `--wait` allows. */
 export async function withDirectory(
-  { source, options }: ResolvedReplica,
+  { source, options }: { source: string | undefined; options: OpenOptions },
   budget: Pick<DirectoryOptions, 'maxOpen' | 'limits'>,
   work: (directory: Directory, names: string[]) => Promise<void>,
 ): Promise<void> {

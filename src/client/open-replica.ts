@@ -35,6 +35,7 @@ export class OpenReplica implements ReplicaProvider {
   readonly leases = new Set<Lease>();
   /** Whether a state has been found in it. */
   hasState = false;
+  onFirstState?: (timeline: Timeline) => void;
   readonly #ownsRuntime: boolean;
   /** Held weakly, since callers need not close their handles. */
   readonly #listeners = new Set<WeakRef<EvictionListener>>();
@@ -65,7 +66,7 @@ export class OpenReplica implements ReplicaProvider {
     const { replica } = this;
     const view = await (this.hasState ? replica.viewAt(target, signal) : replica.open(target, signal));
     const timeline = new Timeline(replica, { view, target });
-    if (!this.hasState && !this.closed.aborted) replica.parts.disk?.start(timeline);
+    if (!this.hasState && !this.closed.aborted) this.onFirstState?.(timeline);
     this.hasState = true;
     return timeline;
   }

@@ -1,5 +1,4 @@
-import { onAbort } from '../base/async.js';
-import { abortError, hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
+import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
 import { MAX_DELAY, numberOption } from '../base/options.js';
 import { parseTxid } from '../base/point.js';
 import { formatTxid } from '../base/txid.js';
@@ -23,12 +22,8 @@ export async function waitForTxid(
     );
   }
 
-  const stop = new AbortController();
-  const timer =
-    ms > 0 && ms <= MAX_DELAY ? setTimeout(() => stop.abort(new LitetapError('TIMEOUT', '')), ms) : undefined;
-  const stopListening = signal && onAbort(signal, () => stop.abort(abortError(signal)));
   try {
-    await timeline.replica.reach(txid, stop.signal);
+    await timeline.replica.reach(txid, signal, ms > MAX_DELAY ? 0 : ms);
   } catch (error) {
     if (!hasCode(error, 'TIMEOUT')) throw error;
     const { txid: reached, lastError } = timeline.status();
@@ -36,8 +31,5 @@ export async function waitForTxid(
     throw new LitetapError('TIMEOUT', lastError ? `${message}: ${lastError.message}` : message, {
       cause: lastError,
     });
-  } finally {
-    clearTimeout(timer);
-    stopListening?.();
   }
 }

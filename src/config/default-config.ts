@@ -31,7 +31,7 @@ export async function findInDefaultConfig(
   try {
     const text = await readTextFile(file);
     if (text.trim() === '') return undefined;
-    const found = (await import('./index.js')).findListedReplica(text, file, query);
+    const { found } = (await import('./index.js')).search(text, file, query);
     // A folder is not a database, even if a `dir` entry's pattern matches its name.
     return found && (kind !== 'folder' || found.isDirectory) ? { ...found, file } : undefined;
   } catch (error) {

@@ -1,6 +1,6 @@
 // Finds a database's replica in a litestream.yml.
 import { basename, isAbsolute, join, relative, sep } from 'node:path';
-import { LitetapError } from '../base/errors.js';
+import { invalid, type LitetapError } from '../base/errors.js';
 import type { StoreSettings } from '../store/settings.js';
 import { schemeOf } from '../store/store-url.js';
 import { absolutePath, ReplicaSection } from './replica-section.js';
@@ -45,33 +45,21 @@ export async function readConfig(file: string, query: ConfigQuery): Promise<Conf
 }
 
 export function findReplica(text: string, file: string, query: ConfigQuery): ConfiguredReplica {
-  const { root, entries } = parse(text, file, query);
-  const { database } = query;
-  if (entries.length === 0)
-    throw new LitetapError('INVALID_ARGUMENT', `${file} lists no databases under dbs`);
-  const chosen = chooseEntry(entries, file, database);
-  if (!chosen) throw refuse(`${file} has no database ${absolutePath(database ?? '')}`, entries);
-  return replicaOf(chosen, root, query);
+  const { entries, found } = search(text, file, query);
+  if (found) return found;
+  if (entries.length === 0) throw invalid(`${file} lists no databases under dbs`);
+  throw refuse(`${file} has no database ${absolutePath(query.database ?? '')}`, entries);
 }
 
-/** As `findReplica`, but a database that the file does not list is no error. */
-export function findListedReplica(
-  text: string,
-  file: string,
-  query: ConfigQuery,
-): ConfiguredReplica | undefined {
-  const { root, entries } = parse(text, file, query);
-  const chosen = chooseEntry(entries, file, query.database);
-  return chosen && replicaOf(chosen, root, query);
-}
-
-function parse(text: string, file: string, { env }: ConfigQuery): { root: Section; entries: Entry[] } {
+/** The file's databases, and the replica of the one asked for if it is among them. */
+export function search(text: string, file: string, { env, database, replica: name }: ConfigQuery) {
   const root = Section.parse(env ? expandVariables(text, env) : { text, unset: [] }, file);
-  return { root, entries: root.sections('dbs').map(entryOf) };
+  const entries = root.sections('dbs').map(entryOf);
+  const chosen = chooseEntry(entries, file, database);
+  return { entries, found: chosen && configured(chosen, chooseReplica(chosen.entry.section, root, name)) };
 }
 
-function replicaOf({ entry, inside }: Choice, root: Section, query: ConfigQuery): ConfiguredReplica {
-  const replica = chooseReplica(entry.section, root, query.replica);
+function configured({ entry, inside }: Choice, replica: ReplicaSection): ConfiguredReplica {
   return {
     url: replica.url(entry.isDirectory, inside),
     store: replica.settings(),
@@ -93,15 +81,12 @@ function entryOf(section: Section): Entry {
 function refuse(problem: string, among: Entry[]): LitetapError {
   const paths = among.slice(0, MOST_PATHS_SHOWN).map(labelOf).join(', ');
   const more = among.length > MOST_PATHS_SHOWN ? ` and ${among.length - MOST_PATHS_SHOWN} more` : '';
-  return new LitetapError('INVALID_ARGUMENT', `${problem}; it has ${paths}${more}`);
+  return invalid(`${problem}; it has ${paths}${more}`);
 }
 
 function chooseEntry(entries: Entry[], file: string, database: string | undefined): Choice | undefined {
   if (database !== undefined && !/^(sqlite3?)?$/.test(schemeOf(database) ?? '')) {
-    throw new LitetapError(
-      'INVALID_ARGUMENT',
-      "with --config, give the database's path rather than a replica URL",
-    );
+    throw invalid("with --config, give the database's path rather than a replica URL");
   }
   const wanted = database === undefined ? undefined : absolutePath(database);
   const spelled = (form: (path: string) => string) =>

@@ -7,76 +7,29 @@ import type { StoreSettings } from '../store/settings.js';
 import { cleanPath, schemeOf } from '../store/store-url.js';
 import type { Section } from './section.js';
 
-const TEXT_SETTINGS = {
-  accessKeyId: 'access-key-id',
-  secretAccessKey: 'secret-access-key',
-  region: 'region',
-  endpoint: 'endpoint',
-  sseCustomerAlgorithm: 'sse-customer-algorithm',
-  sseCustomerKey: 'sse-customer-key',
-  sseCustomerKeyPath: 'sse-customer-key-path',
-  accountName: 'account-name',
-  accountKey: 'account-key',
-  sasToken: 'sas-token',
-  user: 'user',
-  password: 'password',
-  keyPath: 'key-path',
-  hostKey: 'host-key',
-  token: 'token',
-  creds: 'creds',
-  nkey: 'nkey',
-  jwt: 'jwt',
-  seed: 'seed',
-  clientCert: 'client-cert',
-  clientKey: 'client-key',
-} as const satisfies Partial<Record<keyof StoreSettings, string>>;
-
-type TextSetting = keyof typeof TEXT_SETTINGS;
-type Setting = TextSetting | 'forcePathStyle' | 'skipVerify' | 'tls' | 'rootCas';
-
-const BUCKET: readonly Setting[] = ['accessKeyId', 'secretAccessKey', 'region', 'endpoint'];
-/** What Litestream reads for each type. A top-level default for one store must not reach another. */
-const SETTINGS = new Map<string, readonly Setting[]>([
-  ['file', []],
+const BUCKET = 'access-key-id secret-access-key region endpoint';
+/** The keys that Litestream reads for each type. A top-level default for one store must not reach another. */
+const KEYS = new Map([
+  ['file', ''],
   [
     's3',
-    [
-      ...BUCKET,
-      'forcePathStyle',
-      'skipVerify',
-      'sseCustomerAlgorithm',
-      'sseCustomerKey',
-      'sseCustomerKeyPath',
-    ],
+    `${BUCKET} force-path-style skip-verify sse-customer-algorithm sse-customer-key sse-customer-key-path`,
   ],
   ['oss', BUCKET],
-  ['gs', []],
-  ['abs', ['accountName', 'accountKey', 'sasToken', 'endpoint']],
-  ['sftp', ['user', 'password', 'keyPath', 'hostKey']],
-  ['webdav', ['user', 'password']],
-  [
-    'nats',
-    [
-      'user',
-      'password',
-      'token',
-      'creds',
-      'nkey',
-      'jwt',
-      'seed',
-      'tls',
-      'rootCas',
-      'clientCert',
-      'clientKey',
-    ],
-  ],
+  ['gs', ''],
+  ['abs', 'account-name account-key sas-token endpoint'],
+  ['sftp', 'user password key-path host-key'],
+  ['webdav', 'webdav-username webdav-password'],
+  ['nats', 'username password token creds nkey jwt seed tls root-cas client-cert client-key'],
 ]);
-const RENAMED: Readonly<Record<string, string>> = {
-  'webdav user': 'webdav-username',
-  'webdav password': 'webdav-password',
-  'nats user': 'username',
-};
+const FLAGS = ['force-path-style', 'skip-verify', 'tls'];
 const LOCATION_KEYS = ['url', 'path', 'bucket', 'host', 'endpoint', 'webdav-url'];
+
+/** A key's name in `StoreSettings`: the same in camel case, but with one name for every store's login. */
+function settingOf(key: string): string {
+  const common = key.replace(/^webdav-/, '').replace('username', 'user');
+  return common.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase());
+}
 
 const encodePath = (path: string) => path.split('/').map(encodeURIComponent).join('/');
 
@@ -127,9 +80,9 @@ export class ReplicaSection {
   /** `inside` is a database's name in a directory replica. */
   url(isDirectory: boolean, inside = ''): string {
     const { type } = this;
-    if (!SETTINGS.has(type)) {
+    if (!KEYS.has(type)) {
       const key = this.#own.has('url') ? 'url' : 'type';
-      throw this.#own.problem(`the replica's type must be one of ${[...SETTINGS.keys()].join(', ')}`, key);
+      throw this.#own.problem(`the replica's type must be one of ${[...KEYS.keys()].join(', ')}`, key);
     }
     const [url, path = ''] = [this.#own.text('url'), this.#own.text('path')];
     if (schemeOf(path)) throw this.#own.problem('a URL belongs in url, not in path', 'path');
@@ -150,8 +103,8 @@ export class ReplicaSection {
   }
 
   settings(): StoreSettings {
-    const { type } = this;
-    const entries = (SETTINGS.get(type) ?? []).map((name) => [name, this.#setting(type, name)] as const);
+    const keys = KEYS.get(this.type)?.match(/\S+/g) ?? [];
+    const entries = keys.map((key) => [settingOf(key), this.#setting(key)] as const);
     return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
   }
 
@@ -163,13 +116,10 @@ export class ReplicaSection {
     return own.length > 0 ? own : inherited;
   }
 
-  #setting(type: string, name: Setting): StoreSettings[Setting] {
-    const flag = (key: string) => this.#own.flag(key) ?? this.#defaults.flag(key);
-    if (name === 'forcePathStyle') return flag('force-path-style');
-    if (name === 'skipVerify') return flag('skip-verify');
-    if (name === 'tls') return flag('tls');
-    if (name !== 'rootCas') return this.#text(RENAMED[`${type} ${name}`] ?? TEXT_SETTINGS[name]);
-    return [this.#own, this.#defaults].map((from) => from.texts('root-cas')).find((list) => list.length > 0);
+  #setting(key: string): string | boolean | string[] | undefined {
+    if (FLAGS.includes(key)) return this.#own.flag(key) ?? this.#defaults.flag(key);
+    if (key !== 'root-cas') return this.#text(key);
+    return [this.#own, this.#defaults].map((from) => from.texts(key)).find((list) => list.length > 0);
   }
 
   #fromFields(type: string, path: string, inside: string): string {

@@ -12,7 +12,7 @@ import {
   parseAllDocuments,
   type YAMLMap,
 } from 'yaml';
-import { LitetapError } from '../base/errors.js';
+import { invalid, type LitetapError } from '../base/errors.js';
 import type { Expansion } from './variables.js';
 
 /** The parser's own messages quote the file, which holds secrets. */
@@ -38,10 +38,7 @@ interface File {
 }
 
 function problemAt(file: Pick<File, 'name' | 'lines'>, offset: number, problem: string): LitetapError {
-  return new LitetapError(
-    'INVALID_ARGUMENT',
-    `${file.name}, line ${file.lines.linePos(offset).line}: ${problem}`,
-  );
+  return invalid(`${file.name}, line ${file.lines.linePos(offset).line}: ${problem}`);
 }
 
 /** One mapping in the file. */
@@ -73,7 +70,7 @@ export class Section {
     }
     const [error] = document?.errors ?? [];
     if (error) throw problemAt({ name, lines }, error.pos[0], CAUSES[error.code] ?? 'this is not valid YAML');
-    if (!document?.contents) throw new LitetapError('INVALID_ARGUMENT', `${name} is empty`);
+    if (!document?.contents) throw invalid(`${name} is empty`);
     return new Section({ name, document, lines, unset }, document.contents, 'the file');
   }
 

@@ -1,6 +1,6 @@
 // The one decoder for files that people write: configuration and SQL.
 import { createReadStream } from 'node:fs';
-import { LitetapError, messageOf } from '../base/errors.js';
+import { invalid, LitetapError, messageOf } from '../base/errors.js';
 import { fieldOf } from '../store/failures.js';
 import { expandHome } from '../store/local-files.js';
 
@@ -55,7 +55,7 @@ export async function* readLines(chunks: Chunks, name: string): AsyncGenerator<s
     // Files that were joined together carry a byte-order mark in the middle, and Ctrl-Z ends some from DOS.
     if (!line.includes('\0')) return line === '\x1a' ? '' : line.replace(/^\ufeff+/, '');
     const message = `${name}, line ${number}: this is not UTF-8 or UTF-16 text; save it as UTF-8`;
-    throw new LitetapError('INVALID_ARGUMENT', message);
+    throw invalid(message);
   };
   for await (const text of decode(chunks)) {
     if (text === '') continue;

@@ -1,5 +1,5 @@
 import { mapConcurrently } from '../base/async.js';
-import { LitetapError } from '../base/errors.js';
+import { invalid, LitetapError } from '../base/errors.js';
 import { MAX_LISTED_FILES } from '../base/limits.js';
 import { ReliableStore, type ReliableStoreOptions } from '../store/reliable-store.js';
 import type { Store, StoreObject } from '../store/store.js';
@@ -62,7 +62,7 @@ export class Discovery {
     const names = this.#hasFolders ? await this.#walk(signal) : await this.#namesUnder('', signal);
     if (names.length === 1 && names[0] === '') {
       const message = `${this.#store.url} is the replica of one database, not of a directory`;
-      throw new LitetapError('INVALID_ARGUMENT', message);
+      throw invalid(message);
     }
     return names.filter((name) => name !== '').sort();
   }

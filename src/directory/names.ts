@@ -1,4 +1,4 @@
-import { LitetapError } from '../base/errors.js';
+import { invalid } from '../base/errors.js';
 import { staysInside } from '../store/keys/folder-tree.js';
 
 /** No object store takes a longer key. */
@@ -8,8 +8,7 @@ const LONGEST_NAME = 1024;
 export function checkName(name: string): void {
   if (typeof name === 'string' && name.length <= LONGEST_NAME && staysInside(name) && !/\p{Cs}/u.test(name))
     return;
-  throw new LitetapError(
-    'INVALID_ARGUMENT',
+  throw invalid(
     `${JSON.stringify(String(name).slice(0, 100))} is not a database's name: use its path inside the directory, such as "eu/acme.db"`,
   );
 }

@@ -108,7 +108,7 @@ export type OnBytes = (done: number, total: number) => void;
 
 /** A local database file that a format fills. It may hold another state already. */
 export interface Output {
-  /** Where any other temporary file belongs. */
+  /** Where it is, for messages. */
   readonly folder: string;
   /** A format's own record of what the file holds, which saves writing that again. Whoever writes sets it. */
   record: object | undefined;
@@ -244,4 +244,11 @@ export function runsOf(pages: Iterable<readonly [page: number, data: Uint8Array]
     else runs.push({ first: page, pages: [data] });
   }
   return runs;
+}
+
+/** The pages up to `pageCount` that are in any of `lists`, in order. */
+export function unionOf(pageCount: number, lists: readonly Iterable<number>[]): Uint32Array {
+  const pages = new Uint32Array(pageCount + 1);
+  for (const list of lists) for (const page of list) pages[page] = page;
+  return pages.filter(Boolean);
 }

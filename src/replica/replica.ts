@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { ignore, onAbort, sleep, untilAborted } from '../base/async.js';
+import { ignore, onAbort, sleep, untilAborted, within } from '../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
 import { createLog, type Log } from '../base/log.js';
 import { numberOption } from '../base/options.js';
@@ -28,7 +28,6 @@ import { OtherFormats, rebuildIfChosen, viewOfRebuilt } from './rebuilt.js';
 import { relisting } from './relisting.js';
 import { Resources } from './resources.js';
 import { filesAt } from './time-travel.js';
-import type { Timeline } from './timeline.js';
 import { View } from './view.js';
 
 const MOST_PAGES_TAKEN_ALONG = 1024;
@@ -42,8 +41,6 @@ const SILENCE_IN_OUTAGE_MS = 200;
 /** A cache on disk, in front of the store. */
 export interface DiskPart {
   inFrontOf(store: ByteSource, log: Log): ByteSource;
-  /** Starts copying the timeline's state to the disk, if that was asked for. */
-  start(timeline: Timeline): void;
   close(): Promise<void>;
 }
 
@@ -211,19 +208,21 @@ export class Replica {
     });
   }
 
-  /** Resolves once the head is at `txid` or later. */
-  async reach(txid: bigint, signal?: AbortSignal): Promise<void> {
+  /** Resolves once the head is at `txid` or later. A `timeout` of 0 is no limit. */
+  async reach(txid: bigint, signal?: AbortSignal, timeout = 0): Promise<void> {
     const isThere = () => (this.head?.txid ?? 0n) >= txid;
     if (isThere()) return;
     const stops = [this.pacer.watch(true)];
     try {
       const arrival = new Promise<void>((resolve) => {
+        // A promise that never settles would keep its listeners on `signal`.
         stops.push(
+          resolve,
           this.on('change', () => isThere() && resolve()),
           onAbort(this.closed, resolve),
         );
       });
-      await untilAborted(arrival, signal);
+      await within(arrival, signal, timeout);
       throwIfAborted(this.closed);
     } finally {
       for (const stop of stops) stop();
@@ -286,7 +285,7 @@ export class Replica {
     const key = files.map((file) => identity(file.object)).join();
     const view =
       this.#pastViews.get(key) ??
-      new View(files, isEarlier ? { restarts: -1 } : (history ?? { restarts: this.restarts }));
+      new View(files, isEarlier ? { restarts: undefined } : (history ?? { restarts: this.restarts }));
     this.#pastViews.set(key, view);
     return view;
   }

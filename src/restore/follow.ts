@@ -1,7 +1,7 @@
 // Keeps a local file current, for programs that read it with native SQLite.
 
 import { ignore, sleep } from '../base/async.js';
-import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
+import { hasCode, ignoring, invalid, LitetapError, throwIfAborted } from '../base/errors.js';
 import { MAX_DELAY, numberOption } from '../base/options.js';
 import { LATEST, positionOf } from '../base/point.js';
 import { SNAPSHOT_LEVEL } from '../formats/ltx/listing.js';
@@ -23,7 +23,7 @@ export async function* followRestore(
   const interval = Math.min(MAX_DELAY, numberOption('interval', options.interval, 1000, 1));
   const maxLag = numberOption('maxLag', options.maxLag, Number.POSITIVE_INFINITY);
   if ('at' in options && options.at !== undefined)
-    throw new LitetapError('INVALID_ARGUMENT', 'a restore that follows takes no point: it gives the newest');
+    throw invalid('a restore that follows takes no point: it gives the newest');
   const file = await FollowedFile.open(outputPath(output), options.force ?? false);
 
   yield* Backup.stream(source, options, async function* (backup) {
@@ -67,17 +67,14 @@ function isPassing(error: unknown): error is LitetapError {
 async function resume({ replica, url, signal }: Backup, file: FollowedFile): Promise<View | undefined> {
   const left = await file.holds();
   if (left?.url !== url) return undefined;
-  try {
-    const view = await replica.viewAt({ kind: 'txid', txid: BigInt(`0x${left.txid}`) }, signal);
-    // Another history may have the same TXID, but not at the same millisecond.
-    if (positionOf(view).time !== left.time) return undefined;
-    // A snapshot that has come since may hold a write that Litestream had skipped.
-    const { object, header } = view.layout.files[0] as LtxFile;
-    return object.level !== SNAPSHOT_LEVEL || header.time === left.base ? view : undefined;
-  } catch (error) {
-    if (!hasCode(error, 'POINT_UNAVAILABLE', 'REPLICA_GAP', 'REPLICA_CORRUPT')) throw error;
-    return undefined;
-  }
+  const view = await replica
+    .viewAt({ kind: 'txid', txid: BigInt(`0x${left.txid}`) }, signal)
+    .catch(ignoring('POINT_UNAVAILABLE', 'REPLICA_GAP', 'REPLICA_CORRUPT'));
+  // Another history may have the same TXID, but not at the same millisecond.
+  if (!view || positionOf(view).time !== left.time) return undefined;
+  // A snapshot that has come since may hold a write that Litestream had skipped.
+  const { object, header } = view.layout.files[0] as LtxFile;
+  return object.level !== SNAPSHOT_LEVEL || header.time === left.base ? view : undefined;
 }
 
 class Updater {

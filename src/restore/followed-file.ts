@@ -2,9 +2,9 @@ import type { Stats } from 'node:fs';
 import { readFile, rename, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { ignore } from '../base/async.js';
-import { LitetapError } from '../base/errors.js';
+import { invalid } from '../base/errors.js';
 import type { Position } from '../client/api.js';
-import { locally } from '../platform/node/local-file.js';
+import { locally } from '../formats/local-file.js';
 import { existing, type OutputFile, realPathOf } from './output-file.js';
 
 /** A state that was written, and how to know its file again. */
@@ -48,7 +48,7 @@ export class FollowedFile {
     const mark = stats && !wal?.size ? this.#marks.find(({ stamp }) => stamp === stampOf(stats)) : undefined;
     if (mark || !stats || this.#force) return mark;
     const problem = this.#marks.length > 0 ? 'has been changed by another program' : 'exists already';
-    throw new LitetapError('INVALID_ARGUMENT', `${this.path} ${problem}; use --force to replace it`);
+    throw invalid(`${this.path} ${problem}; use --force to replace it`);
   }
 
   async replaceWith(draft: OutputFile, state: Omit<Mark, 'stamp'>): Promise<void> {

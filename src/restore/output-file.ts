@@ -15,8 +15,8 @@ import {
 } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { ignore } from '../base/async.js';
-import { LitetapError } from '../base/errors.js';
-import { LocalFile, locally } from '../platform/node/local-file.js';
+import { invalid, LitetapError } from '../base/errors.js';
+import { LocalFile, locally } from '../formats/local-file.js';
 import { fieldOf } from '../store/failures.js';
 
 /** SQLite would apply any of these to the new file, and so damage it. */
@@ -134,7 +134,7 @@ export class OutputFile extends LocalFile {
 
 export function outputPath(output: string): string {
   if (typeof output === 'string' && output !== '') return resolve(output);
-  throw new LitetapError('INVALID_ARGUMENT', 'restore needs the path of the file to write');
+  throw invalid('restore needs the path of the file to write');
 }
 
 /** SQLite follows a link, and keeps its side files beside the real database. */
@@ -155,8 +155,5 @@ export async function existing(path: string): Promise<Stats | undefined> {
     }),
   );
   if (!stats || stats.isFile()) return stats;
-  throw new LitetapError(
-    'INVALID_ARGUMENT',
-    `${path} is not a regular file; name the database file to write`,
-  );
+  throw invalid(`${path} is not a regular file; name the database file to write`);
 }

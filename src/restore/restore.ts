@@ -1,4 +1,4 @@
-import { hasCode, LitetapError, throwIfAborted } from '../base/errors.js';
+import { hasCode, invalid, LitetapError, throwIfAborted } from '../base/errors.js';
 import type { Target } from '../base/point.js';
 import { chooseFormat, totalSize } from '../formats/format.js';
 import { Backup, pointOf } from '../platform/node/backup.js';
@@ -16,14 +16,11 @@ export async function restore(
   const { force = false, ifNotExists, ifReplicaExists } = options;
   const path = outputPath(output);
   if (force && ifNotExists)
-    throw new LitetapError(
-      'INVALID_ARGUMENT',
-      'choose one of force and if-not-exists: they contradict each other',
-    );
+    throw invalid('choose one of force and if-not-exists: they contradict each other');
   const target = await readPoint(options.at ?? 'latest', options);
   const leaveAlone = (): RestoreResult => {
     if (ifNotExists) return { restored: false, path };
-    throw new LitetapError('INVALID_ARGUMENT', `${path} exists already; use --force to replace it`);
+    throw invalid(`${path} exists already; use --force to replace it`);
   };
   if ((await existing(path)) && !force) return leaveAlone();
   try {

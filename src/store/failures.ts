@@ -8,11 +8,30 @@ export function fileChanged(url: string, key: string): LitetapError {
   return new LitetapError('FILE_CHANGED', `${key} in ${url} was replaced after it was listed`);
 }
 
+/** Something that will not pass by itself, and that the URL or the settings must mend. */
+export function misconfigured(message: string, cause?: unknown): LitetapError {
+  return new LitetapError('STORE_MISCONFIGURED', message, cause === undefined ? undefined : { cause });
+}
+
+export function unreadable(path: string, cause: unknown): LitetapError {
+  return new LitetapError('STORE_DENIED', `no permission to read ${path}; check its owner and mode`, {
+    cause,
+  });
+}
+
+/** `kind` has its article: `an S3`. */
+export function notListing(url: string, kind: string): LitetapError {
+  return misconfigured(`${url} answered, but not with ${kind} listing; check the endpoint and its port`);
+}
+
+/** A TLS request that a server answered in plain HTTP. */
+export function isPlainServer(cause: unknown): boolean {
+  // OpenSSL's reason has no code of its own on a write.
+  return /wrong version number|packet length too long/.test(messageOf(cause));
+}
+
 export function noBucket(name: string, address: string, kind = 'bucket'): LitetapError {
-  return new LitetapError(
-    'STORE_MISCONFIGURED',
-    `there is no ${kind} ${name} at ${address}; check its name and the address`,
-  );
+  return misconfigured(`there is no ${kind} ${name} at ${address}; check its name and the address`);
 }
 
 /** Sorts a failure to get any reply. Trouble with TLS will not pass by itself; all else may. */
@@ -25,14 +44,10 @@ export function connectionFailure(address: string, cause: unknown): LitetapError
   if (code === 'STORE_MISCONFIGURED') return new LitetapError(code, reason, { cause });
   if (/CERT|UNABLE_TO_VERIFY/.test(code)) {
     const message = `TLS with ${address} failed (${reason}); name its authority in rootCas or NODE_EXTRA_CA_CERTS`;
-    return new LitetapError('STORE_MISCONFIGURED', message, { cause });
+    return misconfigured(message, cause);
   }
-  if (/wrong version number|packet length too long/.test(reason)) {
-    return new LitetapError(
-      'STORE_MISCONFIGURED',
-      `${address} does not speak TLS; check the scheme and port`,
-      { cause },
-    );
+  if (isPlainServer(cause)) {
+    return misconfigured(`${address} does not speak TLS; check the scheme and port`, cause);
   }
   return new LitetapError('STORE_UNAVAILABLE', `cannot reach ${address}: ${reason}`, { cause });
 }
@@ -61,7 +76,7 @@ export function httpFailure({ url, key, status, name, credentialsHint }: Refusal
   }
   if (isTransient(status)) return new LitetapError('STORE_UNAVAILABLE', `cannot ${action} (${reply})`);
   const message = `cannot ${action} (${reply}); check the URL and the endpoint`;
-  return new LitetapError('STORE_MISCONFIGURED', message);
+  return misconfigured(message);
 }
 
 export function proxyRefusal(proxy: string, status: number): LitetapError {
@@ -69,7 +84,7 @@ export function proxyRefusal(proxy: string, status: number): LitetapError {
   if (isTransient(status)) return new LitetapError('STORE_UNAVAILABLE', problem);
   const advice =
     status === 407 ? 'check the login in HTTPS_PROXY or HTTP_PROXY' : 'check its rules, or NO_PROXY';
-  return new LitetapError('STORE_MISCONFIGURED', `${problem}; ${advice}`);
+  return misconfigured(`${problem}; ${advice}`);
 }
 
 function isTransient(status: number): boolean {

@@ -1,7 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { LitetapError } from '../base/errors.js';
-import { fieldOf } from './failures.js';
+import { fieldOf, misconfigured } from './failures.js';
 import type { StoreSettings } from './settings.js';
 
 export function expandHome(path: string): string {
@@ -15,10 +14,7 @@ export async function readSettingFile(what: string, path: string): Promise<strin
   } catch (error) {
     // People paste the key itself where its path belongs, so neither it nor the cause is always safe to show.
     const shown = path.includes('\n') || path.includes('-----') ? '(give its path, not its text)' : path;
-    throw new LitetapError(
-      'STORE_MISCONFIGURED',
-      `cannot read the ${what} ${shown}: ${fieldOf(error, 'code')}`,
-    );
+    throw misconfigured(`cannot read the ${what} ${shown}: ${fieldOf(error, 'code')}`);
   }
 }
 
@@ -29,7 +25,7 @@ export async function readTlsFiles({
   clientKey,
 }: StoreSettings): Promise<{ ca?: string[]; cert?: string; key?: string }> {
   if (!clientCert !== !clientKey) {
-    throw new LitetapError('STORE_MISCONFIGURED', 'clientCert and clientKey must be given together');
+    throw misconfigured('clientCert and clientKey must be given together');
   }
   return {
     ca: rootCas?.length

@@ -1,4 +1,4 @@
-import { LitetapError } from '../base/errors.js';
+import { invalid } from '../base/errors.js';
 import { objectsInside } from './keys/bucket-keys.js';
 import type { Store } from './store.js';
 import { keyRoot } from './store-url.js';
@@ -7,10 +7,7 @@ import { keyRoot } from './store-url.js';
 export function prefixedStore(store: Store, prefix: string): Store {
   const path = prefix.replace(/\/$/, '');
   if (path.split('/').some((name) => name === '.' || name === '..')) {
-    throw new LitetapError(
-      'INVALID_ARGUMENT',
-      `${JSON.stringify(prefix)} does not name a folder inside the store`,
-    );
+    throw invalid(`${JSON.stringify(prefix)} does not name a folder inside the store`);
   }
   const root = keyRoot(path);
   const folders = store.folders?.bind(store);

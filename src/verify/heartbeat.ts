@@ -1,7 +1,7 @@
 // Tells a dead man's switch that all is well. Whoever has its URL can silence the alarm, so no message holds any of it.
 
-import { onAbort, sleep } from '../base/async.js';
-import { LitetapError, throwIfAborted } from '../base/errors.js';
+import { sleep } from '../base/async.js';
+import { invalid, throwIfAborted } from '../base/errors.js';
 import { createLog } from '../base/log.js';
 import type { BackupOptions } from '../client/backup-options.js';
 import { fieldOf } from '../store/failures.js';
@@ -15,7 +15,7 @@ export function heartbeatUrl(given: string | URL | undefined): URL | undefined {
   if (given === undefined) return undefined;
   const url = URL.canParse(String(given)) ? new URL(given) : undefined;
   if (url?.protocol === 'https:' || url?.protocol === 'http:') return url;
-  throw new LitetapError('INVALID_ARGUMENT', 'heartbeat must be an http:// or https:// URL');
+  throw invalid('heartbeat must be an http:// or https:// URL');
 }
 
 /** A failure is only a warning: the service raises its own alarm when it hears nothing. */
@@ -40,22 +40,18 @@ export async function sendHeartbeat(
 
 /** The reply's status, or why there was none. */
 async function ask(first: URL, signal: AbortSignal | undefined): Promise<number | string> {
-  const stop = new AbortController();
-  const timer = setTimeout(() => stop.abort(), TIMEOUT_MS);
-  const unlisten = signal && onAbort(signal, () => stop.abort());
+  const deadline = AbortSignal.timeout(TIMEOUT_MS);
+  const either = signal ? AbortSignal.any([signal, deadline]) : deadline;
   try {
     for (let url = first, redirects = 0; ; redirects++) {
-      const { status, location } = await get(url, stop.signal);
+      const { status, location } = await get(url, either);
       if (status < 300 || status >= 400 || !location || redirects === MOST_REDIRECTS) return status;
       url = new URL(location, url);
     }
   } catch (error) {
-    if (stop.signal.aborted) return `no answer in ${TIMEOUT_MS / 1000} s`;
+    if (deadline.aborted) return `no answer in ${TIMEOUT_MS / 1000} s`;
     const code = fieldOf(fieldOf(error, 'cause'), 'code');
     return `the connection failed${typeof code === 'string' ? ` (${code})` : ''}`;
-  } finally {
-    clearTimeout(timer);
-    unlisten?.();
   }
 }
 

@@ -4,7 +4,7 @@ import { ignore } from '../base/async.js';
 import type { Target } from '../base/point.js';
 import type { Progress } from '../client/backup-options.js';
 import { type CheckedFiles, type CheckOptions, type Listing, targetOf } from '../formats/format.js';
-import { plainSnapshot } from '../formats/ltx/plain-snapshot.js';
+import { plainSnapshot, snapshotStore } from '../formats/ltx/plain-snapshot.js';
 import type { Backup } from '../platform/node/backup.js';
 import { viewOfRebuilt } from '../replica/rebuilt.js';
 import type { View } from '../replica/view.js';
@@ -80,7 +80,7 @@ export function fullInspector(backup: Backup, copy: ScratchFile): Inspector {
       check ??= new DatabaseCheck({ fd: copy.handle.fd, ...size }, checkOptions);
       const view = () => {
         const snapshot = { txid: state.txid ?? 1n, time: state.time, ...size };
-        const store = plainSnapshot(backup.url, snapshot, (offset, length) => copy.read(offset, length));
+        const store = snapshotStore(backup.url, plainSnapshot(snapshot, copy.read.bind(copy)));
         return viewOfRebuilt(store, replica.resources.frames, signal);
       };
       return { ...checked, findings: await check.finish(), view };

@@ -1,4 +1,4 @@
-import { LitetapError } from '../base/errors.js';
+import { invalid } from '../base/errors.js';
 import { numberOption } from '../base/options.js';
 import type { Target } from '../base/point.js';
 import { conditionQuery } from '../client/condition.js';
@@ -17,7 +17,6 @@ export interface Request {
 /** Refuses options that make no sense. */
 export async function readRequest(options: VerifyOptions): Promise<Request> {
   const { checks, since, sample, against, quick, tempDir } = options;
-  const invalid = (message: string) => new LitetapError('INVALID_ARGUMENT', message);
   numberOption('maxAge', options.maxAge, 0);
   numberOption('wait', options.wait, 0);
   if (checks !== undefined && !Array.isArray(checks))

@@ -3,7 +3,8 @@
 import { hasCode, LitetapError } from '../base/errors.js';
 import { formatTime, type Target } from '../base/point.js';
 import { formatTxid } from '../base/txid.js';
-import { type CheckedPart, type FileFault, type Size, totalSize } from '../formats/format.js';
+import { type Size, totalSize, unionOf } from '../formats/format.js';
+import { FileError } from '../formats/ltx/errors.js';
 import type { Backup } from '../platform/node/backup.js';
 import { newDemand } from '../replica/pages/frame-buffer.js';
 import type { View } from '../replica/view.js';
@@ -31,7 +32,10 @@ export function partialInspector(backup: Backup, { since, sample }: NonNullable<
     if (!size || !read) return checked;
 
     const sampled = sampledRanges(size.pageCount, sample, part.sampleStart);
-    const pages = pagesOf(size, read.changed, sampled);
+    const pages = unionOf(size.pageCount, [
+      read.changed,
+      ...sampled.map((range) => pagesIn(range, size.pageSize)),
+    ]);
     const faults = [...checked.faults];
     let findings: Findings | undefined;
     let view: View | undefined;
@@ -50,7 +54,8 @@ export function partialInspector(backup: Backup, { since, sample }: NonNullable<
       view = state;
     } catch (error) {
       if (!hasCode(error, 'REPLICA_CORRUPT')) throw error;
-      faults.push(fileFault(error.message, read));
+      const { file, problem } = error instanceof FileError ? error : { file: null, problem: error.message };
+      faults.push({ kind: 'file', file, message: problem });
     }
     const coverage: Coverage = {
       since: since ? describeTarget(since) : null,
@@ -99,26 +104,8 @@ function sampledRanges(pageCount: number, fraction: number, start: number): [num
   ];
 }
 
-function pagesOf(
-  { pageSize, pageCount }: Size,
-  changed: Uint32Array,
-  ranges: [number, number][],
-): Uint32Array {
-  const isWanted = new Uint8Array(pageCount + 1);
-  for (const page of changed) isWanted[page] = 1;
-  for (const [first, last] of ranges) isWanted.fill(1, first, last + 1);
-  isWanted.fill(0, lockPage(pageSize), lockPage(pageSize) + 1);
-  const pages = new Uint32Array(isWanted.reduce((sum, flag) => sum + flag, 0));
-  for (let i = 0, page = 0; i < pages.length; i++) {
-    page = isWanted.indexOf(1, page + 1);
-    pages[i] = page;
-  }
-  return pages;
-}
-
-function fileFault(message: string, { plan }: CheckedPart): FileFault {
-  const file = plan.find(({ key }) => message.startsWith(`${key}: `))?.key;
-  return { kind: 'file', file: file ?? null, message: file ? message.slice(file.length + 2) : message };
+function* pagesIn([first, last]: [number, number], pageSize: number): Generator<number> {
+  for (let page = first; page <= last; page++) if (page !== lockPage(pageSize)) yield page;
 }
 
 function leftOut({ files, pageCount, checkedPages }: Coverage, { pageSize }: Size): string[] {

@@ -1,9 +1,7 @@
-import { randomBytes } from 'node:crypto';
-import { open, statfs, unlink } from 'node:fs/promises';
-import { join } from 'node:path';
+import { statfs } from 'node:fs/promises';
 import { ignore } from '../base/async.js';
 import { LitetapError } from '../base/errors.js';
-import { LocalFile, locally } from '../platform/node/local-file.js';
+import { LocalFile } from '../formats/local-file.js';
 
 const ADVICE = 'choose another folder with --temp-dir or TMPDIR, or use --quick or --since, which need none';
 
@@ -12,13 +10,7 @@ export class ScratchFile extends LocalFile {
   #watch: { readonly pageSize: number; readonly pages: Set<number> } | undefined;
 
   static create(folder: string): Promise<ScratchFile> {
-    const name = `a temporary copy of the database in ${folder}`;
-    return locally(name, async () => {
-      const path = join(folder, `litetap-${randomBytes(8).toString('hex')}`);
-      const file = new ScratchFile(await open(path, 'wx+', 0o600), folder, name);
-      await unlink(path);
-      return file;
-    });
+    return ScratchFile.unnamed(folder, `a temporary copy of the database in ${folder}`);
   }
 
   override async reserve(size: number): Promise<void> {
@@ -46,15 +38,5 @@ export class ScratchFile extends LocalFile {
     const watch = this.#watch;
     if (watch) for (const i of pages.keys()) watch.pages.add(offset / watch.pageSize + i + 1);
     return super.write(pages, offset);
-  }
-
-  async read(offset: number, length: number): Promise<Uint8Array> {
-    const bytes = new Uint8Array(length);
-    await locally(this.name, () => this.handle.read(bytes, 0, length, offset));
-    return bytes;
-  }
-
-  close(): Promise<void> {
-    return this.handle.close();
   }
 }

@@ -68,6 +68,7 @@ export class ReplicaBuilder {
   hasHealed = false;
   readonly #options: BuilderOptions;
   readonly #history: (Change & { time: number; skipped: boolean })[] = [];
+  readonly #skipped: number[] = [];
   readonly #files = new Map<string, PublishedFile>();
   #primary: Promise<Primary> | undefined;
 
@@ -97,6 +98,7 @@ export class ReplicaBuilder {
     const previous = this.#history.at(-1);
     const next = previous ? previous.time + 1000 : (this.#options.startTime ?? Date.UTC(2025, 0, 1));
     this.#history.push({ ...change, time: time ?? next, skipped });
+    if (skipped) this.#skipped.push(this.txid);
     if (publish) this.publish(0, this.txid);
     return this.txid;
   }
@@ -139,7 +141,7 @@ export class ReplicaBuilder {
 
   /** The LTX file that covers TXIDs `min` to `max`. */
   encode(min: number, max = min, time = this.timeOf(max), holding = max, level = 0): Buffer {
-    const restarts = this.#history.slice(0, holding).filter(({ skipped }) => skipped).length;
+    const restarts = this.#skipped.filter((txid) => txid <= holding).length;
     const salt = this.#options.walSalt && this.#options.walSalt + 1000 * restarts;
     const start = this.#history[holding - 1]?.skipped ? 32 : holding * 4096;
     const isFromWal = salt && (level === 0 || level === SNAPSHOT_LEVEL);

@@ -7,7 +7,7 @@ import { parseFooter } from '../../src/formats/ltx/footer.js';
 import { decodeFrame } from '../../src/formats/ltx/frame.js';
 import { parseHeader } from '../../src/formats/ltx/header.js';
 import { parsePageIndex } from '../../src/formats/ltx/page-index.js';
-import { plainSnapshot } from '../../src/formats/ltx/plain-snapshot.js';
+import { plainSnapshot, snapshotStore } from '../../src/formats/ltx/plain-snapshot.js';
 import { verify } from '../../src/index.js';
 import { Backup } from '../../src/platform/node/backup.js';
 import { lockPage } from '../../src/sqlite/header.js';
@@ -110,7 +110,9 @@ test.for([512, 65536])(
     const pageOf = (page: number) => Buffer.alloc(pageSize, `${page} `);
     const read = async (offset: number, length: number) =>
       Buffer.concat(Array.from({ length: length / pageSize }, (_, i) => pageOf(offset / pageSize + i + 1)));
-    const store = new ReliableStore(plainSnapshot('copy', { txid: 7n, time: 5, pageSize, pageCount }, read));
+    const store = new ReliableStore(
+      snapshotStore('copy', plainSnapshot({ txid: 7n, time: 5, pageSize, pageCount }, read)),
+    );
     const [object] = await store.list('');
     if (!object) throw new Error('no file');
     const range = (offset: number, length: number) => store.read(object, { offset, length });

@@ -1,7 +1,7 @@
 // What the backup commands share.
 import { type Command, Option } from 'commander';
 import { ignore } from '../../base/async.js';
-import { LitetapError } from '../../base/errors.js';
+import { invalid } from '../../base/errors.js';
 import { environment } from '../../base/log.js';
 import type { Point } from '../../client/api.js';
 import type { BackupOptions, BackupPoint } from '../../client/backup-options.js';
@@ -54,7 +54,7 @@ export class BackupTask {
     const { source, options, isDirectory } = await resolveReplica(url, flags, interruptSignal());
     if (isDirectory && !flags.allDatabases) {
       const advice = 'name one of its files (litetap ls shows them), or use verify --all-databases';
-      throw new LitetapError('INVALID_ARGUMENT', `that is a directory of databases: ${advice}`);
+      throw invalid(`that is a directory of databases: ${advice}`);
     }
     const task = new BackupTask(source, options);
     try {

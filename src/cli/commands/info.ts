@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import { describeTxids } from '../../formats/ltx/plan.js';
+import type { Cell } from '../../output/cells.js';
 import { info } from '../../service/index.js';
 import type { ReplicaInfo } from '../../service/info-api.js';
 import { addReportFormat, BackupTask, describeAge, describePoint, type ReportFlags } from '../backup/task.js';
@@ -18,9 +20,7 @@ export function register(program: Command): void {
         const found = await info(task.source, { ...task.options, listFiles: flags.files });
         if (flags.format === 'json') return printJson(found);
         await task.printLines(facts(found).map(([name, value]) => `${name.padEnd(10)}${value}`));
-        await printLevels(found);
-        await printFiles(found);
-        await printGenerations(found);
+        for (const table of tablesOf(found)) await printSection(table);
       }),
     );
 }
@@ -35,10 +35,7 @@ function facts(found: ReplicaInfo): [string, string][] {
     size !== null &&
     pageSize !== null &&
     `${formatBytes(size)}, ${plural(size / pageSize, 'page')} of ${pageSize} bytes`;
-  const holes = gaps.map(({ from, to }) => {
-    if (from.startsWith('generations/')) return from;
-    return from === to ? `TXID ${from}` : `TXIDs ${from} to ${to}`;
-  });
+  const holes = gaps.map(({ from, to }) => (from.includes('/') ? from : describeTxids(from, to)));
   return [
     ['replica', `${found.url} (Litestream ${found.format})`],
     ['size', pages || 'unknown'],
@@ -53,43 +50,31 @@ function facts(found: ReplicaInfo): [string, string][] {
   ];
 }
 
-async function printFiles({ levels }: ReplicaInfo): Promise<void> {
-  const files = levels.flatMap(({ list = [] }) => list);
-  if (files.length === 0) return;
-  await write('\n');
-  const rows = files.map(({ file, size, time }) => [file, formatBytes(size), time ?? 'unknown']);
-  await printRows(['file', 'size', 'time'], rows, { format: 'table' });
-}
-
-async function printLevels({ levels }: ReplicaInfo): Promise<void> {
-  if (levels.length === 0) return;
-  await write('\n');
-  await printRows(
-    ['level', 'files', 'size', 'from', 'to'],
-    levels.map(({ level, files, bytes, minTxid, maxTxid }) => [
-      level === 9 ? '9 (snapshots)' : `${level}`,
+function tablesOf({ levels, generations }: ReplicaInfo): Record<string, Cell>[][] {
+  return [
+    levels.map(({ level, files, bytes, minTxid: from, maxTxid: to }) => ({
+      level: level === 9 ? '9 (snapshots)' : `${level}`,
       files,
-      formatBytes(bytes),
-      minTxid,
-      maxTxid,
-    ]),
-    { format: 'table' },
-  );
-}
-
-async function printGenerations({ generations }: ReplicaInfo): Promise<void> {
-  if (generations.length === 0) return;
-  await write('\n');
-  await printRows(
-    ['0.3 generation', 'snapshots', 'segments', 'size', 'from', 'to'],
-    generations.map(({ name, snapshots, segments, bytes, from, to }) => [
-      name,
-      snapshots,
-      segments,
-      formatBytes(bytes),
+      size: formatBytes(bytes),
       from,
       to,
-    ]),
-    { format: 'table' },
-  );
+    })),
+    levels.flatMap(({ list = [] }) =>
+      list.map(({ file, size, time }) => ({ file, size: formatBytes(size), time: time ?? 'unknown' })),
+    ),
+    generations.map(({ name, snapshots, segments, bytes, from, to }) => ({
+      '0.3 generation': name,
+      snapshots,
+      segments,
+      size: formatBytes(bytes),
+      from,
+      to,
+    })),
+  ];
+}
+
+async function printSection(rows: Record<string, Cell>[]): Promise<void> {
+  if (!rows[0]) return;
+  await write('\n');
+  await printRows(Object.keys(rows[0]), rows.map(Object.values), { format: 'table' });
 }

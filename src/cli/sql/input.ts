@@ -1,7 +1,7 @@
 // The SQL that a command is given: as an argument, in a file or on stdin.
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
-import { LitetapError } from '../../base/errors.js';
+import { invalid } from '../../base/errors.js';
 import type { Parameters, QueryOptions } from '../../client/api.js';
 import { readText, readTextFile } from '../../config/text.js';
 import { splitStatements } from '../../sqlite/statements.js';
@@ -21,8 +21,6 @@ export interface Script {
   readonly params: Parameters | undefined;
   readonly options: QueryOptions;
 }
-
-const invalid = (message: string) => new LitetapError('INVALID_ARGUMENT', message);
 
 /** Adds `[sql]`, `--file`, `--param` and `--timeout`. */
 export function addSqlInput(command: Command): Command {

@@ -1,4 +1,4 @@
-import { LitetapError } from '../../base/errors.js';
+import { invalid } from '../../base/errors.js';
 import type { Parameters, SqlValue } from '../../client/api.js';
 import { readTyped } from '../../sqlite/lexer.js';
 
@@ -20,7 +20,7 @@ export function parseParams(texts: readonly string[], isScript: boolean): Parame
   for (const text of texts) {
     const [, name, value = ''] = NAMED.exec(text) ?? [];
     if (name === undefined) continue;
-    if (values.has(name)) throw new LitetapError('INVALID_ARGUMENT', `parameter ${name} is given twice`);
+    if (values.has(name)) throw invalid(`parameter ${name} is given twice`);
     values.set(name, parseValue(value));
   }
   return Object.fromEntries(values);

@@ -1,6 +1,6 @@
 // `query --all`
 
-import { LitetapError, throwIfAborted } from '../../base/errors.js';
+import { invalid, LitetapError, throwIfAborted } from '../../base/errors.js';
 import { parsePoint } from '../../base/point.js';
 import type { Database, RowIterator, SqlValue } from '../../client/api.js';
 import { type Directory, mapDatabases } from '../../directory/index.js';
@@ -81,7 +81,7 @@ async function start(
     const connection = await connect(db, await locatePoints(db, points, signal));
     for (const sql of statements.slice(0, -1)) {
       if ((await connection.get(sql, params, options)) === undefined) continue;
-      throw new LitetapError('INVALID_ARGUMENT', 'with --all, only the last statement may give rows');
+      throw invalid('with --all, only the last statement may give rows');
     }
     const rows = connection.iterate<SqlValue[]>(statements.at(-1) ?? '', params, options);
     return { db, rows, columns: ['database', ...(await rows.info()).columns] };

@@ -1,4 +1,21 @@
-import { hasCode, LitetapError } from '../../base/errors.js';
+import { type ErrorCode, hasCode, ignoring, LitetapError } from '../../base/errors.js';
+
+/** What a file's own bytes can be refused with. A newer format is not damage. */
+export const DAMAGE: readonly ErrorCode[] = ['REPLICA_CORRUPT', 'LIMIT_EXCEEDED'];
+/** Retention or compaction has come between a listing and a read. */
+export const VANISHED: readonly ErrorCode[] = ['FILE_MISSING', 'FILE_CHANGED'];
+
+/** A complaint about one file, which a report shows apart from its name. */
+export class FileError extends LitetapError {
+  constructor(
+    code: ErrorCode,
+    readonly file: string,
+    readonly problem: string,
+    options?: { cause?: unknown },
+  ) {
+    super(code, `${file}: ${problem}`, options);
+  }
+}
 
 export function corrupt(message: string): LitetapError {
   return new LitetapError('REPLICA_CORRUPT', message);
@@ -9,15 +26,12 @@ export function inFile<T>(name: string, parse: () => T): T {
   try {
     return parse();
   } catch (error) {
-    if (!hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED', 'UNSUPPORTED')) throw error;
-    throw new LitetapError(error.code, `${name}: ${error.message}`, { cause: error });
+    if (!hasCode(error, ...DAMAGE, 'UNSUPPORTED')) throw error;
+    throw new FileError(error.code, name, error.message, { cause: error });
   }
 }
 
 /** For a read that can do without a damaged file. Whoever needs that file reports it. */
 export function unlessDamaged<T>(work: Promise<T>): Promise<T | undefined> {
-  return work.catch((error: unknown) => {
-    if (hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED', 'UNSUPPORTED')) return undefined;
-    throw error;
-  });
+  return work.catch(ignoring(...DAMAGE, 'UNSUPPORTED'));
 }

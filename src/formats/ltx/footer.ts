@@ -1,4 +1,6 @@
 import { dataView } from '../../base/bytes.js';
+import { LitetapError } from '../../base/errors.js';
+import { MAX_INDEX_BYTES } from '../../base/limits.js';
 import { corrupt } from './errors.js';
 import { HEADER_SIZE, type Header } from './header.js';
 
@@ -37,4 +39,10 @@ export function parseFooter(tail: Uint8Array, fileSize: number, header: Header):
     postApplyChecksum: view.getBigUint64(8),
     fileChecksum: view.getBigUint64(16),
   };
+}
+
+/** Call before reading an index whole. */
+export function checkIndexLength({ indexLength }: Footer): void {
+  const message = `its page index of ${indexLength} bytes is over the limit of ${MAX_INDEX_BYTES}`;
+  if (indexLength > MAX_INDEX_BYTES) throw new LitetapError('LIMIT_EXCEEDED', message);
 }

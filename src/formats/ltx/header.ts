@@ -1,9 +1,9 @@
 import { dataView } from '../../base/bytes.js';
 import { LitetapError } from '../../base/errors.js';
 import { MAX_PAGE_COUNT } from '../../base/limits.js';
-import type { TxidRange } from '../../base/txid.js';
+import { formatTxid, type TxidRange } from '../../base/txid.js';
 import { lockPage } from '../../sqlite/header.js';
-import { corrupt } from './errors.js';
+import { corrupt, inFile } from './errors.js';
 
 export const HEADER_SIZE = 100;
 const MAGIC = 0x4c545831; // "LTX1"
@@ -48,17 +48,8 @@ export function parseHeader(bytes: Uint8Array): Header {
       `unknown header flags 0x${flags.toString(16)}; LiteFS and the 0.5.0 betas wrote other formats`,
     );
   }
-  const pageSize = view.getUint32(8);
-  if (pageSize < 512 || pageSize > 65536 || pageSize & (pageSize - 1)) {
-    throw corrupt(`page size ${pageSize} is not a power of two from 512 to 65536`);
-  }
-  const commit = view.getUint32(12);
-  if (commit > MAX_PAGE_COUNT) {
-    throw new LitetapError(
-      'LIMIT_EXCEEDED',
-      `a page count of ${commit} is over the limit of ${MAX_PAGE_COUNT}`,
-    );
-  }
+  const pageSize = checkPageSize(view.getUint32(8));
+  const commit = checkPageCount(view.getUint32(12));
   const minTxid = view.getBigUint64(16);
   const maxTxid = view.getBigUint64(24);
   if (minTxid < 1n || minTxid > maxTxid) throw corrupt(`impossible TXID range ${minTxid} to ${maxTxid}`);
@@ -79,7 +70,33 @@ export function parseHeader(bytes: Uint8Array): Header {
   };
 }
 
+/** The header of `file`, which must agree with its name. */
+export function parseHeaderOf(file: TxidRange & { readonly key: string }, bytes: Uint8Array): Header {
+  return inFile(file.key, () => {
+    const header = parseHeader(bytes);
+    if (header.minTxid === file.minTxid && header.maxTxid === file.maxTxid) return header;
+    throw corrupt(
+      `its header says that it holds TXIDs ${formatTxid(header.minTxid)} to ${formatTxid(header.maxTxid)}`,
+    );
+  });
+}
+
+export function checkPageSize(pageSize: number): number {
+  if (pageSize >= 512 && pageSize <= 65536 && !(pageSize & (pageSize - 1))) return pageSize;
+  throw corrupt(`page size ${pageSize} is not a power of two from 512 to 65536`);
+}
+
+export function checkPageCount(count: number): number {
+  if (count <= MAX_PAGE_COUNT) return count;
+  throw new LitetapError('LIMIT_EXCEEDED', `a page count of ${count} is over the limit of ${MAX_PAGE_COUNT}`);
+}
+
 /** How many frames a file has when it holds every page. */
-export function storedPageCount({ commit, pageSize }: Header): number {
+export function storedPageCount({ commit, pageSize }: Pick<Header, 'commit' | 'pageSize'>): number {
   return commit >= lockPage(pageSize) ? commit - 1 : commit;
+}
+
+/** The database after the file that has this header. */
+export function stateOf({ maxTxid, time, pageSize, commit }: Header) {
+  return { txid: maxTxid, time, pageSize, pageCount: commit };
 }

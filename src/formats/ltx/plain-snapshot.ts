@@ -1,29 +1,40 @@
 // A plain database file, shown as an LTX snapshot, which is the one thing that queries can read.
-
 import { dataView } from '../../base/bytes.js';
 import { formatTxid } from '../../base/txid.js';
 import { lockPage } from '../../sqlite/header.js';
 import type { Store } from '../../store/store.js';
+import type { Size } from '../format.js';
 import { END_MARKER_SIZE, FOOTER_SIZE } from './footer.js';
-import { FLAG_BLOCK, FRAME_HEADER_SIZE } from './frame.js';
-import { HEADER_SIZE } from './header.js';
-import { lowerBound } from './page-index.js';
+import { FRAME_HEADER_SIZE } from './frame.js';
+import { HEADER_SIZE, storedPageCount } from './header.js';
+import { xxhash32 } from './xxhash32.js';
 
 /** The index is made as it is read, this many entries at a time. */
 const ENTRIES_AT_ONCE = 4096;
 const LONGEST_ENTRY = 20;
+/** An LZ4 frame with a content checksum, so that damage to a copy on our own disk is noticed. */
+const LZ4_HEADER = Uint8Array.of(0x04, 0x22, 0x4d, 0x18, 0x64, 0x40, 0xa7);
+const STORED_BLOCK = 0x80000000;
+const PAGE_OFFSET = FRAME_HEADER_SIZE + LZ4_HEADER.length + 4;
+/** After the page come LZ4's end mark and checksum. */
+const FRAME_OVERHEAD = PAGE_OFFSET + 8;
 
 type Read = (offset: number, length: number) => Promise<Uint8Array>;
 
-export interface SnapshotState {
+interface SnapshotState extends Size {
   readonly txid: bigint;
   readonly time: number;
-  readonly pageSize: number;
-  readonly pageCount: number;
 }
 
-/** A replica whose one file is a snapshot at `txid`. */
-export function snapshotStore(url: string, txid: bigint, size: number, version: string, read: Read): Store {
+/** The bytes of an LTX snapshot that is on this machine. */
+export interface LocalSnapshot {
+  readonly txid: bigint;
+  readonly size: number;
+  readonly read: Read;
+}
+
+/** A replica whose one file is this snapshot. */
+export function snapshotStore(url: string, { txid, size, read }: LocalSnapshot, version = 'local'): Store {
   const object = { key: `ltx/9/${formatTxid(1n)}-${formatTxid(txid)}.ltx`, size, version };
   return {
     url,
@@ -36,7 +47,65 @@ export function snapshotStore(url: string, txid: bigint, size: number, version: 
   };
 }
 
-export function encodeSnapshotHeader({ txid, time, pageSize, pageCount }: SnapshotState): Uint8Array {
+/** The database file behind `readPages`. Nothing is copied, and the snapshot has no checksum of its own. */
+export function plainSnapshot(state: SnapshotState, readPages: Read): LocalSnapshot {
+  const { pageSize, pageCount } = state;
+  const frameSize = pageSize + FRAME_OVERHEAD;
+  const count = storedPageCount({ pageSize, commit: pageCount });
+  const pageAt = (position: number) => position + (position + 1 >= lockPage(pageSize) ? 2 : 1);
+  const offsetAt = (position: number) => HEADER_SIZE + position * frameSize;
+  const indexFrom = (first: number) =>
+    encodeVarints(
+      Array.from({ length: Math.min(ENTRIES_AT_ONCE, count - first) }, (_, i) => [
+        pageAt(first + i),
+        offsetAt(first + i),
+        frameSize,
+      ]).flat(),
+    );
+
+  const indexOffset = offsetAt(count) + END_MARKER_SIZE;
+  const indexParts: { first: number; start: number; end: number }[] = [];
+  for (let first = 0; first < count; first += ENTRIES_AT_ONCE) {
+    const start = indexParts.at(-1)?.end ?? indexOffset;
+    indexParts.push({ first, start, end: start + indexFrom(first).length });
+  }
+  // A zero closes the index.
+  const footerOffset = (indexParts.at(-1)?.end ?? indexOffset) + 1;
+  const footer = new Uint8Array(FOOTER_SIZE);
+  dataView(footer).setBigUint64(0, BigInt(footerOffset - indexOffset));
+
+  const read: Read = async (offset, length) => {
+    const bytes = new Uint8Array(length);
+    const place = (piece: Uint8Array, at: number) => {
+      const part = piece.subarray(Math.max(0, offset - at), Math.max(0, offset + length - at));
+      if (part.length > 0) bytes.set(part, Math.max(0, at - offset));
+    };
+    place(encodeHeader(state), 0);
+    place(footer, footerOffset);
+    for (const { first, start, end } of indexParts)
+      if (start < offset + length && end > offset) place(indexFrom(first), start);
+
+    const first = Math.max(0, Math.floor((offset - HEADER_SIZE) / frameSize));
+    const end = Math.min(count, Math.ceil((offset + length - HEADER_SIZE) / frameSize));
+    if (first >= end) return bytes;
+    const pages = await readPages(
+      (pageAt(first) - 1) * pageSize,
+      (pageAt(end - 1) - pageAt(first) + 1) * pageSize,
+    );
+    const frame = new Uint8Array(frameSize);
+    for (let position = first; position < end; position++) {
+      const start = (pageAt(position) - pageAt(first)) * pageSize;
+      place(
+        encodeFrame(pageAt(position), pages.subarray(start, start + pageSize), frame),
+        offsetAt(position),
+      );
+    }
+    return bytes;
+  };
+  return { txid: state.txid, size: footerOffset + FOOTER_SIZE, read };
+}
+
+function encodeHeader({ txid, time, pageSize, pageCount }: SnapshotState): Uint8Array {
   const header = new Uint8Array(HEADER_SIZE);
   const view = dataView(header);
   header.set(new TextEncoder().encode('LTX1'));
@@ -49,94 +118,22 @@ export function encodeSnapshotHeader({ txid, time, pageSize, pageCount }: Snapsh
   return header;
 }
 
-/** Where things lie in a snapshot whose frames all have one size. */
-export class EvenFrames {
-  readonly count: number;
-  readonly indexParts: number;
-  readonly #size: number;
-  readonly #lockPage: number;
-
-  constructor({ pageSize, pageCount }: Pick<SnapshotState, 'pageSize' | 'pageCount'>, frameSize: number) {
-    this.#size = frameSize;
-    this.#lockPage = lockPage(pageSize);
-    this.count = pageCount - Number(pageCount >= this.#lockPage);
-    this.indexParts = Math.floor(this.count / ENTRIES_AT_ONCE) + 1;
-  }
-
-  pageAt(position: number): number {
-    return position + (position + 1 >= this.#lockPage ? 2 : 1);
-  }
-
-  /** One part of the page index. The last has its closing zero. */
-  encodeIndex(part: number): Uint8Array {
-    const bytes = new Uint8Array(ENTRIES_AT_ONCE * LONGEST_ENTRY);
-    let length = 0;
-    const varint = (value: number) => {
-      let rest = value;
-      for (; rest >= 128; rest = Math.floor(rest / 128)) bytes[length++] = (rest % 128) + 128;
-      bytes[length++] = rest;
-    };
-    const end = Math.min(this.count, (part + 1) * ENTRIES_AT_ONCE);
-    for (let position = part * ENTRIES_AT_ONCE; position < end; position++) {
-      varint(this.pageAt(position));
-      varint(HEADER_SIZE + position * this.#size);
-      varint(this.#size);
-    }
-    return bytes.subarray(0, length + Number(part === this.indexParts - 1));
-  }
+function encodeFrame(page: number, data: Uint8Array, frame: Uint8Array): Uint8Array {
+  const view = dataView(frame);
+  view.setUint32(0, page);
+  frame.set(LZ4_HEADER, FRAME_HEADER_SIZE);
+  view.setUint32(PAGE_OFFSET - 4, STORED_BLOCK + data.length, true);
+  frame.set(data, PAGE_OFFSET);
+  view.setUint32(frame.length - 4, xxhash32(dataView(data), data.length), true);
+  return frame;
 }
 
-/** The database file behind `read` as a replica. Nothing is copied, and the snapshot has no checksum. */
-export function plainSnapshot(url: string, state: SnapshotState, read: Read): Store {
-  const { pageSize } = state;
-  // An LZ4 block of nothing but literals: a token, the rest of their length, and the page.
-  const lengths = [
-    0xf0,
-    ...new Array<number>(Math.floor((pageSize - 15) / 255)).fill(255),
-    (pageSize - 15) % 255,
-  ];
-  const pageOffset = FRAME_HEADER_SIZE + 4 + lengths.length;
-  const frameSize = pageOffset + pageSize;
-  const frames = new EvenFrames(state, frameSize);
-  const indexOffset = HEADER_SIZE + frames.count * frameSize + END_MARKER_SIZE;
-  const partOffsets = [indexOffset];
-  for (let part = 0; part < frames.indexParts; part++)
-    partOffsets.push((partOffsets[part] as number) + frames.encodeIndex(part).length);
-  const footerOffset = partOffsets.at(-1) as number;
-  const footer = new Uint8Array(FOOTER_SIZE);
-  dataView(footer).setBigUint64(0, BigInt(footerOffset - indexOffset));
-
-  return snapshotStore(url, state.txid, footerOffset + FOOTER_SIZE, 'local', async (offset, length) => {
-    const bytes = new Uint8Array(length);
-    const place = (piece: Uint8Array, at: number) => {
-      const part = piece.subarray(Math.max(0, offset - at), Math.max(0, offset + length - at));
-      if (part.length > 0) bytes.set(part, Math.max(0, at - offset));
-    };
-    place(encodeSnapshotHeader(state), 0);
-    place(footer, footerOffset);
-    const firstPart = Math.max(0, lowerBound(partOffsets, offset) - 1);
-    for (
-      let part = firstPart;
-      part < frames.indexParts && (partOffsets[part] as number) < offset + length;
-      part++
-    )
-      place(frames.encodeIndex(part), partOffsets[part] as number);
-
-    const first = Math.max(0, Math.floor((offset - HEADER_SIZE) / frameSize));
-    const end = Math.min(frames.count, Math.ceil((offset + length - HEADER_SIZE) / frameSize));
-    if (first >= end) return bytes;
-    const firstPage = frames.pageAt(first);
-    const pages = await read((firstPage - 1) * pageSize, (frames.pageAt(end - 1) - firstPage + 1) * pageSize);
-    const head = Uint8Array.from([...new Uint8Array(FRAME_HEADER_SIZE + 4), ...lengths]);
-    const fields = dataView(head);
-    fields.setUint16(4, FLAG_BLOCK);
-    fields.setUint32(FRAME_HEADER_SIZE, lengths.length + pageSize);
-    for (let position = first; position < end; position++) {
-      const start = (frames.pageAt(position) - firstPage) * pageSize;
-      fields.setUint32(0, frames.pageAt(position));
-      place(head, HEADER_SIZE + position * frameSize);
-      place(pages.subarray(start, start + pageSize), HEADER_SIZE + position * frameSize + pageOffset);
-    }
-    return bytes;
-  });
+function encodeVarints(values: readonly number[]): Uint8Array {
+  const bytes = new Uint8Array(ENTRIES_AT_ONCE * LONGEST_ENTRY);
+  let length = 0;
+  for (let rest of values) {
+    for (; rest >= 128; rest = Math.floor(rest / 128)) bytes[length++] = (rest % 128) + 128;
+    bytes[length++] = rest;
+  }
+  return bytes.subarray(0, length);
 }

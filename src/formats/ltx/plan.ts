@@ -59,9 +59,12 @@ export function newestTxid(files: readonly TxidRange[]): bigint {
   return files.reduce((newest, file) => (compareTxids(file.maxTxid, newest) > 0 ? file.maxTxid : newest), 0n);
 }
 
+export function describeTxids(from: string, to: string): string {
+  return from === to ? `TXID ${from}` : `TXIDs ${from} to ${to}`;
+}
+
 export function gapError(reach: bigint, beyond: TxidRange): LitetapError {
-  const [first, last] = [formatTxid(reach + 1n), formatTxid(beyond.minTxid - 1n)];
-  const missing = first === last ? `TXID ${first}` : `TXIDs ${first} to ${last}`;
+  const missing = describeTxids(formatTxid(reach + 1n), formatTxid(beyond.minTxid - 1n));
   return new LitetapError(
     'REPLICA_GAP',
     reach === 0n

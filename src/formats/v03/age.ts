@@ -1,5 +1,5 @@
 import type { Decrypter } from 'age-encryption';
-import { LitetapError, messageOf } from '../../base/errors.js';
+import { invalid, LitetapError, messageOf } from '../../base/errors.js';
 import { environment } from '../../base/log.js';
 import { corrupt } from '../ltx/errors.js';
 import type { Pull } from './lz4-stream.js';
@@ -28,7 +28,7 @@ export class Keyring {
   /** Each of `identities` is a key, or the text of a file of them. */
   constructor(identities: readonly string[] = [environment('LITETAP_AGE_IDENTITY') ?? '']) {
     if (!Array.isArray(identities) || identities.some((each) => typeof each !== 'string')) {
-      throw new LitetapError('INVALID_ARGUMENT', 'ageIdentities must be an array of strings');
+      throw invalid('ageIdentities must be an array of strings');
     }
     this.#keys = identities
       .flatMap((text: string) => text.split('\n'))
@@ -66,7 +66,7 @@ export class Keyring {
         decrypter.addIdentity(key);
       } catch {
         const message = `age identity ${index + 1} is not valid: it must be a whole key that starts with AGE-SECRET-KEY-1, as age-keygen writes it`;
-        throw new LitetapError('INVALID_ARGUMENT', message);
+        throw invalid(message);
       }
     }
     return decrypter;

@@ -36,7 +36,8 @@ export async function checkGenerations(
   const access = withProgress(quiet, totalSize(toRead), onBytes);
   let size: Size | undefined;
   const write = async (from: Access, point: Plan) => {
-    size = output && (await noting(faults, () => restorePlan(from, point, output)));
+    const written = output && (await noting(faults, () => restorePlan(from, point, output)));
+    size = written && { pageSize: written.pageSize, pageCount: written.pageCount };
     return size !== undefined;
   };
 

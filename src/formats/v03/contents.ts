@@ -78,19 +78,10 @@ export class Contents {
       return part;
     };
     const first = await download();
-    const pull = unread(first, download);
+    const unread = first ? [first] : [];
+    const pull = async () => unread.pop() ?? download();
     return first && isEncrypted(first) ? this.#access.keyring.decrypt(file.key, pull) : pull;
   }
-}
-
-/** `pull`, after `first` has been taken from it. */
-function unread(first: Uint8Array | undefined, pull: Pull): Pull {
-  let held = first;
-  return async () => {
-    const chunk = held ?? (await pull());
-    held = undefined;
-    return chunk;
-  };
 }
 
 interface Part {

@@ -70,7 +70,7 @@ export class V03Format implements ReplicaFormat {
       restore: (target, output, onBytes) =>
         withPlan(generations, target, async (plan) => {
           const counting = withProgress(access, totalSize([plan.snapshot, ...plan.segments]), onBytes);
-          return { txid: undefined, time: plan.time, ...(await restorePlan(counting, plan, output)) };
+          return { ...(await restorePlan(counting, plan, output)), txid: undefined, time: plan.time };
         }),
       check: (target, options) => this.#check(generations, target, options),
     };

@@ -1,9 +1,11 @@
 // The files of a Litestream 0.3 replica, and what can be missing from them.
-import { hasCode, LitetapError } from '../../base/errors.js';
+
+import { type ErrorCode, hasCode } from '../../base/errors.js';
 import { MAX_LISTED_FILES } from '../../base/limits.js';
 import type { ReliableStore } from '../../store/reliable-store.js';
 import type { StoreObject } from '../../store/store.js';
 import type { FileFault } from '../format.js';
+import { FileError } from '../ltx/errors.js';
 
 /** A snapshot or a WAL segment. */
 export interface GenerationFile extends StoreObject {
@@ -66,17 +68,15 @@ function formatIndex(index: number): string {
 }
 
 /** Damage in a replica, with the file that has it or that is missing. */
-export class Fault extends LitetapError {
-  declare readonly code: 'REPLICA_GAP' | 'REPLICA_CORRUPT';
-
+export class Fault extends FileError {
   constructor(
-    code: Fault['code'],
-    readonly file: string,
-    readonly problem: string,
+    code: ErrorCode,
+    file: string,
+    problem: string,
     /** The first file there is that it makes unusable. */
     readonly spoils: GenerationFile | undefined,
   ) {
-    super(code, `${file}: ${problem}`);
+    super(code, file, problem);
   }
 }
 
@@ -93,15 +93,10 @@ export function missingSnapshot({ name, segments }: Generation): Fault {
   return new Fault('REPLICA_GAP', `generations/${name}/snapshots/`, problem, segments[0]);
 }
 
-export function unwrittenPage(page: number, pageCount: number): LitetapError {
-  const message = `the database has grown to ${pageCount} pages, but no file holds page ${page}, so a WAL segment up to this one is missing`;
-  return new LitetapError('REPLICA_GAP', message);
-}
-
 /** `error`, naming `file` if it is a complaint about its bytes. */
 export function blame(file: GenerationFile, error: unknown): unknown {
   if (error instanceof Fault || !hasCode(error, 'REPLICA_CORRUPT', 'REPLICA_GAP')) return error;
-  return new Fault(error.code as Fault['code'], file.key, error.message, file);
+  return new Fault(error.code, file.key, error.message, file);
 }
 
 /** The gaps that names alone show, in segments that should start at WAL index `first`. */

@@ -56,13 +56,11 @@ export function claimOf(generations: readonly Generation[]): Claim {
   return {
     hasTxids: false,
     lastUpload: newestTime(generations.flatMap(filesOf)),
-    snapshotTime: async (time) => snapshotTime(generations, time),
+    async snapshotTime(time) {
+      const usable = generations.flatMap(basesOf).filter(({ from }) => from <= time);
+      return usable.length > 0 ? newestTime(usable.map(({ snapshot }) => snapshot)) : undefined;
+    },
   };
-}
-
-function snapshotTime(generations: readonly Generation[], time: number): number | undefined {
-  const usable = generations.flatMap(basesOf).filter(({ from }) => from <= time);
-  return usable.length > 0 ? newestTime(usable.map(({ snapshot }) => snapshot)) : undefined;
 }
 
 export function planFor(generations: readonly Generation[], target: Target): Plan {

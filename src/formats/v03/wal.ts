@@ -1,9 +1,9 @@
 import { dataView } from '../../base/bytes.js';
 import { lockPage } from '../../sqlite/header.js';
 import { corrupt } from '../ltx/errors.js';
+import { checkPageCount, checkPageSize } from '../ltx/header.js';
 import { type Fault, type GenerationFile, missingSegment } from './generations.js';
 import type { ByteReader } from './lz4-stream.js';
-import { checkPageCount, checkPageSize } from './snapshot.js';
 
 const HEADER_SIZE = 32;
 const FRAME_HEADER_SIZE = 24;

@@ -4,11 +4,12 @@ import { type Point, parsePoint, type Target } from '../../base/point.js';
 import type { OpenOptions } from '../../client/api.js';
 import { OpenReplica } from '../../client/open-replica.js';
 import { Runtime } from '../../client/runtime.js';
-import { type DiskPart, Replica } from '../../replica/replica.js';
+import { Replica } from '../../replica/replica.js';
 import type { Resources } from '../../replica/resources.js';
 import { openStore, type StoreSettings } from '../../store/open-store.js';
 import { prefixedStore } from '../../store/prefixed-store.js';
 import type { Store } from '../../store/store.js';
+import type { LocalCopy } from './disk-cache/local-copy.js';
 import { fileLogger } from './file-logger.js';
 import { otherFormats } from './formats.js';
 import { NODE } from './platform.js';
@@ -54,7 +55,7 @@ export async function openReplica(
   const runtime = sharing.runtime ?? new Runtime(options, NODE);
   const ownsRuntime = !sharing.runtime;
   let store: Store | undefined;
-  let disk: DiskPart | undefined;
+  let disk: LocalCopy | undefined;
   try {
     if (sharing.warmUp) runtime.pool.warmUp();
     store = await storeOf(source, options.store);
@@ -65,7 +66,9 @@ export async function openReplica(
       formats: (context) => otherFormats(context, options),
       disk,
     });
-    return new OpenReplica(replica, runtime, options, ownsRuntime);
+    const opened = new OpenReplica(replica, runtime, options, ownsRuntime);
+    opened.onFirstState = disk?.start.bind(disk);
+    return opened;
   } catch (error) {
     await Promise.all([store?.close?.(), disk?.close(), ownsRuntime && runtime.close()]);
     throw error;

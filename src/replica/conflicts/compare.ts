@@ -52,6 +52,13 @@ export function areEqual(a: Uint8Array | undefined, b: Uint8Array | undefined): 
   return true;
 }
 
+/** The first of `pages` that both sides hold, and on which they differ. */
+export async function firstDifference(pages: readonly number[], ...sides: Pick<Layout, 'fileOf'>[]) {
+  const shared = pages.filter((page) => sides.every((side) => side.fileOf(page)));
+  const [a, b] = await Promise.all(sides.map((side) => readPages(side, shared)));
+  return shared.find((page) => a?.has(page) && b?.has(page) && !areEqual(a.get(page), b.get(page)));
+}
+
 /** The pages of a file, or the first of them if it holds the whole database. */
 export function pagesOf(file: LtxFile): number[] {
   if (!file.isWhole) return [...file.pages.subarray(0, MOST_PAGES)];
@@ -103,10 +110,8 @@ export async function compareEnds(
   const lacking = pages.find(
     (page) => !here.fileOf(page) && (there.fileOf(page) as LtxFile).header.minTxid >= wide.minTxid,
   );
-  const shared = lacking ? [] : pages.filter((page) => here.fileOf(page)).slice(0, MOST_PAGES);
-  const [a, b] = await Promise.all([readPages(here, shared), readPages(there, shared)]);
-  const page =
-    lacking ?? shared.find((each) => a.has(each) && b.has(each) && !areEqual(a.get(each), b.get(each)));
+  const shared = pages.filter((page) => here.fileOf(page)).slice(0, MOST_PAGES);
+  const page = lacking ?? (await firstDifference(shared, here, there));
   return page ? conflict(`page ${page}`, there.fileOf(page) as LtxFile) : undefined;
 }
 

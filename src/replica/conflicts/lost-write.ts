@@ -1,14 +1,15 @@
 // A Litestream that is started again can skip writes that were checkpointed while it was stopped. Its next snapshot is
 // read from the database, and so holds them, unlike the files before it.
+
 import { formatTxid } from '../../base/txid.js';
-import type { Header } from '../../formats/ltx/header.js';
 import { type ListedFile, SNAPSHOT_LEVEL } from '../../formats/ltx/listing.js';
+import { describeTxids } from '../../formats/ltx/plan.js';
 import type { Conflict } from '../../formats/ltx/scan/planner.js';
 import { planFromSnapshot, stepsOf } from '../../formats/ltx/steps.js';
 import type { FileOpener } from '../files/file-opener.js';
 import type { LtxFile } from '../files/ltx-file.js';
 import { Layout } from '../view.js';
-import { areEqual, readPages } from './compare.js';
+import { firstDifference } from './compare.js';
 import { isAheadInWal, maySkipWrites } from './wal.js';
 
 const BYTES_AT_ONCE = 16 * 2 ** 20;
@@ -50,13 +51,18 @@ export async function findLostWrite(
     const file = theirs.fileOf(page);
     return file && file.header.maxTxid <= to ? file : undefined;
   };
-  const page = await firstDifference(whole.header, ours, { fileOf: holderOf });
+  const atOnce = BYTES_AT_ONCE / whole.header.pageSize;
+  let page: number | undefined;
+  for (let first = 1; !page && first <= whole.header.commit; first += atOnce) {
+    const pages = Array.from({ length: atOnce }, (_, index) => first + index);
+    page = await firstDifference(pages, ours, { fileOf: holderOf });
+  }
   const holder = page && holderOf(page);
   if (!holder) return undefined;
 
   // The write was lost after the one that it would have replaced.
   const from = (await firstUnproven(opener, steps, lastTruth(holder.object))) ?? to;
-  const span = from === to ? `TXID ${formatTxid(to)}` : `TXIDs ${formatTxid(from)} to ${formatTxid(to)}`;
+  const span = describeTxids(formatTxid(from), formatTxid(to));
   const evidence = `${snapshot.key} holds a write to page ${page} that the files before it lack`;
   return {
     from,
@@ -80,18 +86,6 @@ async function firstUnproven(opener: FileOpener, steps: readonly ListedFile[], s
     const isProven =
       before && !maySkipWrites(await opener.header(before), await opener.header(step), step.level);
     if (!isProven) return step.minTxid > since ? step.minTxid : since + 1n;
-  }
-  return undefined;
-}
-
-async function firstDifference({ commit, pageSize }: Header, ...layouts: Pick<Layout, 'fileOf'>[]) {
-  const atOnce = BYTES_AT_ONCE / pageSize;
-  for (let first = 1; first <= commit; first += atOnce) {
-    const all = Array.from({ length: Math.min(atOnce, commit - first + 1) }, (_, index) => first + index);
-    const pages = all.filter((page) => layouts.every((layout) => layout.fileOf(page)));
-    const [a, b] = await Promise.all(layouts.map((layout) => readPages(layout, pages)));
-    const page = pages.find((each) => !areEqual(a?.get(each), b?.get(each)));
-    if (page) return page;
   }
   return undefined;
 }

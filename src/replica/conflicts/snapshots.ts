@@ -5,7 +5,7 @@ import type { FileOpener } from '../files/file-opener.js';
 import type { LtxFile } from '../files/ltx-file.js';
 import type { PageReader } from '../pages/page-reader.js';
 import { Layout, type View } from '../view.js';
-import { areEqual, compareEnds, pagesOf, readPages } from './compare.js';
+import { areEqual, compareEnds, firstDifference, pagesOf, readPages } from './compare.js';
 import { isAheadInWal, mayLackWritesOf } from './wal.js';
 
 const MOST_CACHED_PAGES = 4096;
@@ -57,6 +57,6 @@ export async function canStandIn(
 
 async function holdsAllOf(layout: Layout, file: LtxFile): Promise<boolean> {
   const pages = pagesOf(file);
-  const [here, there] = await Promise.all([readPages(layout, pages), readPages(new Layout([file]), pages)]);
-  return pages.length > 0 && pages.every((page) => areEqual(here.get(page), there.get(page)));
+  const isHeld = pages.length > 0 && pages.every((page) => layout.fileOf(page));
+  return isHeld && !(await firstDifference(pages, layout, new Layout([file])));
 }

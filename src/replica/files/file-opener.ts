@@ -1,11 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { ignore, mapConcurrently } from '../../base/async.js';
-import { hasCode, LitetapError } from '../../base/errors.js';
-import { MAX_INDEX_BYTES } from '../../base/limits.js';
-import { formatTxid } from '../../base/txid.js';
-import { corrupt, inFile } from '../../formats/ltx/errors.js';
-import { FOOTER_SIZE, type Footer, parseFooter } from '../../formats/ltx/footer.js';
-import { HEADER_SIZE, type Header, parseHeader } from '../../formats/ltx/header.js';
+import { hasCode, type LitetapError } from '../../base/errors.js';
+import { inFile } from '../../formats/ltx/errors.js';
+import { checkIndexLength, FOOTER_SIZE, type Footer, parseFooter } from '../../formats/ltx/footer.js';
+import { HEADER_SIZE, type Header, parseHeaderOf } from '../../formats/ltx/header.js';
 import { identity, type ListedFile } from '../../formats/ltx/listing.js';
 import { type PageIndex, parsePageIndex } from '../../formats/ltx/page-index.js';
 import type { FrameBuffer } from '../pages/frame-buffer.js';
@@ -147,10 +145,7 @@ export class FileOpener {
   /** `end` is as much of the index's end as has been read. */
   async #wholeIndex(file: ListedFile, header: Header, footer: Footer, end: Uint8Array): Promise<PageIndex> {
     const { indexOffset, indexLength } = footer;
-    if (indexLength > MAX_INDEX_BYTES) {
-      const message = `${file.key}: its page index of ${indexLength} bytes is over the limit of ${MAX_INDEX_BYTES}`;
-      throw new LitetapError('LIMIT_EXCEEDED', message);
-    }
+    inFile(file.key, () => checkIndexLength(footer));
     let bytes = end;
     if (end.length < indexLength) {
       const start = await this.#read(file, indexOffset, indexLength - end.length);
@@ -162,11 +157,7 @@ export class FileOpener {
   }
 
   #parseHeader(file: ListedFile, head: Uint8Array): Header {
-    const header = inFile(file.key, () => parseHeader(head));
-    if (header.minTxid !== file.minTxid || header.maxTxid !== file.maxTxid) {
-      const range = `${formatTxid(header.minTxid)} to ${formatTxid(header.maxTxid)}`;
-      throw corrupt(`${file.key}: its header says that it holds TXIDs ${range}`);
-    }
+    const header = parseHeaderOf(file, head);
     this.#headers.set(identity(file), header);
     return header;
   }

@@ -105,7 +105,7 @@ export class Follower {
     const tail = await this.#parts.lister.tail(anchor, known.level0.length);
     const listing = this.#parts.histories.current(tail.files);
     const isAnchored = listing.some((file) => identity(file) === identity(anchor));
-    if (!isAnchored || known.hasStranger(listing, anchor.maxTxid)) return false;
+    if (!isAnchored || known.hasUnexpectedFile(listing, anchor.maxTxid)) return false;
     if (head && (await this.#advance(head, listing))) return false;
     known.add(tail.files, this.head?.txid ?? newestTxid(listing), tail.hasAllOfLevel0);
     return true;
@@ -135,7 +135,7 @@ export class Follower {
       current = histories.current(listing);
       overwritten = await this.#overwritten(head, current);
     }
-    if (this.known.hasStranger(current, head.txid) && (await histories.check(listing)))
+    if (this.known.hasUnexpectedFile(current, head.txid) && (await histories.check(listing)))
       current = histories.current(listing);
     const continues =
       overwritten.length === 0 &&

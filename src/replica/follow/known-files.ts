@@ -43,7 +43,7 @@ export class KnownFiles {
   }
 
   /** Whether level 0 has a new file up to `txid`. One history only ever adds to the end of it. */
-  hasStranger(listing: readonly ListedFile[], txid: bigint): boolean {
+  hasUnexpectedFile(listing: readonly ListedFile[], txid: bigint): boolean {
     return listing.some((file) => file.level === 0 && file.maxTxid <= txid && !this.has(file));
   }
 

@@ -1,5 +1,5 @@
 import { ignore, mapConcurrently } from '../../base/async.js';
-import { hasCode, LitetapError } from '../../base/errors.js';
+import { ignoring, LitetapError } from '../../base/errors.js';
 import { formatTxid } from '../../base/txid.js';
 import { identity, SNAPSHOT_LEVEL } from '../../formats/ltx/listing.js';
 import { gapError, plan } from '../../formats/ltx/plan.js';
@@ -27,43 +27,40 @@ interface Parts {
   list(): Promise<ListingResult>;
 }
 
-interface Renewal {
-  readonly before: View;
-  readonly after: View;
-  readonly comparing: Promise<unknown>;
-  agrees: boolean;
+/** Another view that has the same bytes as one whose files have gone, on some pages or on all. */
+interface Substitute {
+  readonly view: View;
+  serves(view: View, page: number): boolean;
 }
 
 /** The one answer to a file that has gone or changed: find another view that provably holds the same page. */
 export class Recovery {
   readonly #parts: Parts;
-  readonly #equivalents = new WeakMap<View, View>();
-  /** For a view whose TXID has been compacted away, the last state before it that is left. */
-  readonly #predecessors = new WeakMap<View, View>();
-  /** By the file that the views of a lineage start from, the last of them and the head that took its place. */
-  readonly #renewals = new WeakMap<object, Renewal>();
+  /** For a view: another at its TXID that agrees with all that it has read, or else the last state before it that is left. */
+  readonly #substitutes = new WeakMap<View, Substitute>();
+  /** For all views that start from one file: the head that was made anew in place of the last of them. */
+  readonly #renewals = new WeakMap<object, Substitute & { readonly comparing: Promise<unknown> }>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
   }
 
   known(view: View, page: number): View | undefined {
-    return (
-      this.#lastEquivalent(view) ??
-      this.#holder(view, page, (file) => !file.isGone) ??
-      this.#renewal(view, page) ??
-      this.#predecessor(view, page)
-    );
+    const own = this.#substitutes.get(view);
+    // A view that has read from an equivalent one must read nothing else.
+    if (own?.view.txid === view.txid) return this.known(own.view, page) ?? own.view;
+    return this.#holder(view, page, (file) => !file.isGone) ?? this.#substitute(view, page);
   }
 
   /** Older views may go on reading through `after`, unless a cached page shows a lost write. This also refills the cache. */
   renewed(before: View, after: View): void {
+    let agrees = false;
     const cached = this.#parts.pages.cachedPages(before).slice(0, MOST_PAGES_COMPARED);
-    const comparing = this.#agreeOn(cached, before, after).then((agrees) => {
-      renewal.agrees = agrees;
-    }, ignore);
-    const renewal: Renewal = { before, after, comparing, agrees: false };
-    this.#renewals.set(before.provenance.base, renewal);
+    this.#renewals.set(before.provenance.base, {
+      view: after,
+      serves: (view, page) => agrees && before.version(page) === view.version(page),
+      comparing: this.#agreeOn(cached, before, after).then((found) => (agrees = found), ignore),
+    });
   }
 
   async find(view: View, page: number): Promise<View> {
@@ -83,7 +80,7 @@ export class Recovery {
     const holder = this.#holder(view, page, (file) => listed.has(identity(file.object)));
     if (holder) return holder;
     await this.#renewals.get(view.provenance.base)?.comparing;
-    const renewal = this.#renewal(view, page);
+    const renewal = this.#renewals.has(view.provenance.base) && this.#substitute(view, page);
     if (renewal) return renewal;
 
     if (!history) await histories.check(everything);
@@ -98,9 +95,9 @@ export class Recovery {
         view.layout = new Layout(found.files);
         return view;
       }
-      // What was read through a predecessor is not on record, so it cannot be compared.
-      if (isAlike && !this.#predecessors.has(view) && (await this.#agreesOnAllRead(view, equivalent))) {
-        this.#equivalents.set(view, equivalent);
+      // What was read through an earlier state is not on record, so it cannot be compared.
+      if (isAlike && !this.#substitutes.has(view) && (await this.#agreesOnAllRead(view, equivalent))) {
+        this.#substitutes.set(view, { view: equivalent, serves: () => true });
         return equivalent;
       }
     }
@@ -108,9 +105,12 @@ export class Recovery {
     const [base] = found.files;
     const isEarlier = base && (base.object.level !== SNAPSHOT_LEVEL || base.header.time < view.time);
     if (history === view.history && isEarlier && found.reach < view.txid) {
-      this.#predecessors.set(view, new View(found.files, history));
-      const predecessor = this.#predecessor(view, page);
-      if (predecessor) return predecessor;
+      // It serves for a page that nothing wrote between it and the view.
+      const serves = (_: View, each: number) =>
+        (view.layout.fileOf(each)?.header.maxTxid ?? view.txid) <= found.reach;
+      const earlier = new View(found.files, history);
+      this.#substitutes.set(view, { view: earlier, serves });
+      if (serves(view, page)) return earlier;
     }
     if (view === follower.head) {
       const next = listing.find((file) => file.minTxid > found.reach + 1n);
@@ -123,22 +123,9 @@ export class Recovery {
     return undefined;
   }
 
-  /** An equivalent's files go in their turn, and it gets an equivalent of its own. */
-  #lastEquivalent(view: View): View | undefined {
-    const equivalent = this.#equivalents.get(view);
-    return equivalent && (this.#lastEquivalent(equivalent) ?? equivalent);
-  }
-
-  #renewal(view: View, page: number): View | undefined {
-    const renewal = this.#renewals.get(view.provenance.base);
-    return renewal?.agrees && renewal.before.version(page) === view.version(page) ? renewal.after : undefined;
-  }
-
-  /** It serves for a page that nothing wrote between it and the view. */
-  #predecessor(view: View, page: number): View | undefined {
-    const earlier = this.#predecessors.get(view);
-    const writtenBy = view.layout.fileOf(page)?.header.maxTxid;
-    return earlier && writtenBy !== undefined && writtenBy <= earlier.txid ? earlier : undefined;
+  #substitute(view: View, page: number): View | undefined {
+    const known = [this.#renewals.get(view.provenance.base), this.#substitutes.get(view)];
+    return known.find((each) => each?.serves(view, page))?.view;
   }
 
   /** The view itself or the head, if it has the same version of the page in a file that is `usable`. */
@@ -159,15 +146,11 @@ export class Recovery {
     const { pages } = this.#parts;
     const ours = read.map((page) => pages.peek(view, page));
     pages.prefetch(equivalent, read, newDemand());
-    try {
-      const agree = await mapConcurrently(read, 32, async (page, index) => {
-        const theirs = await pages.read(equivalent, page);
-        return areEqual(ours[index], theirs);
-      });
-      return agree.every(Boolean);
-    } catch (error) {
-      if (hasCode(error, 'SNAPSHOT_EXPIRED', 'REPLICA_CORRUPT')) return false;
-      throw error;
-    }
+    const agrees = async (page: number, index: number) =>
+      areEqual(ours[index], await pages.read(equivalent, page));
+    const found = await mapConcurrently(read, 32, agrees).catch(
+      ignoring('SNAPSHOT_EXPIRED', 'REPLICA_CORRUPT'),
+    );
+    return found?.every(Boolean) ?? false;
   }
 }

@@ -1,13 +1,18 @@
 import type { Agent } from 'node:http';
-import { AnonymousCredential, BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-blob';
+import {
+  AnonymousCredential,
+  BlobServiceClient,
+  type ContainerListBlobHierarchySegmentResponse,
+  StorageSharedKeyCredential,
+} from '@azure/storage-blob';
 import { LitetapError, messageOf } from '../../base/errors.js';
 import { environment } from '../../base/log.js';
-import { connectionFailure, fieldOf, httpFailure, noBucket } from '../failures.js';
+import { connectionFailure, fieldOf, httpFailure, misconfigured, noBucket } from '../failures.js';
 import { endpointBase, parseEndpoint } from '../http/endpoint.js';
 import { createNodeTransport } from '../http/node-transport.js';
 import { probeOver, rangeBody, versionOf } from '../http/ranges.js';
 import { streamReply } from '../http/stream-reply.js';
-import { foldersInside, objectsInside } from '../keys/bucket-keys.js';
+import { bucketListing, type ListCall, type ListingPage } from '../keys/bucket-keys.js';
 import { locatingStore, type Root } from '../keys/locating-store.js';
 import { bucketSpellings } from '../keys/spellings.js';
 import type { StoreSettings } from '../settings.js';
@@ -64,39 +69,31 @@ export async function createAzureStore(location: string, settings: StoreSettings
     }
   }
 
-  const at = (root: string): Root => ({
-    async *list(prefix, { signal } = {}) {
-      try {
-        for await (const { segment } of container
-          .listBlobsFlat({ prefix: root + prefix, abortSignal: signal })
-          .byPage()) {
-          const objects = segment.blobItems.map(({ name: key, properties }) => {
-            const size = properties.contentLength ?? 0;
-            const modified = properties.lastModified.getTime();
-            return { key, size, modified, version: versionOf(properties.etag, size, modified) };
-          });
-          yield objectsInside(root, objects);
-        }
-      } catch (error) {
-        throw failure(error);
-      }
-    },
+  async function listPage({ prefix, delimiter, token, signal }: ListCall): Promise<ListingPage> {
+    const options = { prefix, abortSignal: signal };
+    const listing = delimiter
+      ? container.listBlobsByHierarchy(delimiter, options)
+      : container.listBlobsFlat(options);
+    const first = await listing
+      .byPage({ continuationToken: token })
+      .next()
+      .catch((error: unknown) => Promise.reject(failure(error)));
+    const { segment, continuationToken }: ContainerListBlobHierarchySegmentResponse = first.value;
+    const objects = segment.blobItems.map(
+      ({ name: key, properties: { contentLength: size = 0, lastModified, etag } }) => {
+        const modified = lastModified.getTime();
+        return { key, size, modified, version: versionOf(etag, size, modified) };
+      },
+    );
+    return {
+      objects,
+      prefixes: segment.blobPrefixes?.map(({ name }) => name) ?? [],
+      next: continuationToken,
+    };
+  }
 
-    async folders(prefix, { signal, onProgress } = {}) {
-      const found: string[] = [];
-      try {
-        for await (const item of container.listBlobsByHierarchy('/', {
-          prefix: root + prefix,
-          abortSignal: signal,
-        })) {
-          onProgress?.();
-          if (item.kind === 'prefix') found.push(item.name);
-        }
-      } catch (error) {
-        throw failure(error);
-      }
-      return foldersInside(root + prefix, found);
-    },
+  const at = (root: string): Root => ({
+    ...bucketListing(url, root, listPage),
 
     probe: (key, { length, signal }) =>
       probeOver(() => download(root, key, { offset: 0, length, signal }), { key, length }),
@@ -138,10 +135,7 @@ async function connect(
     return new BlobServiceClient(endpoint, new StorageSharedKeyCredential(account, key), options);
   if (key) throw invalidUrl(`must name the account that the key belongs to, as in ${FORM}`);
   if (!endpoint.startsWith('https:')) {
-    throw new LitetapError(
-      'STORE_MISCONFIGURED',
-      'an http endpoint for Azure needs accountKey, sasToken or anonymous',
-    );
+    throw misconfigured('an http endpoint for Azure needs accountKey, sasToken or anonymous');
   }
   const { DefaultAzureCredential } = await import('@azure/identity');
   return new BlobServiceClient(endpoint, new DefaultAzureCredential(), options);

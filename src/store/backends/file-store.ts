@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { mapConcurrently } from '../../base/async.js';
 import { hasCode, LitetapError, messageOf, throwIfAborted } from '../../base/errors.js';
-import { fieldOf, fileChanged, fileMissing } from '../failures.js';
+import { fieldOf, fileChanged, fileMissing, misconfigured, unreadable } from '../failures.js';
 import { listFolders, listTree, type ReadFolder, staysInside } from '../keys/folder-tree.js';
 import { locatingStore, type Root } from '../keys/locating-store.js';
 import { folderOfFileUrl, plainSpellings } from '../keys/spellings.js';
@@ -34,10 +34,7 @@ function folderAt(root: string, url: string): Root {
     if (error instanceof LitetapError) return error;
     if (isAbsent(error)) return fileMissing(url, key, error);
     const code = fieldOf(error, 'code');
-    if (code === 'EACCES' || code === 'EPERM') {
-      const message = `no permission to read ${join(root, key)}; check its owner and mode`;
-      return new LitetapError('STORE_DENIED', message, { cause: error });
-    }
+    if (code === 'EACCES' || code === 'EPERM') return unreadable(join(root, key), error);
     const kind = code === 'ENAMETOOLONG' ? 'STORE_MISCONFIGURED' : 'STORE_UNAVAILABLE';
     return new LitetapError(kind, `cannot read ${url}: ${messageOf(error)}`, { cause: error });
   };
@@ -139,7 +136,7 @@ async function requireFolder(root: string): Promise<void> {
   const stats = await stat(root).catch(() => undefined);
   if (!stats?.isFile()) return;
   const message = `${root} is a file, but a replica is a folder; give the path that Litestream replicates to`;
-  throw new LitetapError('STORE_MISCONFIGURED', message);
+  throw misconfigured(message);
 }
 
 function objectOf(key: string, stats: BigIntStats): StoreObject {

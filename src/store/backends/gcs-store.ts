@@ -1,12 +1,12 @@
 import { ignore, untilAborted } from '../../base/async.js';
 import { LitetapError, messageOf } from '../../base/errors.js';
 import { environment } from '../../base/log.js';
-import { fieldOf, httpFailure, noBucket } from '../failures.js';
+import { fieldOf, httpFailure, noBucket, notListing } from '../failures.js';
 import { endpointBase, parseEndpoint } from '../http/endpoint.js';
 import { createNodeTransport } from '../http/node-transport.js';
 import { probeOver, rangeBody, rangeHeader } from '../http/ranges.js';
 import { type HttpReply, readText, sortedQuery } from '../http/transport.js';
-import { foldersInside, objectsInside } from '../keys/bucket-keys.js';
+import { bucketListing, type ListCall, type ListingPage } from '../keys/bucket-keys.js';
 import { locatingStore, type Root } from '../keys/locating-store.js';
 import { bucketSpellings } from '../keys/spellings.js';
 import { readSettingFile } from '../local-files.js';
@@ -71,46 +71,22 @@ export async function createGcsStore(location: string, settings: StoreSettings):
       : httpFailure({ url, key, status, credentialsHint });
   }
 
-  async function* pages(query: Fields, signal?: AbortSignal): AsyncGenerator<Listing> {
-    let pageToken: string | undefined;
-    do {
-      const text = await readText(
-        await get(undefined, { ...query, fields: LISTING_FIELDS, pageToken }, signal),
-      );
-      if (!text.trimStart().startsWith('{')) {
-        throw new LitetapError(
-          'STORE_MISCONFIGURED',
-          `${url} answered, but not with a listing; check the endpoint`,
-        );
-      }
-      const page: Listing = JSON.parse(text);
-      yield page;
-      pageToken = page.nextPageToken;
-    } while (pageToken);
+  async function listPage({ prefix, startAfter, delimiter, token, signal }: ListCall): Promise<ListingPage> {
+    const query = { prefix, delimiter, startOffset: startAfter, pageToken: token, fields: LISTING_FIELDS };
+    const text = await readText(await get(undefined, query, signal));
+    if (!text.trimStart().startsWith('{')) throw notListing(url, 'a GCS');
+    const { items = [], prefixes = [], nextPageToken }: Listing = JSON.parse(text);
+    const objects = items.map(({ name, size, generation, updated }) => ({
+      key: name,
+      size: Number(size ?? 0),
+      version: generation,
+      modified: Date.parse(updated) || undefined,
+    }));
+    return { objects, prefixes, next: nextPageToken };
   }
 
   const at = (root: string): Root => ({
-    async *list(prefix, { startAfter, signal } = {}) {
-      const query = { prefix: root + prefix, startOffset: startAfter && root + startAfter };
-      for await (const { items = [] } of pages(query, signal)) {
-        const objects = items.map(({ name, size, generation, updated }) => ({
-          key: name,
-          size: Number(size ?? 0),
-          version: generation,
-          modified: Date.parse(updated) || undefined,
-        }));
-        yield objectsInside(root, objects);
-      }
-    },
-
-    async folders(prefix, { signal, onProgress } = {}) {
-      const names: string[] = [];
-      for await (const { prefixes = [] } of pages({ prefix: root + prefix, delimiter: '/' }, signal)) {
-        onProgress?.();
-        names.push(...foldersInside(root + prefix, prefixes));
-      }
-      return names;
-    },
+    ...bucketListing(url, root, listPage),
 
     probe(key, { length, signal }) {
       const start = () => get({ root, key }, { alt: 'media' }, signal, rangeHeader({ offset: 0, length }));

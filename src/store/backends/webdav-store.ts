@@ -1,7 +1,13 @@
 import { AuthType, createClient, parseXML, prepareFileFromProps, type Response } from 'webdav';
 import { ignore } from '../../base/async.js';
-import { LitetapError } from '../../base/errors.js';
-import { connectionFailure, fieldOf, fileMissing, httpFailure } from '../failures.js';
+import {
+  connectionFailure,
+  fieldOf,
+  fileMissing,
+  httpFailure,
+  misconfigured,
+  notListing,
+} from '../failures.js';
 import { parseEndpoint } from '../http/endpoint.js';
 import { createNodeTransport } from '../http/node-transport.js';
 import { rangeBody, rangeHeader, versionOf } from '../http/ranges.js';
@@ -65,12 +71,7 @@ export async function createWebdavStore(location: string, settings: StoreSetting
     if (status >= 300) throw httpFailure({ url, status, credentialsHint });
     // A folder of any size comes in one reply.
     const xml = await readText(reply, { onProgress });
-    if (status !== 207) {
-      throw new LitetapError(
-        'STORE_MISCONFIGURED',
-        `${url} answered, but not with a WebDAV listing; check the URL`,
-      );
-    }
+    if (status !== 207) throw notListing(url, 'a WebDAV');
     yield await parseFolder(xml, folder);
   };
 
@@ -116,10 +117,7 @@ async function parseFolder(xml: string, folder: string): Promise<FolderContents>
     const modified = Date.parse(lastmod) || undefined;
     if (type === 'directory') folders.push(basename);
     else if (!hasSize && /\.(ltx|lz4)$/.test(basename))
-      throw new LitetapError(
-        'STORE_MISCONFIGURED',
-        `the WebDAV server lists ${folder}${basename} with no size`,
-      );
+      throw misconfigured(`the WebDAV server lists ${folder}${basename} with no size`);
     else
       files.push({
         key: folder + basename,

@@ -6,7 +6,8 @@ const PRIVATE_ADDRESS = /^(127\.\d+|10\.\d+|192\.168|172\.(1[6-9]|2\d|3[01]))\.\
 /** Without a scheme, an endpoint is `http` on local and private hosts, and `https` elsewhere. */
 export function parseEndpoint(text: string): URL {
   const hasScheme = text.includes('://');
-  const url = toUrl(hasScheme ? text : `https://${text}`);
+  const address = hasScheme ? text : `https://${text}`;
+  const url = URL.canParse(address) ? new URL(address) : undefined;
   if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password) {
     throw new LitetapError(
       'INVALID_URL',
@@ -27,12 +28,4 @@ export function isIpAddress(hostname: string): boolean {
 /** The endpoint with no slash at its end, ready for a path. */
 export function endpointBase(endpoint: URL): string {
   return endpoint.origin + endpoint.pathname.replace(/\/$/, '');
-}
-
-function toUrl(text: string): URL | undefined {
-  try {
-    return new URL(text);
-  } catch {
-    return undefined;
-  }
 }

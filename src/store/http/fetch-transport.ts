@@ -1,6 +1,6 @@
 import { ignore } from '../../base/async.js';
 import { LitetapError, throwIfAborted } from '../../base/errors.js';
-import { connectionFailure, fieldOf } from '../failures.js';
+import { connectionFailure, fieldOf, misconfigured } from '../failures.js';
 import { type HttpReply, type HttpRequest, type Transport, withDotsKept } from './transport.js';
 
 // A cached listing would be stale, and Chromium queues ranges of one URL behind its cache's lock.
@@ -43,7 +43,7 @@ async function sendAgainIfReachable(request: HttpRequest, failure: unknown): Pro
     return await send(request);
   } catch (cause) {
     const message = `${origin} answers, but the browser may not read it; check the bucket's name and region, and give it a CORS rule that allows GET from ${location.origin} with any header`;
-    throw new LitetapError('STORE_MISCONFIGURED', message, { cause });
+    throw misconfigured(message, cause);
   }
 }
 

@@ -2,8 +2,8 @@ import type { Agent, ClientRequest, IncomingMessage, RequestOptions } from 'node
 import type { ConnectionOptions } from 'node:tls';
 import { urlToHttpOptions } from 'node:url';
 import { ignore } from '../../base/async.js';
-import { abortError, LitetapError } from '../../base/errors.js';
-import { connectionFailure } from '../failures.js';
+import { abortError } from '../../base/errors.js';
+import { connectionFailure, misconfigured } from '../failures.js';
 import { readTlsFiles } from '../local-files.js';
 import type { StoreSettings } from '../settings.js';
 import { proxyFor } from './proxy.js';
@@ -86,9 +86,7 @@ async function tlsOptions(settings: TlsSettings): Promise<ConnectionOptions> {
       ...(settings.skipVerify && { rejectUnauthorized: false }),
     };
   } catch (cause) {
-    throw new LitetapError('STORE_MISCONFIGURED', 'clientCert and clientKey must be a pair of PEM files', {
-      cause,
-    });
+    throw misconfigured('clientCert and clientKey must be a pair of PEM files', cause);
   }
 }
 

@@ -1,5 +1,5 @@
-import { hasCode, messageOf } from '../../base/errors.js';
-import { fieldOf } from '../failures.js';
+import { hasCode } from '../../base/errors.js';
+import { fieldOf, isPlainServer } from '../failures.js';
 import type { Transport } from './transport.js';
 
 /**
@@ -17,7 +17,7 @@ export function preferringTls(transport: Transport): Transport {
         speaksTls = true;
         return reply;
       } catch (error) {
-        const isPlain = messageOf(error).includes('does not speak TLS');
+        const isPlain = isPlainServer(fieldOf(error, 'cause'));
         const isShut =
           hasCode(error, 'STORE_UNAVAILABLE') &&
           /^ECONN(REFUSED|RESET)$/.test(`${fieldOf(error.cause, 'code')}`);

@@ -3,8 +3,7 @@ import type { Agent, AgentOptions } from 'node:http';
 import type { ConnectionOptions } from 'node:tls';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
-import { LitetapError } from '../../base/errors.js';
-import { connectionFailure, proxyRefusal } from '../failures.js';
+import { connectionFailure, misconfigured, proxyRefusal } from '../failures.js';
 
 type Connect = Parameters<HttpsProxyAgent<string>['connect']>;
 
@@ -42,7 +41,7 @@ export function proxyAgent(proxy: URL, options: AgentOptions, tls?: ConnectionOp
   try {
     decodeURIComponent(proxy.username + proxy.password);
   } catch {
-    throw new LitetapError('STORE_MISCONFIGURED', `in the login of ${name}, write a percent sign as %25`);
+    throw misconfigured(`in the login of ${name}, write a percent sign as %25`);
   }
   return tls ? new Tunnelling(proxy, { ...options, ...tls }) : new Forwarding(proxy, options);
 }

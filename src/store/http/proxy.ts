@@ -1,7 +1,8 @@
 // Which proxy a request goes through, by the rules of Go's net/http, which Litestream follows.
+
 import { BlockList, isIP } from 'node:net';
-import { LitetapError } from '../../base/errors.js';
 import { environment } from '../../base/log.js';
+import { misconfigured } from '../failures.js';
 import { splitHost } from '../store-url.js';
 
 /** None for a request that goes straight to its server. */
@@ -19,8 +20,7 @@ export function proxyFor(target: URL): URL | undefined {
   const proxy = URL.canParse(address) ? new URL(address) : undefined;
   if (proxy && /^https?:$/.test(proxy.protocol)) return proxy;
   // The value may hold a password.
-  throw new LitetapError(
-    'STORE_MISCONFIGURED',
+  throw misconfigured(
     `${name} must look like http://host:port or https://host:port; to do without it, add ${host} to NO_PROXY`,
   );
 }

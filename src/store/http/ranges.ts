@@ -1,5 +1,5 @@
 import { hasCode, LitetapError } from '../../base/errors.js';
-import { fileChanged } from '../failures.js';
+import { fileChanged, misconfigured } from '../failures.js';
 import type { Probed, ReadOptions, StoreObject } from '../store.js';
 import type { HttpReply } from './transport.js';
 
@@ -81,7 +81,7 @@ function rangeProblem(
 ): LitetapError | undefined {
   if (/gzip|br|deflate|zstd/i.test(reply.header('content-encoding') ?? '')) {
     const message = `${url} sent ${key} compressed; turn off compression in the server or its proxy`;
-    return new LitetapError('STORE_MISCONFIGURED', message);
+    return misconfigured(message);
   }
   const declared = Number(reply.header('content-length') ?? length);
   if (reply.status !== 206) {
@@ -89,7 +89,7 @@ function rangeProblem(
       return declared === size ? undefined : fileChanged(url, key);
     }
     const message = `${url} ignored a range request for ${key} (HTTP ${reply.status}); check that the server, and any proxy before it, honours the Range header`;
-    return new LitetapError('STORE_MISCONFIGURED', message);
+    return misconfigured(message);
   }
   // A browser hides Content-Range unless the bucket exposes it.
   const contentRange = reply.header('content-range');

@@ -1,6 +1,8 @@
 // Finds which of a path's spellings holds the replica, and shows that one as the store.
+
 import { ignore } from '../../base/async.js';
-import { hasCode, LitetapError } from '../../base/errors.js';
+import { hasCode } from '../../base/errors.js';
+import { misconfigured } from '../failures.js';
 import type { ListOptions, Store, StoreObject } from '../store.js';
 import { pathQuery, type Spellings } from './spellings.js';
 
@@ -220,8 +222,7 @@ class Locator {
     const upgraded = await holding(near, ['000']);
     if (upgraded.length < 2) return { root: upgraded[0], hasOldFiles };
     const choices = upgraded.map((one) => pathQuery(one.slice(0, -1))).join(' or ');
-    throw new LitetapError(
-      'STORE_MISCONFIGURED',
+    throw misconfigured(
       `${this.#roots.url} holds only Litestream 0.3's files, and 0.5 has written to several spellings of that path; add ${choices} to the URL's query`,
     );
   }

@@ -3,9 +3,8 @@ import { join } from 'node:path';
 import { generateX25519Identity } from 'age-encryption';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { LATEST } from '../../../src/base/point.js';
-import { WorkFile } from '../../../src/formats/v03/work-file.js';
+import { LocalFile } from '../../../src/formats/local-file.js';
 import { verify } from '../../../src/service/index.js';
-import { ScratchFile } from '../../../src/verify/scratch-file.js';
 import { fixture } from '../../support/fixtures.mjs';
 import { MemoryStore } from '../../support/memory-store.js';
 import { failure, scalar } from '../../support/reader.js';
@@ -63,17 +62,14 @@ describe('a 0.3 replica', () => {
   });
 
   test('frees the disk when it is closed', async () => {
-    const created = vi.spyOn(WorkFile, 'unnamed');
+    const created = vi.spyOn(LocalFile, 'unnamed');
     onTestFinished(() => created.mockRestore());
     const { store, states } = oldFixture('plain');
     const db = await openOld(store);
     await db.at(new Date(states[0]?.time ?? 0));
-    const copied = vi.spyOn(ScratchFile, 'create');
     await verify(store, { logger: quietLogger() });
     await db.close();
-    expect(
-      [...created.mock.settledResults, ...copied.mock.settledResults].map(({ value }) => value.handle.fd),
-    ).toEqual([-1, -1, -1]);
+    expect(created.mock.settledResults.map(({ value }) => value.handle.fd)).toEqual([-1, -1, -1]);
   });
 
   test('is never silently stale: its lag grows whatever is done, and past maxLag only the past answers', async () => {

@@ -2,6 +2,7 @@
 
 import { lockPage } from '../../../sqlite/header.js';
 import { CHECKSUM_FLAG, formatChecksum } from '../checksum.js';
+import { storedPageCount } from '../header.js';
 import type { ListedFile } from '../listing.js';
 import type { ScannedFile } from './scan.js';
 
@@ -15,15 +16,15 @@ export function findBreak(files: readonly ScannedFile[]): Break | undefined {
   return pageSizeChange(files) ?? missingPage(files) ?? checksumMismatch(files);
 }
 
-function breakAt({ object }: ScannedFile, problem: string): Break {
-  return { file: object, message: `${object.key}: ${problem}` };
+function breakAt({ object }: ScannedFile, message: string): Break {
+  return { file: object, message };
 }
 
 function pageSizeChange(files: readonly ScannedFile[]): Break | undefined {
   for (const [position, file] of files.entries()) {
-    const { pageSize, commit } = file.header;
+    const { pageSize } = file.header;
     const before = files[position - 1]?.header.pageSize ?? pageSize;
-    const replacesAll = file.pages.length >= commit - Number(commit >= lockPage(pageSize));
+    const replacesAll = file.pages.length >= storedPageCount(file.header);
     if (pageSize !== before && !replacesAll)
       return breakAt(file, `its page size is ${pageSize}, but the database's is ${before}`);
   }

@@ -1,7 +1,9 @@
 // Looks for damage in a replica's LTX files.
-import { hasCode, LitetapError } from '../../../base/errors.js';
+
+import { ignoring, LitetapError } from '../../../base/errors.js';
 import type { Target } from '../../../base/point.js';
 import type { CheckedFiles, CheckedPart, CheckOptions, FileFault } from '../../format.js';
+import { DAMAGE } from '../errors.js';
 import type { Header } from '../header.js';
 import { identity, type ListedFile } from '../listing.js';
 import { plan } from '../plan.js';
@@ -88,11 +90,8 @@ async function filesWithin(
 ): Promise<readonly ListedFile[]> {
   if (target.kind === 'latest') return listing;
   // A point that the replica does not have is the caller's mistake. Damage is for the report.
-  const choose = () =>
-    planner.filesAt(listing, target).catch((error: unknown) => {
-      if (!hasCode(error, 'REPLICA_GAP', 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED')) throw error;
-      return [];
-    });
+  const choose = async () =>
+    (await planner.filesAt(listing, target).catch(ignoring('REPLICA_GAP', ...DAMAGE))) ?? [];
   if (target.kind === 'txid') {
     if (plan(listing, 0n, target.txid).reach !== target.txid) await choose();
     return listing.filter((file) => file.maxTxid <= target.txid);

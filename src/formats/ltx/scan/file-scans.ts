@@ -1,5 +1,5 @@
 import { mapConcurrently } from '../../../base/async.js';
-import { hasCode } from '../../../base/errors.js';
+import { hasCode, ignoring } from '../../../base/errors.js';
 import {
   type CheckOptions,
   type FileFault,
@@ -8,6 +8,7 @@ import {
   type Output,
   totalSize,
 } from '../../format.js';
+import { DAMAGE, FileError, VANISHED } from '../errors.js';
 import type { Header } from '../header.js';
 import { identity, type ListedFile } from '../listing.js';
 import { Assembly } from './assembly.js';
@@ -50,10 +51,8 @@ export class FileScans {
     return listing.filter((file) => !this.#damage.has(identity(file)));
   }
 
-  blame(file: ListedFile, message: string): void {
-    const prefix = `${file.key}: `;
-    const problem = message.startsWith(prefix) ? message.slice(prefix.length) : message;
-    this.#damage.set(identity(file), { kind: 'file', file: file.key, message: problem });
+  #blame(file: ListedFile, message: string): void {
+    this.#damage.set(identity(file), { kind: 'file', file: file.key, message });
     this.#sizes.set(identity(file), file);
   }
 
@@ -98,9 +97,7 @@ export class FileScans {
 
   /** As `read`, for files that no state at hand needs. One that has gone meanwhile was removed by retention. */
   async others(files: readonly ListedFile[], options: ScanOptions): Promise<void> {
-    await this.read(files, options).catch((error: unknown) => {
-      if (!hasCode(error, 'FILE_MISSING', 'FILE_CHANGED')) throw error;
-    });
+    await this.read(files, options).catch(ignoring(...VANISHED));
   }
 
   /** Undefined if it is damaged. */
@@ -118,7 +115,7 @@ export class FileScans {
 
   #fitTogether(files: readonly ScannedFile[]): boolean {
     const broken = findBreak(files);
-    if (broken) this.blame(broken.file, broken.message);
+    if (broken) this.#blame(broken.file, broken.message);
     return !broken;
   }
 
@@ -148,7 +145,7 @@ export class FileScans {
         onPages: (numbers, pages) => assembly.put(file.object, numbers, pages),
       }).catch((error: unknown) => {
         // The next plan must not start while these are still writing.
-        if (!hasCode(error, 'FILE_MISSING', 'FILE_CHANGED')) throw error;
+        if (!hasCode(error, ...VANISHED)) throw error;
         vanished = error;
       }),
     );
@@ -185,7 +182,7 @@ export class FileScans {
         if (scanned) this.#scanned.set(identity(file), scanned);
         this.#sizes.set(identity(file), file);
       } catch (error) {
-        if (!hasCode(error, 'FILE_MISSING', 'FILE_CHANGED')) throw error;
+        if (!hasCode(error, ...VANISHED)) throw error;
         vanished = error;
       }
     };
@@ -197,8 +194,8 @@ export class FileScans {
     try {
       return await read();
     } catch (error) {
-      if (!hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED')) throw error;
-      this.blame(file, error.message);
+      if (!hasCode(error, ...DAMAGE)) throw error;
+      this.#blame(file, error instanceof FileError ? error.problem : error.message);
       return undefined;
     }
   }

@@ -1,4 +1,3 @@
-import { hasCode } from '../../../base/errors.js';
 import type { Target } from '../../../base/point.js';
 import type {
   Change,
@@ -12,6 +11,7 @@ import type {
 } from '../../format.js';
 import { ltxClaim } from '../claim.js';
 import { corrupt } from '../errors.js';
+import { stateOf } from '../header.js';
 import { type ListedFile, Lister } from '../listing.js';
 import { plan } from '../plan.js';
 import { stepsOf } from '../steps.js';
@@ -43,7 +43,7 @@ export class LtxFormat implements ReplicaFormat {
       ...ltxClaim(files, (file) => planner.header(file)),
       format: '0.5',
       ltxFiles: files,
-      describe: (wanted) => describeFiles(planner, files, wanted.files),
+      describe: (wanted) => describeFiles(scans, files, wanted.files),
       lastChange: () => this.#lastChange(files),
       pointsBefore: ({ txid = 0n }) =>
         stepsOf(scans.intact(files))
@@ -68,14 +68,10 @@ export class LtxFormat implements ReplicaFormat {
   async #lastChange(files: readonly ListedFile[]): Promise<Change | undefined> {
     const newest = stepsOf(this.#scans.intact(files)).at(-1);
     if (!newest) return undefined;
-    try {
-      const { time } = await this.#planner.header(newest);
-      return { file: newest.key, time, uploaded: newest.modified };
-    } catch (error) {
-      if (!hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED')) throw error;
-      this.#scans.blame(newest, error.message);
-      return this.#lastChange(files);
-    }
+    const header = await this.#scans.header(newest);
+    return header
+      ? { file: newest.key, time: header.time, uploaded: newest.modified }
+      : this.#lastChange(files);
   }
 
   /** Levels overlap, so other files may lead to the very state that a damaged one does. */
@@ -88,13 +84,7 @@ export class LtxFormat implements ReplicaFormat {
     const scans = this.#scans;
     for (let files = await this.#planner.filesAt(listing, target); ; ) {
       const header = await scans.assemble(files, { output, onBytes });
-      if (header)
-        return {
-          txid: header.maxTxid,
-          time: header.time,
-          pageSize: header.pageSize,
-          pageCount: header.commit,
-        };
+      if (header) return stateOf(header);
       const [fault] = scans.faultsIn(files);
       const problem = `${fault?.file}: ${fault?.message}`;
       const [intact, { maxTxid: txid }] = [scans.intact(listing), files.at(-1) as ListedFile];

@@ -1,7 +1,7 @@
 // Which files a check of only a part of a replica reads.
 import { LitetapError } from '../../../base/errors.js';
 import { formatTxid } from '../../../base/txid.js';
-import { type CheckedPart, type OnBytes, type Part, totalSize } from '../../format.js';
+import { type CheckedPart, type OnBytes, type Part, totalSize, unionOf } from '../../format.js';
 import type { Header } from '../header.js';
 import { identity, type ListedFile } from '../listing.js';
 import { newestTxid, plan } from '../plan.js';
@@ -57,13 +57,10 @@ export async function checkPart(
   const header = await scans.header(last);
   if (!header || scans.faultsIn(files).length > 0) return undefined;
 
-  const isChanged = new Uint8Array(header.commit + 1);
-  for (const file of changes) for (const page of scans.pagesOf(file)) isChanged[page] = 1;
-  const changed = new Uint32Array(isChanged.reduce((sum, flag) => sum + flag, 0));
-  let count = 0;
-  isChanged.forEach((flag, page) => {
-    if (flag) changed[count++] = page;
-  });
+  const changed = unionOf(
+    header.commit,
+    changes.map((file) => scans.pagesOf(file)),
+  );
   return { header, part: { plan: needed, changed, isWhole: (file) => scans.isRead(file) } };
 }
 

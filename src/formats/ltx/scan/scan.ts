@@ -1,14 +1,11 @@
 // Reads LTX files from end to end, which is the only way to check their checksums.
 import { ignore, mapConcurrently } from '../../../base/async.js';
-import { LitetapError } from '../../../base/errors.js';
-import { MAX_INDEX_BYTES } from '../../../base/limits.js';
-import { formatTxid } from '../../../base/txid.js';
 import type { ReliableStore } from '../../../store/reliable-store.js';
 import { Checksum, formatChecksum } from '../checksum.js';
-import { corrupt, inFile } from '../errors.js';
-import { END_MARKER_SIZE, FOOTER_SIZE, type Footer, parseFooter } from '../footer.js';
+import { FileError, inFile } from '../errors.js';
+import { checkIndexLength, END_MARKER_SIZE, FOOTER_SIZE, type Footer, parseFooter } from '../footer.js';
 import { decodeFrame } from '../frame.js';
-import { HEADER_SIZE, type Header, parseHeader } from '../header.js';
+import { HEADER_SIZE, type Header, parseHeaderOf } from '../header.js';
 import type { ListedFile } from '../listing.js';
 import { type PageIndex, parsePageIndex, type Span } from '../page-index.js';
 
@@ -100,7 +97,11 @@ export async function scanFile(source: ByteSource, object: ListedFile, scan: Sca
   scan.onBytes?.(head.length + tail.length);
   if (found !== footer.fileChecksum) {
     const [stated, computed] = [footer.fileChecksum, found].map(formatChecksum);
-    throw corrupt(`${key}: it fails its checksum (it states ${stated}, and its content gives ${computed})`);
+    throw new FileError(
+      'REPLICA_CORRUPT',
+      key,
+      `it fails its checksum (it states ${stated}, and its content gives ${computed})`,
+    );
   }
   return { ...scanned, pageChecksums };
 }
@@ -164,18 +165,13 @@ async function readStructure(object: ListedFile, read: Read) {
     read(0, Math.min(HEADER_SIZE, size)),
     readEnd(Math.min(TAIL_BYTES, size)),
   ]);
-  const header = inFile(key, () => parseHeader(head));
-  if (header.minTxid !== object.minTxid || header.maxTxid !== object.maxTxid) {
-    const [min, max] = [header.minTxid, header.maxTxid].map(formatTxid);
-    throw corrupt(`${key}: its header says that it holds TXIDs ${min} to ${max}`);
-  }
+  const header = parseHeaderOf(object, head);
   const footer = inFile(key, () => parseFooter(end, size, header));
-  if (footer.indexLength > MAX_INDEX_BYTES) {
-    throw new LitetapError('LIMIT_EXCEEDED', `${key}: its page index is over ${MAX_INDEX_BYTES} bytes`);
-  }
+  inFile(key, () => checkIndexLength(footer));
   const tailLength = END_MARKER_SIZE + footer.indexLength + FOOTER_SIZE;
   const tail = tailLength <= end.length ? end.subarray(-tailLength) : await readEnd(tailLength);
-  if (tail.subarray(0, END_MARKER_SIZE).some(Boolean)) throw corrupt(`${key}: its frames have no end marker`);
+  if (tail.subarray(0, END_MARKER_SIZE).some(Boolean))
+    throw new FileError('REPLICA_CORRUPT', key, 'its frames have no end marker');
   const index = inFile(key, () =>
     parsePageIndex(tail.subarray(END_MARKER_SIZE, -FOOTER_SIZE), header, footer),
   );

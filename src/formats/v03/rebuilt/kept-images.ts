@@ -1,17 +1,24 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
+import { mkdir, open, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { ignore } from '../../../base/async.js';
+import { LocalFile, locally } from '../../local-file.js';
 import { FOOTER_SIZE, parseFooter } from '../../ltx/footer.js';
 import { HEADER_SIZE, parseHeader } from '../../ltx/header.js';
-import { onDisk, PARTIAL_SUFFIX, WorkFile } from '../work-file.js';
-import type { Image } from './ltx-image.js';
+import type { LocalSnapshot } from '../../ltx/plain-snapshot.js';
 
 /** Changes when what is kept for a plan does. */
 const FOLDER = 'rebuilt-v1';
 const IMAGE_NAME = /^[0-9a-f]{64}\.ltx$/;
+const PARTIAL_SUFFIX = '.partial';
+const COPY_SIZE = 2 << 20;
 /** A partial file that nobody has written to for this long was left by a process that died. */
 const ABANDONED_AFTER = 3_600_000;
+
+/** A point as an LTX snapshot, and the open file that it is read from. */
+export interface Image extends LocalSnapshot {
+  readonly file: LocalFile;
+}
 
 /** Rebuilt points that outlive the process, which several processes may share. */
 export class KeptImages {
@@ -24,41 +31,38 @@ export class KeptImages {
   }
 
   async prepare(): Promise<void> {
-    await onDisk(this.folder, () => mkdir(this.folder, { recursive: true, mode: 0o700 }));
+    await locally(this.folder, () => mkdir(this.folder, { recursive: true, mode: 0o700 }));
   }
 
   async find(id: string): Promise<Image | undefined> {
     const handle = await open(this.#pathOf(id), 'r').catch(ignore);
     if (!handle) return undefined;
     try {
-      const file = new WorkFile(this.folder, handle);
+      const file = new LocalFile(handle, this.folder, this.#pathOf(id));
       const { size } = await handle.stat();
-      const header = parseHeader(await file.read(new Uint8Array(HEADER_SIZE), 0));
-      parseFooter(await file.read(new Uint8Array(FOOTER_SIZE), size - FOOTER_SIZE), size, header);
+      const header = parseHeader(await file.read(0, HEADER_SIZE));
+      parseFooter(await file.read(size - FOOTER_SIZE, FOOTER_SIZE), size, header);
       await handle.utimes(new Date(), new Date()).catch(ignore);
-      return { file, size, txid: header.maxTxid };
+      return { file, size, txid: header.maxTxid, read: file.read.bind(file) };
     } catch {
       await handle.close();
       return undefined;
     }
   }
 
-  /** Keeps what `build` writes, in place of the points used longest ago. It gets its name once it is whole. */
-  async add(id: string, build: (file: WorkFile) => Promise<Image>): Promise<Image> {
+  /** Keeps a copy, in place of the points used longest ago. It gets its name once it is whole. */
+  async add(id: string, { size, read }: LocalSnapshot, signal?: AbortSignal): Promise<void> {
+    if (size > this.#limit) return;
     const partial = join(this.folder, `${randomUUID()}${PARTIAL_SUFFIX}`);
-    const file = await WorkFile.create(this.folder, partial);
+    async function* pieces() {
+      for (let at = 0; at < size; at += COPY_SIZE) yield read(at, Math.min(COPY_SIZE, size - at));
+    }
     try {
-      const image = await build(file);
-      if (image.size > this.#limit) return image;
-      await this.#makeRoom(image.size);
-      await onDisk(this.folder, () => file.handle.datasync());
-      // If someone has emptied the folder meanwhile, the open file still serves this process.
-      await rename(partial, this.#pathOf(id)).catch(ignore);
-      return image;
-    } catch (error) {
-      await file.close();
-      throw error;
-    } finally {
+      await this.#makeRoom(size);
+      await writeFile(partial, pieces(), { mode: 0o600, flush: true, signal });
+      await rename(partial, this.#pathOf(id));
+    } catch {
+      // The point itself is at hand. Without room for the copy, the next run rebuilds it.
       await rm(partial, { force: true }).catch(ignore);
     }
   }

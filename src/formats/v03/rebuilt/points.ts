@@ -7,12 +7,13 @@ import { formatTime } from '../../../base/point.js';
 import { Serial } from '../../../base/serial.js';
 import type { Store } from '../../../store/store.js';
 import { totalSize } from '../../format.js';
+import { LocalFile } from '../../local-file.js';
 import { identity } from '../../ltx/listing.js';
-import { snapshotStore } from '../../ltx/plain-snapshot.js';
+import { plainSnapshot, snapshotStore } from '../../ltx/plain-snapshot.js';
 import type { Access } from '../contents.js';
 import type { Plan } from '../plan.js';
-import type { KeptImages } from './kept-images.js';
-import { type Image, writeImage, writeUnnamedImage } from './ltx-image.js';
+import { restorePlan } from '../replay.js';
+import type { Image, KeptImages } from './kept-images.js';
 
 /** Enough for the latest point and the two sides of a comparison, whatever their size. */
 const ALWAYS_OPEN = 3;
@@ -43,9 +44,8 @@ export class RebuiltPoints {
     const make = () => this.#make(plan, id);
     const makeAgain = () => make().catch((error: unknown) => Promise.reject(expired(plan, error)));
     const { txid, size } = await this.#use(id, make, (image) => image);
-    return snapshotStore(url, txid, size, id, (offset, length) =>
-      this.#use(id, makeAgain, ({ file }) => file.read(new Uint8Array(length), offset)),
-    );
+    const read: Image['read'] = (...range) => this.#use(id, makeAgain, (image) => image.read(...range));
+    return snapshotStore(url, { txid, size, read }, id);
   }
 
   close(): Promise<void> {
@@ -66,9 +66,17 @@ export class RebuiltPoints {
     const point = `${formatTime(plan.time)} (generation ${plan.generation.name})`;
     this.#log[this.#hasSaidSo ? 'info' : 'notice'](rebuildingNotice(access.store.url, point, folder));
     this.#hasSaidSo = true;
-    return keeper
-      ? keeper.add(id, (file) => writeImage(access, plan, file))
-      : writeUnnamedImage(access, plan, folder);
+    const advice = 'TMPDIR or the cache folder chooses another place';
+    const file = await LocalFile.unnamed(folder, `a whole Litestream 0.3 database in ${folder} (${advice})`);
+    try {
+      const state = { ...(await restorePlan(access, plan, file)), time: plan.time };
+      const image = { ...plainSnapshot(state, file.read.bind(file)), file };
+      await keeper?.add(id, image, access.signal);
+      return image;
+    } catch (error) {
+      await file.close();
+      throw error;
+    }
   }
 
   /** `work` must start what it does with the file before it first waits: closing then waits for it. */

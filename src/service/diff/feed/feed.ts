@@ -88,7 +88,7 @@ async function start(open: OpenReplica, from: Point): Promise<{ stepper: Stepper
   if (target.kind === 'latest' || (target.kind === 'txid' && target.txid === head.txid))
     return { stepper, view: head };
   const view = await replica.viewAt(target);
-  if (view.history.restarts < 0)
+  if (view.history.restarts === undefined)
     throw new LitetapError(
       'POINT_UNAVAILABLE',
       'a feed cannot start from before the replica restarted, or was upgraded from Litestream 0.3',

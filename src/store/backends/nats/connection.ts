@@ -8,8 +8,8 @@ import {
   nkeyAuthenticator,
 } from '@nats-io/transport-node';
 import { ignore } from '../../../base/async.js';
-import { LitetapError } from '../../../base/errors.js';
 import type { Connect } from '../../connection/shared-connection.js';
+import { misconfigured } from '../../failures.js';
 import { readSettingFile, readTlsFiles } from '../../local-files.js';
 import type { StoreSettings } from '../../settings.js';
 import type { StoreUrl } from '../../store-url.js';
@@ -62,8 +62,7 @@ async function keyAuthenticator({
   if (creds)
     return checked('creds', credsAuthenticator(bytes(await readSettingFile('NATS credentials file', creds))));
   if (seed) return checked('seed', nkeyAuthenticator(bytes(seed.trim())));
-  if (nkey || jwt)
-    throw new LitetapError('STORE_MISCONFIGURED', 'nkey and jwt need the seed that goes with them');
+  if (nkey || jwt) throw misconfigured('nkey and jwt need the seed that goes with them');
   return undefined;
 }
 
@@ -72,6 +71,6 @@ function checked(setting: string, authenticator: Authenticator): Authenticator {
     authenticator('trial');
     return authenticator;
   } catch {
-    throw new LitetapError('STORE_MISCONFIGURED', `${setting} does not hold valid NATS credentials`);
+    throw misconfigured(`${setting} does not hold valid NATS credentials`);
   }
 }

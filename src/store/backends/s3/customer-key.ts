@@ -1,4 +1,4 @@
-import { LitetapError } from '../../../base/errors.js';
+import { misconfigured } from '../../failures.js';
 import { isLocal } from '../../http/endpoint.js';
 import type { StoreSettings } from '../../settings.js';
 import { base64QueryValue, type StoreUrl } from '../../store-url.js';
@@ -52,8 +52,4 @@ function md5(key: string): string {
   for (const [index, value] of [a, b, c, d].entries())
     block.setUint32(4 * index, value + (start[index] ?? 0), true);
   return btoa(String.fromCharCode(...new Uint8Array(block.buffer, 0, 16)));
-}
-
-function misconfigured(message: string): LitetapError {
-  return new LitetapError('STORE_MISCONFIGURED', message);
 }

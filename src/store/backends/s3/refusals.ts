@@ -1,5 +1,5 @@
 import { LitetapError } from '../../../base/errors.js';
-import { httpFailure, noBucket } from '../../failures.js';
+import { httpFailure, misconfigured, noBucket } from '../../failures.js';
 import { type HttpReply, readText } from '../../http/transport.js';
 import { isRegion } from './target.js';
 import { textOf } from './xml.js';
@@ -83,10 +83,7 @@ export function explainRefusal(
     const advice = refusal.region
       ? `set the region to ${refusal.region}`
       : 'check the region and the access key';
-    return new LitetapError(
-      'STORE_MISCONFIGURED',
-      `${url} refused a request for region ${region} (${name || status}); ${advice}`,
-    );
+    return misconfigured(`${url} refused a request for region ${region} (${name || status}); ${advice}`);
   }
   if (hasStaleKeys(refusal)) {
     return new LitetapError(
@@ -112,7 +109,7 @@ export function explainRefusal(
     return new LitetapError('STORE_UNAVAILABLE', `${url} failed (HTTP ${status} ${name})`);
   if (key !== undefined && status === 400 && /^Invalid(Request|Argument)$/.test(name)) {
     const message = `cannot read ${key} in ${url} (HTTP 400 ${name}); if it is encrypted with your own key, check sseCustomerKey`;
-    return new LitetapError('STORE_MISCONFIGURED', message);
+    return misconfigured(message);
   }
   const credentialsHint = signed
     ? (HINTS.get(name) ??

@@ -1,12 +1,13 @@
 import { untilAborted } from '../../../base/async.js';
 import type { LitetapError } from '../../../base/errors.js';
 import { escapePath, type HttpReply, readText, sortedQuery, type Transport } from '../../http/transport.js';
+import type { ListCall, ListingPage } from '../../keys/bucket-keys.js';
 import { KeyRing, type KeySource } from './credentials/keys.js';
 import { explainRefusal, hasStaleKeys, isWrongRegion, readRefusal, type S3Refusal } from './refusals.js';
-import type { GetCall, ListCall, S3Calls } from './s3-store.js';
+import type { GetCall, S3Calls } from './s3-store.js';
 import { type Hashes, Signer } from './signer.js';
 import { type BucketAddress, bucketAddress, DEFAULT_REGION, type S3Target } from './target.js';
-import { type ListingPage, parseListing } from './xml.js';
+import { parseListing } from './xml.js';
 
 /** What differs between Node and a browser. */
 export interface S3Platform {

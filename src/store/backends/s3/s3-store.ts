@@ -1,21 +1,12 @@
-import { hasCode, LitetapError } from '../../../base/errors.js';
+import { hasCode, ignoring } from '../../../base/errors.js';
 import { fileMissing } from '../../failures.js';
 import { hasEtag, probeOver, rangeBody, rangeHeader } from '../../http/ranges.js';
 import type { HttpReply } from '../../http/transport.js';
-import { foldersInside, objectsInside } from '../../keys/bucket-keys.js';
+import { bucketListing, type ListCall, type ListingPage } from '../../keys/bucket-keys.js';
 import { locatingStore, type Root } from '../../keys/locating-store.js';
 import { s3Spellings } from '../../keys/spellings.js';
 import type { ReadOptions, Store, StoreObject } from '../../store.js';
 import { displayUrl, type StoreUrl } from '../../store-url.js';
-import type { ListingPage } from './xml.js';
-
-export interface ListCall {
-  readonly prefix: string;
-  readonly startAfter?: string;
-  readonly delimiter?: string;
-  readonly token?: string;
-  readonly signal?: AbortSignal;
-}
 
 export interface GetCall {
   /** The bucket's key is `root` and then `key`. Messages show only `key`. */
@@ -40,40 +31,18 @@ export function s3Store(location: StoreUrl, calls: S3Calls): Store {
   /** Whether the server's If-Match works. Unknown until it has passed a request, or refused a good one. */
   let ifMatchWorks: boolean | undefined;
 
-  async function* pages(
-    root: string,
-    inner: string,
-    call: Omit<ListCall, 'prefix'>,
-  ): AsyncGenerator<ListingPage> {
-    // No replica has such keys inside its root, and some servers refuse the question.
-    if (/(^|\/)\//.test(inner)) return;
-    const tokens = new Set<string | undefined>();
-    let token: string | undefined;
-    do {
-      tokens.add(token);
-      const page = await calls.list({ ...call, prefix: root + inner, token });
-      yield page;
-      token = page.next;
-      if (token && tokens.has(token)) {
-        throw new LitetapError(
-          'STORE_MISCONFIGURED',
-          `the listing of ${url} goes round in a circle; check any cache before it`,
-        );
-      }
-    } while (token);
-  }
+  const listing = (root: string) => bucketListing(url, root, (call) => calls.list(call));
 
   /** The object as it is listed now: null if it is not, and undefined if listing is not allowed. */
   async function relisted(root: string, key: string, signal?: AbortSignal) {
     try {
-      for await (const { objects } of pages(root, key, { signal })) {
-        const found = objects.find((object) => object.key === root + key);
+      for await (const objects of listing(root).list(key, { signal })) {
+        const found = objects.find((object) => object.key === key);
         if (found) return found;
       }
       return null;
     } catch (error) {
-      if (hasCode(error, 'STORE_DENIED')) return undefined;
-      throw error;
+      return ignoring('STORE_DENIED')(error);
     }
   }
 
@@ -97,9 +66,9 @@ export function s3Store(location: StoreUrl, calls: S3Calls): Store {
     } catch (error) {
       const isDoubtful = ifMatch && !ifMatchWorks && hasCode(error, 'FILE_CHANGED');
       if (!isDoubtful && !hasCode(error, 'STORE_DENIED')) throw error;
-      const now = await relisted(root, key, call.signal).catch((failure: unknown) => {
-        if (!hasCode(failure, 'FILE_CHANGED', 'STORE_MISCONFIGURED')) throw failure;
-      });
+      const now = await relisted(root, key, call.signal).catch(
+        ignoring('FILE_CHANGED', 'STORE_MISCONFIGURED'),
+      );
       // A reader that may list only a prefix can be told that a deleted file is forbidden.
       if (now === null) throw fileMissing(url, key);
       if (!isDoubtful || now?.version !== version) throw error;
@@ -110,22 +79,7 @@ export function s3Store(location: StoreUrl, calls: S3Calls): Store {
   }
 
   const at = (root: string): Root => ({
-    async *list(prefix, { startAfter, signal } = {}) {
-      for await (const { objects } of pages(root, prefix, {
-        startAfter: startAfter && root + startAfter,
-        signal,
-      }))
-        yield objectsInside(root, objects);
-    },
-
-    async folders(prefix, { signal, onProgress } = {}) {
-      const names: string[] = [];
-      for await (const { prefixes } of pages(root, prefix, { delimiter: '/', signal })) {
-        onProgress?.();
-        names.push(...foldersInside(root + prefix, prefixes));
-      }
-      return names;
-    },
+    ...listing(root),
 
     probe(key, { length, signal }) {
       const range = rangeHeader({ offset: 0, length });

@@ -1,8 +1,9 @@
 // S3's calls, sent through an `S3Client` that the caller has set up.
+
 import { Readable } from 'node:stream';
 import { GetObjectCommand, ListObjectsV2Command, type S3Client } from '@aws-sdk/client-s3';
-import { LitetapError, messageOf, throwIfAborted } from '../../../base/errors.js';
-import { connectionFailure, fieldOf } from '../../failures.js';
+import { invalid, LitetapError, messageOf, throwIfAborted } from '../../../base/errors.js';
+import { connectionFailure, fieldOf, misconfigured, notListing } from '../../failures.js';
 import { versionOf } from '../../http/ranges.js';
 import { streamReply } from '../../http/stream-reply.js';
 import type { S3ClientLike } from '../../settings.js';
@@ -10,6 +11,7 @@ import { displayUrl, type StoreUrl } from '../../store-url.js';
 import { explainRefusal, refusalOf } from './refusals.js';
 import type { S3Calls } from './s3-store.js';
 import { bucketOf } from './target.js';
+import { cannotPage } from './xml.js';
 
 const SSE = 'x-amz-server-side-encryption-customer';
 
@@ -20,7 +22,7 @@ export function callsThrough(
   customerKey: Readonly<Record<string, string>>,
 ): S3Calls {
   if (typeof given.send !== 'function')
-    throw new LitetapError('INVALID_ARGUMENT', 'store.client must be an S3Client from @aws-sdk/client-s3');
+    throw invalid('store.client must be an S3Client from @aws-sdk/client-s3');
   const client = given as S3Client;
   const url = displayUrl(location);
   const Bucket = bucketOf(location);
@@ -45,10 +47,7 @@ export function callsThrough(
     if (/ProviderError/.test(String(fieldOf(error, 'name'))))
       throw new LitetapError('STORE_DENIED', `the S3 client has no credentials: ${messageOf(error)}`);
     if (/Region is missing/.test(messageOf(error)) || fieldOf(error, 'name') === 'EndpointError')
-      throw new LitetapError(
-        'STORE_MISCONFIGURED',
-        `the S3 client cannot address ${url}: ${messageOf(error)}`,
-      );
+      throw misconfigured(`the S3 client cannot address ${url}: ${messageOf(error)}`);
     throw connectionFailure(origin, error);
   };
 
@@ -65,15 +64,8 @@ export function callsThrough(
         .send(command, { abortSignal: signal })
         .catch((error) => failure(error, signal));
       if (page.Name === undefined && page.IsTruncated === undefined && !page.Contents)
-        throw new LitetapError(
-          'STORE_MISCONFIGURED',
-          `${url} answered, but not with an S3 listing; check the client's endpoint`,
-        );
-      if (page.IsTruncated && !page.NextContinuationToken)
-        throw new LitetapError(
-          'STORE_MISCONFIGURED',
-          `${url} cannot page its listings; the server must support ListObjectsV2`,
-        );
+        throw notListing(url, 'an S3');
+      if (page.IsTruncated && !page.NextContinuationToken) throw cannotPage(url);
       const objects = (page.Contents ?? []).map(({ Key: key, Size: size, ETag, LastModified }) => {
         if (!key || size === undefined) throw new Error('the listing has an entry with no key or size');
         const modified = LastModified?.getTime();

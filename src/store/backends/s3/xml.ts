@@ -1,14 +1,7 @@
 import { LitetapError } from '../../../base/errors.js';
+import { misconfigured, notListing } from '../../failures.js';
 import { versionOf } from '../../http/ranges.js';
-import type { StoreObject } from '../../store.js';
-
-export interface ListingPage {
-  /** With the bucket's whole keys. */
-  readonly objects: StoreObject[];
-  readonly prefixes: string[];
-  /** Leads to the next page, if there is one. */
-  readonly next?: string;
-}
+import type { ListingPage } from '../../keys/bucket-keys.js';
 
 const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 
@@ -18,10 +11,7 @@ export function parseListing(xml: string, url: string): ListingPage {
     new LitetapError('STORE_UNAVAILABLE', `the listing of ${url} ${problem}`);
   if (!xml.includes('</ListBucketResult>')) {
     if (xml.length === 0 || /<ListBucketResult|<Error>/.test(xml)) throw malformed('was cut short');
-    throw new LitetapError(
-      'STORE_MISCONFIGURED',
-      `${url} answered, but not with an S3 listing; check the endpoint and its port`,
-    );
+    throw notListing(url, 'an S3');
   }
   const objects = elements(xml, 'Contents').map((entry) => {
     const key = textOf(entry, 'Key');
@@ -36,10 +26,11 @@ export function parseListing(xml: string, url: string): ListingPage {
   if (textOf(xml, 'IsTruncated')?.trim().toLowerCase() !== 'true') return { objects, prefixes };
   const next = textOf(xml, 'NextContinuationToken');
   if (next) return { objects, prefixes, next };
-  throw new LitetapError(
-    'STORE_MISCONFIGURED',
-    `${url} cannot page its listings; the server must support ListObjectsV2`,
-  );
+  throw cannotPage(url);
+}
+
+export function cannotPage(url: string): LitetapError {
+  return misconfigured(`${url} cannot page its listings; the server must support ListObjectsV2`);
 }
 
 /** The text of the first element of that name. */

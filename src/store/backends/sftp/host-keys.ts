@@ -1,5 +1,5 @@
 import { createHash, createHmac } from 'node:crypto';
-import { LitetapError } from '../../../base/errors.js';
+import { misconfigured } from '../../failures.js';
 
 /** The keys that a server may show. */
 export interface TrustedKeys {
@@ -23,7 +23,7 @@ export function parseHostKey(text: string): TrustedKeys {
   const key = publicKeyIn(text);
   if (key) return { fingerprints: [key.fingerprint], types: [key.type] };
   const message = 'hostKey must be a public key (ssh-ed25519 AAAA…) or a fingerprint (SHA256:…)';
-  throw new LitetapError('STORE_MISCONFIGURED', message);
+  throw misconfigured(message);
 }
 
 /** The keys that the text of a `known_hosts` file has for a server, less those that it revokes. */

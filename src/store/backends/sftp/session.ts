@@ -3,7 +3,7 @@ import ssh2, { type ConnectConfig, type ServerHostKeyAlgorithm, type SFTPWrapper
 import { LitetapError } from '../../../base/errors.js';
 import { environment } from '../../../base/log.js';
 import type { Connect } from '../../connection/shared-connection.js';
-import { connectionFailure, fieldOf } from '../../failures.js';
+import { connectionFailure, fieldOf, misconfigured } from '../../failures.js';
 import { expandHome, readSettingFile } from '../../local-files.js';
 import type { StoreSettings } from '../../settings.js';
 import { invalidUrl, queryValue, type StoreUrl, splitHost } from '../../store-url.js';
@@ -88,7 +88,7 @@ async function login(url: StoreUrl, settings: StoreSettings): Promise<ConnectCon
   const parsed = ssh2.utils.parseKey(privateKey, password);
   if (parsed instanceof Error || !parsed.isPrivateKey()) {
     const message = `${keyPath} is not a private SSH key, or needs its passphrase as the password`;
-    throw new LitetapError('STORE_MISCONFIGURED', message);
+    throw misconfigured(message);
   }
   // A passphrase must not be offered to the server.
   const encrypted = ssh2.utils.parseKey(privateKey) instanceof Error;
@@ -114,7 +114,7 @@ function untrusted(host: string, fingerprint: string, { fingerprints }: TrustedK
     fingerprints.length > 0
       ? `the host key of ${host} is ${fingerprint}, not the one expected; find out why before you change hostKey or known_hosts`
       : `the host key of ${host} is not known; if ${fingerprint} is right, give it as hostKey (host-key in litestream.yml, ?host-key= in the URL) or add the host to ~/.ssh/known_hosts`;
-  return new LitetapError('STORE_MISCONFIGURED', message);
+  return misconfigured(message);
 }
 
 function sortFailure(cause: Error, host: string, { username }: ConnectConfig): LitetapError {

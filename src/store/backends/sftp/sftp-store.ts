@@ -1,9 +1,9 @@
 import type { Attributes, FileEntryWithStats, Stats } from 'ssh2';
 import { ignore } from '../../../base/async.js';
-import { LitetapError, throwIfAborted } from '../../../base/errors.js';
+import { throwIfAborted } from '../../../base/errors.js';
 import { Pace } from '../../connection/pace.js';
 import { SharedConnection } from '../../connection/shared-connection.js';
-import { fieldOf, fileChanged, fileMissing } from '../../failures.js';
+import { fieldOf, fileChanged, fileMissing, unreadable } from '../../failures.js';
 import {
   type FolderContents,
   listFolders,
@@ -34,10 +34,7 @@ export async function createSftpStore(location: string, settings: StoreSettings)
   const failure = (cause: unknown, key: string): unknown => {
     const status = fieldOf(cause, 'code');
     if (status === STATUS.missing) return fileMissing(url, key, cause);
-    if (status !== STATUS.denied) return cause;
-    return new LitetapError('STORE_DENIED', `no permission to read ${url}/${key}; check its owner and mode`, {
-      cause,
-    });
+    return status === STATUS.denied ? unreadable(`${url}/${key}`, cause) : cause;
   };
 
   const folderReader = (root: string): ReadFolder =>

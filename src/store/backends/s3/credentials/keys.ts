@@ -1,4 +1,5 @@
 import { LitetapError, messageOf } from '../../../../base/errors.js';
+import { misconfigured } from '../../../failures.js';
 import type { S3Credentials, StoreSettings } from '../../../settings.js';
 
 /** Gives nothing when requests are to go unsigned. */
@@ -14,7 +15,7 @@ export function keysFromSettings(settings: StoreSettings): KeySource | undefined
   if (credentials) return credentials;
   if (accessKeyId && secretAccessKey) return async () => ({ accessKeyId, secretAccessKey, sessionToken });
   if (!accessKeyId && !secretAccessKey) return undefined;
-  throw new LitetapError('STORE_MISCONFIGURED', 'accessKeyId and secretAccessKey must be given together');
+  throw misconfigured('accessKeyId and secretAccessKey must be given together');
 }
 
 /** Holds keys until shortly before they expire. Requests that need new ones share a single call for them. */
@@ -79,10 +80,7 @@ function tidy(given: S3Credentials): S3Credentials {
     given.sessionToken,
   ].map((text) => (typeof text === 'string' ? text.trim() : undefined));
   if (!accessKeyId || !secretAccessKey || /[^ -~]/.test(accessKeyId + (sessionToken ?? ''))) {
-    throw new LitetapError(
-      'STORE_MISCONFIGURED',
-      'S3 credentials need an accessKeyId and a secretAccessKey, in plain ASCII',
-    );
+    throw misconfigured('S3 credentials need an accessKeyId and a secretAccessKey, in plain ASCII');
   }
   return { accessKeyId, secretAccessKey, sessionToken, expiration: given.expiration };
 }

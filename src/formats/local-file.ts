@@ -1,10 +1,12 @@
-import type { FileHandle } from 'node:fs/promises';
-import { ignore } from '../../base/async.js';
-import { LitetapError, messageOf } from '../../base/errors.js';
-import type { Output } from '../../formats/format.js';
+import { randomUUID } from 'node:crypto';
+import { type FileHandle, open, unlink } from 'node:fs/promises';
+import { join } from 'node:path';
+import { ignore } from '../base/async.js';
+import { LitetapError, messageOf } from '../base/errors.js';
+import type { Output } from './format.js';
 
 /** A local file that a format fills with a database. */
-export abstract class LocalFile implements Output {
+export class LocalFile implements Output {
   record: object | undefined;
   #queue: Promise<unknown> = Promise.resolve();
 
@@ -14,6 +16,33 @@ export abstract class LocalFile implements Output {
     /** For messages. */
     readonly name: string,
   ) {}
+
+  /** Without a name it is gone when it is closed, and however the process ends. Only its owner can read it. */
+  static unnamed<File>(
+    this: new (
+      ...args: [FileHandle, string, string]
+    ) => File,
+    folder: string,
+    name: string,
+  ): Promise<File> {
+    return locally(name, async () => {
+      const path = join(folder, `litetap-${randomUUID()}`);
+      const handle = await open(path, 'wx+', 0o600);
+      await unlink(path);
+      return new this(handle, folder, name);
+    });
+  }
+
+  async read(offset: number, length: number): Promise<Uint8Array> {
+    const bytes = new Uint8Array(length);
+    await locally(this.name, () => this.handle.read(bytes, 0, length, offset));
+    return bytes;
+  }
+
+  /** Waits for the reads and writes in flight. */
+  close(): Promise<void> {
+    return this.handle.close();
+  }
 
   async reserve(_size: number): Promise<void> {}
 
