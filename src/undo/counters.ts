@@ -1,14 +1,15 @@
 // What a script sets besides rows and definitions: AUTOINCREMENT counters, Litestream's own counter, and the pragmas
 // in the database's header.
 
-import { withConnection } from '../client/history/sql-at.js';
 import type { Comparison } from '../history/compare/comparison.js';
 import { type Both, isRedefined, type Pair } from '../history/compare/pairing.js';
 import type { DiffSnapshot } from '../history/compare/snapshot.js';
-import { keywordOf, tokenize } from '../sqlite/lexer.js';
 import type { SchemaObject } from '../sqlite/schema/model.js';
+import { lastRows } from './identity/marks.js';
+import { namesOf } from './row-finder.js';
+import { smallTable } from './small-table.js';
 import type { StagedRows } from './staged-rows.js';
-import { type Steps, shown } from './steps.js';
+import { inMain, type Steps, shown } from './steps.js';
 
 /** Litestream writes to this table of its own accord, so a later value in it must not stop a script. */
 export function isLitestreamCounter(pair: Pair<SchemaObject>): boolean {
@@ -44,8 +45,8 @@ export class Counters {
   static async read(steps: Steps, comparison: Comparison): Promise<Counters> {
     const { old, new: next } = comparison.snapshots;
     return new Counters(steps, comparison, {
-      old: await sequencesOf(steps, old),
-      new: await sequencesOf(steps, next),
+      old: await sequencesOf(old),
+      new: await sequencesOf(next),
     });
   }
 
@@ -63,16 +64,32 @@ export class Counters {
     steps.add(`CREATE TEMP TABLE ${this.#saved} AS SELECT * FROM main.sqlite_sequence;`);
   }
 
-  /** A counter that has gone past both states stays there, so that no id is handed out twice. */
-  set(tables: readonly StagedRows[]): void {
+  /** Whether its counter goes back, so that later rows may have ids beyond it. */
+  isLowered(rows: StagedRows): boolean {
+    const { was = 0n, is = 0n } = this.#counts(rows);
+    return rows.keepsRows && rows.new?.isAutoincrement === true && is < was;
+  }
+
+  /**
+   * No id is handed out twice: a counter stays at or above every id that a later row has, or is known to have had.
+   * `highestRowid` gives an expression for the last of those.
+   */
+  async set(tables: readonly StagedRows[], highestRowid: (rows: StagedRows) => string): Promise<void> {
     const steps = this.#steps;
     for (const rows of tables.filter((each) => this.#needsSetting(each))) {
       const { was = 0n, is } = this.#counts(rows);
       const name = steps.literal(rows.new?.name);
       const past = `name = ${steps.literal(rows.old?.name)} AND seq > ${was > (is ?? 0n) ? was : (is ?? 0n)}`;
-      const wanted = this.#saved
-        ? `coalesce((SELECT seq FROM temp.${this.#saved} WHERE ${past}), ${is ?? 'NULL'})`
-        : `${is ?? 'NULL'}`;
+      const choices = this.#saved ? [`(SELECT seq FROM temp.${this.#saved} WHERE ${past})`] : [];
+      if (this.isLowered(rows) && rows.diff.new) {
+        const { table } = rows.diff.new;
+        const [id] = namesOf(table, [table.key[0]?.column ?? 0]);
+        // An update can give a row an id that the counter never reached.
+        const [last] = await lastRows(rows.diff.new, 1);
+        choices.push(`(SELECT max(id) FROM (SELECT max(${id}) AS id FROM ${inMain(table)} WHERE ${id} > ${last?.rowid ?? 0n}
+  UNION ALL SELECT ${highestRowid(rows)}) WHERE id > ${is ?? 0n})`);
+      }
+      const wanted = `coalesce(${[...choices, is ?? 'NULL', 'NULL'].join(', ')})`;
       steps.write(
         `DELETE FROM main.sqlite_sequence WHERE name = ${name};`,
         `INSERT INTO main.sqlite_sequence SELECT ${name}, seq FROM (SELECT ${wanted} AS seq) WHERE seq NOT NULL;`,
@@ -94,7 +111,7 @@ export class Counters {
 
   #needsSetting(rows: StagedRows): boolean {
     const { was, is } = this.#counts(rows);
-    return rows.new !== undefined && isCounted(rows.new) && (was !== is || rows.isRemade || rows.isWritten);
+    return rows.new?.isAutoincrement === true && (was !== is || rows.isRemade || rows.isWritten);
   }
 
   #pragmas(): [name: string, was: number | undefined, is: number][] {
@@ -106,17 +123,12 @@ export class Counters {
   }
 }
 
-function isCounted({ sql }: SchemaObject): boolean {
-  return [...tokenize(sql)].some((token) => keywordOf(token) === 'autoincrement');
-}
-
-async function sequencesOf({ open }: Steps, snapshot: DiffSnapshot): Promise<Map<string, bigint>> {
-  if (!(await snapshot.schema()).find('table', 'sqlite_sequence')) return new Map();
-  const sql = 'select name, cast(seq as integer) from main.sqlite_sequence';
-  const options = { rowMode: 'array', integers: 'bigint' } as const;
-  return new Map(
-    await withConnection(open, snapshot, (connection) =>
-      connection.all<[string, bigint]>(sql, undefined, options),
-    ),
-  );
+async function sequencesOf(snapshot: DiffSnapshot): Promise<Map<string, bigint>> {
+  const sequences = new Map<string, bigint>();
+  for (const [name, seq] of await smallTable(snapshot, 'sqlite_sequence'))
+    sequences.set(
+      String(name),
+      typeof seq === 'bigint' ? seq : BigInt(Number.parseInt(String(seq), 10) || 0),
+    );
+  return sequences;
 }

@@ -2,8 +2,9 @@
 
 import { quoteText } from '../sqlite/quoting.js';
 import { hasHiddenRowid, isVirtual, type Table } from '../sqlite/schema/model.js';
-import { identical, listOf, namesOf, RowFinder, sameColumns } from './row-finder.js';
-import { type StagedRows, WANTED_ROWID } from './staged-rows.js';
+import { isKeyedByRowid } from './identity/marks.js';
+import { identical, namesOf, RowFinder, sameColumns, WANTED_ROWID } from './row-finder.js';
+import type { StagedRows } from './staged-rows.js';
 import { inMain, none, type Stage, type Steps, shown } from './steps.js';
 
 /** What the row `t` holds in the column that the staged update `s` names. */
@@ -14,7 +15,8 @@ export function updatedValue(
   return `CASE s.litetap_column ${columns.map(([name, live]) => `WHEN ${steps.literal(name)} THEN t.${live}`).join(' ')} END`;
 }
 
-export function checkRows(steps: Steps, rows: StagedRows): void {
+/** With `isCounted`, what its triggers did is undone too, and so its rows must still be there to be undone. */
+export function checkRows(steps: Steps, rows: StagedRows, isCounted: boolean): void {
   const { old } = rows;
   if (!old || steps.isForced || !(rows.isWritten || rows.isRemade || rows.isExpectedWhole)) return;
   const finder = new RowFinder(old, rows.rowid);
@@ -31,7 +33,7 @@ export function checkRows(steps: Steps, rows: StagedRows): void {
       problem,
     );
 
-  if (!rows.isRemade && !isVirtual(old)) checkColumns(steps, rows, old);
+  if (!rows.isRemade && !isVirtual(old)) checkDefinition(steps, rows, old);
   if (rows.isExpectedWhole) {
     const problem = `${table} has been written to since, and it stores a virtual table that can only be put back whole`;
     mustBeThere(rows.expected, problem);
@@ -48,54 +50,52 @@ export function checkRows(steps: Steps, rows: StagedRows): void {
   if (rows.keepsRows) checkDroppedColumns(steps, rows, finder);
   if (rows.inserts.count > 0 && !rows.isRemade) checkKeysAreFree(steps, rows, old);
 
-  for (const stage of [rows.deletes, rows.expected].filter((each) => each.count > 0)) {
-    if (changesKeys(rows))
-      mustBeThere(stage, `in ${table}, a row whose key the script changes has been changed or deleted since`);
-    else if (rows.isKeyless && rows.keepsRows) checkNotMoved(steps, stage, finder);
-  }
+  for (const stage of [rows.deletes, rows.expected].filter((each) => rows.changesKeys && each.count > 0))
+    mustBeThere(stage, `in ${table}, a row whose key the script changes has been changed or deleted since`);
+  for (const stage of [rows.deletes, rows.updates].filter((each) => isCounted && each.count > 0))
+    steps.assumeNone(
+      `SELECT DISTINCT ${finder.label('s')} FROM ${stage.name} s WHERE ${none(finder.lookUp())}`,
+      `in ${table}, a row has been deleted since, and the script would undo what its triggers did a second time`,
+    );
 }
 
-/** Whether the same row may be staged under one key as deleted or updated, and under another as inserted. */
-function changesKeys({ old, new: next, diff, inserts, isKeyless, wasRenumbered }: StagedRows): boolean {
-  if (!old || !next) return false;
-  if (isKeyless && diff.mapping?.sameKey) return wasRenumbered;
-  if (inserts.count === 0) return false;
-  if (!diff.mapping?.sameKey) return true;
-  return next.key.some(
-    ({ column }) =>
-      next.columns[column]?.affinity !== old.columns[diff.mapping?.sources[column] ?? 0]?.affinity,
-  );
-}
-
-function checkColumns(steps: Steps, rows: StagedRows, table: Table): void {
+/** The key must be the very one that the rows were staged by, or it could match other rows. */
+function checkDefinition(steps: Steps, rows: StagedRows, table: Table): void {
   const onlyUpdates =
     rows.deletes.count + rows.inserts.count + rows.expected.count === 0 && !rows.takesRowsOut;
-  const used = table.columns.filter(
-    (_, i) => !onlyUpdates || rows.changedColumns.has(i) || table.key.some((part) => part.column === i),
-  );
-  const names = used.map(({ name }) => steps.literal(name)).join(', ');
+  const key = table.key.map((part) => table.columns[part.column]?.name ?? '');
+  const used = table.columns
+    .map(({ name }) => name)
+    .filter((name, i) => !onlyUpdates || rows.changedColumns.has(i) || key.includes(name));
+  const name = steps.literal(table.name);
+  const columns = `FROM pragma_table_info(${name}, 'main')`;
   steps.assume(
-    `(SELECT count(*) FROM pragma_table_info(${steps.literal(table.name)}, 'main') WHERE name COLLATE NOCASE IN (${names})) = ${used.length}`,
+    `(SELECT count(*) ${columns} WHERE name COLLATE NOCASE IN (${steps.list(used)})) = ${used.length}`,
     `table ${shown(table.name)}, or a column of it that the script needs, has been dropped or renamed since`,
+  );
+  const collations = isKeyedByRowid(table) ? null : table.key.map((part) => part.collation).join();
+  steps.assume(
+    `${none(`SELECT 1 ${columns} WHERE (pk > 0) <> (name COLLATE NOCASE IN (${steps.list(key)}))`)}
+  AND (SELECT lower(group_concat(c.coll)) FROM pragma_index_list(${name}, 'main') i, pragma_index_xinfo(i.name, 'main') c
+    WHERE i.origin = 'pk' AND c.key) IS ${steps.literal(collations)}`,
+    `the primary key of table ${shown(table.name)} has changed since`,
   );
 }
 
-/** A value that has been put right by other means is in nobody's way, and neither is a row that has gone. */
+/**
+ * A row that has gone is in nobody's way, and neither is a value that has been put right by other means. But a number
+ * may have been counted back to where it was, and would then lose those later counts.
+ */
 function checkUpdates(steps: Steps, rows: StagedRows, finder: RowFinder): void {
-  const columns = [...rows.changedColumns.keys()].flatMap((position) => {
-    const source = rows.diff.mapping?.sources[position] ?? -1;
-    return source < 0
-      ? []
-      : [[rows.new?.columns[position]?.name ?? '', namesOf(finder.table, [source]).join()] as const];
-  });
+  const columns = rows.keptChanges;
   if (columns.length === 0) return;
   const live = [updatedValue(steps, columns)];
   const names = columns.map(([name]) => name);
   steps.assumeNone(
     `SELECT ${finder.label()} || ', column ' || s.litetap_column FROM ${finder.join(rows.updates.name)}
-  WHERE s.litetap_column IN (${names.map((name) => steps.literal(name)).join(', ')})
+  WHERE s.litetap_column IN (${steps.list(names)})
   AND NOT ${identical(['s.litetap_old'], live)}
-  AND NOT ${identical(['s.litetap_new'], live)}`,
+  AND NOT (${identical(['s.litetap_new'], live)} AND typeof(s.litetap_new) NOT IN ('integer', 'real'))`,
     `in table ${shown(finder.table.name)}, a value of ${names.map(shown).join(' or ')} that the script replaces has changed since`,
   );
 }
@@ -139,16 +139,5 @@ function checkKeysAreFree(steps: Steps, { inserts, deletes, rowid }: StagedRows,
   steps.assumeNone(
     `SELECT ${finder.label()} FROM ${finder.join(keyed)}${deletes.count > 0 ? ` WHERE ${finder.notAmong(deletes.name)}` : ''}`,
     `in table ${shown(table.name)}, a later row has the key of one that the script inserts`,
-  );
-}
-
-/** A row that is not under its rowid, but is elsewhere, shows that the rowids no longer mean what they did. */
-function checkNotMoved(steps: Steps, stage: Stage, finder: RowFinder): void {
-  const names = namesOf(finder.table);
-  const quoted = (alias: string) => names.map((name) => `quote(${listOf(alias, [name])})`).join(', ');
-  steps.assumeNone(
-    `SELECT ${finder.label('s')} FROM ${stage.name} s WHERE CASE WHEN EXISTS (${finder.lookUp(sameColumns(names))}) THEN 0
-  WHEN (${quoted('s')}) IN (SELECT ${quoted('t')} FROM ${inMain(finder.table)} t) THEN 1 END`,
-    `table ${shown(finder.table.name)} has no primary key, and its rowids have changed since, as a VACUUM may do`,
   );
 }

@@ -1,11 +1,15 @@
 // SQL that finds staged rows, always called `s`, among those of a table, always called `t`.
 
+import type { TableRow } from '../history/compare/rows.js';
 import { quoteName, quoteText } from '../sqlite/quoting.js';
+import type { Value } from '../sqlite/record.js';
 import { hasHiddenRowid, type Table } from '../sqlite/schema/model.js';
 import { inMain, shown } from './steps.js';
 
 /** The staged column for a rowid that is no column of its table. */
 export const ROWID = 'litetap_rowid';
+/** The staged column for the rowid that a row is to have. */
+export const WANTED_ROWID = 'litetap_wanted_rowid';
 
 export const namesOf = ({ columns }: Table, positions: Iterable<number> = columns.keys()) =>
   [...positions].map((position) => quoteName(columns[position]?.name ?? ''));
@@ -32,6 +36,20 @@ export function needsRowid(table: Table): boolean {
     hasHiddenRowid(table) &&
     (table.key.length === 0 || table.key.some(({ column }) => table.columns[column]?.isNullable))
   );
+}
+
+const keyColumns = ({ key }: Table) => [...new Set(key.map((part) => part.column))];
+
+/** The staged columns by which a row is found. */
+export function stagedKeyNames(table: Table): string[] {
+  return [...namesOf(table, keyColumns(table)), ...(needsRowid(table) ? [ROWID] : [])];
+}
+
+export function stagedKey(table: Table, { values, rowid }: TableRow): Value[] {
+  return [
+    ...keyColumns(table).map((column) => values[column] ?? null),
+    ...(needsRowid(table) ? [rowid] : []),
+  ];
 }
 
 export class RowFinder {

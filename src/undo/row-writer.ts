@@ -1,8 +1,10 @@
 // The statements that apply one table's staged rows.
+
+import { quoteName, quoteText } from '../sqlite/quoting.js';
 import { hasHiddenRowid, isVirtual, type Table } from '../sqlite/schema/model.js';
 import { updatedValue } from './row-checks.js';
-import { listOf, namesOf, ROWID, RowFinder } from './row-finder.js';
-import { type StagedRows, WANTED_ROWID } from './staged-rows.js';
+import { listOf, namesOf, ROWID, RowFinder, WANTED_ROWID } from './row-finder.js';
+import type { StagedRows } from './staged-rows.js';
 import { inMain, none, type Steps, shown } from './steps.js';
 
 /** For a row whose rowid a later one has taken. */
@@ -13,10 +15,13 @@ export class RowWriter {
   readonly displaced: string[] = [];
   readonly #steps: Steps;
   readonly #rows: StagedRows;
+  readonly #fills: ReadonlyMap<string, string>;
   /** Where rows wait while their table is made anew, or while they trade unique values. */
   #held: string | undefined;
 
-  constructor(steps: Steps, rows: StagedRows) {
+  /** `fills` has the value for each column that was added since and needs one, by its name. */
+  constructor(steps: Steps, rows: StagedRows, fills: ReadonlyMap<string, string> = new Map()) {
+    this.#fills = fills;
     this.#steps = steps;
     this.#rows = rows;
   }
@@ -211,7 +216,8 @@ export class RowWriter {
       this.#displace(table, inserts.name, this.#isTaken(table));
       id = `coalesce(s.${GIVEN_ROWID}, ${id})`;
     }
-    this.#copy(table, inserts.name, id);
+    if (!this.#rows.isRemade && !isVirtual(table)) this.#checkRequiredColumns(table);
+    this.#copy(table, inserts.name, id, this.#fills);
     const names = namesOf(table);
     const isSame = `(${listOf('+t', names)}) IS (${listOf('s', names)})`;
     const isThere = hasHiddenRowid(table)
@@ -220,6 +226,17 @@ export class RowWriter {
     steps.verify(
       none(`SELECT 1 FROM ${inserts.name} s WHERE ${none(isThere)}`),
       `rows could not be inserted into table ${shown(table.name)}: a later row or constraint is in their way`,
+    );
+  }
+
+  /** Only for a better message: the insert would fail anyway. */
+  #checkRequiredColumns(table: Table): void {
+    const steps = this.#steps;
+    steps.verifyNone(
+      `SELECT ${quoteText(`added since: ${shown(table.name)}, column `)} || name FROM pragma_table_info(${steps.literal(table.name)}, 'main')
+  WHERE "notnull" AND dflt_value IS NULL AND NOT pk AND name COLLATE NOCASE NOT IN (${steps.list([...table.names, ...this.#fills.keys()])})
+  AND EXISTS (SELECT 1 FROM ${this.#rows.inserts.name})`,
+      `table ${shown(table.name)} has a later column that is NOT NULL and has no default, so the old rows need a value for it: make the script again with --fill TABLE.COLUMN=VALUE`,
     );
   }
 
@@ -237,15 +254,15 @@ export class RowWriter {
     );
   }
 
-  #copy(table: Table, stage: string, id: string): void {
+  #copy(table: Table, stage: string, id: string, fills: ReadonlyMap<string, string> = new Map()): void {
     const names = namesOf(table);
     const isHidden = hasHiddenRowid(table);
-    const into = `${inMain(table)} (${[...names, ...(isHidden ? [this.#rows.rowid] : [])].join(', ')})`;
+    const into = `${inMain(table)} (${[...names, ...[...fills.keys()].map(quoteName), ...(isHidden ? [this.#rows.rowid] : [])].join(', ')})`;
     // A row without a rowid gets the next that is free, so it waits until the others have theirs.
     const order =
       isHidden && this.#rows.old && !hasHiddenRowid(this.#rows.old) ? ` ORDER BY ${id} IS NULL` : '';
     this.#steps.write(
-      `INSERT${this.#steps.orAbort} INTO ${into} SELECT ${listOf('s', names)}${isHidden ? `, ${id}` : ''} FROM ${stage} s${order};`,
+      `INSERT${this.#steps.orAbort} INTO ${into} SELECT ${[listOf('s', names), ...fills.values()].join(', ')}${isHidden ? `, ${id}` : ''} FROM ${stage} s${order};`,
     );
   }
 }

@@ -62,8 +62,9 @@ export class SchemaWriter {
   }
 
   /**
-   * A later trigger cannot be set aside, since it could not be made again. One that only inserts may fire. `isUnsafe`
-   * is a condition under which rows are deleted and inserted on trial, so that none may, and `guarded` names tables that it must leave alone.
+   * A later trigger cannot be set aside, since it could not be made again. It may fire if it only inserts, into tables
+   * where an insert sets off nothing more and that are not `guarded`. `isUnsafe` is a condition under which rows are
+   * deleted and inserted on trial, so that none may.
    */
   checkLaterTriggers(
     table: SchemaObject,
@@ -78,8 +79,12 @@ export class SchemaWriter {
     const harms = ['delete', 'update', 'replace'].map(
       (word) => `${text} GLOB '*[^a-z_]begin*[' || char(9, 10, 13) || ' ;/]${word}[^a-z_(]*'`,
     );
+    // A name in single quotes is a table's only after INTO. One that cannot be put into a pattern counts as mentioned.
+    const body = `substr(lower(later.sql), instr(lower(later.sql), 'begin'))`;
+    harms.push(`EXISTS (SELECT 1 FROM ${SCHEMA} WHERE CASE type WHEN 'trigger' THEN ${fires(['insert'])} WHEN 'table' THEN ${text} GLOB '*conflict*replace*' END
+      AND (${body} GLOB '*[^a-z0-9_'']' || lower(tbl_name) || '[^a-z0-9_]*' OR ${body} GLOB '*into ''' || lower(tbl_name) || '''*' OR tbl_name GLOB '*[[*?"''\`]*'))`);
     this.#steps.assumeNone(
-      `SELECT 'moved on: trigger ' || name FROM ${SCHEMA} WHERE type = 'trigger' AND ${this.#isLaterOn(table)}
+      `SELECT 'moved on: trigger ' || name FROM ${SCHEMA} later WHERE type = 'trigger' AND ${this.#isLaterOn(table)}
   AND ((${fires(events)})
   AND (${[...harms, ...(guarded.length > 0 ? [this.#mentions(guarded)] : [])].join('\n    OR ')})${isUnsafe ? `\n  OR ${isUnsafe} AND (${fires(['delete', 'insert'])})` : ''})`,
       `${described(table)} has a later trigger that would change other rows`,

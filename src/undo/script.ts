@@ -2,16 +2,22 @@
 // later, or stop and change nothing. The rows come first, into temporary tables; then the checks; then the writes.
 
 import type { Log } from '../base/log.js';
-import { positionOf } from '../base/point.js';
 import type { OpenReplica } from '../client/open-replica.js';
 import type { Comparison } from '../history/compare/comparison.js';
 import { isRedefined, type Pair } from '../history/compare/pairing.js';
+import { describeMerged, MERGED_ADVICE } from '../history/merged.js';
 import { foldName } from '../sqlite/quoting.js';
 import { isVirtual, type SchemaObject } from '../sqlite/schema/model.js';
 import { looksLikeShadow } from '../sqlite/schema/virtual-tables.js';
+import type { Parameter } from '../sqlite/values.js';
 import { Counters, isLitestreamCounter, setLitestreamCounter } from './counters.js';
+import { readFills } from './fills.js';
+import { ForeignKeyCheck } from './foreign-keys.js';
 import { IndexWriter } from './full-text/index-writer.js';
 import { Settings } from './full-text/settings.js';
+import { Marks } from './identity/marks.js';
+import { describeState } from './later/history.js';
+import { Proofs } from './proofs.js';
 import { checkRows } from './row-checks.js';
 import { namesOf } from './row-finder.js';
 import { hasLaterColumns, RowWriter } from './row-writer.js';
@@ -26,6 +32,8 @@ export interface ScriptOptions {
   readonly open: OpenReplica;
   /** Leaves out the checks that nothing later is lost. */
   readonly force?: boolean;
+  /** By `table.column`, the value that inserted rows get in a column that was added since. */
+  readonly fill?: Readonly<Record<string, Parameter>>;
   readonly log?: Log;
 }
 
@@ -35,35 +43,46 @@ const isNamed = (object: SchemaObject | undefined, name: string) =>
 
 export class Script {
   readonly #comparison: Comparison;
-  readonly #log: Log | undefined;
   readonly #steps: Steps;
   readonly #schema: SchemaWriter;
+  readonly #proofs: Proofs;
+  readonly #foreignKeys: ForeignKeyCheck;
+  readonly #fills: ReturnType<typeof readFills>;
   readonly #tables: StagedRows[] = [];
   readonly #indexes: IndexWriter[] = [];
 
-  constructor(comparison: Comparison, { open, force = false, log }: ScriptOptions) {
+  constructor(comparison: Comparison, { open, force = false, fill = {}, log }: ScriptOptions) {
     const { snapshots, schemas } = comparison;
     this.#comparison = comparison;
-    this.#log = log;
     this.#steps = new Steps(
       force,
       (schemas.new.all.length > 0 ? snapshots.new : snapshots.old).header.encoding,
       open,
+      log,
     );
     this.#schema = new SchemaWriter(this.#steps, schemas.old);
+    this.#proofs = new Proofs(this.#steps, comparison);
+    this.#foreignKeys = new ForeignKeyCheck(this.#steps, comparison);
+    this.#fills = readFills(this.#steps, schemas.new, fill);
   }
 
   async *lines(): Lines {
-    const { snapshots } = this.#comparison;
-    const [from, to] = [snapshots.old, snapshots.new].map(
-      ({ view }) => `txid:${positionOf(view).txid} (${positionOf(view).time})`,
-    );
-    yield `-- From ${from} to ${to}. Apply it with: sqlite3 -bail DATABASE < FILE`;
+    const [steps, comparison, tables] = [this.#steps, this.#comparison, this.#tables];
+    const { old, new: next } = comparison.snapshots;
+    const merged = await comparison.merged();
+    yield `-- From ${describeState(old)} to ${describeState(next)}. Apply it with: sqlite3 -bail DATABASE < FILE`;
+    if (merged)
+      yield steps.warning(
+        `this holds all that was done in ${describeMerged(merged)}, good writes included; ${MERGED_ADVICE}`,
+      );
     yield* OPENING;
     yield '-- The rows, one to a line. To leave a row as it is, delete its line.';
     yield* this.#stage();
-    await this.#plan();
-    yield* this.#steps.lines();
+    const counters = await Counters.read(steps, comparison);
+    yield* this.#proofs.lines((rows) => counters.isLowered(rows));
+    yield* this.#foreignKeys.lines(tables);
+    await this.#plan(counters);
+    yield* steps.lines();
   }
 
   async *#stage(): Lines {
@@ -155,11 +174,13 @@ export class Script {
   }
 
   async *#stageTable(pair: Objects): Lines {
-    const rows = new StagedRows(pair, await this.#comparison.table(pair), this.#steps);
+    const diff = await this.#comparison.table(pair);
+    const marks = this.#steps.isForced ? undefined : await Marks.choose(diff);
+    const rows = new StagedRows(pair, diff, this.#steps, marks);
     this.#tables.push(rows);
     if (rows.old && rows.new && !rows.keepsRows)
       yield this.#warning(rows.old, 'has another key now, so it is replaced with all its rows');
-    yield* rows.lines();
+    yield* rows.lines([this.#proofs.watch(rows), this.#foreignKeys.watch(rows)]);
   }
 
   /** The shadow tables of a virtual table that we cannot read only make sense together. */
@@ -179,29 +200,30 @@ export class Script {
   }
 
   #warning(table: SchemaObject, problem: string): string {
-    const message = `table ${shown(table.name)} ${problem}`;
-    this.#log?.notice(message);
-    return `-- Warning: ${message}.`;
+    return this.#steps.warning(`table ${shown(table.name)} ${problem}`);
   }
 
-  async #plan(): Promise<void> {
+  async #plan(counters: Counters): Promise<void> {
     const [steps, schema, tables, indexes] = [this.#steps, this.#schema, this.#tables, this.#indexes];
     const remade = [...indexes, ...tables].filter((each) => each.isRemade).map((each) => each.pair);
     const others = this.#othersToRemake(remade);
-    const counters = await Counters.read(steps, this.#comparison);
     const settings: Settings[] = [];
     // Shadow tables that are written as rows bring the settings with them.
     for (const each of [...indexes, ...tables.filter((rows) => rows.new && isVirtual(rows.new))])
       settings.push(await Settings.read(this.#comparison, steps, each.pair, each.isRemade));
-    const writers = new Map(tables.map((rows) => [rows, new RowWriter(steps, rows)]));
+    const writers = new Map(
+      tables.map((rows) => [rows, new RowWriter(steps, rows, this.#fills.get(rows.new))]),
+    );
 
     this.#checkSchema([...remade, ...others]);
     for (const rows of tables) {
       if (rows.old && !rows.pair.new) schema.createIfGone(rows.old, namesOf(rows.old));
-      checkRows(steps, rows);
+      checkRows(steps, rows, this.#isCounted(rows));
+      this.#proofs.check(rows);
     }
     for (const each of settings) each.check();
     counters.save(tables);
+    this.#foreignKeys.before(tables);
     for (const index of indexes) index.takeOut();
     for (const writer of writers.values()) writer.hold();
 
@@ -228,7 +250,21 @@ export class Script {
     for (const pair of others) if (pair.new?.type === 'trigger') schema.create(pair.new);
     for (const each of settings) each.set();
     await setLitestreamCounter(steps, this.#comparison);
-    counters.set(tables);
+    await counters.set(tables, (rows) => this.#proofs.highestRowid(rows));
+    this.#foreignKeys.after(tables);
+  }
+
+  /** Whether its triggers keep values in another table, such as a count, and the script sets those back. */
+  #isCounted({ old }: StagedRows): boolean {
+    const writes = old
+      ? this.#comparison.schemas.old.triggersOn(old.name).flatMap((each) => each.writes)
+      : [];
+    return this.#tables.some(
+      (other) =>
+        other.old !== old &&
+        other.updates.count > 0 &&
+        writes.some(({ action, table }) => action === 'update' && isNamed(other.old, table)),
+    );
   }
 
   /** Indexes, views and triggers that are redefined or go with their table, and triggers that must not fire. */

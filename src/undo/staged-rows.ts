@@ -4,18 +4,31 @@ import type { RowDifference, TableDiff } from '../history/compare/comparison.js'
 import { isRedefined, type Pair } from '../history/compare/pairing.js';
 import type { TableRow } from '../history/compare/rows.js';
 import type { Value } from '../sqlite/record.js';
-import {
-  hasHiddenRowid,
-  isVirtual,
-  rowidName,
-  type SchemaObject,
-  type Table,
-} from '../sqlite/schema/model.js';
+import { hasHiddenRowid, rowidName, type SchemaObject, type Table } from '../sqlite/schema/model.js';
 import { isIdentical } from '../sqlite/stored-values.js';
-import { namesOf, needsRowid, ROWID } from './row-finder.js';
+import { isKeyedByRowid, type Marks } from './identity/marks.js';
+import { MoveDetector } from './identity/moves.js';
+import { namesOf, needsRowid, ROWID, stagedKey, stagedKeyNames, WANTED_ROWID } from './row-finder.js';
 import { Stage, type Steps } from './steps.js';
 
-export const WANTED_ROWID = 'litetap_wanted_rowid';
+/** The staged column for the set of a row's marks that tell. */
+export const TELLING = 'litetap_telling';
+
+export const markName = (index: number) => `litetap_mark_${index}`;
+
+/** A rowid that is no part of the staged key is staged with the marks. */
+const hasSpareRowid = (table: Table) => hasHiddenRowid(table) && !needsRowid(table);
+
+export function markNames({ table, columns }: Marks): string[] {
+  return [...columns.map((_, i) => markName(i)), TELLING, ...(hasSpareRowid(table) ? [ROWID] : [])];
+}
+
+export function stagedMarks(marks: Marks, row: TableRow, undone: readonly number[]): Value[] {
+  const rowid = hasSpareRowid(marks.table) ? [row.rowid] : [];
+  return [...marks.valuesOf(row), BigInt(marks.telling(row, undone)), ...rowid];
+}
+
+export type RowListener = (row: RowDifference) => void;
 
 export class StagedRows {
   readonly old: Table | undefined;
@@ -28,7 +41,7 @@ export class StagedRows {
   readonly keepsRows: boolean;
   /** Whole old rows. */
   readonly deletes: Stage;
-  /** A row for each value: its key, the name of its new column, and the old and new values. */
+  /** A row for each value: its key, the name of its new column, the old and new values, and the row's marks. */
   readonly updates: Stage;
   /** Whole new rows. */
   readonly inserts: Stage;
@@ -36,7 +49,7 @@ export class StagedRows {
   readonly renumbered: Stage;
   /** Keys with what they held in the dropped columns, unless that was the default. */
   readonly discarded: Stage;
-  /** Whole old rows that stay, where more than their changed values must be recognised. */
+  /** Whole old rows that stay, and must not have changed in any column. */
   readonly expected: Stage;
   /** By position among the new columns, in how many rows it changes. */
   readonly changedColumns = new Map<number, number>();
@@ -45,14 +58,14 @@ export class StagedRows {
   /** Whether `expected` has every old row, and the table must hold nothing else. */
   isExpectedWhole = false;
   readonly #isForced: boolean;
-  /** The lowest rowid that only the later state has, and the highest that differs and the earlier one has. */
-  #lowestNew = 2n ** 63n;
-  #highestOld = -(2n ** 63n);
+  readonly #moves: MoveDetector | undefined;
 
+  /** There are no `marks` for a script that is forced, or for a table that does not keep its rows. */
   constructor(
     readonly pair: Pair<SchemaObject>,
     readonly diff: TableDiff,
     steps: Steps,
+    readonly marks: Marks | undefined,
   ) {
     const [old, next] = [diff.old?.table, diff.new?.table];
     [this.old, this.new] = [old, next];
@@ -62,13 +75,13 @@ export class StagedRows {
     this.isRemade = isRedefined(pair);
     this.keepsRows = diff.mapping?.sameKey ?? false;
     this.#isForced = steps.isForced;
+    this.#moves = marks && new MoveDetector(marks, diff);
 
     const { name } = (old ?? next ?? pair.old ?? pair.new) as SchemaObject;
-    const rowid = old && needsRowid(old) ? [ROWID] : [];
-    const key = old ? [...namesOf(old, keyColumns(old)), ...rowid] : [];
-    const whole = old ? [...namesOf(old), ...rowid] : [];
+    const key = old ? stagedKeyNames(old) : [];
+    const whole = old ? [...namesOf(old), ...(needsRowid(old) ? [ROWID] : [])] : [];
     const dropped = old ? namesOf(old, diff.mapping?.dropped ?? []) : [];
-    const cell = ['litetap_column', 'litetap_old', 'litetap_new'];
+    const cell = ['litetap_column', 'litetap_old', 'litetap_new', ...(marks ? markNames(marks) : [])];
     this.deletes = new Stage(steps, `delete from ${name}`, whole);
     this.updates = new Stage(steps, `update ${name}`, [...key, ...cell], [...key, 'litetap_column']);
     const inserted = next ? [...namesOf(next), ...(hasHiddenRowid(next) ? [WANTED_ROWID] : [])] : [];
@@ -87,25 +100,40 @@ export class StagedRows {
     return !this.isRemade && (this.uniqueChanges > 1 || this.renumbered.count > 0);
   }
 
-  /** Whether only its rowid tells a row, which a VACUUM may change. */
-  get isKeyless(): boolean {
-    return this.old !== undefined && this.old.key.length === 0 && !isVirtual(this.old);
+  /** Whether the same row may be staged under one key as deleted or updated, and under another as updated or inserted. */
+  get changesKeys(): boolean {
+    const { old, new: next, diff } = this;
+    if (this.#moves?.hasFound) return true;
+    if (!old || !next || this.inserts.count === 0) return false;
+    if (!diff.mapping?.sameKey) return true;
+    return next.key.some(
+      ({ column }) =>
+        next.columns[column]?.affinity !== old.columns[diff.mapping?.sources[column] ?? 0]?.affinity,
+    );
   }
 
-  /** New rows go at the end. One in a gap shows that a VACUUM or a rebuild closed the gaps between the two states. */
-  get wasRenumbered(): boolean {
-    return this.#lowestNew < this.#highestOld;
+  /** The columns that change and are in both states, by their new name and their quoted old one. */
+  get keptChanges(): (readonly [staged: string, live: string])[] {
+    return [...this.changedColumns.keys()].flatMap((position) =>
+      namesOf(this.old as Table, this.sourcesOf([position])).map(
+        (live) => [this.new?.columns[position]?.name ?? '', live] as const,
+      ),
+    );
   }
 
-  async *lines(): AsyncGenerator<string, void> {
+  /** The old positions of those of the new `columns` that have one. */
+  sourcesOf(columns: Iterable<number>): number[] {
+    return [...columns].map((position) => this.diff.mapping?.sources[position] ?? -1).filter((at) => at >= 0);
+  }
+
+  /** `listeners` hear of each row that is staged. */
+  async *lines(listeners: readonly RowListener[]): AsyncGenerator<string, void> {
     // The rows of a table that goes are there only to be checked.
     const skipsDeletes = this.#isForced && !this.keepsRows;
     if (skipsDeletes && !this.new) return;
-    const isUndo = (this.diff.old?.snapshot.view.txid ?? 0n) > (this.diff.new?.snapshot.view.txid ?? 0n);
     for await (const row of this.diff.allRows()) {
-      const [earlier, later] = isUndo ? [row.new, row.old] : [row.old, row.new];
-      if (earlier && earlier.rowid > this.#highestOld) this.#highestOld = earlier.rowid;
-      if (!earlier && later && later.rowid < this.#lowestNew) this.#lowestNew = later.rowid;
+      for (const listener of listeners) listener(row);
+      this.#moves?.note(row);
       if (row.old && row.new) yield* this.#changed(row.old, row.new, row);
       else if (row.new)
         yield* this.inserts.add([
@@ -116,6 +144,14 @@ export class StagedRows {
     }
   }
 
+  /** Where rowids have shifted, an update turns one row into another, and a later value would be left on the wrong one. */
+  async *expectUpdated(): AsyncGenerator<string, void> {
+    if (this.#isForced || !this.changesKeys || this.updates.count === 0) return;
+    if (!isKeyedByRowid(this.old as Table)) return;
+    for await (const { old, new: next } of this.diff.rows())
+      if (old && next) yield* this.expected.add(this.#whole(old));
+  }
+
   /** For a table that is right only together with others, and so must not have changed at all. */
   async *expectWhole(rows: AsyncIterable<RowDifference>): AsyncGenerator<string, void> {
     this.isExpectedWhole = true;
@@ -123,19 +159,18 @@ export class StagedRows {
     for await (const { old } of rows) if (old) yield* this.expected.add(this.#whole(old));
   }
 
-  *#changed(was: TableRow, is: TableRow, { changed }: RowDifference): Generator<string> {
-    const [old, next] = [this.old as Table, this.new as Table];
+  *#changed(was: TableRow, is: TableRow, row: RowDifference): Generator<string> {
+    const [old, next, { changed }] = [this.old as Table, this.new as Table, row];
     const { sources = [], dropped = [] } = this.diff.mapping ?? {};
-    const key = [
-      ...keyColumns(old).map((column) => was.values[column]),
-      ...(needsRowid(old) ? [was.rowid] : []),
-    ];
+    const key = stagedKey(old, was);
     if (changed.length > 0) {
-      const cells = changed.map((i) => [
+      const marks = this.marks ? stagedMarks(this.marks, was, this.sourcesOf(changed)) : [];
+      const cells = changed.map((i, cell) => [
         ...key,
         next.columns[i]?.name,
         was.values[sources[i] ?? -1],
         is.values[i],
+        ...marks.map((mark) => (cell === 0 ? mark : null)),
       ]);
       yield* this.updates.add(...cells);
       for (const i of changed) this.changedColumns.set(i, (this.changedColumns.get(i) ?? 0) + 1);
@@ -147,14 +182,9 @@ export class StagedRows {
     const lost = dropped.map((column) => was.values[column] ?? null);
     if (dropped.some((column, i) => !isIdentical(old.columns[column]?.default ?? null, lost[i] ?? null)))
       yield* this.discarded.add([...key, ...lost]);
-    if (this.isKeyless && changed.length > 0) yield* this.expected.add(this.#whole(was));
   }
 
   #whole({ values, rowid }: TableRow): readonly Value[] {
     return needsRowid(this.old as Table) ? [...values, rowid] : values;
   }
-}
-
-function keyColumns({ key }: Table): number[] {
-  return [...new Set(key.map((part) => part.column))];
 }

@@ -1,6 +1,8 @@
 // The frame of a script: one transaction that is committed whole or not at all, even by a program that goes on after
 // an error, as `sqlite3` does without `-bail`. Every write is followed by a check that it happened. A check counts
 // only if all before it did, and the last statement before COMMIT rolls back unless all have.
+
+import type { Log } from '../base/log.js';
 import type { OpenReplica } from '../client/open-replica.js';
 import { escapeLine } from '../output/escape.js';
 import { literal } from '../sqlite/literals.js';
@@ -29,6 +31,11 @@ export function inMain({ name }: { readonly name: string }): string {
 
 export const none = (query: string) => `NOT EXISTS (${query})`;
 
+/** For a temporary table, by its quoted name. */
+export function indexOn(table: string, columns: readonly string[]): string {
+  return `CREATE INDEX temp."index of ${table.slice(1)} ON ${table} (${columns.join(', ')});`;
+}
+
 /** Gathers the statements that follow the rows. */
 export class Steps {
   readonly #lines: string[] = [];
@@ -41,6 +48,7 @@ export class Steps {
     readonly encoding: Encoding,
     /** For SQL on the states that are compared. */
     readonly open: OpenReplica,
+    readonly log: Log = open.replica.log,
   ) {
     this.verify('(SELECT foreign_keys FROM pragma_foreign_keys) = 0', 'foreign keys could not be turned off');
   }
@@ -50,11 +58,26 @@ export class Steps {
     return this.isForced ? '' : ' OR ABORT';
   }
 
+  /** An expression for it, which holds until the first write. Each change of schema and each VACUUM adds to it. */
+  get schemaVersion(): string {
+    return '(SELECT schema_version FROM pragma_schema_version)';
+  }
+
+  /** Tells the user now, and gives a line that says the same to whoever reads the script. */
+  warning(message: string): string {
+    this.log.notice(message);
+    return `-- Warning: ${escapeLine(message)}.`;
+  }
+
   literal(value: Value | string | undefined): string {
     return literal(
       typeof value === 'string' ? encodeText(value, this.encoding) : (value ?? null),
       this.encoding,
     );
+  }
+
+  list(values: Iterable<Value | string | undefined>): string {
+    return [...values].map((value) => this.literal(value)).join(', ');
   }
 
   /** The quoted name for a temporary table, which is dropped at the end. */
@@ -87,9 +110,12 @@ export class Steps {
     if (!this.isForced) this.verify(condition, problem);
   }
 
-  /** As `assume`, for a query that gives a line of text for each thing that has moved on. The first few are printed. */
   assumeNone(query: string, problem: string): void {
-    if (this.isForced) return;
+    if (!this.isForced) this.verifyNone(query, problem);
+  }
+
+  /** As `verify`, for a query that gives a line of text for each thing that is wrong. The first few are printed. */
+  verifyNone(query: string, problem: string): void {
     const found = this.temporary(`litetap_found_${this.#messages.length + 1}`);
     this.add(`CREATE TEMP TABLE ${found} AS ${query} LIMIT ${ROWS_NAMED};`, `SELECT * FROM temp.${found};`);
     this.verify(none(`SELECT 1 FROM temp.${found}`), problem);
@@ -147,14 +173,18 @@ export class Stage {
     if (this.#name) return;
     this.#name = this.#steps.temporary(this.#purpose);
     yield `CREATE TEMP TABLE ${this.#name} (${this.columns.join(', ')});`;
-    if (this.indexed.length > 0)
-      yield `CREATE INDEX temp."index of ${this.#name.slice(1)} ON ${this.#name} (${this.indexed.join(', ')});`;
+    if (this.indexed.length > 0) yield this.indexOn(this.indexed);
+  }
+
+  /** The statement that makes its one index. */
+  indexOn(columns: readonly string[]): string {
+    return indexOn(this.#name ?? '', columns);
   }
 
   *add(...rows: (readonly (Value | string | undefined)[])[]): Generator<string> {
     yield* this.create();
     this.count++;
-    const values = rows.map((row) => `(${row.map((value) => this.#steps.literal(value)).join(', ')})`);
+    const values = rows.map((row) => `(${this.#steps.list(row)})`);
     yield `INSERT INTO ${this.name} VALUES ${values.join(', ')};`;
   }
 }

@@ -1,4 +1,5 @@
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import type { SqlValue } from '../../client/api.js';
 import { escapeLines } from '../../output/escape.js';
 import type { ChangesOptions, DiffOptions, DiffSqlOptions } from '../../service/diff/api.js';
 import { changes, diff, diffSql, diffSummary } from '../../service/diff/index.js';
@@ -9,6 +10,7 @@ import { printJson } from '../output/stdout.js';
 import { collect, duration } from '../parsers.js';
 import { examples } from '../program.js';
 import { addPollOption, type ReplicaFlags, sqlCommand } from '../replica.js';
+import { parseValue } from '../sql/params.js';
 
 const FORMATS = ['table', 'json', 'ndjson', 'sql'] as const;
 
@@ -19,6 +21,7 @@ interface Flags extends ReplicaFlags {
   readonly reverse?: boolean;
   readonly summary?: boolean;
   readonly force?: boolean;
+  readonly fill?: Record<string, SqlValue>;
   readonly follow?: boolean;
   readonly format: (typeof FORMATS)[number];
 }
@@ -33,6 +36,11 @@ export function register(program: Command): void {
     .addOption(new Option('--format <format>', 'how to print changes').choices(FORMATS).default('table'))
     .option('--summary', 'a line for each table, with its counts of inserts, updates and deletes')
     .option('--force', 'with --format sql: leave out the checks that nothing later is lost')
+    .option(
+      '--fill <column=value>',
+      'with --format sql: what restored rows get in a column that was added since; can be given many times',
+      addFill,
+    )
     .addOption(
       new Option('--follow', 'go on printing changes as they arrive, as ndjson')
         .conflicts(['to', 'reverse', 'summary'])
@@ -56,7 +64,7 @@ export function register(program: Command): void {
     .action((url: string | undefined, flags: Flags) => {
       checkFlags(flags, command);
       return BackupTask.run(url, flags, (job) => {
-        const { from, to, table: tables, reverse, format, force } = flags;
+        const { from, to, table: tables, reverse, format, force, fill } = flags;
         const options: DiffSqlOptions = {
           ...job.options,
           from,
@@ -64,6 +72,7 @@ export function register(program: Command): void {
           tables,
           reverse,
           force,
+          fill,
           integers: 'bigint',
         };
         if (flags.follow) return printFeed(job, options);
@@ -75,9 +84,19 @@ export function register(program: Command): void {
     });
 }
 
-function checkFlags({ format, summary, force, follow, maxLag, pollInterval }: Flags, command: Command): void {
+function addFill(text: string, earlier: Flags['fill']): Flags['fill'] {
+  const at = text.indexOf('=');
+  if (at < 0) throw new InvalidArgumentError('Write it as orders.currency=EUR.');
+  return { ...earlier, [text.slice(0, at)]: parseValue(text.slice(at + 1)) };
+}
+
+function checkFlags(
+  { format, summary, force, fill, follow, maxLag, pollInterval }: Flags,
+  command: Command,
+): void {
   if (summary && format === 'sql') command.error('error: --summary cannot be used with --format sql');
   if (force && format !== 'sql') command.error('error: --force needs --format sql');
+  if (fill && format !== 'sql') command.error('error: --fill needs --format sql');
   if (follow && format !== 'ndjson') command.error('error: --follow prints only --format ndjson');
   if (!follow && (maxLag ?? pollInterval) !== undefined)
     command.error('error: --max-lag and --poll-interval need --follow');

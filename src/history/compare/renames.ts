@@ -140,7 +140,8 @@ class Candidate {
   }
 }
 
-function isBlank(value: Value): boolean {
+/** Whether it is one that many rows could hold by chance. */
+export function isBlank(value: Value): boolean {
   return (
     value === null ||
     value === 0n ||

@@ -1,5 +1,5 @@
 // The options of the diff functions. What they give is in history/api.ts.
-import type { OpenOptions, Point } from '../../client/api.js';
+import type { OpenOptions, Parameter, Point } from '../../client/api.js';
 import type { BackupOptions } from '../../client/backup-options.js';
 
 export interface DiffOptions extends BackupOptions {
@@ -17,6 +17,8 @@ export interface DiffOptions extends BackupOptions {
 export interface DiffSqlOptions extends DiffOptions {
   /** Leaves out the checks that the script loses nothing that came later. */
   readonly force?: boolean;
+  /** By `table.column`, the value that restored rows get in a column that was added since. */
+  readonly fill?: Readonly<Record<string, Parameter>>;
 }
 
 export interface ChangesOptions

@@ -33,7 +33,8 @@ export function diffSql(source: BackupSource, options: DiffSqlOptions): AsyncGen
     yield* new Script(await compare(backup, options), {
       open: backup.opened,
       force: options.force,
-      log: backup.replica.log,
+      fill: options.fill,
+      log: backup.log,
     }).lines();
   });
 }

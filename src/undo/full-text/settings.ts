@@ -1,11 +1,11 @@
 // An FTS5 table's settings, such as its ranking function. It keeps them in a shadow table, and takes them as commands.
 
-import { withConnection } from '../../client/history/sql-at.js';
 import type { Comparison } from '../../history/compare/comparison.js';
 import type { Pair } from '../../history/compare/pairing.js';
 import { moduleOf } from '../../sqlite/definitions.js';
 import { quoteName } from '../../sqlite/quoting.js';
 import type { SchemaObject } from '../../sqlite/schema/model.js';
+import { smallTable } from '../small-table.js';
 import { inMain, type Steps, shown } from '../steps.js';
 
 type Setting = string | bigint | null;
@@ -42,13 +42,7 @@ export class Settings {
       const storage = schemas[which].storage(pair[which]);
       const config = storage?.shadows.get('config');
       if (!config || storage?.module !== 'fts5') return new Map();
-      const sql = `select k, v from ${inMain(config)} where k <> 'version'`;
-      const options = { rowMode: 'array', integers: 'bigint' } as const;
-      return new Map(
-        await withConnection(steps.open, snapshots[which], (connection) =>
-          connection.all<[string, Setting]>(sql, undefined, options),
-        ),
-      );
+      return new Map((await smallTable(snapshots[which], config.name)) as [string, Setting][]);
     };
     return new Settings(steps, pair, isRemade, await read('old'), await read('new'));
   }

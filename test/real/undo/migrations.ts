@@ -1,5 +1,6 @@
 // Random schemas, migrated as Django, Rails and Prisma do it, and written to. Tables, columns and rows keep an identity
 // through every rename and rebuild, so that a test can say where a later value belongs.
+import { Random } from './random.js';
 
 export interface Column {
   readonly id: number;
@@ -30,29 +31,13 @@ const KEYS = [
 export const keyOf = (table: Table, row: number) =>
   table.key.isText ? `k${(row * 7919) % 1009}-${row}` : `${row}`;
 
-export class Application {
+export class Application extends Random {
   tables: Table[] = [];
   /** The ids of the tables that statements have touched since this was last cleared. */
   readonly touched = new Set<number>();
   /** Goes before each value that is written, which also has a number that no other has. */
   era = 'old';
-  #state: number;
   #count = 0;
-
-  constructor(seed: number) {
-    this.#state = seed;
-  }
-
-  /** From 0 up to, but without, `limit`. */
-  below(limit: number): number {
-    this.#state = (this.#state + 0x6d2b79f5) | 0;
-    const mixed = Math.imul(this.#state ^ (this.#state >>> 15), this.#state | 1);
-    return ((mixed ^ (mixed >>> 14)) >>> 0) % limit;
-  }
-
-  some(least: number, most: number, make: () => string): string {
-    return Array.from({ length: least + this.below(most - least + 1) }, make).join('\n');
-  }
 
   createTable(): string {
     const id = ++this.#count;
@@ -60,22 +45,22 @@ export class Application {
     const table = {
       id,
       name: `t${id}`,
-      key: this.#pick(KEYS),
+      key: this.pick(KEYS),
       columns,
       indexes: [],
       hasTrigger: this.below(4) === 0,
       rows: [],
     };
     this.#set(table);
-    const rows = this.some(0, this.#pick([2, 8, 60]), () => this.#insert(this.#latest(table)));
+    const rows = this.some(0, this.pick([2, 8, 60]), () => this.#insert(this.#latest(table)));
     return `${definition(table, table.name)} ${dependents(table)} ${rows}`;
   }
 
   write(): string {
-    const table = this.#pick(this.tables);
-    const row = table.rows.length > 0 ? this.#pick(table.rows) : 0;
+    const table = this.pick(this.tables);
+    const row = table.rows.length > 0 ? this.pick(table.rows) : 0;
     const where = `where k = '${keyOf(table, row)}'`;
-    const column = this.#pick(table.columns);
+    const column = this.pick(table.columns);
     const kind = row === 0 ? 0 : this.below(7);
     if (kind < 2) return this.#insert(table);
     if (kind < 4) {
@@ -88,8 +73,8 @@ export class Application {
   }
 
   migrate(): string {
-    const table = this.#pick(this.tables);
-    const column = this.#pick(table.columns);
+    const table = this.pick(this.tables);
+    const column = this.pick(table.columns);
     const others = table.columns.filter((each) => each !== column);
     const replaced = (next: Column) => table.columns.map((each) => (each === column ? next : each));
     const name = `n${++this.#count}`;
@@ -126,7 +111,7 @@ export class Application {
       () =>
         this.#rebuild(table, {
           ...table,
-          columns: replaced({ ...column, type: this.#pick(['text', 'varchar(9)', 'integer', '']) }),
+          columns: replaced({ ...column, type: this.pick(['text', 'varchar(9)', 'integer', '']) }),
         }),
       () => this.#rebuild(table, { ...table, columns: [...others, column] }),
       () => this.#set({ ...table, name }, `alter table ${table.name} rename to ${name};`),
@@ -134,7 +119,7 @@ export class Application {
         const index = {
           name,
           column: column.id,
-          kind: column.rest.includes('default') ? '' : this.#pick(['', 'unique']),
+          kind: column.rest.includes('default') ? '' : this.pick(['', 'unique']),
         };
         return this.#set(
           { ...table, indexes: [...table.indexes, index] },
@@ -153,7 +138,7 @@ export class Application {
         return `drop table ${table.name};`;
       },
     ];
-    return this.#pick([...steps.slice(0, 3), ...steps])();
+    return this.pick([...steps.slice(0, 3), ...steps])();
   }
 
   #rebuild(old: Table, next: Table): string {
@@ -171,7 +156,7 @@ export class Application {
       ${definition(next, name)} ${copy(name, `a${name}`)} drop table a${name};`;
     return this.#set(
       next,
-      `${this.#pick([through(`new__${name}`), through(`new_${name}`), rails])} ${dependents(next)}`,
+      `${this.pick([through(`new__${name}`), through(`new_${name}`), rails])} ${dependents(next)}`,
     );
   }
 
@@ -192,7 +177,7 @@ export class Application {
       'default 0',
       ...(mayBeUnique ? ['unique', 'unique on conflict replace'] : []),
     ];
-    return { id, name: `c${id}`, type: this.#pick(['text', 'integer', 'real', '']), rest: this.#pick(rests) };
+    return { id, name: `c${id}`, type: this.pick(['text', 'integer', 'real', '']), rest: this.pick(rests) };
   }
 
   #value(): string {
@@ -207,10 +192,6 @@ export class Application {
     this.tables = [...this.tables.filter(({ id }) => id !== table.id), table];
     this.touched.add(table.id);
     return sql;
-  }
-
-  #pick<T>(choices: readonly T[]): T {
-    return choices[this.below(choices.length)] as T;
   }
 }
 

@@ -13,7 +13,7 @@ import { ReplicaBuilder } from '../../support/replica-builder.js';
 
 const OLD = 'sqlite3';
 /** It starts in defensive mode. */
-const CURRENT = fileURLToPath(new URL('../../../../.tools/bin/sqlite3-current', import.meta.url));
+const CURRENT = fileURLToPath(new URL('../../../.tools/bin/sqlite3-current', import.meta.url));
 export const SHELLS = [OLD, CURRENT];
 const PAGE_SIZE = 1024;
 
