@@ -1,7 +1,8 @@
 // `litetap serve` under load. The clients run on the same machine, so they are kept as light as can be.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { request } from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -59,10 +60,10 @@ const CASES = [
 ];
 
 /** With its default settings, and its log going to a file. */
-async function startServer(context, url) {
+async function startServer(context, url, flags = []) {
   const log = join(context.scratch(), 'log');
   const file = openSync(log, 'w');
-  const child = spawn(process.execPath, [context.cli, 'serve', url, '--port', '0'], {
+  const child = spawn(process.execPath, [context.cli, 'serve', url, '--port', '0', ...flags], {
     env: context.s3.env,
     stdio: ['ignore', 'ignore', file],
   });
@@ -161,7 +162,64 @@ async function measure(context, url, { job, clients: count, warmUp = 1 }) {
   }
 }
 
-export const cases = CASES.map((entry) => ({
+const FLOOD_CLIENTS = 200;
+const FLOOD_LIMIT = 10 ** 9;
+/** Each is about 12 MB. */
+const MANY_ROWS = 'SELECT * FROM orders LIMIT 60000';
+const LONG_ROWS = 'SELECT id, hex(zeroblob(5000)) FROM orders LIMIT 1200';
+
+/** By route, the path and the body of a request for a statement's result. */
+const FLOODS = {
+  query: (sql) => ['/query', { sql }],
+  csv: (sql) => ['/query', { sql, format: 'csv' }],
+  live: (sql) => ['/live', { sql }],
+  pipeline: (sql) => ['/v2/pipeline', { requests: [{ type: 'execute', stmt: { sql } }, { type: 'close' }] }],
+  cursor: (sql) => ['/v3/cursor', { batch: { steps: [{ stmt: { sql } }] } }],
+  dashboard: (sql) => [`/dashboard?name=${sql === MANY_ROWS ? 'many' : 'long'}`],
+  snapshot: () => ['/snapshot/1.db'],
+};
+
+/** All ask at once, and stay until each has its status. Gives how many were answered. */
+async function flood(port, [path, body], { reads }) {
+  const requests = Array.from({ length: FLOOD_CLIENTS }, () =>
+    request({ port, host: '127.0.0.1', path, method: body ? 'POST' : 'GET', agent: false }),
+  );
+  try {
+    const answer = async (sent) => {
+      const [response] = await once(sent.end(body && JSON.stringify(body)), 'response');
+      response.on('error', () => undefined);
+      if (![200, 503, 504].includes(response.statusCode)) throw new Error(`${path}: ${response.statusCode}`);
+      if (reads) response.resume();
+      return response.statusCode === 200;
+    };
+    return (await Promise.all(requests.map(answer))).filter(Boolean).length;
+  } finally {
+    for (const sent of requests) sent.on('error', () => undefined).destroy();
+  }
+}
+
+/** First come clients that never read their replies, and then clients that do. */
+const floods = Object.entries(FLOODS).map(([route, ask]) => ({
+  id: `flood-${route}`,
+  async measure(context) {
+    const flags = Object.entries({ many: MANY_ROWS, long: LONG_ROWS }).flatMap(([name, sql]) => {
+      const file = join(context.scratch(), `${name}.yml`);
+      writeFileSync(file, JSON.stringify({ panels: [{ sql }] }));
+      return ['--dashboard', file];
+    });
+    const server = await startServer(context, (await context.dataset('shop')).url, [...flags, '--snapshots']);
+    try {
+      const idle = await flood(server.port, ask(MANY_ROWS), { reads: false });
+      await sleep(500);
+      const reading = await flood(server.port, ask(LONG_ROWS), { reads: true });
+      return { route, idle, reading, peakRss: server.peakRss() };
+    } finally {
+      await server.stop();
+    }
+  },
+}));
+
+const loads = CASES.map((entry) => ({
   id: entry.id,
   async measure(context) {
     const { url } = await context.dataset('shop');
@@ -170,6 +228,8 @@ export const cases = CASES.map((entry) => ({
     return { id: entry.id, ...run };
   },
 }));
+
+export const cases = [...loads, ...floods];
 
 function row(run) {
   const entry = CASES.find(({ id }) => id === run.id);
@@ -190,4 +250,20 @@ function row(run) {
   };
 }
 
-export const tables = (results) => [{ title: 'The server', rows: results.map(row) }];
+const floodRow = ({ route, idle, reading, peakRss }) => ({
+  route,
+  'answered, of those that do not read': idle,
+  'of those that do': reading,
+  'peak memory': format.bytes(peakRss),
+  target: `< ${format.bytes(FLOOD_LIMIT)}`,
+  result: format.verdict(peakRss < FLOOD_LIMIT),
+});
+
+export const tables = (results) =>
+  [
+    { title: 'The server', rows: results.filter(({ route }) => !route).map(row) },
+    {
+      title: `The server's memory, when ${FLOOD_CLIENTS} clients each ask for 12 MB`,
+      rows: results.filter(({ route }) => route).map(floodRow),
+    },
+  ].filter(({ rows }) => rows.length > 0);
