@@ -89,7 +89,7 @@ test.for([
   const responses = await Promise.all(unread.map(({ response }) => response));
   const statuses = responses.map((response) => response.on('error', () => undefined).statusCode);
   expect(new Set(statuses)).toEqual(new Set([200, 503]));
-  expect(await server.metric('result_bytes')).toBeLessThanOrEqual(8 * 12 * MIB);
+  expect(await server.metric('result_bytes')).toBeLessThanOrEqual(6 * 12 * MIB);
   for (const { leave } of unread) leave();
   await server.untilMetric('result_bytes', 0);
 });

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { setFlagsFromString } from 'node:v8';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { ServeOptions } from '../../server/options.js';
 import { interruptSignal } from '../interrupt.js';
@@ -68,6 +69,8 @@ function port(text: string): number {
 }
 
 async function run(url: string | undefined, flags: Flags): Promise<void> {
+  // V8 would let garbage grow to three times what is live, and so take the process far past its budget for results.
+  setFlagsFromString('--heap-growing-percent=25');
   const signal = interruptSignal();
   const [{ serve }, { jsonLogger }, { source, options, isDirectory }] = await Promise.all([
     import('../../server/serve.js'),

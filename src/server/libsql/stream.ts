@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { ignore } from '../../base/async.js';
 import { hasCode, LitetapError } from '../../base/errors.js';
 import type { Target } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
@@ -85,13 +86,16 @@ export class Stream {
       if (isBegin) await this.#connect(call, timeline);
       const before = this.#snapshot?.moment ?? timeline.now;
       if (!isQuery || verb === 'pragma') this.#tempVersion = '';
+      const typesAt = (moment: Moment) => this.#typesOf(call, sql, Timeline.fixed(timeline.replica, moment));
+      // Finding them may wait for a worker, and the rows would take up memory meanwhile.
+      const types = await typesAt(before).catch(ignore);
       const result = await this.#query(call, timeline, isBegin ? 'begin' : sql, params);
       // SQLite rolls back by itself after some errors, and a client may not notice.
       if (snapshot && result.txid !== snapshot.txid)
         throw new LitetapError('SNAPSHOT_EXPIRED', 'an earlier error ended the transaction; begin another');
       const moment = formatTxid(before.view.txid) === result.txid ? before : timeline.now;
       this.#snapshot = this.inTransaction ? { txid: result.txid, moment } : snapshot;
-      return { ...result, types: await this.#typesOf(call, sql, Timeline.fixed(timeline.replica, moment)) };
+      return { ...result, types: types && moment === before ? types : await typesAt(moment) };
     });
   }
 

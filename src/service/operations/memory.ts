@@ -1,8 +1,8 @@
 // One budget for all results: their rows from the moment they leave a worker, and their text until it has been sent.
 import { LitetapError } from '../../base/errors.js';
 
-/** The budget, in results of the largest size. Garbage and copies make the process grow by about twice as much. */
-const LARGEST_RESULTS = 8;
+/** The budget, in results of the largest size. Garbage and copies make the process grow by about three times as much. */
+const LARGEST_RESULTS = 6;
 const SMALLEST_BUDGET = 32 * 2 ** 20;
 /** A call that holds less is never refused, so that large results cannot starve small ones. */
 const SMALL_BYTES = 64 * 1024;
