@@ -24,6 +24,7 @@ const CONFIG_WRITABLE_SCHEMA = 1011;
 const CONFIG_REAL_DIGITS = 1023;
 /** Names that may be supplied for one statement. */
 const MOST_REPAIRS = 64;
+const DEEPEST_NESTING = 32;
 
 /**
  * A SQLite connection: the only kind that litetap has. Its methods are `Steps`, since a browser's must wait. Where
@@ -70,6 +71,8 @@ export class Connection {
         else if (stops) throw new LitetapError('ABORTED', 'interrupted');
       },
       unguarded: (work) => {
+        if (this.#unguardedDepth > DEEPEST_NESTING)
+          throw new LitetapError('SQL_ERROR', 'virtual tables take their rows from each other in a circle');
         this.#unguardedDepth++;
         try {
           return work();

@@ -7,6 +7,8 @@ import { NOMEM, OK } from './vfs/wa-sqlite.js';
 /** A callback can give SQLite only a code. Its real error waits here, for the call on that connection to return. */
 export class Failures {
   pending: LitetapError | undefined;
+  /** Why a module last refused to connect a table. Some pragmas pass over such a table, so SQLite decides if it counts. */
+  refusal: LitetapError | undefined;
   /** Whether a read has failed since this was last cleared. */
   hasFailedRead = false;
 
@@ -37,6 +39,7 @@ export class Failures {
     if (code === OK) return;
     const { module, values } = this.sqlite;
     const message = values.text(module._sqlite3_errmsg(this.db));
+    if (message === this.refusal?.message) throw this.refusal;
     throw fromSqlite(new SqliteError(message, module._sqlite3_extended_errcode(this.db)));
   }
 }

@@ -88,6 +88,15 @@ export class Statement {
     return { pointer: this.#module._sqlite3_column_value(this.#handle, column) };
   }
 
+  /** The same, but good for ever. */
+  copy(column: number): Result {
+    const [module, handle] = [this.#module, this.#handle];
+    if (module._sqlite3_column_type(handle, column) !== TEXT) return this.value(column);
+    const start = module._sqlite3_column_text(handle, column);
+    if (start === 0) throw new RangeError('out of memory');
+    return { utf8: module.HEAPU8.slice(start, start + module._sqlite3_column_bytes(handle, column)) };
+  }
+
   read(column: number, reader: ValueReader): void {
     const [module, handle] = [this.#module, this.#handle];
     const type = module._sqlite3_column_type(handle, column);

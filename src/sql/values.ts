@@ -1,3 +1,4 @@
+import { joinHalves } from '../sqlite/bytes.js';
 import type { SqlValue } from '../sqlite/values.js';
 import { DONE, pointerAt, type SqliteModule, TRANSIENT, withCopy } from './vfs/wa-sqlite.js';
 
@@ -97,7 +98,7 @@ export class Values {
       const number = get.double(source, index);
       if (Number.isSafeInteger(number)) return bigints ? BigInt(number) : number;
       const low = get.int64(source, index);
-      return (BigInt(this.module.getTempRet0()) << 32n) | BigInt(low >>> 0);
+      return joinHalves(this.module.getTempRet0() | 0, low);
     }
     if (type !== TEXT && type !== BLOB) return null;
     const pointer = type === TEXT ? get.text(source, index) : get.blob(source, index);
@@ -175,6 +176,13 @@ export class Arguments {
     return this.#values.module._sqlite3_value_numeric_type(this.pointer(index));
   }
 
+  /** As `CAST(… AS INTEGER)` gives it. */
+  integer(index: number): bigint {
+    const { module } = this.#values;
+    const low = module._sqlite3_value_int64(this.pointer(index));
+    return joinHalves(module.getTempRet0() | 0, low);
+  }
+
   /** As `CAST(… AS REAL)` gives it. */
   real(index: number): number {
     return this.#values.module._sqlite3_value_double(this.pointer(index));
@@ -191,14 +199,14 @@ export class Arguments {
     return this.#values.module._sqlite3_value_subtype(this.pointer(index));
   }
 
-  /** The values of an `IN` that a plan has asked for whole. */
-  list(index: number): SqlValue[] {
+  /** The values of an `IN` that a plan has asked for whole. `read` gets each as its only argument. */
+  list<T>(index: number, read: (item: Arguments) => T): T[] {
     const { module } = this.#values;
-    const found: SqlValue[] = [];
+    const found: T[] = [];
     withCopy(module, new Uint8Array(4), (out) => {
       let code = module._sqlite3_vtab_in_first(this.pointer(index), out);
       for (; code === 0; code = module._sqlite3_vtab_in_next(this.pointer(index), out))
-        found.push(this.#values.argument(pointerAt(module, out), true));
+        found.push(read(new Arguments(this.#values, 1, out)));
       if (code !== DONE) throw new Error('the values of IN could not be read');
     });
     return found;

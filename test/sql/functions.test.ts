@@ -60,3 +60,21 @@ test('a result warns of text that is not valid UTF-8', async () => {
   expect((await db.iterate(bad).info()).warnings).toHaveLength(1);
   expect(await db.query('select char(65533)')).not.toHaveProperty('warnings');
 });
+
+test('no pattern keeps REGEXP past the timeout', async () => {
+  const db = await readerOf(PRICES);
+  expect(await scalar(db, "select printf('%.5000c!', 'a') regexp '^(a+)+$'")).toBe(0);
+  expect(await scalar(db, "select printf('%.20000cé', 'a') regexp '(?i)A{900}É$'")).toBe(1);
+  expect((await failure(db.all("select 'a' regexp '(a)\\1'"))).message).toMatch(/syntax of RE2/);
+  // A worker that had to be ended would take the temp table with it.
+  await using connection = await db.connection();
+  await connection.all('create temp table kept as select 1');
+  const slow = "select hex(randomblob(4000000)) regexp '[0-7].{999}\\bx?\\B'";
+  expect((await failure(connection.all(slow, [], { timeout: 200 }))).code).toBe('TIMEOUT');
+  expect(await scalar(connection, 'select * from kept')).toBe(1);
+});
+
+test("a user's REGEXP replaces ours", async () => {
+  const setup = (connection) => connection.function('regexp', (..._args) => 'mine', { varargs: true });
+  expect(await scalar(await readerOf(PRICES, { setup }), "select 'a' regexp 'b'")).toBe('mine');
+});

@@ -1,6 +1,6 @@
 // The `sqlite3_module` through which SQLite reaches a `VirtualModule`. Tables and scans are kept under the addresses
 // of their `sqlite3_vtab` and `sqlite3_vtab_cursor`.
-import { LitetapError } from '../../base/errors.js';
+import { hasCode, LitetapError } from '../../base/errors.js';
 import { foldName } from '../../sqlite/quoting.js';
 import type { Sqlite } from '../sqlite.js';
 import { Arguments } from '../values.js';
@@ -94,7 +94,7 @@ function createCallbacks(sqlite: Sqlite) {
       },
       'i'.repeat(count + 1),
     );
-  const onModule = (body: (bound: Bound, ...args: number[]) => undefined) =>
+  const onModule = (body: (bound: Bound, ...args: number[]) => number | undefined) =>
     method(6, ({ owner }: Bound) => owner, body, 1);
   const on = <Kept extends OpenTable>(
     count: number,
@@ -131,17 +131,20 @@ function createCallbacks(sqlite: Sqlite) {
       return module.handleAsync?.(() => waiting.then(() => OK, failed));
     };
 
-  const connect = onModule(({ definition, owner }, db, _key, count, array, out) => {
+  const connect = onModule(({ definition, owner }, db, _key, count, array, out, message) => {
     const text = (_: unknown, index: number) => values.text(pointerAt(module, array + 4 * index));
     const context = new Context(owner, Array.from({ length: count }, text));
     try {
       const table = definition.connect(context);
       const declare = (sql: number) => module._sqlite3_declare_vtab(db, sql);
       owner.failures.check(owner.unguarded(() => withCopy(module, table.declaration, declare)));
-      place({ table, context }, out);
+      return place({ table, context }, out);
     } catch (error) {
       context.close();
-      throw error;
+      if (!hasCode(error, 'UNSUPPORTED')) throw error;
+      owner.failures.refusal = error;
+      setPointer(message, allocate(module, error.message).pointer);
+      return ERROR;
     }
   });
   const disconnect = on(1, ({ context }, address) => {

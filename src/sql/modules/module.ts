@@ -87,6 +87,16 @@ export interface TableContext {
   rows(sql: string, params?: readonly SqlValue[]): Generator<Statement, void, unknown>;
   /** The first row's values, with integers as bigints. */
   first(sql: string, params?: readonly SqlValue[]): SqlValue[] | undefined;
+  /** Passes part of a blob in a shadow table to `use`, which must not call SQLite. A part that is missing is damage. */
+  withBlob<T>(
+    suffix: string,
+    column: string,
+    rowid: bigint,
+    range: readonly [start: number, end: number],
+    use: (bytes: Uint8Array) => T,
+  ): T | undefined;
+  /** A copy of a page of `schema`, which one of this table's statements must be reading. */
+  page(schema: string, number: number): Uint8Array;
   /**
    * Throws `DATABASE_CORRUPT`, except in a pass. There a row that has not been fetched reads as NULLs, and the scan
    * should carry on without it, to show what else it will need.

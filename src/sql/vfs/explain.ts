@@ -4,7 +4,7 @@ import { READ_ONLY_MESSAGE } from './pragmas.js';
 import { CORRUPT, NOMEM, NOTADB, READONLY, TOOBIG } from './wa-sqlite.js';
 
 /** Modules that come with SQLite. */
-const UNSUPPORTED_MODULE = /no such module: (rtree\w*|geopoly|fts[34]\w*)/i;
+const UNSUPPORTED_MODULE = /no such module: (geopoly|fts[34]\w+)/i;
 
 /** What SQLite said; it is the `cause` of our error. */
 export class SqliteError extends Error {

@@ -29,6 +29,10 @@ export class ReplicaFile {
     return this.#pinned !== undefined;
   }
 
+  get pageSize(): number {
+    return (this.#pinned ?? this.backend.peek()).pageSize;
+  }
+
   get size(): number {
     const { pageCount, pageSize } = this.#pinned ?? this.backend.peek();
     return pageCount * pageSize;

@@ -74,6 +74,12 @@ export class Vfs {
     return cause;
   }
 
+  /** The replica that a `sqlite3_file` stands for, unless it is a temp file. */
+  replicaAt(file: number): ReplicaFile | undefined {
+    const handle = this.#files.get(file);
+    return handle instanceof ReplicaFile ? handle : undefined;
+  }
+
   hasAsyncMethod(method: string): boolean {
     return this.#settings.isAsync && WAITING_METHODS.includes(method);
   }

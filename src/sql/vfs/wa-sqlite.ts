@@ -33,7 +33,7 @@ type CName =
   | `bind_${'blob' | 'double' | 'int64' | 'null' | 'text' | 'parameter_count' | 'parameter_name'}`
   | `column_${'blob' | 'bytes' | 'count' | 'double' | 'int64' | 'name' | 'text' | 'type' | 'value'}`
   | `create_${'collation' | 'function' | 'module' | 'window_function'}`
-  | `blob_${'bytes' | 'close' | 'open' | 'read'}`
+  | `blob_${'close' | 'open' | 'read'}`
   | `vtab_${'collation' | 'in' | 'in_first' | 'in_next'}`
   | `result_${'blob' | 'double' | 'error' | 'error_code' | 'int64' | 'null' | 'subtype' | 'text' | 'value'}`
   | `value_${'blob' | 'bytes' | 'double' | 'int64' | 'numeric_type' | 'subtype' | 'text' | 'type'}`
@@ -48,6 +48,7 @@ type CName =
   | 'expanded_sql'
   | 'exec'
   | 'extended_errcode'
+  | 'file_control'
   | 'free'
   | 'get_autocommit'
   | 'libversion_number'
