@@ -3,22 +3,27 @@ import { useLayoutEffect, useRef } from 'preact/hooks';
 import { BackupPage } from './backup/backup-page.js';
 import { ChangesPage } from './changes/changes-page.js';
 import { DashboardPage } from './dashboard/dashboard-page.js';
+import { FleetPage } from './fleet/fleet-page.js';
 import { TokenDialog, WholeText } from './page/dialogs.js';
 import { Navigation } from './page/navigation.js';
-import { Notice } from './page/parts.js';
 import { TopBar } from './page/top-bar.js';
 import { editor } from './query/draft.js';
 import { QueryPage } from './query/query-page.js';
 import { link, steps } from './state/address.js';
-import { pageOf } from './state/link.js';
-import { api, database, databases } from './state/server.js';
+import { api, database, shownPage } from './state/server.js';
 import { Timeline } from './timeline/timeline.js';
 
-const PAGES = { query: QueryPage, dashboard: DashboardPage, changes: ChangesPage, backup: BackupPage };
+const PAGES = {
+  query: QueryPage,
+  dashboard: DashboardPage,
+  changes: ChangesPage,
+  backup: BackupPage,
+  fleet: FleetPage,
+};
 
 export function App() {
   const main = useRef<HTMLElement>(null);
-  const page = pageOf(link.value);
+  const page = shownPage.value;
   const Page = api.value && PAGES[page];
   const focus = () => (Page === QueryPage ? editor : main.current)?.focus();
   useLayoutEffect(() => {
@@ -39,12 +44,7 @@ export function App() {
       <Navigation />
       <main ref={main} tabIndex={-1}>
         {Page && <Page />}
-        {Page && page !== 'backup' && <Timeline />}
-        {!Page && databases.value && (
-          <Notice title="Choose a database">
-            This replica holds many. The list is at the top of the page.
-          </Notice>
-        )}
+        {Page && page !== 'backup' && page !== 'fleet' && <Timeline />}
       </main>
       <WholeText />
       <TokenDialog />

@@ -13,11 +13,16 @@ import { describeStored } from './picture.js';
 /** The backup goes on being written and compacted, so a verdict says less and less of it. */
 const VERDICT_LASTS_MS = 600_000;
 
-interface Check {
+interface Kind {
+  /** Whether it reads every file and the database, or only the files' structure. */
+  readonly isFull?: boolean;
+  /** What was known to be wrong with the backup when the check began. */
+  readonly troubles?: string;
+}
+
+interface Check extends Kind {
   readonly heard: Progress | VerifyReport | ApiError | 'cancelled';
   readonly heardAt: number;
-  /** What was known to be wrong with the backup when the check began. */
-  readonly troubles: string | undefined;
 }
 
 const check = signal<Check | undefined>(undefined);
@@ -28,20 +33,20 @@ api.subscribe(() => {
   check.value = undefined;
 });
 
-function hear(heard: Check['heard'], troubles?: string): void {
-  check.value = { heard, heardAt: Date.now(), troubles };
+function hear(heard: Check['heard'], kind?: Kind): void {
+  check.value = { ...kind, heard, heardAt: Date.now() };
 }
 
-function start(troubles: string | undefined): void {
+function start(kind: Kind): void {
   const routes = api.value;
   stop = new AbortController();
   hear({ step: 'starting', unit: 'bytes', done: 0, total: undefined });
   if (routes)
     void keepAsking(
-      () => routes.verify(stop.signal),
+      () => routes.verify(Boolean(kind.isFull), stop.signal),
       {},
       stop.signal,
-      (heard) => hear(heard, troubles),
+      (heard) => hear(heard, kind),
     );
 }
 
@@ -50,10 +55,10 @@ function cancel(): void {
   hear('cancelled');
 }
 
-function Report({ report, heardAt }: { report: VerifyReport; heardAt: number }) {
+function Report({ report, heardAt, isFull }: Check & { report: VerifyReport }) {
   const { status, faults, unchecked, lastGood } = report;
   const verdict = {
-    sound: 'No faults in the quick check',
+    sound: isFull ? 'Sound' : 'No faults in the quick check',
     damaged: 'Damaged',
     differs: 'Differs',
     stale: 'Too old',
@@ -62,7 +67,7 @@ function Report({ report, heardAt }: { report: VerifyReport; heardAt: number }) 
   return (
     <>
       <p>
-        <strong class={status === 'sound' ? '' : 'failed'}>{verdict}</strong>
+        <strong class={status !== 'sound' ? 'failed' : isFull ? 'sound' : ''}>{verdict}</strong>
         {`. Checked ${describeStored(report)}, `}
         <span aria-live="off">{formatAge(Math.max(0, now.value - heardAt) / 1000)}</span>.
         {status === 'damaged' && ` ${good}`}
@@ -81,7 +86,8 @@ function Report({ report, heardAt }: { report: VerifyReport; heardAt: number }) 
   );
 }
 
-function Outcome({ heard, heardAt, troubles, troublesNow }: Check & { troublesNow: string | undefined }) {
+function Outcome({ done, troublesNow }: { done: Check; troublesNow: string | undefined }) {
+  const { heard, heardAt, troubles } = done;
   if (heard === 'cancelled') return <p class="muted">Cancelled. The check did not finish.</p>;
   if (heard instanceof ApiError) return <ErrorBox error={heard} />;
   if ('step' in heard) return null;
@@ -93,7 +99,7 @@ function Outcome({ heard, heardAt, troubles, troublesNow }: Check & { troublesNo
     return (
       <p class="muted">The last verdict is withdrawn, since the backup may have changed. Check it again.</p>
     );
-  return <Report report={heard} heardAt={heardAt} />;
+  return <Report {...done} report={heard} />;
 }
 
 export function VerifyPanel({ info }: { info: BackupInfo | undefined }) {
@@ -104,7 +110,11 @@ export function VerifyPanel({ info }: { info: BackupInfo | undefined }) {
   return (
     <div class="card">
       <div class="bar">
-        <Button id="verify" class="primary" onClick={() => (progress ? cancel() : start(troubles))}>
+        <Button
+          id="verify"
+          class="primary"
+          onClick={() => (progress ? cancel() : start({ troubles, isFull: true }))}
+        >
           {progress ? 'Cancel' : 'Verify'}
         </Button>
         {progress && <progress key={share === undefined} value={share} aria-label="Progress of the check" />}
@@ -114,15 +124,16 @@ export function VerifyPanel({ info }: { info: BackupInfo | undefined }) {
             {share === undefined ? '…' : `: ${Math.floor(100 * share)}%`}
           </span>
         )}
+        {!progress && <Button onClick={() => start({ troubles })}>Quick check</Button>}
         {!progress && (
           <span class="muted">
-            Runs <code>verify --quick</code>, which checks the chain of files, their headers and their page
-            indexes.
+            Verify reads every file, and checks the database. The quick check reads only headers and page
+            indexes, so it misses damaged data.
           </span>
         )}
       </div>
       <div id="verify-report" role="status">
-        {check.value && <Outcome {...check.value} troublesNow={troubles} />}
+        {check.value && <Outcome done={check.value} troublesNow={troubles} />}
       </div>
     </div>
   );

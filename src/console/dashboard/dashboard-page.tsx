@@ -1,8 +1,9 @@
 // A dashboard. One reply holds all of its panels, so they always show one state.
 import { useState } from 'preact/hooks';
-import type { Dashboard, DashboardAnswer, Panel } from '../../service/operations/replies.js';
-import { type Api, listDashboards } from '../http/api.js';
-import { ActivityLabel, ErrorBox, PositionLabel, Quiet } from '../page/parts.js';
+import type { PanelAnswer } from '../../service/operations/replies.js';
+import type { Api } from '../http/api.js';
+import { formatMoment } from '../page/format.js';
+import { ActivityLabel, ErrorBox, Note, PositionLabel, Quiet } from '../page/parts.js';
 import { runInstead } from '../query/draft.js';
 import { useResultView } from '../result/result-view.js';
 import type { Sorting } from '../result/table.js';
@@ -11,17 +12,20 @@ import { useAnswer } from '../state/answer.js';
 import { pointOf, type Sort, toView } from '../state/link.js';
 import { dashboards } from '../state/server.js';
 
-type Filled = Panel & DashboardAnswer['panels'][number];
+/** `earlier` is the time of a result that stands in while the panel runs again. */
+type Filled = PanelAnswer & { readonly earlier?: string };
 
-/** The layout is read with each connection, since the server may have been started again with another file. */
+/** The past does not change, so there the first whole answer is the last. */
 async function* read(api: Api, name: string, at: string | undefined, signal: AbortSignal) {
-  let layout: Dashboard | undefined;
-  for await (const answer of at ? [api.dashboard(name, at, signal)] : api.liveDashboard(name, signal)) {
-    layout ??= (await listDashboards(signal)).find((each) => each.name === name);
-    const panels = answer.panels.flatMap((result, index): Filled[] =>
-      layout?.panels[index] ? [{ ...layout.panels[index], ...result }] : [],
-    );
+  const finished: Filled[] = [];
+  for await (const answer of api.dashboard(name, at, signal)) {
+    const panels = answer.panels.map((panel, index): Filled => {
+      if ('pending' in panel) return finished[index] ?? panel;
+      finished[index] = { ...panel, earlier: answer.time };
+      return panel;
+    });
     yield { ...answer, panels };
+    if (at && !answer.panels.some((panel) => 'pending' in panel)) return;
   }
 }
 
@@ -47,7 +51,14 @@ function PanelCard({ panel, title, ...sorting }: Sorting & { panel: Filled; titl
         </Quiet>
       </div>
       {shown?.note}
-      <div class="stage">{'error' in panel ? <ErrorBox error={panel.error} /> : shown?.content}</div>
+      <div class="stage">
+        {'error' in panel ? (
+          <ErrorBox error={panel.error} />
+        ) : (
+          (shown?.content ?? <p class="pending muted">Running…</p>)
+        )}
+      </div>
+      <Note>{panel.earlier && `Running again. This is from ${formatMoment(panel.earlier)}.`}</Note>
     </article>
   );
 }
@@ -91,7 +102,9 @@ export function DashboardPage() {
   return (
     <section id="dashboard-page" class="page" aria-labelledby="dashboard-title">
       <div class="bar heading">
-        <h2 id="dashboard-title">{dashboards.value.find((each) => each.name === name)?.title ?? name}</h2>
+        <h2 id="dashboard-title">
+          {(answer ?? dashboards.value.find((each) => each.name === name))?.title ?? name}
+        </h2>
         <ActivityLabel activity={activity} live="Live" />
         <PositionLabel id="dashboard-position" of={answer} />
         <Quiet id="pause" onClick={() => go({ at: !at && answer ? pointOf(answer) : undefined })}>

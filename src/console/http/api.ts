@@ -7,6 +7,7 @@ import type {
   Diff,
   DiffRows,
   Finding,
+  Fleet,
   Position,
   Progress,
   ReplicaStatus,
@@ -30,8 +31,6 @@ const ROWS = { rowMode: 'array', truncate: true };
 const STATUS_WAIT_MS = 8000;
 /** A stream's first result may be slow, and nothing comes before it. */
 const FIRST_RESULT_MS = 120_000;
-/** A live query that has given nothing new for this long is run again, since it may read the clock. */
-const QUIET_MS = 8000;
 
 /** The databases of a directory replica, or null when the server has just one. */
 export async function listDatabases(): Promise<string[] | null> {
@@ -65,32 +64,15 @@ export class Api {
     return this.#json('query', signal, { ...statement, ...ROWS, at, timeZone: this.#timeZone() });
   }
 
-  /** Never ends but with an error. */
-  async *live(statement: Statement, signal: AbortSignal): AsyncGenerator<Answer> {
-    for (let [wait, due] = [FIRST_RESULT_MS, 0]; ; ) {
-      for await (const { name, data } of this.#events('live', signal, { ...statement, ...ROWS }, wait)) {
-        if (name === 'result') {
-          const answer = parseJson<Answer>(data);
-          wait = SILENCE_MS + 3 * answer.stats.durationMs;
-          due = performance.now() + Math.max(QUIET_MS, 5 * answer.stats.durationMs);
-          yield answer;
-        } else if (performance.now() > due) break;
-      }
-    }
+  live(statement: Statement, signal: AbortSignal): AsyncGenerator<Answer> {
+    return this.#results('live', signal, { ...statement, ...ROWS });
   }
 
-  dashboard(name: string, at: string | undefined, signal: AbortSignal): Promise<DashboardAnswer> {
+  /** While slow panels run, results come with those pending. */
+  dashboard(name: string, at: string | undefined, signal: AbortSignal): AsyncGenerator<DashboardAnswer> {
     const timeZone = this.#timeZone();
-    const fields = new URLSearchParams({ name, ...(at && { at }), ...(timeZone && { timeZone }) });
-    return this.#json(`dashboard?${fields}`, signal);
-  }
-
-  async *liveDashboard(name: string, signal: AbortSignal): AsyncGenerator<DashboardAnswer> {
-    for await (const event of this.#events(
-      `dashboard?${new URLSearchParams({ name, live: 'true' })}`,
-      signal,
-    ))
-      if (event.name === 'result') yield parseJson(event.data);
+    const fields = { name, live: 'true', partial: 'true', ...(at && { at }), ...(timeZone && { timeZone }) };
+    return this.#results(`dashboard?${new URLSearchParams(fields)}`, signal);
   }
 
   diff(span: Span, signal: AbortSignal): Promise<Diff> {
@@ -110,13 +92,17 @@ export class Api {
     return this.#json('find', signal, { condition, since: span?.from, until: span?.to });
   }
 
+  async fleet(signal: AbortSignal): Promise<Fleet> {
+    return (await request('fleet', signal)).json();
+  }
+
   info(signal: AbortSignal): Promise<BackupInfo> {
     return this.#json('info', signal);
   }
 
   /** Its progress, and at last its report. */
-  async *verify(signal: AbortSignal): AsyncGenerator<Progress | VerifyReport> {
-    for await (const { name, data } of this.#events('verify', signal, {})) {
+  async *verify(full: boolean, signal: AbortSignal): AsyncGenerator<Progress | VerifyReport> {
+    for await (const { name, data } of this.#events('verify', signal, { full })) {
       yield JSON.parse(data);
       if (name === 'result') return;
     }
@@ -126,9 +112,14 @@ export class Api {
     return parseJson(await (await request(this.#base + route, signal, body)).text());
   }
 
+  async *#results<T>(route: string, signal: AbortSignal, body?: object): AsyncGenerator<T> {
+    for await (const { name, data } of this.#events(route, signal, body))
+      if (name === 'result') yield parseJson(data);
+  }
+
   /** Never ends but with an error. */
-  async *#events(route: string, signal: AbortSignal, body?: object, wait = FIRST_RESULT_MS) {
-    const response = await within(wait, signal, (late) => request(this.#base + route, late, body));
+  async *#events(route: string, signal: AbortSignal, body?: object) {
+    const response = await within(FIRST_RESULT_MS, signal, (late) => request(this.#base + route, late, body));
     if (response.body) yield* readEvents(response.body);
     throw noAnswer('it ended the stream');
   }

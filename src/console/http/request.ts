@@ -13,6 +13,10 @@ export class ApiError extends Error {
     super(message);
     this.code = code;
   }
+
+  get isDamage(): boolean {
+    return this.code === 'REPLICA_GAP' || this.code === 'REPLICA_CORRUPT';
+  }
 }
 
 export const noAnswer = (why: string) =>

@@ -1,8 +1,8 @@
 // The row of links to the pages. They are real links, so each can open in a new tab.
 import type { AnchorHTMLAttributes } from 'preact';
 import { currentUrl, go, link } from '../state/address.js';
-import { formatLink, type Link } from '../state/link.js';
-import { dashboards } from '../state/server.js';
+import { formatLink, type Link, pageOf } from '../state/link.js';
+import { dashboards, databases, shownPage } from '../state/server.js';
 import { CopyButton } from './hand-over.js';
 import type { Parent } from './parts.js';
 
@@ -23,7 +23,8 @@ export function Anchor({
 
 function Tab({ title, page, dashboard }: Destination & { title: string }) {
   const now = link.value;
-  const isCurrent = now.page ? page === now.page : !page && dashboard === now.dashboard;
+  const isCurrent =
+    pageOf({ ...now, page, dashboard }) === shownPage.value && (page || dashboard === now.dashboard);
   // Someone who is looking at the past, and asks what happened, means since then.
   const since = page === 'changes' && !isCurrent && now.from === undefined && { from: now.at, at: undefined };
   return (
@@ -43,6 +44,7 @@ export function Navigation() {
         <Tab title="Query" />
         <Tab title="What happened?" page="changes" />
         <Tab title="Backup" page="backup" />
+        {databases.value && <Tab title="Fleet" page="fleet" />}
       </div>
       <CopyButton label="Copy link" done="Link copied" text={currentUrl} />
     </nav>

@@ -1,7 +1,8 @@
 // Chooses one database of a directory replica, by typing a part of its name.
 import { useEffect, useState } from 'preact/hooks';
 import { listDatabases } from '../http/api.js';
-import { go } from '../state/address.js';
+import { go, link } from '../state/address.js';
+import { isBlank } from '../state/link.js';
 import { database, databases } from '../state/server.js';
 import { Dialog } from './dialogs.js';
 import { formatCount, readableName } from './format.js';
@@ -32,7 +33,12 @@ function Choices({ close }: { close: () => void }) {
     if (name === undefined) return;
     close();
     // One database's TXIDs mean nothing in another.
-    go({ database: name, at: undefined, from: undefined });
+    go({
+      database: name,
+      at: undefined,
+      from: undefined,
+      ...(link.value.page === 'fleet' && { page: 'backup' }),
+    });
   };
   const onKeyDown = (event: KeyboardEvent) => {
     const step = { ArrowDown: 1, ArrowUp: -1, Enter: 0 }[event.key];
@@ -85,7 +91,9 @@ function Choices({ close }: { close: () => void }) {
 
 export function Picker() {
   const name = database.value;
-  const [isOpen, setOpen] = useState(name === undefined);
+  const [isOpen, setOpen] = useState(
+    name === undefined && !isBlank(link.value) && link.value.page !== 'fleet',
+  );
   return (
     <>
       <Button

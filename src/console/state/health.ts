@@ -38,6 +38,10 @@ export const sinceStatus = computed(() => Math.max(0, now.value - (status.value?
 
 export const health = computed((): Health => {
   const [known, failure] = [status.value, statusFailure.value];
+  if (failure?.isDamage) {
+    const warning = `The present cannot be read: ${failure.message}\nThe Backup page and earlier points still work.`;
+    return { state: 'stalled', label: 'Damaged', warning };
+  }
   if (failure) {
     const label = failure.code === 'NO_ANSWER' ? 'Offline' : 'Unavailable';
     return { state: 'offline', label, warning: `Trying again: ${failure.message}` };

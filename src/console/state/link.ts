@@ -4,7 +4,7 @@ import type { Position } from '../../service/operations/replies.js';
 const VIEWS = ['table', 'line', 'bars'] as const;
 export type View = (typeof VIEWS)[number];
 
-export type PageName = 'query' | 'dashboard' | 'changes' | 'backup';
+export type PageName = 'query' | 'dashboard' | 'changes' | 'backup' | 'fleet';
 
 /** What was typed for each parameter, by its name in the SQL: `:id`, `?1`. */
 export type TypedParameters = Readonly<Record<string, string>>;
@@ -16,8 +16,8 @@ export interface Link {
   readonly database: string | undefined;
   /** A point in the past; `undefined` is now. */
   readonly at: string | undefined;
-  /** For the two pages that no other field implies. */
-  readonly page?: 'changes' | 'backup';
+  /** For the pages that no other field implies. */
+  readonly page?: Exclude<PageName, 'query' | 'dashboard'>;
   readonly dashboard?: string;
   /** The statement that was run, and the editor's whole text if that holds more. */
   readonly sql: string;
@@ -41,6 +41,9 @@ export function pageOf({ page, dashboard }: Link): PageName {
   return page ?? (dashboard === undefined ? 'query' : 'dashboard');
 }
 
+/** Whether it asks for nothing in particular. */
+export const isBlank = (link: Link) => pageOf(link) === 'query' && link.sql === '';
+
 export function toView(name: string | null): View {
   return VIEWS.find((view) => view === name) ?? 'table';
 }
@@ -57,7 +60,7 @@ export function parseLink(hash: string): Link {
   return {
     database: fields.get('db') || undefined,
     at: toPoint(fields.get('at')),
-    page: (['changes', 'backup'] as const).find((page) => page === fields.get('page')),
+    page: (['changes', 'backup', 'fleet'] as const).find((page) => page === fields.get('page')),
     dashboard: fields.get('dashboard') || undefined,
     sql: fields.get('sql') ?? '',
     text: fields.get('text') || undefined,
@@ -81,6 +84,7 @@ export function formatLink(link: Link): string {
     dashboard: { dashboard, at },
     changes: { page, from, at: at ?? link.compared, table, offset },
     backup: { page },
+    fleet: { page },
   }[pageOf(link)];
   const given = Object.entries({ db: database, ...fields }).flatMap(([name, value]) =>
     value ? [[name, String(value)]] : [],

@@ -6,6 +6,7 @@ import { keepAsking } from '../http/asking.js';
 import { ApiError } from '../http/request.js';
 import { link, travel } from './address.js';
 import { isVisible } from './clock.js';
+import { pageOf } from './link.js';
 import { chosenZone } from './zone.js';
 
 const STATUS_MS = 1000;
@@ -29,9 +30,13 @@ const replacements = signal(0);
 /** The routes of the database that is shown. Every answer belongs to one of these, and goes with it. */
 export const api = computed(() => {
   void replacements.value;
-  const isChosen = isDirectory.value === false || database.value !== undefined;
-  return isChosen ? new Api(database.value, () => chosenZone.peek()) : undefined;
+  return isDirectory.value === undefined ? undefined : new Api(database.value, () => chosenZone.peek());
 });
+/** Undefined in a directory, until a database is chosen. */
+const databaseApi = computed(() =>
+  isDirectory.value && database.value === undefined ? undefined : api.value,
+);
+export const shownPage = computed(() => (api.value && !databaseApi.value ? 'fleet' : pageOf(link.value)));
 
 function poll<T>(
   refreshMs: number,
@@ -48,8 +53,12 @@ let mostRestarts = 0;
 
 function hearStatus(heard: ReplicaStatus | ApiError): void {
   statusFailure.value = heard instanceof ApiError ? heard : undefined;
-  if (heard instanceof ApiError) return;
   const last = status.value;
+  if (heard instanceof ApiError) {
+    // Only a server that has just started says this, and of which replica it does not say.
+    if (last && heard.isDamage) replacements.value++;
+    return;
+  }
   const isReplaced = last && (last.url !== heard.url || heard.restarts > mostRestarts);
   mostRestarts = last?.url === heard.url ? Math.max(mostRestarts, heard.restarts) : heard.restarts;
   batch(() => {
@@ -71,7 +80,7 @@ async function readSite(signal: AbortSignal) {
 export function watchServer(): void {
   effect(() =>
     poll(SITE_MS, readSite, (site) => {
-      if (!api.value) statusFailure.value = site instanceof ApiError ? site : undefined;
+      if (!databaseApi.value) statusFailure.value = site instanceof ApiError ? site : undefined;
       if (site instanceof ApiError) return;
       if (JSON.stringify(site.listed) !== JSON.stringify(dashboards.value)) dashboards.value = site.listed;
       databases.value = site.names;
@@ -81,11 +90,11 @@ export function watchServer(): void {
     [status.value, statusFailure.value, history.value] = [undefined, undefined, undefined];
   });
   effect(() => {
-    const routes = api.value;
+    const routes = databaseApi.value;
     return routes && poll(STATUS_MS, (signal) => routes.status(signal), hearStatus);
   });
   effect(() => {
-    const routes = api.value;
+    const routes = databaseApi.value;
     const hear = (heard: Position[] | ApiError) => {
       history.value = heard;
     };

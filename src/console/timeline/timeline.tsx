@@ -7,7 +7,7 @@ import { formatAge, formatMoment } from '../page/format.js';
 import { Button } from '../page/parts.js';
 import { link, travel } from '../state/address.js';
 import { now } from '../state/clock.js';
-import { pointOf } from '../state/link.js';
+import { isBlank, pointOf } from '../state/link.js';
 import { type End, outcomeOf, positionOf } from '../state/points.js';
 import { history, points } from '../state/server.js';
 import { type Label, Scale, shortTime } from './scale.js';
@@ -52,8 +52,7 @@ function MomentNote() {
 /** What the server said of a typed time. Its refusal takes the place of a page's rows, if the page has any. */
 function warningsOf(end: End): readonly string[] {
   const outcome = outcomeOf(end);
-  const { sql, page, dashboard } = link.value;
-  if (outcome instanceof Error) return sql || page || dashboard ? [] : [outcome.message];
+  if (outcome instanceof Error) return isBlank(link.value) ? [outcome.message] : [];
   return outcome?.warnings ?? [];
 }
 
