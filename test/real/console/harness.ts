@@ -11,6 +11,11 @@ import { ReplicaBuilder } from '../../support/replica-builder.js';
 
 export const COUNT = 'select count(*) as n from orders';
 
+export const ENDLESS =
+  'with recursive n(i) as (select 1 union all select i + 1 from n) select count(*) from n';
+
+export const TEAL = [0x14, 0xa8, 0x9a];
+
 export const MARKUP = `<img src=x onerror="alert(1)"><b>it's</b>`;
 
 const SERVING = { port: 0, pollInterval: 50, drainTimeout: 0, workers: 1 };
@@ -69,6 +74,13 @@ export function useConsole(): void {
 
 export const withDashboard = () => ({ dashboards: [join(folder, 'shop.yml')] });
 
+/** Writes the dashboard `wall`, whose panels are numbers unless they say otherwise. */
+export function withPanels(...panels: object[]) {
+  const path = join(folder, 'wall.yml');
+  writeFileSync(path, JSON.stringify({ panels: panels.map((panel) => ({ view: 'number', ...panel })) }));
+  return { dashboards: [path] };
+}
+
 export async function mishap(): Promise<ReplicaBuilder> {
   const replica = new ReplicaBuilder();
   for (const sql of MISHAP) await replica.commit(sql);
@@ -99,6 +111,16 @@ export async function serving(store: Store, options: ServeOptions = {}) {
   const server = await serve(store, { ...SERVING, ...options });
   onTestFinished(() => server.close());
   return server;
+}
+
+/** Stops a server, and starts another at its address. */
+export async function restart(
+  server: { url: string; close(): Promise<void> },
+  store: Store,
+  options: ServeOptions = {},
+) {
+  await server.close();
+  return serving(store, { ...options, port: Number(new URL(server.url).port) });
 }
 
 /** The test fails if the page throws, breaks its security policy, or asks any other origin for anything. */

@@ -1,5 +1,18 @@
 import { expect, test } from 'vitest';
-import { eventually, picture, serving, shared, shop, tabTo, textOf, visit } from '../harness.js';
+import {
+  COUNT,
+  cellsOf,
+  eventually,
+  goTo,
+  picture,
+  run,
+  serving,
+  shared,
+  shop,
+  tabTo,
+  textOf,
+  visit,
+} from '../harness.js';
 
 test('the age of the newest transaction always shows, and past --max-age the bar is red', async () => {
   await textOf((await visit(shared.shop)).locator('#age')).toMatch(/^\d+ days ago$/);
@@ -77,7 +90,7 @@ test('verify shows its progress, runs one at a time, and can be cancelled, by ke
   await eventually(async () => {
     await other.getByRole('button', { name: 'Verify' }).click();
     return other.locator('#verify-report > *').first().textContent();
-  }).toMatch(/^No faults in the quick check/);
+  }).toMatch(/^Sound/);
 });
 
 test('a long silence is told of, and the largest write leads to what it changed', async () => {
@@ -85,4 +98,56 @@ test('a long silence is told of, and the largest write leads to what it changed'
   await textOf(page.locator('#silence')).toMatch(/^Nothing has been written since, for \d+ days/);
   await page.getByRole('button', { name: 'See what changed' }).click();
   await textOf(page.locator('#changed')).toBe('orders 250 inserted');
+});
+
+test('a quick check never says Sound, the full one finds a flipped byte, and an old verdict is withdrawn', async () => {
+  const replica = await shop();
+  const key = replica.publish(1, 1, 3);
+  const page = await visit(
+    (await serving(replica.store)).url,
+    { page: 'backup' },
+    { viewport: { width: 1200, height: 620 } },
+  );
+  const report = page.locator('#verify-report');
+  const press = (name: string) => page.getByRole('button', { name }).click();
+  await page.locator('#facts').waitFor();
+  await press('Verify');
+  await textOf(report).toMatch(/^Sound/);
+
+  const missing = await replica.commit('insert into orders default values', { publish: false });
+  await replica.commit('insert into orders default values');
+  await textOf(report).toContain('withdrawn');
+  replica.publish(0, missing);
+  await textOf(page.locator('#state')).toBe('Following');
+
+  const bytes = replica.store.get(key);
+  bytes[200] ^= 1;
+  replica.store.put(key, bytes);
+  await press('Quick check');
+  await textOf(report).toMatch(/^No faults in the quick check/);
+  await press('Verify');
+  await textOf(report).toMatch(/^Damaged/);
+  expect((await report.getByRole('listitem').first().boundingBox())?.y).toBeLessThan(500);
+});
+
+test('a server that started on a gap shows the backup and the past, and the present once it heals', async () => {
+  const replica = await shop();
+  const missing = await replica.commit('insert into orders default values', { publish: false });
+  await replica.commit('insert into orders default values');
+  const page = await visit((await serving(replica.store)).url, { page: 'backup' });
+  await textOf(page.locator('#state')).toBe('Damaged');
+  await textOf(page.locator('#problems')).toContain('TXID 5 is missing');
+  await picture(page, 'damaged');
+
+  await page.getByRole('link', { name: 'Query' }).click();
+  await run(page, COUNT);
+  await textOf(page.locator('#output')).toContain('REPLICA_GAP');
+  await goTo(page, 'txid:3');
+  await cellsOf(page).toEqual(['2']);
+  await page.getByRole('switch', { name: 'Live' }).check();
+  await page.getByRole('button', { name: 'Back to now' }).click();
+  await textOf(page.locator('#output')).toContain('REPLICA_GAP');
+  replica.publish(0, missing);
+  await cellsOf(page).toEqual(['5']);
+  await textOf(page.locator('#state')).toBe('Following');
 });

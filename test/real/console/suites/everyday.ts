@@ -88,3 +88,28 @@ test('a query is copied as a panel that a dashboard’s file takes', async () =>
     { title: 'n', view: 'number', sql: `${COUNT}\n  where item != 'it''s' -- a: b` },
   ]);
 });
+
+test('a CSV download says that it guarded a value, and can leave the guard off', async () => {
+  const page = await visit(shared.shop, { sql: `select '+4712345678' as phone` });
+  const get = async (name: string) =>
+    (await downloaded(page, () => page.getByRole('button', { name }).click())).text;
+  expect(await get('Download CSV')).toBe(`phone\n'+4712345678\n`);
+  expect(await get('Download it unchanged')).toBe('phone\n+4712345678\n');
+  await run(page, 'select 10.0 as real');
+  await cellsOf(page).toEqual(['10.0']);
+  expect(await get('Download CSV')).toBe('real\n10.0\n');
+  expect(await page.locator('#guarded').count()).toBe(0);
+});
+
+test('a reload keeps the other statements, the one that was run, and its sort', async () => {
+  const page = await visit(shared.shop);
+  await editorOf(page).fill('select 1;\nselect id from orders;');
+  await page.keyboard.press('Shift+Home');
+  await page.keyboard.press('Control+Enter');
+  await page.getByRole('button', { name: 'id', exact: true }).dblclick();
+  await eventually(() => page.url()).toContain('sort=-1');
+  await page.reload();
+  await cellsOf(page).toEqual(['3', '2', '1']);
+  await textOf(editorOf(page)).toBe('select 1;select id from orders;');
+  await textOf(page.locator('#origin')).toBe('The result of select id from orders;');
+});

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import {
   COUNT,
   cellsOf,
+  ENDLESS,
   editorOf,
   eventually,
   MARKUP,
@@ -10,12 +11,10 @@ import {
   serving,
   shared,
   shop,
+  TEAL,
   textOf,
   visit,
 } from '../harness.js';
-
-const TEAL = [0x14, 0xa8, 0x9a];
-const ENDLESS = 'with recursive n(i) as (select 1 union all select i + 1 from n) select count(*) from n';
 
 test('a query shows its rows, its TXID, the lag, and what it fetched against the size', async () => {
   const replica = await shop();
