@@ -15,4 +15,6 @@ describe('changes', () => import('./suites/changes.js'));
 describe('backup', () => import('./suites/backup.js'));
 describe('access', () => import('./suites/access.js'));
 describe('accessibility', () => import('./suites/accessibility.js'));
+describe('s3', () => import('./suites/s3.js'));
+describe('firefox', () => import('./suites/firefox.js'));
 describe('demo', () => import('./suites/demo.js'));
