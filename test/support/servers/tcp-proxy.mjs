@@ -9,6 +9,8 @@ export async function startTcpProxy(target) {
     received: 0,
     /** Drops every connection once, when `received` passes this. */
     cutAt: Number.POSITIVE_INFINITY,
+    /** Drops each new connection at once. */
+    isDown: false,
     connections: () => sockets.size / 2,
     drop() {
       for (const socket of sockets) socket.destroy();
@@ -19,6 +21,7 @@ export async function startTcpProxy(target) {
     },
   };
   const server = createServer({ noDelay: true }, (client) => {
+    if (proxy.isDown) return void client.destroy();
     const upstream = connect({ port: target, host: '127.0.0.1', noDelay: true });
     upstream.on('data', ({ length }) => {
       proxy.received += length;

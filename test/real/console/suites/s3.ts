@@ -1,5 +1,5 @@
 // The main paths on what the real Litestream wrote to S3, with `litetap serve` as a process of its own.
-import { expect, onTestFinished, test } from 'vitest';
+import { onTestFinished, test } from 'vitest';
 import { startCli } from '../../../cli/support.js';
 import { Litestream } from '../../../support/litestream.mjs';
 import { startS3 } from '../../../support/servers/s3.mjs';
@@ -23,7 +23,6 @@ test('over S3, an accident is undone, and a wall screen shows an outage of the s
   const url = `s3://backups/app?endpoint=http://127.0.0.1:${line.port}`;
   const [wall] = withPanels({ title: 'Orders', sql: COUNT }).dashboards;
   const server = startCli(['serve', url, '--port', '0', '--dashboard', wall], s3.env);
-  onTestFinished(() => void server.child.kill('SIGKILL'));
   const listening = /http:\/\/127\.0\.0\.1:\d+(?=","replica")/;
   await eventually(() => server.stderr).toMatch(listening);
   const page = await visit(`${listening.exec(server.stderr)?.[0]}`, { dashboard: 'wall' });
