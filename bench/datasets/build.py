@@ -16,6 +16,7 @@ from pathlib import Path
 from analytics import analytics
 from app import app
 from day import live_a_day
+from modules import boxes, vectors
 from recipes import churned, library, many_pages
 from shop import shop
 from wide import wide
@@ -31,6 +32,8 @@ RECIPES = {
     "many-pages": many_pages,
     "library": library,
     "churned": churned,
+    "boxes": boxes,
+    "vectors": vectors,
     "wide": lambda db, rng: wide(db, rng, count=200_000),
     "wide10": lambda db, rng: wide(db, rng, count=1_100_000),
 }

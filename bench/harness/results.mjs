@@ -6,7 +6,17 @@ import { basename, join } from 'node:path';
 import * as format from './format.mjs';
 import { RESULTS, ROOT, saveJson } from './paths.mjs';
 
-const NAMES = ['queries', 'slow-line', 'runtimes', 'bounds', 'history', 'backup', 'server', 'tenants'];
+const NAMES = [
+  'queries',
+  'slow-line',
+  'modules',
+  'runtimes',
+  'bounds',
+  'history',
+  'backup',
+  'server',
+  'tenants',
+];
 
 export const SUITES = new Map(
   await Promise.all(NAMES.map(async (name) => [name, await import(`../suites/${name}.mjs`)])),

@@ -77,7 +77,7 @@ export async function restored(context, dataset, txid = dataset.txid) {
 /** Native SQLite on the source file or, for a job with an `atTxid`, on what Litestream restores. */
 export async function native(context, dataset, job) {
   const database = job.atTxid ? await restored(context, dataset, job.atTxid) : dataset.database;
-  return measure(context, 'sqlite.py', { ...job, database });
+  return measure(context, 'sqlite.py', { ...job, database, module: dataset.module });
 }
 
 function savedAt(folder, identity) {
@@ -123,7 +123,7 @@ async function peerOnce(context, dataset, job, hydrate) {
   const result = await measure(
     context,
     'sqlite.py',
-    { ...job, extension: PEER },
+    { ...job, extension: PEER, module: dataset.module },
     {
       LITESTREAM_REPLICA_URL: dataset.url,
       LITESTREAM_LOG_FILE: join(folder, 'log'),

@@ -49,6 +49,9 @@ if "extension" in job:
     loader.enable_load_extension(True)
     loader.execute("SELECT load_extension(?, 'sqlite3_litestreamvfs_init')", [job["extension"]])
 db = connect()
+if "module" in job:
+    db.enable_load_extension(True)
+    db.load_extension(job["module"])
 opened = now()
 
 if "cacheSize" in job["options"]:

@@ -13,7 +13,7 @@ import { LitetapError } from '../base/errors.js';
 import type { Database, Queryable, Transaction } from '../client/api.js';
 import { READ_ONLY_MESSAGE } from '../sql/vfs/pragmas.js';
 
-type Session = SQLiteRemoteSession<Record<string, unknown>, TablesRelationalConfig>;
+type RemoteSession = SQLiteRemoteSession<Record<string, unknown>, TablesRelationalConfig>;
 type DrizzleTransaction = SQLiteProxyTransaction<Record<string, unknown>, TablesRelationalConfig>;
 
 interface Settings {
@@ -46,7 +46,7 @@ export class LitetapSession extends SQLiteRemoteSession<Record<string, unknown>,
   }
 
   override prepareQuery<T extends Omit<PreparedQueryConfig, 'run'>>(
-    ...args: Parameters<Session['prepareQuery']>
+    ...args: Parameters<RemoteSession['prepareQuery']>
   ): RemotePreparedQuery<T> {
     const [, fields, , , mapper] = args;
     const run = runOn(this.#tx ?? this.#settings.database, !fields && !mapper);
@@ -71,7 +71,7 @@ export class LitetapSession extends SQLiteRemoteSession<Record<string, unknown>,
     );
   }
 
-  override batch(queries: Parameters<Session['batch']>[0]): Promise<unknown[]> {
+  override batch(queries: Parameters<RemoteSession['batch']>[0]): Promise<unknown[]> {
     const { database, logger } = this.#settings;
     return database.transaction((tx) => {
       const runAll: AsyncBatchRemoteCallback = (built) =>
@@ -87,7 +87,7 @@ export class LitetapSession extends SQLiteRemoteSession<Record<string, unknown>,
     });
   }
 
-  #plain(run: RemoteCallback, runAll?: AsyncBatchRemoteCallback): Session {
+  #plain(run: RemoteCallback, runAll?: AsyncBatchRemoteCallback): RemoteSession {
     const { dialect, schema, logger } = this.#settings;
     return new SQLiteRemoteSession(run, dialect, schema, runAll, { logger });
   }

@@ -23,7 +23,7 @@ interface ColumnRow {
 
 /**
  * Kysely's own introspector reads two snapshots, and fails altogether over one table that SQLite cannot open,
- * such as an R*Tree.
+ * such as one of a module that it lacks.
  */
 export class LitetapIntrospector implements DatabaseIntrospector {
   readonly #db: Kysely<unknown>;

@@ -16,8 +16,8 @@ class SnapshotQueries extends Queries implements Transaction {
 
   constructor(context: Context, lease: Lease) {
     super(fixed(context), lease);
-    lease.session.pin();
-    ({ txid: this.txid, dataTime: this.time } = context.timeline.status(lease.session.moment));
+    lease.snapshot.pin();
+    ({ txid: this.txid, dataTime: this.time } = context.timeline.status(lease.snapshot.moment));
   }
 }
 
@@ -32,7 +32,7 @@ export async function runTransaction<T>(
     await untilAborted(Promise.resolve(context.timeline.freshen()), signal);
     const lease = new Lease(context, 'transaction');
     const tx = new SnapshotQueries(context, lease);
-    const { view } = lease.session.moment;
+    const { view } = lease.snapshot.moment;
     try {
       return await untilAborted(Promise.resolve(work(tx)), signal);
     } catch (error) {

@@ -4,7 +4,7 @@ import type { Log } from '../base/log.js';
 import { numberOption } from '../base/options.js';
 import { LATEST, parseTxid, type Target } from '../base/point.js';
 import type { Timeline } from '../replica/timeline.js';
-import { pendingPages } from '../sql/vfs/session.js';
+import { pendingPages } from '../sql/vfs/snapshot.js';
 import type { Stats, Status, WaitOptions } from './api.js';
 import {
   closedError,

@@ -5,7 +5,7 @@ import type { Original, Shadows } from '../prefetch/passes/shadow.js';
 import { ReadAhead } from '../replica/pages/read-ahead/read-ahead.js';
 import type { Timeline } from '../replica/timeline.js';
 import { type Backend, type Eventually, type Fact, perform, type ViewInfo } from '../sql/vfs/backend.js';
-import { infoOf, Session } from '../sql/vfs/session.js';
+import { infoOf, Snapshot } from '../sql/vfs/snapshot.js';
 import { classify } from '../sqlite/statements.js';
 
 /** FTS5's own statements name their tables so. */
@@ -15,7 +15,7 @@ const PLAIN_CONNECTION: Original = { attached: [], settings: [], collations: new
 
 /** For SQLite on the replica's own thread, where it waits by promise. */
 export class LocalBackend implements Backend {
-  readonly #session: Session;
+  readonly #snapshot: Snapshot;
   readonly #shadows: Shadows;
   readonly #original = { ...PLAIN_CONNECTION };
   #db = 0;
@@ -24,7 +24,7 @@ export class LocalBackend implements Backend {
   #statement: { readonly sql: string; readonly runAhead: RunAhead; pages: number } | undefined;
 
   constructor(timeline: Timeline, shadows: Shadows) {
-    this.#session = new Session(timeline);
+    this.#snapshot = new Snapshot(timeline);
     this.#shadows = shadows;
   }
 
@@ -37,20 +37,20 @@ export class LocalBackend implements Backend {
   }
 
   peek(): ViewInfo {
-    return infoOf(this.#session.moment.view);
+    return infoOf(this.#snapshot.moment.view);
   }
 
   async pin(): Promise<ViewInfo> {
-    await this.#session.timeline.freshen();
-    const view = this.#session.pin();
-    this.#readAhead = new ReadAhead(this.#session.timeline.replica, view);
+    await this.#snapshot.timeline.freshen();
+    const view = this.#snapshot.pin();
+    this.#readAhead = new ReadAhead(this.#snapshot.timeline.replica, view);
     return infoOf(view);
   }
 
   unpin(): void {
     this.#readAhead?.finish();
     this.#readAhead = this.#statement = undefined;
-    this.#session.unpin();
+    this.#snapshot.unpin();
   }
 
   page(page: number): Eventually<Uint8Array> {
@@ -63,16 +63,16 @@ export class LocalBackend implements Backend {
 
   async fact(name: Fact): Promise<string> {
     // These are how one finds out about lag, so lag must not fail them.
-    if (!this.#session.isPinned) await this.#session.timeline.freshen()?.catch(ignore);
-    return this.#session.fact(name);
+    if (!this.#snapshot.isPinned) await this.#snapshot.timeline.freshen()?.catch(ignore);
+    return this.#snapshot.fact(name);
   }
 
   travel(point: string): Promise<void> {
-    return this.#session.timeline.travel(point);
+    return this.#snapshot.timeline.travel(point);
   }
 
   setPollInterval(ms: number | undefined): number {
-    return this.#session.setPollInterval(ms);
+    return this.#snapshot.setPollInterval(ms);
   }
 
   /** A pass here never waits for a page, so it can run inside the read even on an Asyncify build. */

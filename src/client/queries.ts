@@ -118,11 +118,11 @@ export class Queries implements Queryable {
     };
     for (let retries = 0; ; retries++) {
       // While one snapshot is held, `1 hour ago` keeps its meaning too.
-      if (!this.#lease?.session.isPinned) this.#attachments = undefined;
+      if (!this.#lease?.snapshot.isPinned) this.#attachments = undefined;
       const attached =
         options.attach === undefined ? this.#stillAttached : await this.#attach(context, options);
       const lease = this.#lease ?? new Lease(context, mode === 'cursor' ? 'iterator' : 'query');
-      const wasPinned = lease.session.isPinned;
+      const wasPinned = lease.snapshot.isPinned;
       let execution: Execution | undefined;
       const stop = () => {
         execution?.leave(FINISHED);
@@ -139,7 +139,7 @@ export class Queries implements Queryable {
       } catch (error) {
         stop();
         const hasMovedOn =
-          !wasPinned && !lease.session.isPinned && execution?.view !== context.timeline.now.view;
+          !wasPinned && !lease.snapshot.isPinned && execution?.view !== context.timeline.now.view;
         if (!hasCode(error, 'SNAPSHOT_EXPIRED') || !hasMovedOn || retries === EXPIRY_RETRIES) throw error;
       }
     }

@@ -3,6 +3,7 @@ import { jsonArrayFrom } from 'kysely/helpers/sqlite';
 import { expect, test } from 'vitest';
 import { LitetapDialect } from '../../src/adapters/kysely.js';
 import { type Database, open } from '../../src/index.js';
+import { readerOf, rewrite } from '../sql/support.js';
 import { fixture } from '../support/fixtures.mjs';
 import { failure, openReader } from '../support/reader.js';
 import { openShop } from './shop.js';
@@ -98,11 +99,24 @@ test('refuses writes', async () => {
   }
 });
 
-test('lists tables and columns, also beside a table that SQLite cannot open', async () => {
+test('lists a table that SQLite cannot open, with no columns', async () => {
+  const db = await readerOf(`create virtual table v using fts5(x); ${rewrite('fts5', 'zipfile')}`);
+  expect(await connect(db).introspection.getTables()).toContainEqual({
+    name: 'v',
+    isView: false,
+    columns: [],
+  });
+});
+
+test('lists tables and columns', async () => {
   const tables = await connect(await openReader(fixture('features').url)).introspection.getTables();
   const named = (name: string) => tables.find((table) => table.name === name);
   expect(tables.filter(({ name }) => /^(_litestream|sqlite)_/.test(name))).toEqual([]);
-  expect(named('places')).toEqual({ name: 'places', isView: false, columns: [] });
+  expect(
+    named('places')
+      .columns.map(({ name }) => name)
+      .join(),
+  ).toBe('id,min_x,max_x,min_y,max_y');
   expect(named('labelled')?.isView).toBe(true);
   expect(named('articles')?.columns.map(({ name }) => name)).toEqual(['title', 'body']);
   expect(named('events')?.columns).toMatchObject([

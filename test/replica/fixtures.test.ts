@@ -46,12 +46,11 @@ describe.each(FIXTURES)('%s', (name) => {
   });
 });
 
-test.each([
-  ['old_articles', /fts4/i],
-  ['places', /r\*?tree/i],
-])('table %s, whose module this SQLite lacks, gets an error that says so', async (table, module) => {
+test('FTS4 and R*Tree tables that native SQLite wrote can be read', async () => {
   const db = await openReader(fixture('features').url);
-  const error = await failure(db.all(`select * from ${table}`));
+  expect(await db.all('select * from old_articles')).toEqual([{ body: 'An index from before FTS5' }]);
+  expect(await db.all('select id, max_y from places where min_x > 5')).toEqual([{ id: 2, max_y: 30 }]);
+  const error = await failure(db.all("select * from old_articles where body match 'index'"));
   expect(error.code).toBe('UNSUPPORTED');
-  expect(error.message).toMatch(module);
+  expect(error.message).toMatch(/fts4/i);
 });

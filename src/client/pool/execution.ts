@@ -15,7 +15,7 @@ import {
 import type { Timeline } from '../../replica/timeline.js';
 import type { View } from '../../replica/view.js';
 import type { Eventually } from '../../sql/vfs/backend.js';
-import { infoOf, inTransactionError, Session } from '../../sql/vfs/session.js';
+import { infoOf, inTransactionError, Snapshot } from '../../sql/vfs/snapshot.js';
 import { classify } from '../../sqlite/statements.js';
 import type { Position, QueryStats, SqlValue } from '../api.js';
 import { type MeteredOptions, weightOf } from '../rows.js';
@@ -54,7 +54,7 @@ export class Execution implements RequestHost, LeaseUser {
   readonly #id = nextRequestId();
   readonly #lease: Lease;
   readonly #statement: Statement;
-  readonly #attached: readonly { readonly schema: string; readonly session: Session }[];
+  readonly #attached: readonly { readonly schema: string; readonly snapshot: Snapshot }[];
   readonly #timeout: number;
   readonly #options: MeteredOptions;
   readonly #began = performance.now();
@@ -86,7 +86,7 @@ export class Execution implements RequestHost, LeaseUser {
     if (options.signal?.aborted) throw abortError(options.signal);
     this.#lease = lease;
     this.#statement = statement;
-    this.#attached = attached.map(({ schema, timeline }) => ({ schema, session: new Session(timeline) }));
+    this.#attached = attached.map(({ schema, timeline }) => ({ schema, snapshot: new Snapshot(timeline) }));
     this.#timeout = numberOption('timeout', options.timeout ?? lease.context.options.timeout, 0);
     this.#options = options;
     const { signal } = options;
@@ -174,7 +174,7 @@ export class Execution implements RequestHost, LeaseUser {
     const lease = this.#lease;
     this.#thread?.notify({ type: 'finish', id: this.#id });
     this.#feed?.finish();
-    for (const { session } of this.#attached) session.unpin();
+    for (const { snapshot } of this.#attached) snapshot.unpin();
     this.#stopListening?.();
     lease.executions.delete(this);
     lease.settle();
@@ -192,7 +192,7 @@ export class Execution implements RequestHost, LeaseUser {
   }
 
   answer(call: Call): Eventually<unknown> {
-    const { session, connection } = this.#lease;
+    const { snapshot, connection } = this.#lease;
     switch (call.type) {
       case 'page':
         return this.feed.read(call);
@@ -201,12 +201,12 @@ export class Execution implements RequestHost, LeaseUser {
       case 'filter':
         return this.feed.filter(call.file);
       case 'fact':
-        return (this.#attached[call.file - 1]?.session ?? session).fact(call.name);
+        return (this.#attached[call.file - 1]?.snapshot ?? snapshot).fact(call.name);
       case 'pollInterval':
         if (call.ms !== undefined && this.#lease.context.options.fixedPollInterval) {
           throw new LitetapError('UNSUPPORTED', 'the poll interval cannot be set from SQL here');
         }
-        return session.setPollInterval(call.ms);
+        return snapshot.setPollInterval(call.ms);
       case 'callback':
         return connection?.callBack(call.step, call.args);
       case 'travel':
@@ -224,7 +224,7 @@ export class Execution implements RequestHost, LeaseUser {
     const lease = this.#lease;
     const { pool } = lease.context.runtime;
     try {
-      const freshening = lease.session.isPinned ? undefined : lease.session.timeline.freshen();
+      const freshening = lease.snapshot.isPinned ? undefined : lease.snapshot.timeline.freshen();
       // A statement about the replica is how one finds out about lag, or leaves it behind, so `maxLag` spares it.
       if (freshening)
         await untilAborted(
@@ -269,7 +269,7 @@ export class Execution implements RequestHost, LeaseUser {
   }
 
   #pin(): View[] {
-    return [this.#lease, ...this.#attached].map(({ session }) => session.pin());
+    return [this.#lease, ...this.#attached].map(({ snapshot }) => snapshot.pin());
   }
 
   async #firstRequest(connection: RemoteConnection): Promise<Request> {
@@ -337,13 +337,13 @@ export class Execution implements RequestHost, LeaseUser {
   }
 
   async #travel(point: string): Promise<unknown> {
-    const { session, kind, executions } = this.#lease;
+    const { snapshot, kind, executions } = this.#lease;
     if (this.#statement.mode === 'warm')
       throw new LitetapError('INVALID_ARGUMENT', 'warm() does not travel in time; use at() first');
     const othersAreReading = [...executions].some((other) => other !== this && other.isStarted);
     if (kind === 'transaction' || othersAreReading) throw inTransactionError();
-    await session.timeline.travel(point, this.#signal);
-    session.unpin();
+    await snapshot.timeline.travel(point, this.#signal);
+    snapshot.unpin();
     this.views = this.#pin();
     this.#feed?.finish();
     this.#feed = undefined;

@@ -1,6 +1,6 @@
 import type { LitetapError } from '../../base/errors.js';
 import type { Timeline } from '../../replica/timeline.js';
-import { Session } from '../../sql/vfs/session.js';
+import { Snapshot } from '../../sql/vfs/snapshot.js';
 import type { OpenOptions } from '../api.js';
 import type { Runtime } from '../runtime.js';
 import type { RemoteConnection } from './remote-connection.js';
@@ -32,7 +32,7 @@ export interface LeaseUser {
 export class Lease {
   readonly context: Context;
   readonly kind: LeaseKind;
-  readonly session: Session;
+  readonly snapshot: Snapshot;
   /** Statements that have begun and not ended. */
   readonly executions = new Set<LeaseUser>();
   readonly rollback = new Rollback();
@@ -47,7 +47,7 @@ export class Lease {
     context.assertOpen();
     this.context = context;
     this.kind = kind;
-    this.session = new Session(context.timeline);
+    this.snapshot = new Snapshot(context.timeline);
     if (kind !== 'query') context.runtime.hold(this);
     context.leases.add(this);
   }
@@ -100,7 +100,7 @@ export class Lease {
     if (this.#turns === 0) this.noteState();
     if (this.kind === 'transaction' || this.connection?.inTransaction) return;
     for (const execution of this.executions) if (execution.isStarted) return;
-    this.session.unpin();
+    this.snapshot.unpin();
   }
 
   /** Unfinished statements fail with `reason`, as does any later use. */
@@ -122,7 +122,7 @@ export class Lease {
   }
 
   #giveBack(): void {
-    this.session.unpin();
+    this.snapshot.unpin();
     this.#returnConnection();
   }
 }

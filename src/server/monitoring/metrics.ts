@@ -3,7 +3,7 @@ import type { HealthState, StatementTrace } from '../../client/api.js';
 import type { Replica } from '../../replica/replica.js';
 import type { Service } from '../../service/operations/service.js';
 import { isFollowed, isTooOld } from '../../service/operations/survey.js';
-import { pendingPages } from '../../sql/vfs/session.js';
+import { pendingPages } from '../../sql/vfs/snapshot.js';
 import type { RequestTrace } from '../../store/reliable-store.js';
 
 const STATES: readonly HealthState[] = ['following', 'stalled', 'unreachable', 'restarted'];

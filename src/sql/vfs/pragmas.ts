@@ -2,7 +2,7 @@ import { LitetapError } from '../../base/errors.js';
 import { parseDuration } from '../../base/parse-time.js';
 import { andThen, type Eventually, FACTS } from './backend.js';
 import type { ReplicaFile } from './replica-file.js';
-import { inTransactionError } from './session.js';
+import { inTransactionError } from './snapshot.js';
 import type { SqliteModule } from './wa-sqlite.js';
 
 export const READ_ONLY_MESSAGE = 'litestream is a read only vfs';

@@ -12,7 +12,7 @@ import { fingerprintOf, knownHostKeys, parseHostKey, type TrustedKeys } from './
 type Callback<T> = (error: Error | null | undefined, result: T) => void;
 
 /** Makes one SFTP request. */
-export type Session = <T>(request: (sftp: SFTPWrapper, done: Callback<T>) => void) => Promise<T>;
+export type SftpRequester = <T>(request: (sftp: SFTPWrapper, done: Callback<T>) => void) => Promise<T>;
 
 const HOST_KEY_ALGORITHMS: readonly ServerHostKeyAlgorithm[] = [
   'ssh-ed25519',
@@ -25,7 +25,7 @@ const HOST_KEY_ALGORITHMS: readonly ServerHostKeyAlgorithm[] = [
 ];
 
 /** Reads the keys now, so that a wrong setting shows before any request is made. */
-export async function sessionOpener(url: StoreUrl, settings: StoreSettings): Promise<Connect<Session>> {
+export async function sessionOpener(url: StoreUrl, settings: StoreSettings): Promise<Connect<SftpRequester>> {
   const { hostname, port = 22 } = splitHost(url.host);
   const trusted = await trustedKeys(url, settings, hostname, port);
   const known = HOST_KEY_ALGORITHMS.filter((name) =>
@@ -69,7 +69,7 @@ export async function sessionOpener(url: StoreUrl, settings: StoreSettings): Pro
     });
 }
 
-function sessionOn(sftp: SFTPWrapper, ended: AbortSignal): Session {
+function sessionOn(sftp: SFTPWrapper, ended: AbortSignal): SftpRequester {
   return (request) =>
     new Promise((resolve, reject) => {
       // The client never answers a request that is made after its channel has closed.

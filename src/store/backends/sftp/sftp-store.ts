@@ -16,7 +16,7 @@ import { goCleanPath, plainSpellings, type Spellings } from '../../keys/spelling
 import type { StoreSettings } from '../../settings.js';
 import type { ReadOptions, Store, StoreObject } from '../../store.js';
 import { displayUrl, keyRoot, parseStoreUrl, requireHost, type StoreUrl } from '../../store-url.js';
-import { type Session, sessionOpener } from './session.js';
+import { type SftpRequester, sessionOpener } from './session.js';
 
 const STATUS = { end: 1, missing: 2, denied: 3 };
 /** The largest read that every server must accept. */
@@ -47,7 +47,7 @@ export async function createSftpStore(location: string, settings: StoreSettings)
     };
 
   async function* readRange(
-    session: Session,
+    session: SftpRequester,
     root: string,
     { key, version }: StoreObject,
     { offset, length, signal }: ReadOptions,
@@ -103,7 +103,7 @@ function spellingsOf({ path, writtenPath, query }: StoreUrl): Spellings {
 }
 
 async function* folderParts(
-  session: Session,
+  session: SftpRequester,
   root: string,
   folder: string,
   signal?: AbortSignal,
@@ -140,7 +140,7 @@ async function* folderParts(
 
 /** Asks for all the pieces at once, so that they cost one round trip. Gives those up to the first short one. */
 async function readPieces(
-  session: Session,
+  session: SftpRequester,
   handle: Buffer,
   offset: number,
   length: number,
@@ -166,7 +166,7 @@ function unless<T>(status: number, request: Promise<T>): Promise<T | undefined> 
   });
 }
 
-function release(session: Session, handle: Buffer): void {
+function release(session: SftpRequester, handle: Buffer): void {
   session<void>((sftp, done) => sftp.close(handle, done)).catch(ignore);
 }
 

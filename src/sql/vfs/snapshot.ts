@@ -4,7 +4,7 @@ import type { Moment, Timeline } from '../../replica/timeline.js';
 import type { View } from '../../replica/view.js';
 import type { Fact, ViewInfo } from './backend.js';
 
-const pinnedSessions = new WeakMap<Replica, Set<Session>>();
+const pinnedSnapshots = new WeakMap<Replica, Set<Snapshot>>();
 
 export function infoOf({ id, lineage, pageSize, pageCount }: View): ViewInfo {
   return { id, lineage, pageSize, pageCount };
@@ -14,10 +14,10 @@ export function inTransactionError(): LitetapError {
   return new LitetapError('IN_TRANSACTION', 'cannot travel in time inside a transaction; end it first');
 }
 
-/** Pages waiting in the pending indexes of all of a replica's sessions. */
+/** Pages waiting in the pending indexes of all of a replica's snapshots. */
 export function pendingPages(replica: Replica): number {
   let pages = 0;
-  for (const session of pinnedSessions.get(replica) ?? []) pages += session.pending;
+  for (const snapshot of pinnedSnapshots.get(replica) ?? []) pages += snapshot.pending;
   return pages;
 }
 
@@ -25,16 +25,16 @@ export function pendingPages(replica: Replica): number {
  * One connection's snapshot. While it is pinned, newer transactions gather in the head, and the pages on which
  * the two differ are its pending index: at most an entry a page, and adopted simply by unpinning.
  */
-export class Session {
+export class Snapshot {
   readonly timeline: Timeline;
-  readonly #siblings: Set<Session>;
+  readonly #siblings: Set<Snapshot>;
   #pinned: Moment | undefined;
   #counted: { head: number; pages: number } | undefined;
 
   constructor(timeline: Timeline) {
     this.timeline = timeline;
-    this.#siblings = pinnedSessions.get(timeline.replica) ?? new Set();
-    pinnedSessions.set(timeline.replica, this.#siblings);
+    this.#siblings = pinnedSnapshots.get(timeline.replica) ?? new Set();
+    pinnedSnapshots.set(timeline.replica, this.#siblings);
   }
 
   get isPinned(): boolean {
