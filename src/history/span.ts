@@ -45,6 +45,7 @@ export class Span {
   /** The newest state that has been seen, which any later listing must agree with. */
   #seen: Instant | undefined;
   #isWide = false;
+  #hasLeftovers = false;
 
   private constructor(replica: Replica, options: SpanOptions) {
     this.replica = replica;
@@ -59,8 +60,14 @@ export class Span {
   static async of(replica: Replica, options: SpanOptions = {}): Promise<Span> {
     const span = new Span(replica, options);
     await relisting((retries) => span.#list(retries === 0 ? options.listing : undefined));
-    for (const gap of options.end ? [] : gapsOf(span.#listing))
-      span.log.notice(`${describeGap(gap)}, so the points after it cannot be reached`);
+    span.#noteGaps();
+    return span;
+  }
+
+  /** Another span in the same listing. It does not repeat this one's warnings. */
+  async with(options: SpanOptions): Promise<Span> {
+    const span = new Span(this.replica, { ...this.#options, ...options });
+    await relisting((retries) => span.#list(retries === 0 ? this.#listing : undefined));
     return span;
   }
 
@@ -130,11 +137,32 @@ export class Span {
     const reached = end ? points.findIndex(({ maxTxid }) => maxTxid === end.txid) + 1 : points.length;
     if (end && reached === 0) throw unreachable(listing, end);
     this.#listing = listing;
+    this.#hasLeftovers = all.some((file) => histories.isLeftover(file));
     this.#snapshots = new Set(listing.flatMap((file) => (file.level === SNAPSHOT_LEVEL ? file.maxTxid : [])));
     this.points = points;
     this.stop = Math.min(within, reached);
     this.start = Math.min(early, this.stop);
     if (this.#isWide) this.widen();
+  }
+
+  /** A snapshot after a gap leads on, by what looks like any other merged step. */
+  #noteGaps(): void {
+    const { points, start, stop, replica } = this;
+    const [base = 0n, first = base, last = 0n] = [0, start - 1, stop - 1].map(
+      (index) => points[index]?.maxTxid,
+    );
+    const unbridged = this.#listing.filter(
+      ({ level, maxTxid }) => level !== SNAPSHOT_LEVEL || maxTxid <= base,
+    );
+    const bridged = gapsOf(unbridged).filter(
+      ({ from }) => from > formatTxid(first) && from <= formatTxid(last),
+    );
+    for (const gap of bridged)
+      this.log.notice(`${describeGap(gap)}, so no point can be read up to the next snapshot`);
+    for (const gap of this.#options.end ? [] : gapsOf(this.#listing))
+      this.log.notice(`${describeGap(gap)}, so the points after it cannot be reached`);
+    if (start === 0 && (replica.restarts > 0 || this.#hasLeftovers))
+      this.log.notice('the replica has restarted, and this is only the history since then');
   }
 
   /** How many points are not later than `target`, less `margin` milliseconds or TXIDs. */

@@ -39,9 +39,12 @@ export class Walk {
    * their old contents are wanted too, and so is every other page that is written.
    */
   watch(pages: ReadonlySet<number>, comparing?: View): void {
-    const isNews = pages !== this.#watched && [...pages].some((page) => !this.#watched.has(page));
+    const added = new Set(
+      pages === this.#watched ? [] : [...pages].filter((page) => !this.#watched.has(page)),
+    );
     [this.#watched, this.#comparing] = [pages, comparing];
-    if (isNews) for (const file of this.#steps.ahead) this.#prefetch(file);
+    for (const file of added.size > 0 ? this.#steps.ahead : [])
+      if (file.pages.some((page) => added.has(page))) this.#prefetch(file);
   }
 
   /** As `Steps.map`. */

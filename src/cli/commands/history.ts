@@ -12,6 +12,7 @@ import { findPoint, history, queryHistory } from '../../service/index.js';
 import { printJsonItems, toJson } from '../backup/lists.js';
 import { BackupTask, describePoint } from '../backup/task.js';
 import { type Line, printLines } from '../history/lines.js';
+import { printVersions } from '../history/versions.js';
 import { addFormatOptions, type FormatFlags } from '../output/formats.js';
 import { plural } from '../output/units.js';
 import { collect, duration } from '../parsers.js';
@@ -22,6 +23,7 @@ import { parseParams } from '../sql/params.js';
 interface Flags extends ReplicaFlags, FormatFlags {
   readonly since?: string;
   readonly until?: string;
+  readonly rows?: string[];
   readonly sql?: string;
   readonly every?: number;
   readonly find?: string;
@@ -31,9 +33,17 @@ interface Flags extends ReplicaFlags, FormatFlags {
 
 export function register(program: Command): void {
   const command = sqlCommand(program, 'history')
-    .description('list the points that can be read, or find when something changed')
+    .description('list the points that can be read, or show when and how something changed')
     .option('--since <point>', "leave out earlier points: '2 hours ago', '2025-03-09 14:05', txid:1f")
     .option('--until <point>', 'leave out later points')
+    .addOption(
+      new Option(
+        '--rows <rows>',
+        "print each version of these rows: 'customers where id = 42'; can be repeated",
+      )
+        .argParser<string[]>(collect)
+        .conflicts(['sql', 'find']),
+    )
     .option('--sql <query>', 'print the result of a query at each point where it changes')
     .option('--every <duration>', 'with --sql: print it at regular times instead, such as 5m', duration)
     .addOption(
@@ -56,7 +66,7 @@ export function register(program: Command): void {
       'after',
       examples(
         `litetap history s3://backups/app.db --since '1 hour ago'`,
-        `litetap history s3://backups/app.db --sql 'select status from orders where id = 42'`,
+        `litetap history s3://backups/app.db --rows 'customers where id = 42'`,
         `litetap history s3://backups/app.db --sql 'select count(*) from orders' --every 5m`,
         `litetap history s3://backups/app.db --find 'not exists (select 1 from orders where id = 42)'`,
       ),
@@ -64,8 +74,9 @@ export function register(program: Command): void {
     .action((url: string | undefined, flags: Flags) => {
       checkFlags(flags, command);
       return BackupTask.run(url, flags, (job) => {
-        const { since, until, sql, every, find, before, param } = flags;
+        const { since, until, rows, sql, every, find, before, param } = flags;
         const options = { ...job.options, since, until, params: param && parseParams(param, false) };
+        if (rows) return printVersions(job, rows, options, flags);
         if (find !== undefined) return printFinding(job, find, { ...options, before }, flags);
         if (sql !== undefined)
           return printResults(job, sql, { ...options, every, integers: 'bigint' }, flags);

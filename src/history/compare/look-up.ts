@@ -33,8 +33,9 @@ export async function lookUp(
   ranges: readonly KeyRange[],
   mostBytes = Number.POSITIVE_INFINITY,
 ): Promise<FoundRows | undefined> {
+  const wanted = ranges.some((range) => range.length === 0) ? [[]] : ranges;
   const search = new Search(place, mostBytes / place.snapshot.view.pageSize);
-  const rows = await search.rows(ranges);
+  const rows = await search.rows(wanted);
   return search.isOver ? undefined : { rows, pages: search.pages };
 }
 
@@ -58,9 +59,12 @@ class Search {
     const rows = await Promise.all(
       cells.map(async (cell) => new StoredRow(table, cell.rowid, await this.#payload(cell))),
     );
-    if (!table.withoutRowid) return rows.sort((a, b) => compareValues(a.rowid, b.rowid));
     const keyOf = (row: StoredRow) => table.key.map(({ column }) => row.values[column] ?? null);
-    return ranges.length > 1 ? rows.sort((a, b) => this.#placeOf(keyOf(a), keyOf(b).map(exactly))) : rows;
+    const order = (a: StoredRow, b: StoredRow) =>
+      table.withoutRowid ? this.#placeOf(keyOf(a), keyOf(b).map(exactly)) : compareValues(a.rowid, b.rowid);
+    if (table.withoutRowid && ranges.length === 1) return rows;
+    // Ranges may overlap.
+    return rows.sort(order).filter((row, i) => i === 0 || order(rows[i - 1] as StoredRow, row) !== 0);
   }
 
   async #cellsIn(range: KeyRange): Promise<Cell[]> {

@@ -1,7 +1,7 @@
 // The public contract of the history functions. docs/history.md is its manual.
 import type { Parameters, Point, Position, Row } from '../../client/api.js';
 import type { BackupOptions } from '../../client/backup-options.js';
-import type { Merged } from '../../history/api.js';
+import type { Merged, RowChange } from '../../history/api.js';
 
 export interface HistoryOptions extends BackupOptions {
   /** Both ends are included. */
@@ -24,6 +24,18 @@ export interface FindOptions extends HistoryOptions {
    * A finding's `before` leads to the match before that one.
    */
   readonly before?: Point;
+}
+
+export interface RowHistoryOptions extends HistoryOptions, Pick<QueryHistoryOptions, 'integers'> {}
+
+/** One version of a row, with the names that its table and columns had at the time. */
+export interface RowVersion extends Position, Omit<RowChange, 'type'> {
+  /** `present` is a row as it was at the earliest point, in `new`. */
+  readonly type: RowChange['type'] | 'present';
+  /** The point before, which the earliest does not have. */
+  readonly before: Position | null;
+  /** Set if it changed somewhere in merged TXIDs, perhaps more than once. */
+  readonly merged?: Merged;
 }
 
 export interface HistoryPoint extends Position {

@@ -1,4 +1,4 @@
-import { formatTime, LATEST, parsePoint } from '../../base/point.js';
+import { formatTime, LATEST } from '../../base/point.js';
 import type { ListedFile } from '../../formats/ltx/listing.js';
 import type { Merged } from '../../history/api.js';
 import { addMerged, mergedField, mergedWarning, type Step } from '../../history/merged.js';

@@ -1,0 +1,141 @@
+import { formatTime, positionOf } from '../../base/point.js';
+import type { HistoryRow, HistoryShape, ScanConstraint } from '../../engine/history-tables.js';
+import type { Result } from '../../sql/values.js';
+import { foldName, quoteName } from '../../sqlite/quoting.js';
+import { Text, type Value } from '../../sqlite/record.js';
+import { freeRowidName, type Table } from '../../sqlite/schema/model.js';
+import { toSqlValue } from '../../sqlite/stored-values.js';
+import type { Encoding } from '../../sqlite/text.js';
+import { fingerprint } from '../compare/matching.js';
+import type { Located, TableRow } from '../compare/rows.js';
+import { txidsIn } from '../merged.js';
+import type { Span } from '../span.js';
+import type { Constraint } from '../table/key-ranges.js';
+import type { Lineage } from '../table/lineage.js';
+import { type TableStep, tableSteps } from '../table/table-steps.js';
+
+const OWN_COLUMNS = Object.entries({
+  _change: 'TEXT',
+  _txid: 'TEXT',
+  _time: 'TEXT',
+  _txids: 'INTEGER',
+  _since: 'TEXT',
+  _changed: 'TEXT',
+});
+
+/** `litestream_history_<table>`: the table's columns, then those about the version, and then its rowid, hidden. */
+export class VersionTable {
+  readonly pointColumns: { readonly txid: number; readonly time: number };
+  readonly #table: Table;
+  readonly #rowid: string | undefined;
+  readonly #changeAt: number;
+  readonly #rowidAt: number;
+
+  constructor(table: Table) {
+    this.#table = table;
+    this.#rowid = table.withoutRowid ? undefined : freeRowidName(table);
+    this.#changeAt = table.columns.length;
+    this.#rowidAt = this.#changeAt + OWN_COLUMNS.length;
+    this.pointColumns = { txid: this.#changeAt + 1, time: this.#changeAt + 2 };
+  }
+
+  get shape(): HistoryShape {
+    const { columns, key } = this.#table;
+    const taken = columns.map(({ name }) => foldName(name));
+    // The table's own column keeps its name, and ours takes another underscore.
+    const freeName = (name: string): string => (taken.includes(name) ? freeName(`_${name}`) : name);
+    const definitions = [
+      ...columns.map(
+        ({ name, affinity, collation }) => `${quoteName(name)} ${affinity} collate ${quoteName(collation)}`,
+      ),
+      ...OWN_COLUMNS.map(([name, type]) => `${freeName(name)} ${type}`),
+      ...(this.#rowid ? [`${this.#rowid} INTEGER hidden`] : []),
+    ];
+    const { txid, time } = this.pointColumns;
+    const savings = {
+      ...Object.fromEntries(key.map(({ column }, part) => [column, part === 0 ? 1000 : 2])),
+      ...{ [this.#changeAt]: 2, [txid]: 100, [time]: 100 },
+      [this.#rowidAt]: key.every(({ column }) => columns[column]?.field === 'rowid') ? 1000 : 1,
+    };
+    return { declaration: `create table x (${definitions.join(', ')})`, savings, orderedBy: txid };
+  }
+
+  async *rows(
+    span: Span,
+    lineage: Lineage,
+    constraints: readonly ScanConstraint[],
+  ): AsyncGenerator<HistoryRow, void> {
+    const isChangesOnly = constraints.some(
+      ({ column, operator, values, collation }) =>
+        column === this.#changeAt &&
+        collation === 'BINARY' &&
+        operator === (values.includes('present') ? '!=' : '='),
+    );
+    const wanted = [constraints.flatMap((each) => this.#onColumn(each))];
+    for await (const step of tableSteps(span, lineage, { wanted, isChangesOnly }))
+      yield* this.#versions(step, lineage);
+  }
+
+  #onColumn({ column, operator, values, collation }: ScanConstraint): Constraint[] {
+    const own =
+      column === this.#rowidAt
+        ? { name: this.#rowid ?? '', affinity: 'INTEGER' as const }
+        : this.#table.columns[column];
+    if (!own || operator === '!=') return [];
+    const comparison = operator as Constraint['operator'];
+    return [
+      {
+        column: own.name,
+        affinity: own.affinity,
+        operator: comparison,
+        values,
+        collation: foldName(collation),
+      },
+    ];
+  }
+
+  async *#versions(step: TableStep, lineage: Lineage): AsyncGenerator<HistoryRow, void> {
+    const { diff, before } = step;
+    const { txid, time } = positionOf(step);
+    const point = [txid, time, BigInt(txidsIn(step)), before ? formatTime(before.time) : null];
+    const { columns } = this.#table;
+    const identities = columns.map(({ name }) => lineage.names.get(foldName(name)));
+    /** For each of our columns, its position in one of the step's two states, or -1. */
+    const [was, is] = [before?.txid ?? 0n, step.txid].map((at) =>
+      identities.map((identity) => lineage.at(at).columns.findIndex((each) => each === identity)),
+    ) as [number[], number[]];
+
+    for await (const { old, new: next, changed } of diff.rows()) {
+      const names = columns.flatMap(({ name }, i) => (changed.includes(is[i] as number) ? name : []));
+      // It differs only in a column that has been dropped since.
+      if (old && next && names.length === 0) continue;
+      const change = !before ? 'present' : !old ? 'insert' : next ? 'update' : 'delete';
+      const [{ table, snapshot }, row, positions] = (next ? [diff.new, next, is] : [diff.old, old, was]) as [
+        Located,
+        TableRow,
+        number[],
+      ];
+      const values = positions.map((position, i) =>
+        resultOf(
+          (position < 0 ? identities[i]?.default : row.values[position]) ?? null,
+          snapshot.header.encoding,
+        ),
+      );
+      const key = table.withoutRowid
+        ? table.key.map(({ column }) => fingerprint(row.values[column] ?? null))
+        : row.rowid;
+      const rowid = table.withoutRowid ? null : row.rowid;
+      yield {
+        identity: `${txid} ${change} ${key}`,
+        values: [...values, change, ...point, change === 'update' ? JSON.stringify(names) : null, rowid],
+      };
+    }
+  }
+}
+
+/** Text that is not valid keeps its bytes. */
+function resultOf(value: Value, encoding: Encoding): Result {
+  const result = toSqlValue(value, encoding, true);
+  const isSuspect = value instanceof Text && encoding === 'utf-8' && (result as string).includes('\ufffd');
+  return isSuspect ? { utf8: new Uint8Array(value.bytes) } : result;
+}
