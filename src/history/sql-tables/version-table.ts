@@ -99,10 +99,10 @@ export class VersionTable {
     const { txid, time } = positionOf(step);
     const point = [txid, time, BigInt(txidsIn(step)), before ? formatTime(before.time) : null];
     const { columns } = this.#table;
-    const identities = columns.map(({ name }) => lineage.names.get(foldName(name)));
+    const defaults = columns.map(({ name }) => lineage.defaultOf(name));
     /** For each of our columns, its position in one of the step's two states, or -1. */
     const [was, is] = [before?.txid ?? 0n, step.txid].map((at) =>
-      identities.map((identity) => lineage.at(at).columns.findIndex((each) => each === identity)),
+      columns.map(({ name }) => lineage.positionAt(at, name)),
     ) as [number[], number[]];
 
     for await (const { old, new: next, changed } of diff.rows()) {
@@ -116,10 +116,7 @@ export class VersionTable {
         number[],
       ];
       const values = positions.map((position, i) =>
-        resultOf(
-          (position < 0 ? identities[i]?.default : row.values[position]) ?? null,
-          snapshot.header.encoding,
-        ),
+        resultOf((position < 0 ? defaults[i] : row.values[position]) ?? null, snapshot.header.encoding),
       );
       const key = table.withoutRowid
         ? table.key.map(({ column }) => fingerprint(row.values[column] ?? null))

@@ -16,14 +16,14 @@ import { differIn, Walk } from '../walk.js';
 export const FIRST_PAGE: ReadonlySet<number> = new Set([1]);
 
 /** The table as it was defined from one change of the schema to the next. */
-export interface Era {
+interface Era {
   /** Undefined while it did not exist. */
   readonly table: Table | undefined;
   /** For each of its columns, what stays the same through renames. */
   readonly columns: readonly ColumnIdentity[];
 }
 
-export interface ColumnIdentity {
+interface ColumnIdentity {
   /** What it reads as before it exists, as SQLite reads a row that is older than a column. */
   default: Value;
 }
@@ -70,8 +70,8 @@ export async function readSchemaHistory(span: Span): Promise<SchemaHistory> {
 export class Lineage {
   /** The table in the last schema in which it has its name. */
   readonly anchor: Located;
-  /** Every name that a column has had, folded, with the column that had it last. */
-  readonly names = new Map<string, ColumnIdentity>();
+  /** By each folded name, the column that had it last. */
+  readonly #names = new Map<string, ColumnIdentity>();
   readonly #starts: readonly bigint[];
   readonly #eras: readonly Era[];
 
@@ -83,7 +83,7 @@ export class Lineage {
       for (const [position, column] of table?.columns.entries() ?? []) {
         const identity = columns[position] as ColumnIdentity;
         identity.default = column.default;
-        if (!this.names.has(foldName(column.name))) this.names.set(foldName(column.name), identity);
+        if (!this.#names.has(foldName(column.name))) this.#names.set(foldName(column.name), identity);
       }
   }
 
@@ -104,7 +104,28 @@ export class Lineage {
     ]);
   }
 
-  at(txid: bigint): Era {
+  /** The table's name at `txid`, if it existed. */
+  nameAt(txid: bigint): string | undefined {
+    return this.#at(txid).table?.name;
+  }
+
+  /** Where, at `txid`, the table has the column that was the last to have `name`. -1 if it did not have it. */
+  positionAt(txid: bigint, name: string): number {
+    const identity = this.#names.get(foldName(name));
+    return identity ? this.#at(txid).columns.indexOf(identity) : -1;
+  }
+
+  /** What that column reads as while it does not exist. */
+  defaultOf(name: string): Value {
+    return this.#names.get(foldName(name))?.default ?? null;
+  }
+
+  /** Every name that a column has had. */
+  get names(): string[] {
+    return [...this.#names.keys()];
+  }
+
+  #at(txid: bigint): Era {
     return this.#eras[this.#starts.findLastIndex((start) => start <= txid)] as Era;
   }
 }

@@ -1,5 +1,4 @@
 // The steps at which a table's rows changed.
-import { foldName } from '../../sqlite/quoting.js';
 import { sameBytes } from '../../sqlite/stored-values.js';
 import { Comparison, type TableDiff } from '../compare/comparison.js';
 import { type FoundRows, lookUp } from '../compare/look-up.js';
@@ -102,14 +101,12 @@ class TableFollower {
 
   async #moveTo(state: DiffSnapshot, areTooMany = false): Promise<Standing> {
     const schema = await state.schema();
-    const era = this.#lineage.at(state.view.txid);
-    const table = tableNamed(schema, era.table?.name);
+    const { txid } = state.view;
+    const table = tableNamed(schema, this.#lineage.nameAt(txid));
     const place = table && { snapshot: state, table };
     let found = place ? undefined : NO_ROWS;
     if (place && !areTooMany && !RTree.at(place, schema)) {
-      const { names } = this.#lineage;
-      const positionOf = (name: string) =>
-        era.columns.findIndex((each) => each === names.get(foldName(name)));
+      const positionOf = (name: string) => this.#lineage.positionAt(txid, name);
       const ranges = this.#wanted.flatMap((all) =>
         keyRanges(place.table, state.header.encoding, all, positionOf),
       );

@@ -78,9 +78,9 @@ async function* versionsOf(
 /** Every name that a column has ever had. */
 function namesIn(lineage: Lineage): OtherNames {
   return ({ snapshot }) =>
-    Array.from(lineage.names, ([name, identity]) => {
-      const position = lineage.at(snapshot.view.txid).columns.indexOf(identity);
-      return [name, position >= 0 ? { position } : { value: identity.default }];
+    lineage.names.map((name) => {
+      const position = lineage.positionAt(snapshot.view.txid, name);
+      return [name, position >= 0 ? { position } : { value: lineage.defaultOf(name) }];
     });
 }
 
