@@ -7,6 +7,7 @@ import { andThen, type Backend, type Eventually, type Steps, type ViewInfo } fro
 import { fileNumber, Vfs, type VfsSettings } from '../sql/vfs/vfs.js';
 import type { SqliteModule } from '../sql/vfs/wa-sqlite.js';
 import type { ConnectionHost } from './connection.js';
+import { findHistoryTable, type HistoryAsker } from './history-tables.js';
 import type { HostChannel } from './host-channel.js';
 import type { StoreRoom } from './page-store.js';
 import type { Task } from './task.js';
@@ -47,7 +48,19 @@ export class Engine implements ConnectionHost {
   }
 
   profile(): Profile {
-    return { hasExtras: true, progress: this.progress() };
+    const asker = (): HistoryAsker => ({
+      sql: this.task.request.sql,
+      ask: (question) => {
+        if (question.kind !== 'shape') this.noteAct();
+        return this.host.call({ type: 'history', question });
+      },
+      warn: (warning) => this.task.cursor?.warn(warning),
+    });
+    return {
+      hasExtras: true,
+      progress: this.progress(),
+      find: (missing) => findHistoryTable(missing, asker),
+    };
   }
 
   noteAct(): void {

@@ -103,7 +103,7 @@ function connect(name: string, shape: HistoryShape, asker: () => HistoryAsker) {
     *scan(detail: Detail, args: Arguments) {
       const constraints = detail.map((each, i) => ({
         ...each,
-        values: each.isList ? args.list(i) : [args.value(i)],
+        values: each.isList ? args.list(i, (item) => item.value(0)) : [args.value(i)],
       }));
       let question: HistoryQuestion = { kind: 'scan', name, constraints, left: left.splice(0) };
       try {

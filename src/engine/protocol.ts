@@ -15,6 +15,7 @@ import type { Fact, ViewInfo } from '../sql/vfs/backend.js';
 import { SqliteError } from '../sql/vfs/explain.js';
 import type { Bindings, SqlValue } from '../sqlite/values.js';
 import type { Description } from './api.js';
+import type { HistoryQuestion } from './history-tables.js';
 
 export interface WorkerSettings {
   readonly tempBytes: number;
@@ -141,6 +142,7 @@ export type Call =
   | { readonly type: 'filter'; readonly file: number }
   | { readonly type: 'ask'; readonly question: unknown }
   | { readonly type: 'fact'; readonly file: number; readonly name: Fact }
+  | { readonly type: 'history'; readonly question: HistoryQuestion }
   | { readonly type: 'travel'; readonly point: string }
   | { readonly type: 'pollInterval'; readonly ms: number | undefined }
   | { readonly type: 'callback'; readonly step: number; readonly args: SqlValue[] };

@@ -18,6 +18,8 @@ import type {
   HistoryPoint,
   HistoryResult,
   QueryHistoryOptions,
+  RowHistoryOptions,
+  RowVersion,
 } from './history/api.js';
 import type { InfoOptions, ReplicaInfo } from './info-api.js';
 
@@ -41,6 +43,15 @@ export async function* queryHistory(
   options: QueryHistoryOptions = {},
 ): AsyncGenerator<HistoryResult, void> {
   yield* (await import('./history/query-history.js')).queryHistory(source, sql, options);
+}
+
+/** Each version of the rows that `rows` names, such as `customers where id = 42`, oldest first. */
+export async function* rowHistory(
+  source: Source,
+  rows: string | readonly string[],
+  options: RowHistoryOptions = {},
+): AsyncGenerator<RowVersion, void> {
+  yield* (await import('./history/row-history.js')).rowHistory(source, rows, options);
 }
 
 /** The last point at which `condition` came to hold. */

@@ -18,6 +18,7 @@ import type { Eventually } from '../../sql/vfs/backend.js';
 import { infoOf, inTransactionError, Snapshot } from '../../sql/vfs/snapshot.js';
 import { classify } from '../../sqlite/statements.js';
 import type { Position, QueryStats, SqlValue } from '../api.js';
+import type { HistoryScans } from '../history/scans.js';
 import { type MeteredOptions, weightOf } from '../rows.js';
 import type { Lease, LeaseUser } from './lease.js';
 import { PageFeed } from './page-feed.js';
@@ -60,6 +61,7 @@ export class Execution implements RequestHost, LeaseUser {
   readonly #began = performance.now();
   readonly #stopListening: (() => void) | undefined;
   #feed: PageFeed | undefined;
+  #history: Promise<HistoryScans> | undefined;
   /** The thread that knows of it, between its requests. */
   #thread: Thread | undefined;
   /** What it last asked of the pool. */
@@ -174,6 +176,7 @@ export class Execution implements RequestHost, LeaseUser {
     const lease = this.#lease;
     this.#thread?.notify({ type: 'finish', id: this.#id });
     this.#feed?.finish();
+    if (this.#history) this.#controller?.abort();
     for (const { snapshot } of this.#attached) snapshot.unpin();
     this.#stopListening?.();
     lease.executions.delete(this);
@@ -209,6 +212,11 @@ export class Execution implements RequestHost, LeaseUser {
         return snapshot.setPollInterval(call.ms);
       case 'callback':
         return connection?.callBack(call.step, call.args);
+      case 'history':
+        this.#history ??= import('../history/scans.js').then(
+          ({ HistoryScans }) => new HistoryScans(snapshot.timeline.replica, this.view as View, this.#signal),
+        );
+        return this.#history.then((scans) => scans.answer(call.question));
       case 'travel':
         return this.#travel(call.point);
     }
@@ -346,7 +354,7 @@ export class Execution implements RequestHost, LeaseUser {
     snapshot.unpin();
     this.views = this.#pin();
     this.#feed?.finish();
-    this.#feed = undefined;
+    this.#feed = this.#history = undefined;
     return infoOf(this.view as View);
   }
 
