@@ -21,6 +21,7 @@ export type {
   QueryOptions,
   QueryStats,
   Result,
+  Role,
   Row,
   RowIterator,
   SetupConnection,

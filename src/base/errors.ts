@@ -22,6 +22,7 @@ export type ErrorCode =
   | 'SQL_ERROR'
   | 'DATABASE_CORRUPT'
   | 'READ_ONLY'
+  | 'FORBIDDEN'
   | 'NEEDS_CONNECTION'
   | 'IN_TRANSACTION'
   | 'UNSUPPORTED'

@@ -6,6 +6,7 @@ import type { Point, Position } from '../base/point.js';
 import type { Description } from '../engine/api.js';
 import type { HealthState, ReplicaEvents, ReplicaOptions, ReplicaStats } from '../replica/options.js';
 import type { Status } from '../replica/timeline.js';
+import type { Role } from '../sql/access/role.js';
 import type { AggregateOptions, FunctionOptions, SetupConnection } from '../sql/api.js';
 import type { Parameter, Row, SqlValue } from '../sqlite/values.js';
 import type { StoreSettings } from '../store/open-store.js';
@@ -20,6 +21,7 @@ export type {
   Parameter,
   Point,
   Position,
+  Role,
   Row,
   SetupConnection,
   SqlValue,
@@ -202,6 +204,8 @@ export interface OpenOptions extends ReplicaOptions {
   /** Default for each query's `timeout`. */
   readonly timeout?: number;
   readonly limits?: QueryLimits;
+  /** Keeps every query to what this role may read. See docs/roles.md. */
+  readonly role?: Role;
   /** Refuses `pragma litestream_poll_interval = …`, for when the SQL is not your own. */
   readonly fixedPollInterval?: boolean;
   /**

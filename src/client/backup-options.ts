@@ -12,7 +12,10 @@ export interface Progress {
 
 /** The settings of `open()` that do not concern following. `signal` cancels the whole job. */
 export interface BackupOptions
-  extends Omit<OpenOptions, 'at' | 'pollInterval' | 'restAfter' | 'wait' | 'maxLag' | 'hydrate' | 'workers'> {
+  extends Omit<
+    OpenOptions,
+    'at' | 'pollInterval' | 'restAfter' | 'wait' | 'maxLag' | 'hydrate' | 'workers' | 'role'
+  > {
   /** Milliseconds to wait for an empty replica's first snapshot. Default 0. */
   readonly wait?: number;
   readonly onProgress?: (progress: Progress) => void;

@@ -4,6 +4,7 @@ import type { Log } from '../base/log.js';
 import { numberOption } from '../base/options.js';
 import { LATEST, parseTxid, type Target } from '../base/point.js';
 import type { Timeline } from '../replica/timeline.js';
+import type { Role } from '../sql/access/role.js';
 import { pendingPages } from '../sql/vfs/snapshot.js';
 import type { Stats, Status, WaitOptions } from './api.js';
 import {
@@ -15,6 +16,7 @@ import {
 import type { Platform } from './platform.js';
 import type { Context } from './pool/lease.js';
 import type { ContextSource } from './queries.js';
+import { grantsOf } from './role-grants.js';
 
 /** What is kept of a handle while a directory has its database closed. */
 interface Evicted {
@@ -27,6 +29,7 @@ interface Evicted {
 /** Where one handle stands in its replica. If the replica is evicted, the next use returns to the same place. */
 export class HandleState implements ContextSource, EvictionListener {
   readonly provider: ReplicaProvider;
+  readonly role: Role | undefined;
   readonly platform: Platform;
   readonly url: string;
   readonly log: Log;
@@ -39,7 +42,8 @@ export class HandleState implements ContextSource, EvictionListener {
   #target: Target = LATEST;
   #returning: Promise<Context> | undefined;
 
-  constructor(provider: ReplicaProvider, open: OpenReplica, timeline: Timeline) {
+  constructor(provider: ReplicaProvider, open: OpenReplica, timeline: Timeline, role: Role | undefined) {
+    this.role = role;
     this.provider = provider;
     this.platform = open.runtime.platform;
     this.url = open.replica.store.url;
@@ -120,7 +124,14 @@ export class HandleState implements ContextSource, EvictionListener {
 
   #enter(open: OpenReplica, timeline: Timeline): Context {
     const { runtime, options, leases } = open;
-    this.#context = { runtime, options, leases, timeline, assertOpen: () => this.assertOpen() };
+    this.#context = {
+      runtime,
+      options,
+      leases,
+      timeline,
+      grants: grantsOf(this.role),
+      assertOpen: () => this.assertOpen(),
+    };
     this.#evicted = undefined;
     if (open !== this.provider) open.addEvictionListener(this);
     return this.#context;

@@ -1,8 +1,9 @@
-import { ignore, onAbort, sleep } from '../base/async.js';
+import { ignore, onAbort, sleep, untilAborted } from '../base/async.js';
 import { LitetapError, throwIfAborted } from '../base/errors.js';
 import { parsePoint, type Target } from '../base/point.js';
 import { callListener } from '../replica/follow/poll-runner.js';
 import type { Timeline } from '../replica/timeline.js';
+import { assertOwnDatabase, assertPast } from '../sql/access/role.js';
 import type {
   AtOptions,
   Connection,
@@ -40,8 +41,13 @@ export class Handle extends Queries implements Database {
   /** Only the handle that `open()` gave closes the replica. */
   #owned: OpenReplica | undefined;
 
-  constructor(open: OpenReplica, timeline: Timeline, provider: ReplicaProvider = open) {
-    const state = new HandleState(provider, open, timeline);
+  constructor(
+    open: OpenReplica,
+    timeline: Timeline,
+    provider: ReplicaProvider = open,
+    role = provider.options.role,
+  ) {
+    const state = new HandleState(provider, open, timeline, role);
     super(state);
     this.#state = state;
   }
@@ -49,7 +55,8 @@ export class Handle extends Queries implements Database {
   /** The first handle on `open`, which closes with it, or at once if this fails. */
   static async owning(open: OpenReplica): Promise<Database> {
     try {
-      const { at = 'latest', signal } = open.options;
+      const { at = 'latest', signal, role } = open.options;
+      assertOwnDatabase(role, open.replica.store.url);
       const handle = await Handle.at(open, await parsePoint(at, open.replica), signal);
       handle.#owned = open;
       return handle;
@@ -59,12 +66,27 @@ export class Handle extends Queries implements Database {
     }
   }
 
-  static at(provider: ReplicaProvider, target: Target, signal?: AbortSignal): Promise<Handle> {
+  static at(
+    provider: ReplicaProvider,
+    target: Target,
+    signal?: AbortSignal,
+    role = provider.options.role,
+  ): Promise<Handle> {
     return provider.use(async (open) => {
+      if (target.kind !== 'latest') assertPast(role);
       const timeline = await open.timelineAt(target, signal);
       throwIfAborted(provider.closed);
-      return new Handle(open, timeline, provider);
+      const handle = new Handle(open, timeline, provider, role);
+      await handle.#checkRole(signal);
+      return handle;
     });
+  }
+
+  /** Fails if the role's rules do not fit the schema, as each of its queries would. */
+  async #checkRole(signal?: AbortSignal): Promise<void> {
+    const { context } = this.#state;
+    if (context?.grants)
+      await untilAborted(Promise.resolve(context.grants.of(context, [context.timeline.now.view])), signal);
   }
 
   get url(): string {
@@ -105,9 +127,9 @@ export class Handle extends Queries implements Database {
 
   async at(point: Point, options: AtOptions = {}): Promise<Database> {
     this.#state.assertOpen();
-    const { provider, log } = this.#state;
+    const { provider, log, role } = this.#state;
     const { timeZone = provider.options.timeZone, signal } = options;
-    return Handle.at(provider, await parsePoint(point, { timeZone, log }), signal);
+    return Handle.at(provider, await parsePoint(point, { timeZone, log }), signal, role);
   }
 
   status(): Status {

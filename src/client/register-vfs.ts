@@ -66,6 +66,7 @@ export function registerVfs(
   stores: Store | Readonly<Record<string, Store>>,
   options: VfsOptions = {},
 ): RegisteredVfs {
+  if ('role' in options) throw new LitetapError('UNSUPPORTED', 'a role needs connections that open() makes');
   const resources = new Resources(options, MEMORY_SPILL);
   const replicaOf = (store: Store) => new Replica(prefixedStore(store, ''), options, { resources });
   const only = typeof stores.list === 'function' ? replicaOf(stores as Store) : undefined;

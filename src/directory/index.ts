@@ -3,6 +3,7 @@ import { Handle } from '../client/handle.js';
 import { Runtime } from '../client/runtime.js';
 import { readPoint, type Source, storeOf } from '../platform/node/open-replica.js';
 import { NODE } from '../platform/node/platform.js';
+import { checkRole, forbidden, seesDatabase } from '../sql/access/role.js';
 import type { Directory, DirectoryOptions, ListDatabasesOptions } from './api.js';
 import { Discovery } from './discover.js';
 import { mapDatabases } from './map-databases.js';
@@ -26,6 +27,8 @@ export async function listDatabases(source?: Source, options: ListDatabasesOptio
 /** Opens a directory replica, whose databases share workers, cache and polling. Nothing is requested yet. */
 export async function openDirectory(source?: Source, options: DirectoryOptions = {}): Promise<Directory> {
   throwIfAborted(options.signal);
+  const { role } = options;
+  if (role !== undefined) checkRole(role);
   // Parsed once, so that "an hour ago" is the same moment in every database.
   const target = await readPoint(options.at ?? 'latest', options);
   const runtime = new Runtime(options, NODE);
@@ -46,11 +49,12 @@ export async function openDirectory(source?: Source, options: DirectoryOptions =
 
     async list({ signal } = {}) {
       throwIfAborted(tenants.closed);
-      return discovery.list(signal);
+      return (await discovery.list(signal)).filter((name) => seesDatabase(role, name));
     },
 
     async open(name, { signal } = {}) {
       checkName(name);
+      if (role && !seesDatabase(role, name)) throw forbidden(role, 'read this database');
       throwIfAborted(tenants.closed);
       runtime.pool.warmUp();
       return Handle.at(tenants.provider(name), target, signal);

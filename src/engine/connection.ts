@@ -1,12 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import { hasCode, LitetapError } from '../base/errors.js';
 import type { Original } from '../prefetch/passes/shadow.js';
+import { Guard, type Guarded } from '../sql/access/guard.js';
 import { Connection } from '../sql/connection.js';
 import { isCall, isPragma, judge, needsConnection } from '../sql/policy.js';
 import type { ActionNames, Definition, Profile } from '../sql/profile.js';
 import { definitionOf, type SetupStep } from '../sql/setup.js';
 import type { Sqlite } from '../sql/sqlite.js';
-import type { Statement } from '../sql/statement.js';
 import { type Steps, type ViewInfo, wait } from '../sql/vfs/backend.js';
 import type { Vfs } from '../sql/vfs/vfs.js';
 import { foldName, quoteName } from '../sqlite/quoting.js';
@@ -21,14 +21,15 @@ const UNREPEATABLE = ['random', 'randomblob', 'litestream_set_time'];
 const SETTING =
   /^\s*(create\s+temp(orary)?\s+view|pragma\s+(case_sensitive_like|automatic_index|reverse_unordered_selects))\b/i;
 
-export interface Prepared {
+export interface Prepared extends Guarded {
   readonly sql: string;
-  readonly statement: Statement;
+  /** What it is cached under. */
+  readonly key: string;
   readonly parameters: (string | null)[];
   /** The pragma's name, if it is one. */
   readonly pragma: string | undefined;
   /** A pragma does its work when it is prepared, and a change of state must be judged each time. */
-  readonly isReusable: boolean;
+  isReusable: boolean;
   /** The views whose schemas it was prepared from, if it has not run since. */
   describedAt?: string;
   /** It only reads, so a pass can run ahead of it. */
@@ -55,6 +56,7 @@ export interface ConnectionHost {
 export class QueryConnection implements Original {
   readonly settings: string[] = [];
   readonly collations = new Map<string, Definition>();
+  readonly guard = new Guard(() => this.sql);
   permission: Permission = 'dedicated';
   /** Whether a statement has left state on it. */
   isDirty = false;
@@ -90,8 +92,12 @@ export class QueryConnection implements Original {
     const host = this.#host;
     this.#sql = yield* Connection.open(host.sqlite, host.vfs, {
       ...host.profile(this),
-      authorize: (action, names) => this.#authorize(action, names),
+      authorize: (action, names) => {
+        const forRole = this.guard.authorize(action, names);
+        return this.#authorize(action, names) === 'ignore' ? 'ignore' : forRole;
+      },
     });
+    this.sql.define(this.guard.visibleFunction());
     this.#cacheKib = Math.ceil(cacheBytes / 1024);
     yield* this.sql.unguarded(this.sql.exec('pragma temp_store = file'));
     yield* this.#sizeCache('main');
@@ -142,26 +148,28 @@ export class QueryConnection implements Original {
   /** For a statement that will not run: SQLite notices that a schema has changed only when it runs one. */
   *takeCurrent(sql: string, views: readonly ViewInfo[]): Steps<Prepared> {
     const describedAt = `${views.map((view) => view.id)}`;
-    if (this.#statements.peek(sql)?.describedAt !== describedAt) {
+    const key = this.guard.keyOf(sql);
+    if (this.#statements.peek(key)?.describedAt !== describedAt) {
       yield* this.sql.refreshSchemas();
-      if (this.#statements.has(sql)) (yield* this.take(sql)).statement.finalize();
+      if (this.#statements.has(key)) (yield* this.take(sql)).statement.finalize();
     }
     return { ...(yield* this.take(sql)), describedAt };
   }
 
   *take(sql: string): Steps<Prepared> {
-    const cached = this.#statements.get(sql);
-    if (!cached) return yield* this.#prepare(sql);
-    this.#statements.delete(sql);
+    const key = this.guard.keyOf(sql);
+    const cached = this.#statements.get(key);
+    if (!cached) return yield* this.#prepare(sql, key);
+    this.#statements.delete(key);
     cached.describedAt = undefined;
     return cached;
   }
 
   *giveBack(prepared: Prepared): Steps<void> {
-    const { statement, sql } = prepared;
-    const isKept = prepared.isReusable && !this.#statements.has(sql);
+    const { statement, key } = prepared;
+    const isKept = prepared.isReusable && !this.#statements.has(key);
     yield* wait(isKept ? statement.reset() : statement.finalize());
-    if (isKept) this.#statements.set(sql, prepared);
+    if (isKept) this.#statements.set(key, prepared);
   }
 
   *close(): Steps<void> {
@@ -179,15 +187,26 @@ export class QueryConnection implements Original {
     }
   }
 
-  *#prepare(sql: string): Steps<Prepared> {
+  *#prepare(sql: string, key: string): Steps<Prepared> {
     this.#seen = {};
-    const statement = yield* this.sql.prepare(sql);
+    const { statement, clearance } = yield* this.guard.prepare(sql);
     const { pragma, hasState, acts } = this.#seen;
     const isPlain = !statement.isEmpty && !pragma && !hasState;
     const isReusable = isPlain && sql.length <= LONGEST_CACHED_SQL && !this.sql.hasFoundTables;
     const isQuery = isPlain && statement.isReadOnly;
     const parameters = statement.parameterNames();
-    return { sql, statement, parameters, pragma, isReusable, isQuery, isRepeatable: isQuery && !acts };
+    const prepared = {
+      sql,
+      key,
+      statement,
+      parameters,
+      pragma,
+      isReusable,
+      isQuery,
+      isRepeatable: isQuery && !acts,
+    };
+    // A pragma acts each time that it is prepared. A role may use only those that read no rows.
+    return clearance && !pragma ? { ...prepared, clearance } : prepared;
   }
 
   #authorize(action: number, names: ActionNames): 'allow' | 'ignore' {

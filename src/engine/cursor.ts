@@ -49,19 +49,26 @@ export class Cursor {
     return this.#prepared.isRepeatable;
   }
 
+  /** As SQLite has it. */
+  get sql(): string {
+    return this.#prepared.clearance?.text ?? this.#prepared.sql;
+  }
+
   get isRunning(): boolean {
     return this.#prepared.statement.isRunning;
   }
 
   describe(): Description {
-    const { statement, parameters } = this.#prepared;
+    const { statement, parameters, clearance } = this.#prepared;
+    if (clearance?.findings.refusal) throw clearance.findings.refusal;
     const { isReadOnly, isExplain } = statement;
     return { columns: this.#columnNames(), parameters, readOnly: isReadOnly, isExplain };
   }
 
   /** Adds the next rows to `values`, where they stay even if a later one fails. */
   *fill(values: SqlValue[]): Steps<void> {
-    const { statement, pragma } = this.#prepared;
+    const prepared = this.#prepared;
+    const { pragma } = prepared;
     const { mode, bigints, maxRows, maxBytes } = this.#request;
     const counts = this.connection.sql.sqlite.values;
     // An iterator may be left after a few rows, so its batches start small.
@@ -70,9 +77,10 @@ export class Cursor {
     const startBytes = this.#bytes;
 
     while (!this.isDone && values.length < most && this.#bytes - startBytes < BATCH_BYTES) {
-      const step = this.#isStarted ? statement.step() : yield* this.#start();
+      const step = this.#isStarted ? prepared.statement.step() : yield* this.#start();
       if (!(typeof step === 'boolean' ? step : yield* wait(step))) return this.#end();
       if (mode === 'warm') continue;
+      const { statement } = prepared;
       const count = this.columns.length;
       const { bytesRead, invalidTexts } = counts;
       for (let column = 0; column < count; column++) values.push(statement.value(column, bigints));
@@ -109,7 +117,9 @@ export class Cursor {
   *#start(): Steps<boolean> {
     const { statement } = this.#prepared;
     if (!statement.isEmpty) this.bind(statement);
-    const hasRow = yield* this.connection.sql.start(statement);
+    const hasRow = yield* this.connection.guard.start(this.#prepared, (other) => this.bind(other));
+    const nulled = this.#prepared.clearance?.findings.warning;
+    if (nulled) this.warn(nulled);
     // The first step may have prepared the statement again, for a new schema.
     this.columns = this.#columnNames();
     this.#isStarted = true;

@@ -59,6 +59,8 @@ export interface RunRequest extends Addressed, Statement {
   mustPause?: boolean;
   /** Its outcomes say which pages of `main` SQLite asked for. */
   listsPages?: boolean;
+  /** For a role: the id of what it may read of these views. */
+  grant?: number;
   /** Set if the connection has to be opened first. */
   opening?: Opening;
   /** If it pauses, it runs no pass. */
@@ -141,6 +143,8 @@ export type Call =
   /** Answered with the bits of a `PageFilter` of the pages at hand, or with nothing. */
   | { readonly type: 'filter'; readonly file: number }
   | { readonly type: 'ask'; readonly question: unknown }
+  /** Answered with the statement's `Grant`, which the worker then keeps by its id. */
+  | { readonly type: 'grant' }
   | { readonly type: 'fact'; readonly file: number; readonly name: Fact }
   | { readonly type: 'history'; readonly question: HistoryQuestion }
   | { readonly type: 'travel'; readonly point: string }

@@ -1,5 +1,7 @@
+import { LRUCache } from 'lru-cache';
 import { ignore } from '../base/async.js';
-import { type ErrorCode, toLitetapError } from '../base/errors.js';
+import { type ErrorCode, LitetapError, toLitetapError } from '../base/errors.js';
+import type { Grant } from '../sql/access/visibility.js';
 import { perform, type Steps, wait } from '../sql/vfs/backend.js';
 import { fromSqlite, SqliteError } from '../sql/vfs/explain.js';
 import { NOMEM } from '../sql/vfs/wa-sqlite.js';
@@ -40,6 +42,7 @@ export class StatementRunner {
   readonly #connections = new Map<number, QueryConnection>();
   /** Statements that are running, paused or between batches. */
   readonly #tasks = new Map<number, Task>();
+  readonly #grants = new LRUCache<number, Grant>({ max: 256 });
   readonly #inbox: (Request | Notice)[] = [];
   readonly #jobs = new Map<number, Promise<Jobs>>();
   /** What SQLite's memory may come to before the worker is worth replacing. */
@@ -148,6 +151,8 @@ export class StatementRunner {
       if (request.attached || connection.attached.length > 0)
         yield* connection.attach(request.attached ?? [], task.views, this.#hasCursor(request.connection));
       connection.permission = mode === 'describe' ? 'describe' : request.pooled ? 'pooled' : 'dedicated';
+      const grant = request.grant === undefined ? undefined : yield* this.#grant(request.grant);
+      yield* connection.guard.begin(grant, task.views);
       const taking =
         mode === 'describe' ? connection.takeCurrent(request.sql, task.views) : connection.take(request.sql);
       task.cursor = new Cursor(connection, request, yield* taking);
@@ -172,6 +177,13 @@ export class StatementRunner {
     if (mode !== 'cursor' || cursor.isDone) return;
     outcome.hasMore = true;
     task.hasActed = true;
+  }
+
+  *#grant(id: number): Steps<Grant> {
+    const grant = this.#grants.get(id) ?? ((yield* wait(this.#engine.host.call({ type: 'grant' }))) as Grant);
+    if (grant?.id !== id) throw new LitetapError('ABORTED', 'the statement has ended');
+    this.#grants.set(id, grant);
+    return grant;
   }
 
   *#open(id: number, { cacheBytes, setup }: Opening): Steps<void> {

@@ -170,7 +170,7 @@ export class Task implements PageUser {
     const subject: Subject = {
       original: cursor.connection,
       views: this.views,
-      sql: this.request.sql,
+      sql: cursor.sql,
       isFirstRowOnly: this.request.mode === 'first',
       bind: (statement) => cursor.bind(statement),
       peek: this.#peeker(),

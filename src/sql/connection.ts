@@ -13,13 +13,14 @@ import type { ModuleOwner } from './modules/context.js';
 import { type Definition, missingIn, type Profile } from './profile.js';
 import { repairSchema } from './schema-repair.js';
 import type { Sqlite } from './sqlite.js';
-import { Statement } from './statement.js';
+import { type Instruction, Statement } from './statement.js';
 import { now, type Steps, wait } from './vfs/backend.js';
 import { SqliteError } from './vfs/explain.js';
 import { fileName, type Vfs } from './vfs/vfs.js';
 import { configure, OPEN_READWRITE, pointerAt, withCopy } from './vfs/wa-sqlite.js';
 
 const LIMIT_LENGTH = 0;
+const CONTROL_OPTIMIZATIONS = 15;
 const CONFIG_WRITABLE_SCHEMA = 1011;
 const CONFIG_REAL_DIGITS = 1023;
 /** Names that may be supplied for one statement. */
@@ -142,6 +143,23 @@ export class Connection {
   /** Any number of statements. */
   *exec(sql: string): Steps<void> {
     for (const statement of splitStatements(sql).statements) yield* this.each(statement, [], ignore);
+  }
+
+  /** What `sql` compiles to. The tables that were found for the last statement stay. */
+  *programOf(sql: string): Steps<Instruction[]> {
+    const statement = yield* this.unguarded(this.#compile(sql));
+    try {
+      return yield* this.unguarded(statement.program());
+    } finally {
+      statement.finalize();
+    }
+  }
+
+  /** For the statements that are prepared from now on. `flags` are those of `SQLITE_TESTCTRL_OPTIMIZATIONS`. */
+  disableOptimizations(flags: number): void {
+    const { module } = this.sqlite;
+    const args = new Uint8Array(Int32Array.of(this.#db, flags).buffer);
+    withCopy(module, args, (pointer) => module._sqlite3_test_control(CONTROL_OPTIMIZATIONS, pointer));
   }
 
   /** Runs litetap's own statements, about which the profile is not asked. */

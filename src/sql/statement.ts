@@ -1,7 +1,7 @@
 import type { SqlValue } from '../sqlite/values.js';
 import type { Failures } from './failures.js';
 import { BLOB, FLOAT, INTEGER, type Result, TEXT, type Values } from './values.js';
-import { andThen, type Eventually } from './vfs/backend.js';
+import { andThen, type Eventually, type Steps, wait } from './vfs/backend.js';
 import { DONE, OK, ROW, type SqliteModule } from './vfs/wa-sqlite.js';
 
 /** Takes a value where it lies, for callers that go through too many to make an object of each. */
@@ -12,6 +12,17 @@ export interface ValueReader {
   bytes(isText: boolean, memory: DataView, start: number, end: number): void;
   null(): void;
 }
+
+/** A line of `EXPLAIN`. */
+export interface Instruction {
+  readonly opcode: string;
+  readonly p1: number;
+  readonly p2: number;
+  readonly p3: number;
+  readonly p4: string;
+}
+
+const STATUS_REPREPARE = 5;
 
 /** A prepared statement, and the row that it is at. */
 export class Statement {
@@ -45,6 +56,33 @@ export class Statement {
 
   get isExplain(): boolean {
     return this.#module._sqlite3_stmt_isexplain(this.#handle) !== 0;
+  }
+
+  get timesReprepared(): number {
+    return this.#module._sqlite3_stmt_status(this.#handle, STATUS_REPREPARE, 0);
+  }
+
+  /** The program that its next start will run. `isKnown` may spare the listing, once that is settled. */
+  *program(isKnown?: () => boolean): Steps<Instruction[]> {
+    const program: Instruction[] = [];
+    this.#failures.check(this.#module._sqlite3_stmt_explain(this.#handle, 1));
+    try {
+      while ((yield* wait(this.step())) && !isKnown?.()) {
+        const [, opcode, p1, p2, p3, p4] = this.values(false) as [
+          number,
+          string,
+          number,
+          number,
+          number,
+          string,
+        ];
+        program.push({ opcode, p1, p2, p3, p4 });
+      }
+    } finally {
+      this.#module._sqlite3_reset(this.#handle);
+      this.#module._sqlite3_stmt_explain(this.#handle, 0);
+    }
+    return program;
   }
 
   /** Each with its prefix, or null for a plain `?`. */

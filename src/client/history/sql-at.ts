@@ -3,7 +3,7 @@ import { untilAborted } from '../../base/async.js';
 import type { Target } from '../../base/point.js';
 import { Timeline } from '../../replica/timeline.js';
 import type { View } from '../../replica/view.js';
-import type { Connection, Database } from '../api.js';
+import type { Connection, Database, Role } from '../api.js';
 import { Handle } from '../handle.js';
 import type { OpenReplica } from '../open-replica.js';
 
@@ -12,8 +12,9 @@ export function handleAt(
   open: OpenReplica,
   view: View,
   target: Target = { kind: 'txid', txid: view.txid },
+  role?: Role,
 ): Database {
-  return new Handle(open, new Timeline(open.replica, { view, target }));
+  return new Handle(open, new Timeline(open.replica, { view, target }), open, role);
 }
 
 /** On a connection that lasts as long as `work`. */

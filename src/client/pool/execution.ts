@@ -14,6 +14,8 @@ import {
 } from '../../engine/protocol.js';
 import type { Timeline } from '../../replica/timeline.js';
 import type { View } from '../../replica/view.js';
+import { assertPast } from '../../sql/access/role.js';
+import type { Grant } from '../../sql/access/visibility.js';
 import type { Eventually } from '../../sql/vfs/backend.js';
 import { infoOf, inTransactionError, Snapshot } from '../../sql/vfs/snapshot.js';
 import { classify } from '../../sqlite/statements.js';
@@ -62,6 +64,7 @@ export class Execution implements RequestHost, LeaseUser {
   readonly #stopListening: (() => void) | undefined;
   #feed: PageFeed | undefined;
   #history: Promise<HistoryScans> | undefined;
+  #grant: Grant | undefined;
   /** The thread that knows of it, between its requests. */
   #thread: Thread | undefined;
   /** What it last asked of the pool. */
@@ -203,6 +206,8 @@ export class Execution implements RequestHost, LeaseUser {
         return this.feed.fetch(call.wanted);
       case 'filter':
         return this.feed.filter(call.file);
+      case 'grant':
+        return this.#grant;
       case 'fact':
         return (this.#attached[call.file - 1]?.snapshot ?? snapshot).fact(call.name);
       case 'pollInterval':
@@ -239,6 +244,12 @@ export class Execution implements RequestHost, LeaseUser {
           classify(this.#statement.sql).isAboutReplica ? freshening.catch(ignore) : freshening,
           this.#signal,
         );
+      const { grants } = lease.context;
+      if (grants && !this.#grant) {
+        [this.views, this.isStarted] = [this.#pin(), true];
+        const grant = grants.of(lease.context, this.views);
+        this.#grant = grant instanceof Promise ? await untilAborted(grant, this.#signal) : grant;
+      }
       for (;;) {
         if (this.#cancelled) throw this.#cancelled;
         // The worker on which it paused has kept its pages.
@@ -310,6 +321,7 @@ export class Execution implements RequestHost, LeaseUser {
       pooled: this.#lease.isPooled,
       mayPause: this.#pauses < MOST_PAUSES && pool.paused < MOST_PAUSED,
     };
+    if (this.#grant) request.grant = this.#grant.id;
     if (truncate) request.truncate = true;
     if (this.#attached.length > 0) request.attached = this.#attached.map(({ schema }) => schema);
     if (this.#options.pagesRead) request.listsPages = true;
@@ -345,7 +357,8 @@ export class Execution implements RequestHost, LeaseUser {
   }
 
   async #travel(point: string): Promise<unknown> {
-    const { snapshot, kind, executions } = this.#lease;
+    const { snapshot, kind, executions, context } = this.#lease;
+    if (!/^\s*latest\s*$/i.test(point)) assertPast(context.grants?.role);
     if (this.#statement.mode === 'warm')
       throw new LitetapError('INVALID_ARGUMENT', 'warm() does not travel in time; use at() first');
     const othersAreReading = [...executions].some((other) => other !== this && other.isStarted);

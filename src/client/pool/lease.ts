@@ -1,5 +1,9 @@
 import type { LitetapError } from '../../base/errors.js';
 import type { Timeline } from '../../replica/timeline.js';
+import type { View } from '../../replica/view.js';
+import type { Role } from '../../sql/access/role.js';
+import type { Grant } from '../../sql/access/visibility.js';
+import type { Eventually } from '../../sql/vfs/backend.js';
 import { Snapshot } from '../../sql/vfs/snapshot.js';
 import type { OpenOptions } from '../api.js';
 import type { Runtime } from '../runtime.js';
@@ -7,11 +11,18 @@ import type { RemoteConnection } from './remote-connection.js';
 import { Rollback } from './rollback.js';
 import type { Thread } from './thread.js';
 
+/** What a role that is restricted may read. */
+export interface Grants {
+  readonly role: Role;
+  of(context: Context, views: readonly View[]): Eventually<Grant>;
+}
+
 /** What the queries of one handle share. */
 export interface Context {
   readonly runtime: Runtime;
   readonly timeline: Timeline;
   readonly options: OpenOptions;
+  readonly grants: Grants | undefined;
   /** Every lease that has not been released, so that closing can end them. */
   readonly leases: Set<Lease>;
   /** Throws `CLOSED` once the handle is. */

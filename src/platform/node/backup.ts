@@ -4,7 +4,7 @@ import { createLog, type Log } from '../../base/log.js';
 import { MAX_DELAY } from '../../base/options.js';
 import { formatTime, LATEST, type Point, parsePoint, type Target } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
-import type { Database, OpenOptions, QueryOptions } from '../../client/api.js';
+import type { Database, OpenOptions, QueryOptions, Role } from '../../client/api.js';
 import type { BackupOptions, BackupPoint } from '../../client/backup-options.js';
 import { handleAt } from '../../client/history/sql-at.js';
 import { closedError, type OpenReplica, type ReplicaProvider } from '../../client/open-replica.js';
@@ -35,10 +35,18 @@ export class Backup {
   readonly options: BackupOptions;
   readonly log: Log;
   readonly #formats: readonly ReplicaFormat[];
+  /** That of a borrowed replica's lender. Only `sql` keeps to it. */
+  readonly #role: Role | undefined;
   readonly #ending = new AbortController();
   readonly #release: () => Promise<void> | void;
 
-  private constructor(opened: OpenReplica, options: BackupOptions, release: () => Promise<void> | void) {
+  private constructor(
+    opened: OpenReplica,
+    options: BackupOptions,
+    release: () => Promise<void> | void,
+    role?: Role,
+  ) {
+    this.#role = role;
     this.opened = opened;
     this.replica = opened.replica;
     this.options = options;
@@ -98,13 +106,15 @@ export class Backup {
     sharing?: Sharing,
     following: OpenOptions = { pollInterval: MAX_DELAY, maxLag: undefined },
   ): Promise<Backup> {
+    if ((options as OpenOptions).role !== undefined)
+      throw new LitetapError('INVALID_ARGUMENT', 'this reads pages, so it cannot keep to a role; use open()');
     if (!isProvider(source)) {
       const opened = await openReplica(source, { ...options, ...following, hydrate: false }, sharing);
       return new Backup(opened, options, () => opened.close());
     }
     return new Promise((resolve, reject) => {
       const lend = (opened: OpenReplica) =>
-        new Promise<void>((release) => resolve(new Backup(opened, options, release)));
+        new Promise<void>((release) => resolve(new Backup(opened, options, release, source.options.role)));
       source.use(lend).catch(reject);
     });
   }
@@ -180,7 +190,7 @@ export class Backup {
 
   /** SQL on `view`. The handle lasts until the job ends. */
   sql(view: View, target?: Target): Database {
-    return handleAt(this.opened, view, target);
+    return handleAt(this.opened, view, target, this.#role);
   }
 
   async #close(reason = closedError()): Promise<void> {

@@ -2,7 +2,7 @@ import { dataView } from '../../base/bytes.js';
 import { LitetapError } from '../../base/errors.js';
 import { MemoryStorage } from '../../base/temp-storage.js';
 import { Connection } from '../../sql/connection.js';
-import type { Definition, Missing } from '../../sql/profile.js';
+import type { Definition, Missing, Profile } from '../../sql/profile.js';
 import type { Sqlite } from '../../sql/sqlite.js';
 import { andThen, type Backend, type Eventually, type Steps, type ViewInfo } from '../../sql/vfs/backend.js';
 import { fileNumber, Vfs } from '../../sql/vfs/vfs.js';
@@ -35,6 +35,8 @@ export interface Original {
   readonly settings: readonly string[];
   /** By name in lower case. An index cannot be searched without its collation. */
   readonly collations: ReadonlyMap<string, Definition>;
+  /** What a pass fetches shows in the statement's cost, so it must not depend on hidden values either. */
+  readonly guard?: Required<Pick<Profile, 'authorize'>>;
 }
 
 interface Shadow {
@@ -90,6 +92,7 @@ export class Shadows {
       hasExtras: true,
       longestValue: LONGEST_VALUE,
       progress: { ops: OPS_BETWEEN_CHECKS, mustStop: () => this.user?.mustStop() ?? true },
+      authorize: (action, names) => original.guard?.authorize(action, names) ?? 'allow',
       find: (missing) => standInFor(missing, original),
     });
     try {

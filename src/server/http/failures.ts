@@ -1,7 +1,7 @@
 import { type ErrorCode, LitetapError } from '../../base/errors.js';
 import { failureOf } from '../../service/operations/failure.js';
 
-type RefusalCode = 'UNAUTHORIZED' | 'FORBIDDEN' | 'NOT_FOUND' | 'STREAM_EXPIRED' | 'INTERNAL';
+type RefusalCode = 'UNAUTHORIZED' | 'NOT_FOUND' | 'STREAM_EXPIRED' | 'INTERNAL';
 
 /** An error as a client sees it. */
 export class HttpError extends Error {
@@ -29,6 +29,7 @@ const STATUS: Readonly<Record<ErrorCode, number>> = {
   IN_TRANSACTION: 400,
   UNSUPPORTED: 400,
   READ_ONLY: 403,
+  FORBIDDEN: 403,
   REPLICA_EMPTY: 404,
   POINT_UNAVAILABLE: 404,
   LIMIT_EXCEEDED: 422,

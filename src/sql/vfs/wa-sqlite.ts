@@ -37,7 +37,7 @@ type CName =
   | `vtab_${'collation' | 'in' | 'in_first' | 'in_next'}`
   | `result_${'blob' | 'double' | 'error' | 'error_code' | 'int64' | 'null' | 'subtype' | 'text' | 'value'}`
   | `value_${'blob' | 'bytes' | 'double' | 'int64' | 'numeric_type' | 'subtype' | 'text' | 'type'}`
-  | `stmt_${'readonly' | 'isexplain' | 'busy'}`
+  | `stmt_${'readonly' | 'isexplain' | 'busy' | 'explain' | 'status'}`
   | Waiting
   | 'aggregate_context'
   | 'clear_bindings'
@@ -56,6 +56,7 @@ type CName =
   | 'malloc'
   | 'next_stmt'
   | 'set_authorizer'
+  | 'test_control'
   | 'uri_parameter'
   | 'user_data';
 
