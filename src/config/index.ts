@@ -1,6 +1,8 @@
 // Finds a database's replica in a litestream.yml.
+
 import { basename, isAbsolute, join, relative, sep } from 'node:path';
 import { invalid, type LitetapError } from '../base/errors.js';
+import { globTest } from '../directory/glob.js';
 import type { StoreSettings } from '../store/settings.js';
 import { schemeOf } from '../store/store-url.js';
 import { absolutePath, ReplicaSection } from './replica-section.js';
@@ -116,19 +118,12 @@ function nameInside({ section, path: dir, isDirectory }: Entry, path: string): s
   if (!isDirectory || inner.split(sep)[0] === '..' || isAbsolute(inner)) return undefined;
   const names = path.split(sep).slice(-inner.split(sep).length);
   if (names.length > 1 && !section.flag('recursive')) return undefined;
-  return patternOf(section).test(basename(path)) ? names.join('/') : undefined;
+  return patternOf(section)(basename(path)) ? names.join('/') : undefined;
 }
 
-/** Go's `filepath.Match`. */
-function patternOf(section: Section): RegExp {
-  const literal = (text: string) => text.replace(/[$()*+./?[\\\]^{|}]/g, '\\$&');
-  const source = (section.text('pattern') ?? '*').replace(/\*+|\[(?:\\.|[^\]])+\]|\\?./gsu, (token) => {
-    if (token.startsWith('*')) return '.*';
-    if (token === '?') return '.';
-    return token.length > 2 && token.startsWith('[') ? token : literal(token.replace(/^\\(?=.)/s, ''));
-  });
+function patternOf(section: Section): (name: string) => boolean {
   try {
-    return new RegExp(`^${source}$`, 'su');
+    return globTest(section.text('pattern') ?? '*');
   } catch {
     throw section.problem('pattern is not a file pattern such as "*.db"', 'pattern');
   }

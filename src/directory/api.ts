@@ -2,8 +2,14 @@
 import type { Database, OpenOptions } from '../client/api.js';
 import type { ReplicaStats } from '../replica/options.js';
 
+/** Which of a directory's databases to take, by patterns such as `eu/*.db`. Default: all. */
+export interface Selection {
+  readonly include?: readonly string[];
+  readonly exclude?: readonly string[];
+}
+
 /** `workers`, `cacheSize` and `limits` are one budget for all databases; the rest apply to each. */
-export interface DirectoryOptions extends OpenOptions {
+export interface DirectoryOptions extends OpenOptions, Selection {
   /** Databases to keep open. Those in use are never closed, even past this number. Default 100. */
   readonly maxOpen?: number;
   /** Milliseconds without use before a database is closed. Default 60,000. */
@@ -14,7 +20,7 @@ export interface DirectoryOptions extends OpenOptions {
   readonly wait?: number;
 }
 
-export type ListDatabasesOptions = Pick<OpenOptions, 'store' | 'retry' | 'onRequest' | 'signal'>;
+export type ListDatabasesOptions = Pick<OpenOptions, 'store' | 'retry' | 'onRequest' | 'signal'> & Selection;
 
 /** Totals over every database since the directory was opened. */
 export interface DirectoryStats extends Omit<ReplicaStats, 'hydration'> {

@@ -3,8 +3,10 @@ import { invalid, LitetapError } from '../base/errors.js';
 import { MAX_LISTED_FILES } from '../base/limits.js';
 import { ReliableStore, type ReliableStoreOptions } from '../store/reliable-store.js';
 import type { Store, StoreObject } from '../store/store.js';
+import type { Selection } from './api.js';
+import { primaryPaths, selectionTest } from './names.js';
 
-const FOLDERS_AT_ONCE = 16;
+const FOLDERS_AT_ONCE = 64;
 const MAX_DEPTH = 32;
 const MAX_FOLDERS = 1_000_000;
 /** A replica's own folders, in the S3 layout, the folder layout and Litestream 0.3's. */
@@ -39,8 +41,10 @@ export async function anyDatabase(
 export class Discovery {
   readonly #store: ReliableStore;
   readonly #hasFolders: boolean;
+  readonly #isSelected: (...names: string[]) => boolean;
 
-  constructor(store: Store, options: ReliableStoreOptions) {
+  constructor(store: Store, options: ReliableStoreOptions & Selection) {
+    this.#isSelected = selectionTest(options);
     this.#hasFolders = store.folders !== undefined;
     const list: Store['list'] = (prefix, options) => {
       const pages = store.list(prefix, options);
@@ -57,14 +61,23 @@ export class Discovery {
     return this.#store.counts;
   }
 
-  /** Sorted. */
+  /** The sorted names of the selected databases. */
   async list(signal?: AbortSignal): Promise<string[]> {
+    return [...this.select(await this.paths(signal)).keys()];
+  }
+
+  select(paths: ReadonlyMap<string, string>): Map<string, string> {
+    return new Map([...paths].filter((names) => this.#isSelected(...names)));
+  }
+
+  /** By the name of every database, in order, its path on the primary. */
+  async paths(signal?: AbortSignal): Promise<Map<string, string>> {
     const names = this.#hasFolders ? await this.#walk(signal) : await this.#namesUnder('', signal);
     if (names.length === 1 && names[0] === '') {
       const message = `${this.#store.url} is the replica of one database, not of a directory`;
       throw invalid(message);
     }
-    return names.filter((name) => name !== '').sort();
+    return primaryPaths(this.#store.url, names.filter((name) => name !== '').sort());
   }
 
   close(): Promise<void> {

@@ -60,10 +60,8 @@ export class Layout {
 
 /** Views that are known to be states of one database share a history. */
 export interface History {
-  /** How many restarts had been seen when it began. Undefined if it ended before the replica was opened. */
+  /** How many restarts had been seen when it began. Undefined for one that the replica was never followed through. */
   readonly restarts: number | undefined;
-  /** Made from a file on this machine, so that its TXID need not lead back to it. */
-  readonly isRebuilt?: true;
 }
 
 let lastId = 0;

@@ -1,6 +1,8 @@
 // The public contract of `verify`. docs/verify.md is its manual.
+
 import type { Point } from '../client/api.js';
 import type { BackupOptions, BackupPoint } from '../client/backup-options.js';
+import type { Selection } from '../directory/api.js';
 
 export interface VerifyOptions extends Omit<BackupOptions, 'cacheDir' | 'cacheDirSize'> {
   readonly at?: Point;
@@ -10,8 +12,10 @@ export interface VerifyOptions extends Omit<BackupOptions, 'cacheDir' | 'cacheDi
   readonly all?: boolean;
   /** Milliseconds. A newest transaction that is older than this is a fault. */
   readonly maxAge?: number;
-  /** SQL conditions that must hold. */
+  /** SQL conditions that must hold. Each may start with a name, a colon and a space. */
   readonly checks?: readonly string[];
+  /** Other points that the checks can read, each as `name.table`. */
+  readonly attach?: Readonly<Record<string, Point>>;
   /** The path of the live database, which the backup must equal. `wait` gives the backup time to catch up. */
   readonly against?: string;
   /** A point that was found sound. Only what came after it is checked. */
@@ -24,7 +28,7 @@ export interface VerifyOptions extends Omit<BackupOptions, 'cacheDir' | 'cacheDi
   readonly tempDir?: string;
 }
 
-export interface VerifyAllOptions extends VerifyOptions {
+export interface VerifyAllOptions extends VerifyOptions, Selection {
   /** Databases checked at once. Default 4. */
   readonly concurrency?: number;
 }
@@ -34,6 +38,8 @@ export interface Fault {
   /** The key of the file at fault, where one can be named. */
   readonly file: string | null;
   readonly message: string;
+  /** The name of the check that failed, if it has one. */
+  readonly check?: string;
 }
 
 export interface VerifyReport {

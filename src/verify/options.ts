@@ -1,9 +1,10 @@
 import { invalid } from '../base/errors.js';
 import { numberOption } from '../base/options.js';
 import type { Target } from '../base/point.js';
-import { conditionQuery } from '../client/condition.js';
+import { atOneMoment } from '../directory/fleet.js';
 import { readPoint } from '../platform/node/open-replica.js';
 import type { VerifyOptions } from './api.js';
+import { type Check, parseCheck } from './checks.js';
 import { heartbeatUrl } from './heartbeat.js';
 
 /** What was asked for, read once, so that "an hour ago" is the same moment in every database of a directory. */
@@ -12,6 +13,8 @@ export interface Request {
   /** Set for a check of only a part. `sample` is a fraction. */
   readonly part: { readonly since: Target | undefined; readonly sample: number } | undefined;
   readonly heartbeat: URL | undefined;
+  readonly checks: readonly Check[];
+  readonly attach: VerifyOptions['attach'];
 }
 
 /** Refuses options that make no sense. */
@@ -21,7 +24,7 @@ export async function readRequest(options: VerifyOptions): Promise<Request> {
   numberOption('wait', options.wait, 0);
   if (checks !== undefined && !Array.isArray(checks))
     throw invalid('checks must be an array of SQL conditions');
-  for (const check of checks ?? []) conditionQuery(check);
+  if (options.attach && !checks?.length) throw invalid('attach is for checks, and none was given');
   if (sample !== undefined && !(typeof sample === 'number' && sample > 0 && sample <= 100))
     throw invalid(`sample must be a percentage above 0 and up to 100, not ${sample}`);
   for (const [name, path] of Object.entries({ against, tempDir }))
@@ -39,6 +42,8 @@ export async function readRequest(options: VerifyOptions): Promise<Request> {
   return {
     target: await readPoint(options.at ?? 'latest', options),
     part: isPartial ? { since: from, sample: (sample ?? 0) / 100 } : undefined,
+    checks: (checks ?? []).map(parseCheck),
+    attach: await atOneMoment(options.attach, options),
     heartbeat: heartbeatUrl(options.heartbeat),
   };
 }

@@ -57,7 +57,8 @@ interface Verification {
 }
 
 async function examine({ backup, options, request, inspect, copy }: Verification, confirm: boolean) {
-  const { all = false, maxAge, checks = [], against } = options;
+  const { all = false, maxAge, against } = options;
+  const { checks, attach } = request;
   const listings = await backup.listings();
   // Age is judged as of the listing, and is the whole replica's, whichever point is checked.
   const listedAt = Date.now();
@@ -72,7 +73,7 @@ async function examine({ backup, options, request, inspect, copy }: Verification
   for (const other of all ? listings.filter((each) => each !== listing) : [])
     unchecked.push(`the files of Litestream ${other.format}: verify a time at which it was writing`);
   const view = checks.length > 0 ? await inspection.view?.() : undefined;
-  const failed = view ? await failedChecks(backup.sql(view), checks) : [];
+  const failed = view ? await failedChecks(backup.sql(view), checks, attach) : [];
 
   let lastGood = state;
   let comparison: LiveComparison | undefined;

@@ -75,3 +75,56 @@ test('a dir entry names the directory, and each file in it', async () => {
   expect((await query('/t/eu/c.db')).stdout).toBe('name\neu/c.db\n');
   expect((await query('/t')).stderr).toContain('that is a directory of databases');
 });
+
+const across = (folder: string, sql: string, ...flags: string[]) =>
+  runCli(['query', '--all-databases', folder, sql, '--format', 'csv', ...flags]);
+
+test('--then gives one answer, and none if a database has failed, unless a partial one is asked for', async () => {
+  const folder = await tenants();
+  const sql = `with recursive n(i) as (select 1 union all select i + 1 from n where i < 3000)
+    select 9007199254740993 as big, 1.0 as real, x'00ff' as blob, name as database from n, who`;
+  const then = `select count(*) as n, max(big) as big, typeof(real) as real, hex(blob) as blob, sum(database = "database:1") as own from results`;
+  const total = 'n,big,real,blob,own\n6000,9007199254740993,real,00FF,6000\n';
+  const [refused, partial, chosen] = await Promise.all(
+    [[], ['--partial'], ['--exclude', 'b.*']].map((flags) => across(folder, sql, '--then', then, ...flags)),
+  );
+  expect(refused).toMatchObject({
+    code: 1,
+    stdout: '',
+    stderr: expect.stringContaining('there is no total'),
+  });
+  expect(partial).toMatchObject({ code: 1, stdout: total, stderr: expect.stringContaining('is partial') });
+  expect(chosen).toEqual({ code: 0, stdout: total, stderr: '' });
+});
+
+test('a database that fails halfway leaves none of its rows in a partial answer', async () => {
+  const sql = `with recursive n(i) as (select 1 union all select i + 1 from n where i < 9000)
+    select iif(name = 'a.db' and i = 9000, json('{'), i) as i from who, n`;
+  const then = ['--then', 'select database, count(*) as n from results group by 1', '--partial'];
+  expect((await across(await tenants(), sql, ...then)).stdout).toBe('database,n\neu/c.db,9000\n');
+});
+
+test('verify ends with the failures, by the names of their checks and with their figures', async () => {
+  const folder = await tenants();
+  const file = join(await scratchFolder(), 'checks.sql');
+  await writeFile(
+    file,
+    `-- For each tenant.\nis in Europe: (select name from who) like 'eu/%';\nhas not shrunk: (select count(*) from who) >= (select count(*) from old.who);`,
+  );
+  const args = [
+    'verify',
+    '--all-databases',
+    folder,
+    '--exclude',
+    'b.db',
+    '--attach',
+    'old=txid:1',
+    '--check-file',
+    file,
+  ];
+  const [all, failures] = await Promise.all([runCli(args), runCli([...args, '--failures-only'])]);
+  expect(all.stdout).toMatch(/^eu\/c\.db: sound.*\n\na\.db: failed a check/s);
+  expect(failures.stdout).toContain(`is in Europe: it gave 0, where (select name from who) is 'a.db'`);
+  expect(failures.stdout).not.toMatch(/eu\/c|shrunk/);
+  expect([all.code, failures.code]).toEqual([1, 1]);
+});

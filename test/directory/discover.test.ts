@@ -74,3 +74,16 @@ test('retries a listing, and never gives part of one', async () => {
   store.intercept = ({ key }) => (key.startsWith('b/') ? 'STORE_DENIED' : undefined);
   expect((await failure(listDatabases(withFolders(store)))).code).toBe('STORE_DENIED');
 });
+
+test.for([
+  [{ include: ['*.db'] }, 'a.db eu/b.db eu/west/c.db'],
+  [{ include: ['eu'] }, 'eu/b.db eu/west/c.db'],
+  [{ include: ['eu/*.db', 'd.*'] }, 'eu/b.db us/d.sqlite'],
+  [{ include: ['/*.db'] }, 'a.db'],
+  [{ exclude: ['west/', '[ab].db'] }, 'us/d.sqlite'],
+  [{ include: ['eu/**'], exclude: ['?.db'] }, ''],
+] as const)('the patterns %j choose "%s"', async ([selection, names]) => {
+  const all = ['a.db', 'eu/b.db', 'eu/west/c.db', 'us/d.sqlite'];
+  const store = storeWith(all.map((name) => `${name}/ltx/0/${ltx(1)}`));
+  expect((await listDatabases(store, selection)).join(' ')).toBe(names);
+});

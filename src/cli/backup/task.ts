@@ -1,11 +1,13 @@
 // What the backup commands share.
+
 import { type Command, Option } from 'commander';
 import { ignore } from '../../base/async.js';
-import { invalid } from '../../base/errors.js';
 import { environment } from '../../base/log.js';
 import type { Point } from '../../client/api.js';
-import type { BackupOptions, BackupPoint } from '../../client/backup-options.js';
+import type { BackupPoint } from '../../client/backup-options.js';
+import type { FleetOptions } from '../../directory/fleet.js';
 import { escapeLine } from '../../output/escape.js';
+import { type DirectoryFlags, refusingDirectory, selectionOf } from '../directory.js';
 import { interruptSignal } from '../interrupt.js';
 import { write } from '../output/stdout.js';
 import { type ReplicaFlags, resolveReplica } from '../replica.js';
@@ -27,14 +29,14 @@ export function addReportFormat(command: Command): Command {
 
 /** One command's work on one replica, with its progress line and its output. */
 export class BackupTask {
-  readonly options: BackupOptions & { readonly at?: Point };
+  readonly options: FleetOptions & { readonly at?: Point };
   readonly #progress = new ProgressLine();
   #text = '';
   #flushed = 0;
 
   private constructor(
     readonly source: string | undefined,
-    options: BackupOptions,
+    options: FleetOptions,
   ) {
     const warning = (message: string) => {
       this.#progress.clear();
@@ -48,17 +50,13 @@ export class BackupTask {
 
   static async run(
     url: string | undefined,
-    flags: ReplicaFlags & { readonly allDatabases?: boolean },
+    flags: ReplicaFlags & DirectoryFlags,
     work: (task: BackupTask) => Promise<void>,
   ): Promise<void> {
-    const { source, options, isDirectory } = await resolveReplica(url, flags, interruptSignal());
-    if (isDirectory && !flags.allDatabases) {
-      const advice = 'name one of its files (litetap ls shows them), or use verify --all-databases';
-      throw invalid(`that is a directory of databases: ${advice}`);
-    }
-    const task = new BackupTask(source, options);
+    const replica = await resolveReplica(url, flags, interruptSignal());
+    const task = new BackupTask(replica.source, { ...replica.options, ...selectionOf(flags) });
     try {
-      await work(task);
+      await (flags.allDatabases ? work(task) : refusingDirectory(replica, () => work(task)));
     } finally {
       await task.flush();
     }

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { describeTxids } from '../../formats/ltx/plan.js';
+import { describeTxids } from '../../base/txid.js';
 import type { Cell } from '../../output/cells.js';
 import { info } from '../../service/index.js';
 import type { ReplicaInfo } from '../../service/info-api.js';

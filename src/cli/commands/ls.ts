@@ -2,24 +2,30 @@ import type { Command } from 'commander';
 import { throwIfAborted } from '../../base/errors.js';
 import type { Cell } from '../../output/cells.js';
 import { escapeLine } from '../../output/escape.js';
+import {
+  addSelectionOptions,
+  type DirectoryFlags,
+  QUERIES_AT_ONCE,
+  selectionOf,
+  withDirectory,
+} from '../directory.js';
 import { interruptSignal } from '../interrupt.js';
 import { addFormatOptions, type FormatFlags, printRows } from '../output/formats.js';
 import { write } from '../output/stdout.js';
 import { examples } from '../program.js';
-import { addConcurrencyOption, type ReplicaFlags, replicaCommand, resolveReplica } from '../replica.js';
+import { type ReplicaFlags, replicaCommand, resolveReplica } from '../replica.js';
 import { printError } from '../report.js';
 import { warnIfStale } from '../staleness.js';
 
-interface Flags extends ReplicaFlags, FormatFlags {
+interface Flags extends ReplicaFlags, FormatFlags, DirectoryFlags {
   readonly long?: boolean;
-  readonly concurrency: number;
 }
 
 export function register(program: Command): void {
   const command = replicaCommand(program, 'ls')
     .description('list the databases of a directory replica')
     .option('-l, --long', "add each one's newest TXID, its time and its size in bytes");
-  addFormatOptions(addConcurrencyOption(command, '--long'))
+  addFormatOptions(addSelectionOptions(command, QUERIES_AT_ONCE))
     .addHelpText(
       'after',
       examples('litetap ls s3://backups/tenants', 'litetap ls --long --config litestream.yml /data/tenants'),
@@ -28,14 +34,13 @@ export function register(program: Command): void {
 }
 
 async function list(url: string | undefined, flags: Flags): Promise<void> {
-  const { concurrency } = flags;
+  const { concurrency = QUERIES_AT_ONCE } = flags;
   const signal = interruptSignal();
-  const { withDirectory } = await import('../directory.js');
   const { mapDatabases } = await import('../../directory/index.js');
 
   await withDirectory(
     await resolveReplica(url, flags, signal),
-    { maxOpen: concurrency },
+    { ...selectionOf(flags), maxOpen: concurrency },
     async (directory, names) => {
       const describe = async (name: string): Promise<Cell[]> => {
         const db = await directory.open(name, { signal });

@@ -13,6 +13,8 @@ export interface SqlFlags {
   readonly file?: string;
   readonly param?: readonly string[];
   readonly timeout?: number;
+  /** A further statement, which shares the parameters. */
+  readonly thenSql?: string;
 }
 
 export interface Script {
@@ -54,7 +56,8 @@ export async function readInput(
   const { statements } = splitStatements(await textOf(given, flags.file));
   if (statements.length === 0)
     throw invalid('no SQL was given: pass it as an argument, with --file or on stdin');
-  const params = flags.param && parseParams(flags.param, statements.length > 1);
+  const params =
+    flags.param && parseParams(flags.param, statements.length > 1 || flags.thenSql !== undefined);
   // With bigints for integers, 2.0 stays a REAL, as a parameter and in a row.
   const options: QueryOptions = { rowMode: 'array', integers: 'bigint', timeout: flags.timeout };
   return { url, script: { statements, params, options } };

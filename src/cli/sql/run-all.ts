@@ -1,10 +1,19 @@
-// `query --all`
-
-import { invalid, LitetapError, throwIfAborted } from '../../base/errors.js';
-import { parsePoint } from '../../base/point.js';
-import type { Database, RowIterator, SqlValue } from '../../client/api.js';
-import { type Directory, mapDatabases } from '../../directory/index.js';
-import { withDirectory } from '../directory.js';
+// `query --all-databases`
+import { invalid, LitetapError } from '../../base/errors.js';
+import type { Database } from '../../client/api.js';
+import { atOneMoment } from '../../directory/fleet.js';
+import type { Directory } from '../../directory/index.js';
+import {
+  type AcrossQuery,
+  assertSameColumns,
+  forEachResult,
+  type Opened,
+  type Part,
+  withResults,
+} from '../../service/across.js';
+import { splitStatements } from '../../sqlite/statements.js';
+import { ProgressLine } from '../backup/progress.js';
+import { type DirectoryFlags, QUERIES_AT_ONCE, selectionOf, withDirectory } from '../directory.js';
 import { RowPrinter } from '../output/formats.js';
 import { plural } from '../output/units.js';
 import type { ResolvedReplica } from '../replica.js';
@@ -13,113 +22,117 @@ import { warnIfStale } from '../staleness.js';
 import { type AttachFlags, connect, locatePoints } from './attach.js';
 import type { Script } from './input.js';
 import { blameLookalike } from './lookalikes.js';
-import { describeCost, describeTotal, type PrintFlags } from './run.js';
+import { describeCost, describeTotal, type PrintFlags, printStatement } from './run.js';
 
-interface Started {
-  readonly db: Database;
-  readonly columns: string[];
-  readonly rows: RowIterator<SqlValue[]>;
+export interface AcrossFlags extends PrintFlags, DirectoryFlags {
+  /** Named so that the flags are not taken for a promise. */
+  readonly thenSql?: string;
+  readonly partial?: boolean;
 }
 
-/** Databases run ahead as far as their first rows, and are printed in turn, so memory stays bounded. */
+interface Tenant extends Opened {
+  readonly handle: Database;
+}
+
 export function printAcrossDatabases(
   replica: ResolvedReplica,
   script: Script,
-  flags: PrintFlags & { readonly concurrency: number },
+  flags: AcrossFlags,
   signal: AbortSignal,
 ): Promise<void> {
-  const { concurrency } = flags;
+  const { concurrency = QUERIES_AT_ONCE, thenSql, partial } = flags;
+  if (thenSql !== undefined && splitStatements(thenSql).statements.length !== 1)
+    throw invalid('--then takes one statement');
   const budget = { maxOpen: concurrency, limits: { connections: concurrency + 1 } };
-  return withDirectory(replica, budget, async (directory, names) => {
-    const output = new MergedOutput(flags);
-    const points = await atOneMoment(flags, replica.options.timeZone);
-    const begin = (name: string) => start(directory, name, script, points, signal);
+  return withDirectory(replica, { ...selectionOf(flags), ...budget }, async (directory, names) => {
+    const attach = await atOneMoment(flags.attach, replica.options);
+    const { statements, params } = script;
+    const progress = new ProgressLine();
     let failures = 0;
-    try {
-      for await (const outcome of mapDatabases(names, begin, { concurrency, signal })) {
-        try {
-          if (!outcome.ok) throw outcome.error;
-          await output.add(outcome.database, outcome.value);
-        } catch (error) {
-          throwIfAborted(signal);
-          printError(error, outcome.database);
-          failures++;
-          process.exitCode = 1;
-        }
-      }
-    } catch (error) {
-      await output.printer?.breakOff();
-      throw error;
+    const query: AcrossQuery<Tenant> = {
+      names,
+      open: (name, stop) => openTenant(directory, name, script, { attach }, stop),
+      sql: statements.at(-1) as string,
+      params,
+      options: { ...script.options, signal },
+      concurrency,
+      onFailure(name, error) {
+        progress.clear();
+        printError(blameLookalike(error, statements.join('\n')), name);
+        failures++;
+        process.exitCode = 1;
+      },
+    };
+    const failed = () => `${failures} of ${plural(names.length, 'database')} failed`;
+    if (thenSql === undefined) await printEach(query, flags);
+    else {
+      let done = 0;
+      const onGathered = ({ database, opened }: Part<Tenant>) => {
+        warnIfStale(opened.handle, database)();
+        progress.show({ step: 'querying', unit: 'databases', done: ++done, total: names.length });
+      };
+      await withResults(
+        query,
+        { settings: { setup: replica.options.setup }, onGathered },
+        async (connection) => {
+          progress.clear();
+          if (failures > 0 && !partial)
+            throw new LitetapError(
+              'SQL_ERROR',
+              `${failed()}, so there is no total; --partial gives one of the rest`,
+            );
+          const statement = { sql: thenSql, params, options: { ...script.options, signal } };
+          await printStatement(connection, statement, { ...flags, stats: false }, () => undefined);
+        },
+      ).finally(() => progress.clear());
     }
-    await output.printer?.end();
     if (flags.stats) note(describeTotal(directory.stats()));
-    if (failures > 0) note(`litetap: ${failures} of ${plural(names.length, 'database')} failed`);
+    if (failures > 0)
+      note(`litetap: ${failed()}${thenSql === undefined ? '' : ', so the result is partial'}`);
   });
 }
 
-/** So that `1 hour ago` is the same time in every database. */
-async function atOneMoment({ attach }: AttachFlags, timeZone: string | undefined): Promise<AttachFlags> {
-  if (!attach) return {};
-  const points = Object.entries(attach).map(async ([name, point]) => {
-    const target = await parsePoint(point, { timeZone });
-    return [name, target.kind === 'time' ? new Date(target.time) : point];
-  });
-  return { attach: Object.fromEntries(await Promise.all(points)) };
-}
-
-async function start(
+/** Runs all of the script but its last statement. */
+async function openTenant(
   directory: Directory,
   name: string,
   script: Script,
   points: AttachFlags,
   signal: AbortSignal,
-): Promise<Started> {
-  const { statements, params } = script;
-  const options = { ...script.options, signal };
-  const db = await directory.open(name, { signal });
+): Promise<Tenant> {
+  const handle = await directory.open(name, { signal });
   try {
-    const connection = await connect(db, await locatePoints(db, points, signal));
-    for (const sql of statements.slice(0, -1)) {
-      if ((await connection.get(sql, params, options)) === undefined) continue;
-      throw invalid('with --all, only the last statement may give rows');
+    const db = await connect(handle, await locatePoints(handle, points, signal));
+    for (const sql of script.statements.slice(0, -1)) {
+      if ((await db.get(sql, script.params, { ...script.options, signal })) !== undefined)
+        throw invalid('with --all-databases, only the last statement may give rows');
     }
-    const rows = connection.iterate<SqlValue[]>(statements.at(-1) ?? '', params, options);
-    return { db, rows, columns: ['database', ...(await rows.info()).columns] };
+    return { db, handle, close: () => handle.close() };
   } catch (error) {
-    await db.close();
-    throw blameLookalike(error, statements.join('\n'));
+    await handle.close();
+    throw error;
   }
 }
 
-class MergedOutput {
-  printer: RowPrinter | undefined;
-  readonly #flags: PrintFlags;
-  #first: { name: string; columns: string } | undefined;
-
-  constructor(flags: PrintFlags) {
-    this.#flags = flags;
-  }
-
-  /** Closes the database. */
-  async add(name: string, { db, columns, rows }: Started): Promise<void> {
-    try {
-      this.printer ??= new RowPrinter(columns, { ...this.#flags, numbersAreReal: true });
-      this.#first ??= { name, columns: JSON.stringify(columns) };
-      const { formatter, count } = this.printer;
+async function printEach(query: AcrossQuery<Tenant>, flags: PrintFlags): Promise<void> {
+  let output: { printer: RowPrinter; first: Part<Tenant> } | undefined;
+  try {
+    await forEachResult(query, async (part) => {
+      const { database, opened, rows } = part;
+      const columns = ['database', ...part.columns];
+      output ??= { printer: new RowPrinter(columns, { ...flags, numbersAreReal: true }), first: part };
+      const { printer, first } = output;
+      const { formatter, count } = printer;
       if (formatter.setColumns) formatter.setColumns(columns);
-      else if (JSON.stringify(columns) !== this.#first.columns) {
-        const advice = 'name the columns, or use --format ndjson';
-        throw new LitetapError(
-          'SQL_ERROR',
-          `its columns differ from those of ${this.#first.name}; ${advice}`,
-        );
-      }
-      warnIfStale(db, name)();
-      await this.printer.add(rows, name);
-      await this.printer.flush();
-      if (this.#flags.stats) note(`${name}: ${describeCost(this.printer.count - count, await rows.info())}`);
-    } finally {
-      await db.close();
-    }
+      else assertSameColumns(first, part.columns, 'name the columns, or use --format ndjson');
+      warnIfStale(opened.handle, database)();
+      await printer.add(rows, database);
+      await printer.flush();
+      if (flags.stats) note(`${database}: ${describeCost(printer.count - count, await rows.info())}`);
+    });
+  } catch (error) {
+    await output?.printer.breakOff();
+    throw error;
   }
+  await output?.printer.end();
 }

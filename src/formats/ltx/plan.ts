@@ -1,5 +1,5 @@
 import { LitetapError } from '../../base/errors.js';
-import { formatTxid, type TxidRange } from '../../base/txid.js';
+import { describeTxids, formatTxid, type TxidRange } from '../../base/txid.js';
 
 interface Candidate extends TxidRange {
   readonly level: number;
@@ -57,10 +57,6 @@ export function planAdvance<File extends Candidate>(listed: readonly File[], fro
 
 export function newestTxid(files: readonly TxidRange[]): bigint {
   return files.reduce((newest, file) => (compareTxids(file.maxTxid, newest) > 0 ? file.maxTxid : newest), 0n);
-}
-
-export function describeTxids(from: string, to: string): string {
-  return from === to ? `TXID ${from}` : `TXIDs ${from} to ${to}`;
 }
 
 export function gapError(reach: bigint, beyond: TxidRange): LitetapError {

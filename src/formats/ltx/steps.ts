@@ -1,7 +1,7 @@
 // What a listing allows: pure functions of file names.
-import { formatTxid } from '../../base/txid.js';
+import { describeTxids, formatTxid } from '../../base/txid.js';
 import { type ListedFile, SNAPSHOT_LEVEL } from './listing.js';
-import { compareTxids, describeTxids, type Plan, plan, planAdvance } from './plan.js';
+import { compareTxids, type Plan, plan, planAdvance } from './plan.js';
 
 /** TXIDs that no file holds, both ends included, and the file that comes after them. */
 export interface TxidGap {

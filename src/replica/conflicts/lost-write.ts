@@ -1,9 +1,8 @@
 // A Litestream that is started again can skip writes that were checkpointed while it was stopped. Its next snapshot is
 // read from the database, and so holds them, unlike the files before it.
 
-import { formatTxid } from '../../base/txid.js';
+import { describeTxids, formatTxid } from '../../base/txid.js';
 import { type ListedFile, SNAPSHOT_LEVEL } from '../../formats/ltx/listing.js';
-import { describeTxids } from '../../formats/ltx/plan.js';
 import type { Conflict } from '../../formats/ltx/scan/planner.js';
 import { planFromSnapshot, stepsOf } from '../../formats/ltx/steps.js';
 import type { FileOpener } from '../files/file-opener.js';

@@ -72,6 +72,12 @@ export function folderOfFileUrl(rest: string, database = ''): string {
   return `/${cleanPath(path)}`;
 }
 
+/** What `folderOfFileUrl` made `path` of, if it can have. */
+export function unescapedByGo(path: string): string | undefined {
+  const decoded = decodeOrKeep(path);
+  return goEscapePath(decoded) === path ? decoded : undefined;
+}
+
 function goEscapePath(path: string): string {
   return encodeURI(path).replace(/[!'()*?#]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
 }
