@@ -43,6 +43,7 @@ export type {
   ListDatabasesOptions,
   MapOptions,
   Outcome,
+  Selection,
 } from './directory/api.js';
 export { listDatabases, openDirectory } from './directory/index.js';
 export type * from './history/api.js';

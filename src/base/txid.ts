@@ -14,3 +14,8 @@ export function parseFileName(name: string): TxidRange | undefined {
   const maxTxid = BigInt(`0x${name.slice(17, 33)}`);
   return minTxid >= 1n && minTxid <= maxTxid ? { minTxid, maxTxid } : undefined;
 }
+
+/** Both are formatted already. */
+export function describeTxids(from: string, to: string): string {
+  return from === to ? `TXID ${from}` : `TXIDs ${from} to ${to}`;
+}

@@ -1,13 +1,15 @@
 // The argument and flags that say which replica to read, and how.
+
 import { type Command, Option } from 'commander';
-import { hasCode, LitetapError } from '../base/errors.js';
+import { LitetapError } from '../base/errors.js';
 import { parseTxid } from '../base/point.js';
 import { formatTxid } from '../base/txid.js';
 import type { Database, OpenOptions } from '../client/api.js';
 import { findInDefaultConfig } from '../config/default-config.js';
 import type { ConfiguredReplica } from '../config/index.js';
 import { readTextFile } from '../config/text.js';
-import { collect, count, duration, size } from './parsers.js';
+import { refusingDirectory } from './directory.js';
+import { collect, duration, size } from './parsers.js';
 import { warn } from './report.js';
 import { findSetupModule } from './setup-module.js';
 
@@ -96,11 +98,6 @@ export function addPollOption(command: Command): Command {
   return command.option('--poll-interval <duration>', 'time between polls (default: 1s)', duration);
 }
 
-/** Adds `--concurrency`, for the flag that works on every database of a directory. */
-export function addConcurrencyOption(command: Command, flag: string): Command {
-  return command.option('--concurrency <n>', `with ${flag}: databases to read at once`, count, 8);
-}
-
 /** For commands that stay running, which wait for a first snapshot without being asked to. */
 export function patiently(flags: ReplicaFlags): ReplicaFlags {
   return { wait: duration(DEFAULT_WAIT), ...flags };
@@ -154,20 +151,11 @@ function readAgeIdentities(paths: readonly string[]): Promise<string[]> {
 
 /** Runs `work` on the database that the command line names, and closes it. */
 export async function withDatabase<T>(
-  { source, options, isDirectory }: ResolvedReplica,
+  replica: ResolvedReplica,
   work: (db: Database) => Promise<T>,
 ): Promise<T> {
-  const refuseDirectory = () => {
-    const advice = 'name one of its files (litetap ls shows them), or use query --all';
-    return new LitetapError('INVALID_ARGUMENT', `that is a directory of databases: ${advice}`);
-  };
-  if (isDirectory) throw refuseDirectory();
   const { open } = await import('../platform/node/open.js');
-  const db = await open(source, options).catch(async (error: unknown) => {
-    if (!hasCode(error, 'REPLICA_EMPTY')) throw error;
-    const { looksLikeDirectory } = await import('./directory.js');
-    throw (await looksLikeDirectory(source, options)) ? refuseDirectory() : error;
-  });
+  const db = await refusingDirectory(replica, () => open(replica.source, replica.options));
   try {
     return await work(db);
   } finally {

@@ -10,6 +10,8 @@ export interface FirstSnapshotOptions {
   readonly wait: number;
   /** Milliseconds between looks, if that is to be less than a second. */
   readonly interval?: number;
+  /** What an error says that there is none of. */
+  readonly wanted?: string;
   readonly log: Log;
   readonly signal?: AbortSignal;
 }
@@ -18,7 +20,7 @@ export interface FirstSnapshotOptions {
 export async function awaitFirstSnapshot<T>(
   store: Pick<ReliableStore, 'url' | 'adviceIfEmpty'>,
   look: () => Promise<T | undefined>,
-  { wait, interval = LOOK_EVERY_MS, log, signal }: FirstSnapshotOptions,
+  { wait, interval = LOOK_EVERY_MS, wanted = 'Litestream backup', log, signal }: FirstSnapshotOptions,
 ): Promise<T> {
   const deadline = Date.now() + wait;
   for (let isFirst = true; ; isFirst = false) {
@@ -28,7 +30,7 @@ export async function awaitFirstSnapshot<T>(
     if (left <= 0) {
       const waited = isFirst ? '' : ` after waiting ${wait / 1000} s`;
       const advice = await store.adviceIfEmpty();
-      throw new LitetapError('REPLICA_EMPTY', `no Litestream backup at ${store.url}${waited}; ${advice}`);
+      throw new LitetapError('REPLICA_EMPTY', `no ${wanted} at ${store.url}${waited}; ${advice}`);
     }
     if (isFirst) log.notice(`waiting for the first snapshot at ${store.url}`);
     await sleep(Math.min(left, interval, LOOK_EVERY_MS), signal);

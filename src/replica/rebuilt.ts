@@ -55,5 +55,5 @@ export async function viewOfRebuilt(store: Store, frames: FrameBuffer, signal: A
   const listing = await new Lister(local).all(signal);
   const { files, problem } = await openPlan(new FileOpener(local, frames, signal), listing, plan);
   if (problem) throw problem;
-  return new View(files, { restarts: undefined });
+  return new View(files, { restarts: undefined, isRebuilt: true });
 }

@@ -62,6 +62,8 @@ export class Layout {
 export interface History {
   /** How many restarts had been seen when it began. Undefined for one that the replica was never followed through. */
   readonly restarts: number | undefined;
+  /** Made from a file on this machine, so that its TXID need not lead back to it. */
+  readonly isRebuilt?: true;
 }
 
 let lastId = 0;
