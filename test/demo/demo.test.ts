@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { parseLink } from '../../src/console/page/link.js';
+import { parseLink } from '../../src/console/state/link.js';
 import { startDemo } from './process.js';
 
 const folderOf = (replicaUrl: string) => new URL('.', replicaUrl);
