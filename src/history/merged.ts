@@ -36,16 +36,15 @@ export function addMerged(a: Merged | undefined, b: Merged | undefined): Merged 
   return { txids: a.txids + b.txids, since: first.since, until: last.until };
 }
 
-/** The merged steps between two states, in either order, of the history that `list` gives. */
+/** The merged steps between two states, in either order, of the history in `listing`. */
 export async function mergedBetween(
   opener: FileOpener,
-  list: () => Promise<readonly ListedFile[]>,
+  listing: readonly ListedFile[],
   a: Instant,
   b: Instant,
 ): Promise<Merged | undefined> {
   const [from, to] = a.txid <= b.txid ? [a, b] : [b, a];
-  if (to.txid - from.txid <= 1n) return undefined;
-  const files = stepsOf(await list()).filter(({ maxTxid }) => maxTxid > from.txid && maxTxid < to.txid);
+  const files = stepsOf(listing).filter(({ maxTxid }) => maxTxid > from.txid && maxTxid < to.txid);
   const txids = [from.txid, ...files.map(({ maxTxid }) => maxTxid), to.txid];
   const sizes = txids.slice(1).map((txid, index) => Number(txid - (txids[index] as bigint)));
   const [first, last] = [sizes.findIndex((size) => size > 1), sizes.findLastIndex((size) => size > 1)];

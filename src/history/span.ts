@@ -18,6 +18,8 @@ export interface SpanOptions {
   readonly until?: Target;
   /** A state that is being read. The span goes no further, and fails unless the replica's files lead to it. */
   readonly end?: Instant;
+  /** A state that the reader has. The first point is the one after it, whatever has become of those before. */
+  readonly from?: Instant;
   /** A listing that is at hand, to start with. */
   readonly listing?: readonly ListedFile[];
   readonly signal?: AbortSignal;
@@ -54,13 +56,13 @@ export class Span {
     this.since = options.since;
     this.until = options.until;
     this.#options = options;
-    this.#seen = options.end;
+    this.#seen = options.end ?? options.from;
   }
 
   static async of(replica: Replica, options: SpanOptions = {}): Promise<Span> {
     const span = new Span(replica, options);
     await relisting((retries) => span.#list(retries === 0 ? options.listing : undefined));
-    span.#noteGaps();
+    if (!options.from) span.#noteGaps();
     return span;
   }
 
@@ -124,11 +126,11 @@ export class Span {
 
   async #list(given?: readonly ListedFile[]): Promise<void> {
     const { histories, store } = this.replica;
-    const { since, until = LATEST, end } = this.#options;
+    const { since, until = LATEST, end, from } = this.#options;
     const all = given ?? (await new Lister(store).all(this.signal));
     await histories.check(all);
     const listing = histories.current(all).filter(({ key }) => !this.#damaged.has(key));
-    const points = stepsOf(listing);
+    const points = stepsOf(listing, from?.txid);
     const [early, within] = await Promise.all([
       since ? this.#count(points, since, 1) : 0,
       this.#count(points, until, 0),
@@ -176,7 +178,7 @@ export class Span {
 }
 
 /** Fails if, in `listing`, the TXID of `instant` is now another transaction. */
-export async function assertSameHistory(
+async function assertSameHistory(
   { opener }: Replica,
   listing: readonly ListedFile[],
   instant: Instant,

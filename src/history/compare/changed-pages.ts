@@ -3,7 +3,6 @@ import { plan } from '../../formats/ltx/plan.js';
 import type { FileOpener } from '../../replica/files/file-opener.js';
 import type { LtxFile } from '../../replica/files/ltx-file.js';
 import { openPlan } from '../../replica/files/open-plan.js';
-import { relisting } from '../../replica/relisting.js';
 import type { View } from '../../replica/view.js';
 
 /** Fewer pages than this are quicker to compare than to rule out. */
@@ -49,7 +48,7 @@ export class PageSet {
 /** The pages that may differ between two views, found without reading any. */
 export async function changedPages(
   opener: FileOpener,
-  list: () => Promise<readonly ListedFile[]>,
+  listing: readonly ListedFile[],
   a: View,
   b: View,
 ): Promise<PageSet> {
@@ -61,7 +60,7 @@ export async function changedPages(
   if (candidates.length <= FEW_PAGES) return changed;
 
   // A compaction or a snapshot gives new versions to pages that nobody wrote.
-  const files = await relisting(async () => filesBetween(opener, await list(), earlier, later));
+  const files = await filesBetween(opener, listing, earlier, later);
   if (!files) return changed;
   const written = new PageSet(
     files.reduce((least, file) => Math.min(least, file.header.commit), later.pageCount),

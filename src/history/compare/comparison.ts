@@ -1,11 +1,11 @@
 import { mapConcurrently, untilAborted } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
-import { type ListedFile, Lister } from '../../formats/ltx/listing.js';
+import type { ListedFile } from '../../formats/ltx/listing.js';
 import type { Replica } from '../../replica/replica.js';
 import type { View } from '../../replica/view.js';
-import type { SchemaObject } from '../../sqlite/schema/model.js';
+import type { SchemaObject, Table } from '../../sqlite/schema/model.js';
 import type { Schema } from '../../sqlite/schema/schema.js';
-import { compareValues, isIdentical, sameBytes } from '../../sqlite/stored-values.js';
+import { isIdentical, sameBytes } from '../../sqlite/stored-values.js';
 import type { Merged } from '../api.js';
 import { mergedBetween } from '../merged.js';
 import { changedPages, PageSet } from './changed-pages.js';
@@ -21,7 +21,6 @@ import { DiffSnapshot, type Slots, type SnapshotOptions } from './snapshot.js';
 const TREES_AT_ONCE = 16;
 /** Up to this many changed pages are always looked at, however small the tables asked for. */
 const AFFORDABLE_PAGES = 1024;
-const IDS_AT_ONCE = 1000;
 
 export interface RowDifference extends Pair<TableRow> {
   /** For a row in both states: positions among the new table's columns. */
@@ -40,7 +39,7 @@ export interface TableDiff extends Pair<Located> {
 export interface CompareOptions {
   readonly tables?: readonly string[];
   /** The replica's files, which can rule out most of the pages that seem to differ. Neighbouring points need none. */
-  readonly list?: () => Promise<readonly ListedFile[]>;
+  readonly listing?: readonly ListedFile[];
 }
 
 /** Two states of a database, side by side. It holds nothing that needs closing. */
@@ -50,7 +49,6 @@ export class Comparison {
   /** The pages that may have been written, and those of them that are not yet known to be equal all the same. */
   readonly #written: PageSet;
   readonly #changed: PageSet;
-  readonly #list: Required<CompareOptions>['list'];
   /** Unchanged pages whose rows have changed. Undefined when any may have. */
   #hidden: Promise<Set<number> | undefined> | undefined;
 
@@ -60,9 +58,8 @@ export class Comparison {
     readonly schemas: Both<Schema>,
     /** Whether it is of the whole database, and not of chosen tables. */
     readonly isWhole: boolean,
-    list: Required<CompareOptions>['list'],
+    private readonly listing: readonly ListedFile[],
   ) {
-    this.#list = list;
     this.#written = changed.copy();
     this.#changed = changed;
     const [old, next] = [snapshots.old.view, snapshots.new.view];
@@ -86,21 +83,17 @@ export class Comparison {
     const isOneHistory =
       from.history.restarts === to.history.restarts &&
       ![from, to].some((view) => histories.areEarlier(view.layout.files));
-    let listing: Promise<readonly ListedFile[]> | undefined;
-    const list = async () => {
-      listing ??= options.list?.() ?? new Lister(replica.store).all(options.signal);
-      return isOneHistory ? histories.current(await listing) : [];
-    };
-    return Comparison.of({ old, new: next }, { tables: options.tables, list });
+    const listing = isOneHistory ? histories.current(options.listing ?? []) : [];
+    return Comparison.of({ old, new: next }, { tables: options.tables, listing });
   }
 
   static async of(
     snapshots: Both<DiffSnapshot>,
-    { tables, list = async () => [] }: CompareOptions = {},
+    { tables, listing = [] }: CompareOptions = {},
   ): Promise<Comparison> {
     const { old, new: next } = snapshots;
     const [changed, oldSchema, newSchema] = await Promise.all([
-      untilAborted(changedPages(old.replica.opener, list, old.view, next.view), old.signal),
+      untilAborted(changedPages(old.replica.opener, listing, old.view, next.view), old.signal),
       old.schema(),
       next.schema(),
     ]);
@@ -114,7 +107,7 @@ export class Comparison {
       snapshots,
       { old: oldSchema, new: newSchema },
       tables === undefined,
-      list,
+      listing,
     );
     const pairs = await pairObjects(comparison.schemas, (pair) => comparison.#wasRenamed(pair));
     comparison.objects = tables ? selectPairs(comparison.schemas, pairs, tables) : pairs;
@@ -124,7 +117,7 @@ export class Comparison {
   /** The steps between the two states that hold several TXIDs, if there are any. */
   merged(): Promise<Merged | undefined> {
     const { old, new: next } = this.snapshots;
-    return mergedBetween(old.replica.opener, this.#list, old.view, next.view);
+    return mergedBetween(old.replica.opener, this.listing, old.view, next.view);
   }
 
   /** With `among`, only those rows are compared. */
@@ -186,7 +179,7 @@ export class Comparison {
       yield* this.#pairs({ old, new: undefined }, undefined, { old: trees.old, new: undefined }, among);
       yield* this.#pairs({ old: undefined, new: next }, undefined, { old: undefined, new: trees.new }, among);
     } else if (trees.old || trees.new) {
-      yield* this.#rtreePairs(trees);
+      yield* RTree.pairs(trees, (tables) => this.#shadowRows(tables));
     } else if (old && next && mapping) {
       const slots = among ? undefined : await this.#changedSlots(old, next, mapping);
       const read = () =>
@@ -201,26 +194,9 @@ export class Comparison {
     }
   }
 
-  /** A row can have changed only if it is in a changed node, or its place has. */
-  async *#rtreePairs(trees: Pair<RTree>): AsyncGenerator<Pair<TableRow>, void> {
-    const shadow = (part: 'ids' | 'nodes') => {
-      const find = (which: 'old' | 'new') =>
-        this.schemas[which].find('table', trees[which]?.[part].name ?? '');
-      return this.table({ old: find('old'), new: find('new') });
-    };
-    const found = new Set<bigint>();
-    for await (const row of (await shadow('ids')).allRows()) found.add((row.old ?? row.new)?.rowid ?? 0n);
-    for await (const row of (await shadow('nodes')).rows())
-      for (const which of ['old', 'new'] as const)
-        for (const id of (row[which] && trees[which]?.entries(row[which].values[1]).keys()) ?? [])
-          found.add(id);
-    const sorted = [...found].sort((a, b) => compareValues(a, b));
-    for (let start = 0; start < sorted.length; start += IDS_AT_ONCE) {
-      const ids = sorted.slice(start, start + IDS_AT_ONCE);
-      const [olds, news] = await Promise.all([trees.old?.rows(ids), trees.new?.rows(ids)]);
-      for (const id of ids)
-        if (olds?.has(id) || news?.has(id)) yield { old: olds?.get(id), new: news?.get(id) };
-    }
+  async *#shadowRows(tables: Pair<Table>): AsyncGenerator<RowDifference, void> {
+    const find = (which: 'old' | 'new') => this.schemas[which].find('table', tables[which]?.name ?? '');
+    yield* (await this.table({ old: find('old'), new: find('new') })).rows();
   }
 
   /** A page that has not changed, and is in this table in both states, holds the same rows in both. */

@@ -1,7 +1,6 @@
 import { ignore, takeTurn, untilAborted } from '../../base/async.js';
 import { throwIfAborted } from '../../base/errors.js';
 import { type Demand, newDemand } from '../../replica/pages/frame-buffer.js';
-import type { PageReader } from '../../replica/pages/page-reader.js';
 import type { Replica } from '../../replica/replica.js';
 import type { View } from '../../replica/view.js';
 import { BtreePage, type Cell, nextOverflow } from '../../sqlite/btree.js';
@@ -55,7 +54,6 @@ export class DiffSnapshot {
   readonly onPage: () => void;
   /** The view to read a page through. One that both states share is fetched only once. */
   holderOf: (page: number) => View;
-  readonly #pages: PageReader;
   /** A tree's interior pages lie among its leaves, and bridging the gaps would fetch the whole table. */
   readonly #demand: Demand = { ...newDemand(), scanning: true, mostWaste: WINDOW_BYTES / 4 };
   readonly #trees = new Map<number, Promise<Tree>>();
@@ -69,7 +67,6 @@ export class DiffSnapshot {
     this.signal = options.signal;
     this.onPage = options.onPage ?? ignore;
     this.holderOf = () => view;
-    this.#pages = replica.pages;
     this.header = {
       ...header,
       pragmas: { user_version: header.userVersion, application_id: header.applicationId },
@@ -77,12 +74,10 @@ export class DiffSnapshot {
   }
 
   static async of(replica: Replica, view: View, options: SnapshotOptions = {}): Promise<DiffSnapshot> {
-    return new DiffSnapshot(
-      replica,
-      view,
-      await untilAborted(headerOf(replica, view), options.signal),
-      options,
-    );
+    const first = view.pageCount > 0 && (await untilAborted(replica.pages.read(view, 1), options.signal));
+    const header = first ? parseHeader(first, view) : NO_HEADER;
+    if (typeof header === 'string') throw malformed(header);
+    return new DiffSnapshot(replica, view, header, options);
   }
 
   /** A later state, which takes over what this one has learned of the schema and the trees, as far as that holds. */
@@ -109,8 +104,8 @@ export class DiffSnapshot {
     throwIfAborted(this.signal);
     const holder = this.holderOf(page);
     return (
-      this.#pages.take(holder, page, this.#demand) ??
-      untilAborted(this.#pages.read(holder, page, this.#demand), this.signal)
+      this.replica.pages.take(holder, page, this.#demand) ??
+      untilAborted(this.replica.pages.read(holder, page, this.#demand), this.signal)
     );
   }
 
@@ -145,7 +140,7 @@ export class DiffSnapshot {
     if (length >= this.view.pageCount) throw malformed('a row has an impossible size');
     let ahead = 16;
     for (let page = cell.overflow ?? 0, left = length; left > 0; left--) {
-      if (!this.#pages.has(this.holderOf(page), page)) {
+      if (!this.replica.pages.has(this.holderOf(page), page)) {
         // Chains mostly run through consecutive pages.
         this.prefetch(Array.from({ length: Math.min(left, ahead) }, (_, i) => page + i));
         ahead = Math.min(4 * ahead, WINDOW_BYTES / this.view.pageSize / 4);
@@ -247,13 +242,7 @@ export class DiffSnapshot {
   prefetch(pages: readonly number[]): void {
     for (const holder of new Set(pages.map(this.holderOf))) {
       const held = pages.filter((page) => this.holderOf(page) === holder);
-      this.#pages.prefetch(holder, held, this.#demand);
+      this.replica.pages.prefetch(holder, held, this.#demand);
     }
   }
-}
-
-export async function headerOf({ pages }: Replica, view: View): Promise<Header> {
-  const header = view.pageCount > 0 ? parseHeader(await pages.read(view, 1), view) : NO_HEADER;
-  if (typeof header === 'string') throw malformed(header);
-  return header;
 }

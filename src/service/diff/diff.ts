@@ -59,7 +59,7 @@ export async function compare(backup: Backup, options: DiffOptions): Promise<Com
       tables,
       onPage,
       signal: backup.signal,
-      list: async () => listing,
+      listing,
     });
   });
 }

@@ -54,14 +54,12 @@ async function* follow(
         continue;
       }
       const comparison = await Comparison.of({ old, new: next }, { tables });
-      let count = 0;
-      for await (const change of changesIn(comparison, integers === 'bigint')) {
-        hasBegun = true;
-        if (count++ === 0) yield { type: 'begin', ...mark };
-        yield change;
-      }
+      const found = changesIn(comparison, integers === 'bigint');
+      // The first change takes most of the reading, which can still be tried again.
+      let [change, count] = [await found.next(), 0];
       hasBegun = true;
-      if (count === 0) yield { type: 'begin', ...mark };
+      yield { type: 'begin', ...mark };
+      for (; !change.done; change = await found.next(), count++) yield change.value;
       yield { type: 'commit', ...mark, changes: count, resume: `txid:${mark.txid}@${mark.time}` };
       [old, attempt] = [next, 1];
     } catch (error) {
@@ -84,7 +82,7 @@ async function start(open: OpenReplica, from: Point): Promise<{ stepper: Stepper
   if (hasCode(replica.health.error, 'UNSUPPORTED')) throw replica.health.error;
   const stepper = new Stepper(replica);
   if (target.kind === 'txid' && then !== undefined)
-    await stepper.assertSameHistory({ txid: target.txid, time: then });
+    await stepper.spanAfter({ txid: target.txid, time: then });
   if (target.kind === 'latest' || (target.kind === 'txid' && target.txid === head.txid))
     return { stepper, view: head };
   const view = await replica.viewAt(target);
