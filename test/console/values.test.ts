@@ -7,7 +7,7 @@ import { sortRows } from '../../src/console/result/sort.js';
 import { valueSql } from '../../src/console/result/values.js';
 import { type Database, open } from '../../src/index.js';
 import { parseDashboard } from '../../src/server/dashboard-file.js';
-import { decodeParams } from '../../src/server/http/values.js';
+import { decodeParams } from '../../src/service/operations/json.js';
 import type { Value } from '../../src/service/operations/replies.js';
 import { ReplicaBuilder } from '../support/replica-builder.js';
 
