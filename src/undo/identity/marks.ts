@@ -91,9 +91,11 @@ export class Marks {
     return telling & (telling - 1) ? 'replaced' : 'doubtful';
   }
 
-  /** Equal for rows that have the same value in the mark with this bit. */
-  fingerprint(row: TableRow, bit: number): string {
-    return `${bit} ${fingerprint(this.valuesOf(row)[Math.log2(bit)] ?? null)}`;
+  /** Equal for rows that have the same values in this set of marks. */
+  fingerprint(row: TableRow, marks: number): string {
+    return this.valuesOf(row)
+      .map((value, bit) => (marks & (1 << bit) ? fingerprint(value) : ''))
+      .join();
   }
 
   #mask(isIn: (column: number) => boolean): number {

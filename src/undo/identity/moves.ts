@@ -1,7 +1,6 @@
 // A diff pairs rows by their keys. Where a VACUUM, a reload or an update has given rows other keys between its two
 // states, its pairs are not the same rows.
 import type { RowDifference, TableDiff } from '../../history/compare/comparison.js';
-import { fingerprint } from '../../history/compare/matching.js';
 import type { TableRow } from '../../history/compare/rows.js';
 import { isKeyedByRowid, isKeyless, type Marks, projection } from './marks.js';
 
@@ -26,14 +25,15 @@ export class MoveDetector {
     if (this.hasFound) return;
     const [marks, old, next] = [this.#marks, row.old, row.new && this.#asOld(row.new)];
     // Rows that keep a key of the application's own have only traded values.
-    if (old && next && (!isKeyedByRowid(marks.table) || marks.same(old, next) === marks.all)) return;
+    if (old && next && (!isKeyedByRowid(marks.table) || marks.compare(old, next) === 'recognised')) return;
     if (old) this.#see(old, this.#seen.old, this.#seen.new);
     if (next) this.#see(next, this.#seen.new, this.#seen.old);
   }
 
   #see(row: TableRow, seen: Set<string>, others: Set<string>): void {
-    if (this.hasFound || seen.size === MOST_ROWS || !this.#marks.telling(row)) return;
-    const id = this.#marks.valuesOf(row).map(fingerprint).join();
+    const telling = this.#marks.telling(row);
+    if (this.hasFound || seen.size === MOST_ROWS || !telling) return;
+    const id = this.#marks.fingerprint(row, telling);
     seen.add(id);
     this.hasFound = others.has(id);
   }
