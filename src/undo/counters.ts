@@ -1,9 +1,7 @@
 // What a script sets besides rows and definitions: AUTOINCREMENT counters, Litestream's own counter, and the pragmas
-// in the database's header.
-
-import type { Comparison } from '../history/compare/comparison.js';
-import { type Both, isRedefined, type Pair } from '../history/compare/pairing.js';
-import type { DiffSnapshot } from '../history/compare/snapshot.js';
+// in the database's header. Each `plan` function checks now, and gives the function that writes.
+import { isRedefined, type Pair } from '../history/compare/pairing.js';
+import type { Located } from '../history/compare/rows.js';
 import type { SchemaObject } from '../sqlite/schema/model.js';
 import { lastRows } from './identity/marks.js';
 import { namesOf } from './row-finder.js';
@@ -11,18 +9,25 @@ import { smallTable } from './small-table.js';
 import type { StagedRows } from './staged-rows.js';
 import { inMain, type Steps, shown } from './steps.js';
 
+/** An AUTOINCREMENT counter that is to be set. One that has not counted yet is undefined. */
+export interface Counter {
+  readonly rows: StagedRows;
+  readonly was: bigint;
+  readonly is: bigint | undefined;
+  /** Whether it goes back, so that later rows may have ids beyond it. */
+  readonly isLowered: boolean;
+}
+
 /** Litestream writes to this table of its own accord, so a later value in it must not stop a script. */
 export function isLitestreamCounter(pair: Pair<SchemaObject>): boolean {
   return pair.old?.name === '_litestream_seq' && !isRedefined(pair);
 }
 
 /** Sets it only where it has not moved on. */
-export async function setLitestreamCounter(steps: Steps, comparison: Comparison): Promise<void> {
-  const pair = comparison.objects.find(isLitestreamCounter);
-  for await (const row of pair ? (await comparison.table(pair)).rows() : []) {
-    const [was, is] = [row.old, row.new].map((each) =>
-      each?.values.map((value) => steps.literal(value)).join(', '),
-    );
+export async function setLitestreamCounter(steps: Steps): Promise<void> {
+  const pair = steps.comparison.objects.find(isLitestreamCounter);
+  for await (const row of pair ? (await steps.comparison.table(pair)).rows() : []) {
+    const [was, is] = [row.old, row.new].map((each) => each && steps.list(each.values));
     if (was && is)
       steps.write(`UPDATE main._litestream_seq SET (id, seq) = (${is}) WHERE (id, seq) IS (${was});`);
     else if (was) steps.write(`DELETE FROM main._litestream_seq WHERE (id, seq) IS (${was});`);
@@ -30,64 +35,37 @@ export async function setLitestreamCounter(steps: Steps, comparison: Comparison)
   }
 }
 
-export class Counters {
-  readonly #steps: Steps;
-  readonly #comparison: Comparison;
-  readonly #sequences: Both<Map<string, bigint>>;
-  #saved: string | undefined;
+export async function countersOf({ comparison }: Steps, tables: readonly StagedRows[]): Promise<Counter[]> {
+  const counted = tables.filter((rows) => rows.new?.isAutoincrement);
+  const read = async (which: 'old' | 'new') => {
+    const rows = counted.length > 0 ? await smallTable(comparison.snapshots[which], 'sqlite_sequence') : [];
+    return new Map(rows.map(([name, seq]) => [name, BigInt(/^-?\d+/.exec(String(seq))?.[0] ?? 0)]));
+  };
+  const [old, next] = [await read('old'), await read('new')];
+  return counted.flatMap((rows) => {
+    const [was, is] = [old.get(rows.old?.name), next.get(rows.new?.name)];
+    if (was === is && !rows.isRemade && !rows.isWritten) return [];
+    return { rows, was: was ?? 0n, is, isLowered: rows.keepsRows && (is ?? 0n) < (was ?? 0n) };
+  });
+}
 
-  private constructor(steps: Steps, comparison: Comparison, sequences: Both<Map<string, bigint>>) {
-    this.#steps = steps;
-    this.#comparison = comparison;
-    this.#sequences = sequences;
-  }
-
-  static async read(steps: Steps, comparison: Comparison): Promise<Counters> {
-    const { old, new: next } = comparison.snapshots;
-    return new Counters(steps, comparison, {
-      old: await sequencesOf(old),
-      new: await sequencesOf(next),
-    });
-  }
-
-  /** Before anything is written: a counter goes with its table. */
-  save(tables: readonly StagedRows[]): void {
-    const steps = this.#steps;
-    for (const [name, was, is] of this.#pragmas())
-      steps.assume(`(SELECT * FROM pragma_${name}) IN (${was}, ${is})`, `PRAGMA ${name} has changed since`);
-    if (
-      !this.#comparison.schemas.old.find('table', 'sqlite_sequence') ||
-      !tables.some((rows) => this.#needsSetting(rows))
-    )
-      return;
-    this.#saved = steps.temporary('litetap_sequence');
-    steps.add(`CREATE TEMP TABLE ${this.#saved} AS SELECT * FROM main.sqlite_sequence;`);
-  }
-
-  /** Whether its counter goes back, so that later rows may have ids beyond it. */
-  isLowered(rows: StagedRows): boolean {
-    const { was = 0n, is = 0n } = this.#counts(rows);
-    return rows.keepsRows && rows.new?.isAutoincrement === true && is < was;
-  }
-
-  /**
-   * No id is handed out twice: a counter stays at or above every id that a later row has, or is known to have had.
-   * `highestRowid` gives an expression for the last of those.
-   */
-  async set(tables: readonly StagedRows[], highestRowid: (rows: StagedRows) => string): Promise<void> {
-    const steps = this.#steps;
-    for (const rows of tables.filter((each) => this.#needsSetting(each))) {
-      const { was = 0n, is } = this.#counts(rows);
-      const name = steps.literal(rows.new?.name);
-      const past = `name = ${steps.literal(rows.old?.name)} AND seq > ${was > (is ?? 0n) ? was : (is ?? 0n)}`;
-      const choices = this.#saved ? [`(SELECT seq FROM temp.${this.#saved} WHERE ${past})`] : [];
-      if (this.isLowered(rows) && rows.diff.new) {
-        const { table } = rows.diff.new;
-        const [id] = namesOf(table, [table.key[0]?.column ?? 0]);
+/** No id is handed out twice: a counter stays at or above every id that a later row has, or is known to have had. */
+export function planCounters(steps: Steps, counters: readonly Counter[]): () => Promise<void> {
+  // A counter goes with its table.
+  const hasAny = counters.length > 0 && steps.comparison.schemas.old.find('table', 'sqlite_sequence');
+  const saved = hasAny && steps.keep('litetap_sequence', 'SELECT * FROM main.sqlite_sequence');
+  return async () => {
+    for (const { rows, was, is, isLowered } of counters) {
+      const place = rows.diff.new as Located;
+      const name = steps.literal(place.table.name);
+      const past = `name = ${steps.literal(rows.old?.name)} AND seq > max(${was}, ${is ?? 0n})`;
+      const choices = saved ? [`(SELECT seq FROM ${saved} WHERE ${past})`] : [];
+      if (isLowered) {
+        const [id] = namesOf(place.table, [place.table.key[0]?.column ?? 0]);
         // An update can give a row an id that the counter never reached.
-        const [last] = await lastRows(rows.diff.new, 1);
-        choices.push(`(SELECT max(id) FROM (SELECT max(${id}) AS id FROM ${inMain(table)} WHERE ${id} > ${last?.rowid ?? 0n}
-  UNION ALL SELECT ${highestRowid(rows)}) WHERE id > ${is ?? 0n})`);
+        const [last] = await lastRows(place, 1);
+        choices.push(`(SELECT max(id) FROM (SELECT max(${id}) AS id FROM ${inMain(place.table)} WHERE ${id} > ${last?.rowid ?? 0n}
+  UNION ALL SELECT ${rows.tracked?.highestRowid ?? 0n} WHERE NOT ${steps.isAtStart}) WHERE id > ${is ?? 0n})`);
       }
       const wanted = `coalesce(${[...choices, is ?? 'NULL', 'NULL'].join(', ')})`;
       steps.write(
@@ -96,39 +74,19 @@ export class Counters {
       );
       steps.verify(
         `(SELECT seq FROM main.sqlite_sequence WHERE name = ${name}) IS ${wanted}`,
-        `the AUTOINCREMENT counter of table ${shown(rows.new?.name ?? '')} could not be set`,
+        `the AUTOINCREMENT counter of table ${shown(place.table.name)} could not be set`,
       );
     }
-    for (const [name, , is] of this.#pragmas()) {
-      steps.write(`PRAGMA ${name} = ${is};`);
-      steps.verify(`(SELECT * FROM pragma_${name}) = ${is}`, `PRAGMA ${name} could not be set`);
-    }
-  }
-
-  #counts({ old, new: next }: StagedRows) {
-    return { was: old && this.#sequences.old.get(old.name), is: next && this.#sequences.new.get(next.name) };
-  }
-
-  #needsSetting(rows: StagedRows): boolean {
-    const { was, is } = this.#counts(rows);
-    return rows.new?.isAutoincrement === true && (was !== is || rows.isRemade || rows.isWritten);
-  }
-
-  #pragmas(): [name: string, was: number | undefined, is: number][] {
-    const { snapshots, isWhole } = this.#comparison;
-    return Object.entries(isWhole ? snapshots.new.header.pragmas : {}).flatMap(([name, is]) => {
-      const was = snapshots.old.header.pragmas[name];
-      return was === is ? [] : [[name, was, is]];
-    });
-  }
+  };
 }
 
-async function sequencesOf(snapshot: DiffSnapshot): Promise<Map<string, bigint>> {
-  const sequences = new Map<string, bigint>();
-  for (const [name, seq] of await smallTable(snapshot, 'sqlite_sequence'))
-    sequences.set(
-      String(name),
-      typeof seq === 'bigint' ? seq : BigInt(Number.parseInt(String(seq), 10) || 0),
-    );
-  return sequences;
+export function setPragmas(steps: Steps): void {
+  const { snapshots, isWhole } = steps.comparison;
+  for (const [name, is] of Object.entries(isWhole ? snapshots.new.header.pragmas : {})) {
+    const was = snapshots.old.header.pragmas[name];
+    if (was === is) continue;
+    steps.assume(`(SELECT * FROM pragma_${name}) IN (${was}, ${is})`, `PRAGMA ${name} has changed since`);
+    steps.write(`PRAGMA ${name} = ${is};`);
+    steps.verify(`(SELECT * FROM pragma_${name}) = ${is}`, `PRAGMA ${name} could not be set`);
+  }
 }

@@ -2,163 +2,86 @@
 // if there is one more, unless the state that it goes to had that one too.
 import type { Connection } from '../client/api.js';
 import { withConnection } from '../client/history/sql-at.js';
-import type { Comparison } from '../history/compare/comparison.js';
-import type { TableRow } from '../history/compare/rows.js';
-import type { DiffSnapshot } from '../history/compare/snapshot.js';
 import { foldName, quoteName } from '../sqlite/quoting.js';
-import {
-  declaredLink,
-  isEnforceable,
-  type Link,
-  linksOf,
-  type TableColumns,
-  tablesOf,
-} from '../sqlite/schema/links.js';
-import type { Table } from '../sqlite/schema/model.js';
+import { declaredLink, isEnforceable, type Link, tablesOf } from '../sqlite/schema/links.js';
+import type { ForeignKey, Table } from '../sqlite/schema/model.js';
 import type { Schema } from '../sqlite/schema/schema.js';
-import type { RowListener, StagedRows } from './staged-rows.js';
-import { inMain, Stage, type Steps } from './steps.js';
+import type { StagedRows } from './staged-rows.js';
+import { inMain, type Lines, Stage, type Steps } from './steps.js';
 
 /** Values in one statement. Past this many removed parents, reading all of the children costs less than looking. */
 const BATCH = 5000;
 const VIOLATION = ['"table"', '"rowid"', 'parent'];
 
-/** One link of the new state, and the values that could make it dangle there. */
-interface Suspects {
-  readonly link: Link;
-  /** What written children refer to, and what removed or changed parents had, each as a list of literals. */
-  readonly referred: Set<string>;
-  readonly removed: Set<string>;
-  /** Whether that cannot be told from the rows. */
-  isUnknown: boolean;
-}
-
-export class ForeignKeyCheck {
-  readonly #steps: Steps;
-  readonly #schemas: Comparison['schemas'];
-  readonly #goal: DiffSnapshot;
-  readonly #suspects: Suspects[];
-  /** The violations of the new state, in the tables where the script could bring one back. */
-  readonly #allowed: Stage;
-  #before: string | undefined;
-
-  constructor(steps: Steps, { schemas, snapshots }: Comparison) {
-    this.#goal = snapshots.new;
-    this.#steps = steps;
-    this.#schemas = schemas;
-    this.#suspects = linksOf(schemas.new).map((link) => ({
-      link,
-      referred: new Set(),
-      removed: new Set(),
-      isUnknown: false,
-    }));
-    this.#allowed = new Stage(steps, 'litetap_orphans_of_then', VIOLATION);
-  }
-
-  /** Gives the function that is to hear of each of the table's staged rows. */
-  watch(rows: StagedRows): RowListener {
-    const listeners = (['child', 'parent'] as const).flatMap((side) =>
-      this.#suspects
-        .filter(({ link }) => link[side].table === rows.new)
-        .map((suspects) => this.#listener(suspects, side, rows)),
+/** Notes the violations now, and gives the function that checks them after the writes. It holds for a forced script too. */
+export async function* planForeignKeys(steps: Steps, tables: readonly StagedRows[]): Lines<() => void> {
+  const { schemas, snapshots } = steps.comparison;
+  const atRisk = tables.flatMap((rows) => keysAtRisk(steps, rows));
+  const allowed = new Stage(steps, 'litetap_orphans_of_then', VIOLATION);
+  for (const table of tablesOf(schemas.new)) {
+    const keys = table.foreignKeys.filter(
+      (key) => written(tables, table.name) ?? written(tables, key.parent),
     );
-    return (row) => {
-      for (const listener of listeners) listener(row);
-    };
+    if (keys.length === 0 || isMismatched(schemas.new, table)) continue;
+    const found = await withConnection(steps.open, snapshots.new, async (connection) => {
+      const options = { rowMode: 'array', integers: 'bigint' } as const;
+      const sql = `SELECT ${VIOLATION} FROM pragma_foreign_key_check(?, 'main')`;
+      for (const key of keys)
+        if (await mayDangle(steps, connection, tables, table, key))
+          return connection.all<[string, bigint | null, string]>(sql, [table.name], options);
+      return [];
+    });
+    for (const violation of found) yield* allowed.add(violation);
   }
-
-  /** Only rarely does this have to read a whole table. */
-  async *lines(tables: readonly StagedRows[]): AsyncGenerator<string, void> {
-    const schema = this.#schemas.new;
-    const remade = tables.flatMap((rows) => (rows.isRemade ? [rows.old, rows.new] : []));
-    const isRemade = (name: string) =>
-      remade.some((table) => table && foldName(table.name) === foldName(name));
-    for (const table of tablesOf(schema).filter((each) => each.foreignKeys.length > 0)) {
-      if (isMismatched(schema, table)) continue;
-      const suspects = this.#suspects.filter(({ link }) => link.child.table === table);
-      const isWritten = tables.some((rows) => rows.new === table && rows.isWritten);
-      const isUnknown =
-        [table.name, ...table.foreignKeys.map((key) => key.parent)].some(isRemade) ||
-        suspects.some((each) => each.isUnknown) ||
-        (isWritten && suspects.length < table.foreignKeys.length);
-      if (!isUnknown && suspects.every(({ referred, removed }) => referred.size + removed.size === 0))
-        continue;
-      const found = await withConnection(this.#steps.open, this.#goal, async (connection) => {
-        if (!isUnknown && !(await hasAny(connection, suspects.flatMap(danglingQueries)))) return [];
-        const sql = `SELECT ${VIOLATION} FROM pragma_foreign_key_check(?, 'main')`;
-        const options = { rowMode: 'array', integers: 'bigint' } as const;
-        return connection.all<[string, bigint | null, string]>(sql, [table.name], options);
-      });
-      for (const violation of found) yield* this.#allowed.add(violation);
-    }
-  }
-
-  before(tables: readonly StagedRows[]): void {
-    const query = this.#violations(tables, 'old');
-    if (!query) return;
-    const name = this.#steps.temporary('litetap_orphans');
-    this.#steps.add(`CREATE TEMP TABLE ${name} AS ${query};`);
-    this.#before = `temp.${name}`;
-  }
-
-  /** This holds for a forced script too. A row of a WITHOUT ROWID table has no name here, so those are counted. */
-  after(tables: readonly StagedRows[]): void {
-    const query = this.#violations(tables, 'new');
-    if (!query) return;
-    const sources = [`(${query})`, this.#before, this.#allowed.count > 0 && this.#allowed.name];
-    const parts = sources.flatMap((source, i) =>
-      source ? `SELECT ${VIOLATION}, ${i} AS source FROM ${source}` : [],
+  const before = atRisk.length > 0 && steps.keep('litetap_orphans', violations(steps, schemas.old, atRisk));
+  return () => {
+    if (!before) return;
+    const sources = [
+      `(${violations(steps, schemas.new, atRisk)})`,
+      before,
+      allowed.count > 0 && allowed.name,
+    ];
+    const parts = sources.flatMap((from, i) =>
+      from ? `SELECT ${VIOLATION}, ${i} AS source FROM ${from}` : [],
     );
-    this.#steps.verifyNone(
+    // The rows of a WITHOUT ROWID table have no name here, so they are counted.
+    steps.verifyNone(
       `SELECT 'orphan: "' || "table" || '"' || coalesce(' rowid=' || "rowid", '') || ' refers to no row of "' || parent || '"'
   FROM (${parts.join('\n  UNION ALL ')})
   GROUP BY lower("table"), "rowid", lower(parent) HAVING sum(source = 0) > max(sum(source = 1), sum(source = 2))`,
       'a row would be left without the row that its foreign key refers to',
     );
-  }
+  };
+}
 
-  #listener(suspects: Suspects, side: keyof Link, rows: StagedRows): RowListener {
-    const positions = positionsOf(suspects.link[side]);
-    const values = side === 'child' ? suspects.referred : suspects.removed;
-    return ({ old, new: next, changed }) => {
-      const row = side === 'child' ? next : old;
-      const isTouched = !old || !next || changed.some((position) => positions.includes(position));
-      if (row && (rows.isRemade || positions.includes(-1))) suspects.isUnknown = true;
-      else if (row && isTouched && !suspects.isUnknown) this.#add(values, row, positions);
-      if (suspects.removed.size > BATCH) suspects.isUnknown = true;
-    };
-  }
+function written(tables: readonly StagedRows[], name: string): StagedRows | undefined {
+  const isNamed = (table?: Table) => table && foldName(table.name) === foldName(name);
+  return tables.find((rows) => (rows.isRemade || rows.isWritten) && (isNamed(rows.old) || isNamed(rows.new)));
+}
 
-  #add(values: Set<string>, row: TableRow, positions: readonly number[]): void {
-    const tuple = positions.map((position) => row.values[position] ?? null);
-    if (!tuple.includes(null)) values.add(`(${this.#steps.list(tuple)})`);
-  }
+/** Conditions on a foreign key `f` of a table `m`, which may be a later one: writing these rows could break it. */
+function keysAtRisk(steps: Steps, rows: StagedRows): string[] {
+  const names = steps.list(new Set([rows.old, rows.new].flatMap((table) => table?.name ?? [])));
+  const still = rows.new?.columns.filter((_, i) => !rows.changedColumns.has(i)).map(({ name }) => name) ?? [];
+  const ends = [
+    ['m.name', 'f."from"', rows.inserts],
+    ['f."table"', 'f."to"', rows.deletes],
+  ] as const;
+  return ends.flatMap(([table, column, stage]) => {
+    const isOurs = `${table} COLLATE NOCASE IN (${names})`;
+    if (rows.isRemade || stage.count > 0) return isOurs;
+    return rows.updates.count > 0
+      ? `${isOurs} AND ${column} COLLATE NOCASE NOT IN (${steps.list(still)})`
+      : [];
+  });
+}
 
-  /** A query for those in every table, later ones included, that has a key which the writes could break. */
-  #violations(tables: readonly StagedRows[], which: 'old' | 'new'): string | undefined {
-    const steps = this.#steps;
-    const atRisk = tables.flatMap((rows) => {
-      const names = new Set([rows.old, rows.new].flatMap((table) => table?.name ?? []));
-      const isNamed = (column: string) => `${column} COLLATE NOCASE IN (${steps.list(names)})`;
-      const still = rows.new?.columns.filter((_, i) => !rows.changedColumns.has(i)).map(({ name }) => name);
-      const ends = [
-        ['m.name', 'f."from"', rows.inserts],
-        ['f."table"', 'f."to"', rows.deletes],
-      ] as const;
-      return ends.flatMap(([table, column, stage]) => {
-        if (rows.isRemade || stage.count > 0) return isNamed(table);
-        if (rows.updates.count === 0) return [];
-        return `${isNamed(table)} AND ${column} COLLATE NOCASE NOT IN (${steps.list(still ?? [])})`;
-      });
-    });
-    if (atRisk.length === 0) return undefined;
-    const schema = this.#schemas[which];
-    const unchecked = tablesOf(schema).filter((table) => isMismatched(schema, table));
-    return `SELECT ${VIOLATION.map((column) => `v.${column}`).join(', ')} FROM (SELECT name FROM main.sqlite_master m
+function violations(steps: Steps, schema: Schema, atRisk: readonly string[]): string {
+  const unchecked = tablesOf(schema).filter((table) => isMismatched(schema, table));
+  return `SELECT ${VIOLATION.map((column) => `v.${column}`).join(', ')} FROM (SELECT name FROM main.sqlite_master m
   WHERE type = 'table' AND rootpage > 0 AND name NOT IN (${steps.list(unchecked.map(({ name }) => name))})
   AND EXISTS (SELECT 1 FROM pragma_foreign_key_list(m.name, 'main') f WHERE ${atRisk.join('\n    OR ')}) LIMIT -1) m,
   pragma_foreign_key_check(m.name, 'main') v`;
-  }
 }
 
 /** SQLite refuses to check such a table at all. */
@@ -170,27 +93,46 @@ function isMismatched(schema: Schema, table: Table): boolean {
   });
 }
 
-/** Among the columns that a row has values for, which generated ones are not. */
-function positionsOf({ table, columns }: TableColumns): number[] {
-  return columns.map((column) => table.columns.indexOf(column));
-}
-
-/** Each gives a row if, in the new state, one of these values is referred to and may be missing. */
-function danglingQueries({ link: { child, parent }, referred, removed }: Suspects): string[] {
+/** Whether the new state may have a violation that the script brings back. Looking spares reading the whole table. */
+async function mayDangle(
+  steps: Steps,
+  connection: Connection,
+  tables: readonly StagedRows[],
+  table: Table,
+  key: ForeignKey,
+): Promise<boolean> {
+  const [children, parents] = [written(tables, table.name), written(tables, key.parent)];
+  const link = declaredLink(steps.comparison.schemas.new, table, key);
+  if (!link || children?.isRemade || parents?.isRemade) return true;
+  const referred = await valuesIn(steps, children, link, 'child');
+  const removed = await valuesIn(steps, parents, link, 'parent');
+  if (!referred || !removed) return true;
+  const { child, parent } = link;
   const matches = parent.columns.map(({ name }, i) => `p.${quoteName(name)} = v.column${i + 1}`);
-  const queries: string[] = [];
-  for (let [tuples, start] = [[...referred], 0]; start < tuples.length; start += BATCH)
-    queries.push(`SELECT 1 FROM (VALUES ${tuples.slice(start, start + BATCH)}) v
-      WHERE NOT EXISTS (SELECT 1 FROM ${inMain(parent.table)} p WHERE ${matches.join(' AND ')})`);
+  for (let start = 0; start < referred.length; start += BATCH) {
+    const sql = `SELECT 1 FROM (VALUES ${referred.slice(start, start + BATCH)}) v
+      WHERE NOT EXISTS (SELECT 1 FROM ${inMain(parent.table)} p WHERE ${matches.join(' AND ')})`;
+    if (await connection.get(sql)) return true;
+  }
   const columns = child.columns.map(
     ({ name }, i) => `${quoteName(name)} COLLATE ${quoteName(parent.columns[i]?.collation ?? 'binary')}`,
   );
-  if (removed.size > 0)
-    queries.push(`SELECT 1 FROM ${inMain(child.table)} WHERE (${columns}) IN (VALUES ${[...removed]})`);
-  return queries;
+  const sql = `SELECT 1 FROM ${inMain(table)} WHERE (${columns}) IN (VALUES ${removed})`;
+  return removed.length > 0 && (await connection.get(sql)) !== undefined;
 }
 
-async function hasAny(connection: Connection, queries: readonly string[]): Promise<boolean> {
-  for (const query of queries) if (await connection.get(query)) return true;
-  return false;
+/** What written children refer to, or what removed parents had, as rows of literals. Undefined if that is not to be had. */
+async function valuesIn(steps: Steps, rows: StagedRows | undefined, link: Link, side: keyof Link) {
+  if (!rows) return [];
+  const { table, columns } = link[side];
+  const positions = columns.map((column) => table.columns.indexOf(column));
+  if (positions.includes(-1) || rows.new !== table) return undefined;
+  const values = new Set<string>();
+  for await (const { old, new: next, changed } of rows.diff.rows()) {
+    if (old && next && !changed.some((position) => positions.includes(position))) continue;
+    const tuple = positions.map((position) => (side === 'child' ? next : old)?.values[position] ?? null);
+    if (!tuple.includes(null)) values.add(`(${steps.list(tuple)})`);
+    if (side === 'parent' && values.size > BATCH) return undefined;
+  }
+  return [...values];
 }

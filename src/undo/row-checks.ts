@@ -3,9 +3,18 @@
 import { quoteText } from '../sqlite/quoting.js';
 import { hasHiddenRowid, isVirtual, type Table } from '../sqlite/schema/model.js';
 import { isKeyedByRowid } from './identity/marks.js';
-import { identical, namesOf, RowFinder, sameColumns, WANTED_ROWID } from './row-finder.js';
+import {
+  identical,
+  keyColumns,
+  namesOf,
+  type RowFinder,
+  sameColumns,
+  stagedRow,
+  stagedRowNames,
+  WANTED_ROWID,
+} from './row-finder.js';
 import type { StagedRows } from './staged-rows.js';
-import { inMain, none, type Stage, type Steps, shown } from './steps.js';
+import { inMain, type Lines, none, Stage, type Steps, shown } from './steps.js';
 
 /** What the row `t` holds in the column that the staged update `s` names. */
 export function updatedValue(
@@ -16,53 +25,58 @@ export function updatedValue(
 }
 
 /** With `isCounted`, what its triggers did is undone too, and so its rows must still be there to be undone. */
-export function checkRows(steps: Steps, rows: StagedRows, isCounted: boolean): void {
-  const { old } = rows;
-  if (!old || steps.isForced || !(rows.isWritten || rows.isRemade || rows.isExpectedWhole)) return;
-  const finder = new RowFinder(old, rows.rowid);
+export async function* checkRows(steps: Steps, rows: StagedRows, old: Table, isCounted: boolean): Lines {
+  const { finder, deletes, updates } = rows;
   const table = `table ${shown(old.name)}`;
-  const isSame = sameColumns(namesOf(old));
-  const mustBeThere = (stage: Stage, problem: string) =>
-    steps.assumeNone(
-      `SELECT ${finder.label('s')} FROM ${stage.name} s WHERE ${none(finder.lookUp(isSame))}`,
-      problem,
-    );
-  const mustBeAll = (stage: Stage, problem: string) =>
-    steps.assumeNone(
-      `SELECT ${finder.label()} FROM ${inMain(old)} t${stage.count > 0 ? ` WHERE ${finder.notAmong(stage.name)}` : ''}`,
-      problem,
-    );
-
   if (!rows.isRemade && !isVirtual(old)) checkDefinition(steps, rows, old);
-  if (rows.isExpectedWhole) {
-    const problem = `${table} has been written to since, and it stores a virtual table that can only be put back whole`;
-    mustBeThere(rows.expected, problem);
-    mustBeAll(rows.expected, problem);
-    return;
-  }
-  if (rows.deletes.count > 0)
+  if (deletes.count > 0)
     steps.assumeNone(
-      `SELECT ${finder.label()} FROM ${finder.join(rows.deletes.name)} WHERE NOT ${isSame}`,
+      `SELECT ${finder.label()} FROM ${finder.join(deletes.name)} WHERE NOT ${sameColumns(namesOf(old))}`,
       `in ${table}, a row that the script deletes has changed since`,
     );
-  if (!rows.keepsRows) mustBeAll(rows.deletes, `${table} has later rows, and the script drops it`);
-  if (rows.updates.count > 0) checkUpdates(steps, rows, finder);
-  if (rows.keepsRows) checkDroppedColumns(steps, rows, finder);
-  if (rows.inserts.count > 0 && !rows.isRemade) checkKeysAreFree(steps, rows, old);
-
-  for (const stage of [rows.deletes, rows.expected].filter((each) => rows.changesKeys && each.count > 0))
-    mustBeThere(stage, `in ${table}, a row whose key the script changes has been changed or deleted since`);
-  for (const stage of [rows.deletes, rows.updates].filter((each) => isCounted && each.count > 0))
+  if (updates.count > 0) checkUpdates(steps, rows);
+  if (rows.keepsRows) checkDroppedColumns(steps, rows);
+  else
     steps.assumeNone(
-      `SELECT DISTINCT ${finder.label('s')} FROM ${stage.name} s WHERE ${none(finder.lookUp())}`,
+      finder.live(finder.notAmong(deletes)),
+      `${table} has later rows, and the script drops it`,
+    );
+  if (rows.inserts.count > 0 && !rows.isRemade) checkKeysAreFree(steps, rows, old);
+  if (rows.changesKeys) {
+    // Where rowids have shifted, an update turns one row into another, and a later value would stay with the wrong one.
+    const updated = new Stage(steps, `expect in ${old.name}`, stagedRowNames(old));
+    for await (const row of updates.count > 0 && isKeyedByRowid(old) ? rows.diff.rows() : [])
+      if (row.old && row.new) yield* updated.add(stagedRow(old, row.old));
+    const problem = `in ${table}, a row whose key the script changes has been changed or deleted since`;
+    for (const stage of [deletes, updated]) checkUnchanged(steps, finder, stage, problem);
+  }
+  for (const stage of [deletes, updates].filter((each) => isCounted && each.count > 0))
+    steps.assumeNone(
+      finder.staged(stage, none(finder.lookUp())),
       `in ${table}, a row has been deleted since, and the script would undo what its triggers did a second time`,
     );
+}
+
+/** For a shadow table, which is right only together with the others, and so must not have changed at all. */
+export async function* checkWhole(steps: Steps, { finder, pair }: StagedRows): Lines {
+  const { table } = finder;
+  const expected = new Stage(steps, `expect in ${table.name}`, stagedRowNames(table));
+  for await (const { old } of (await steps.comparison.table({ old: pair.old, new: undefined })).rows())
+    if (old) yield* expected.add(stagedRow(table, old));
+  const problem = `table ${shown(table.name)} has been written to since, and it stores a virtual table that can only be put back whole`;
+  checkUnchanged(steps, finder, expected, problem);
+  steps.assumeNone(finder.live(finder.notAmong(expected)), problem);
+}
+
+function checkUnchanged(steps: Steps, finder: RowFinder, stage: Stage, problem: string): void {
+  const isThere = finder.lookUp(sameColumns(namesOf(finder.table)));
+  if (stage.count > 0) steps.assumeNone(finder.staged(stage, none(isThere)), problem);
 }
 
 /** The key must be the very one that the rows were staged by, or it could match other rows. */
 function checkDefinition(steps: Steps, rows: StagedRows, table: Table): void {
   const onlyUpdates =
-    rows.deletes.count + rows.inserts.count + rows.expected.count === 0 && !rows.takesRowsOut;
+    rows.deletes.count + rows.inserts.count === 0 && !rows.changesKeys && !rows.takesRowsOut;
   const key = table.key.map((part) => table.columns[part.column]?.name ?? '');
   const used = table.columns
     .map(({ name }) => name)
@@ -86,13 +100,12 @@ function checkDefinition(steps: Steps, rows: StagedRows, table: Table): void {
  * A row that has gone is in nobody's way, and neither is a value that has been put right by other means. But a number
  * may have been counted back to where it was, and would then lose those later counts.
  */
-function checkUpdates(steps: Steps, rows: StagedRows, finder: RowFinder): void {
-  const columns = rows.keptChanges;
+function checkUpdates(steps: Steps, { keptChanges: columns, finder, updates }: StagedRows): void {
   if (columns.length === 0) return;
   const live = [updatedValue(steps, columns)];
   const names = columns.map(([name]) => name);
   steps.assumeNone(
-    `SELECT ${finder.label()} || ', column ' || s.litetap_column FROM ${finder.join(rows.updates.name)}
+    `SELECT ${finder.label()} || ', column ' || s.litetap_column FROM ${finder.join(updates.name)}
   WHERE s.litetap_column IN (${steps.list(names)})
   AND NOT ${identical(['s.litetap_old'], live)}
   AND NOT (${identical(['s.litetap_new'], live)} AND typeof(s.litetap_new) NOT IN ('integer', 'real'))`,
@@ -100,11 +113,7 @@ function checkUpdates(steps: Steps, rows: StagedRows, finder: RowFinder): void {
   );
 }
 
-function checkDroppedColumns(
-  steps: Steps,
-  { discarded, deletes, diff }: StagedRows,
-  finder: RowFinder,
-): void {
+function checkDroppedColumns(steps: Steps, { discarded, deletes, diff, finder }: StagedRows): void {
   const { table } = finder;
   for (const column of diff.mapping?.dropped.flatMap((position) => table.columns[position] ?? []) ?? []) {
     const [name = ''] = namesOf(table, [table.columns.indexOf(column)]);
@@ -113,22 +122,17 @@ function checkDroppedColumns(
       discarded.count > 0
         ? `coalesce((SELECT ${sameColumns([name])} FROM ${discarded.name} s WHERE ${finder.matchStaged}), ${isDefault})`
         : isDefault;
-    const stays = deletes.count > 0 ? ` AND ${finder.notAmong(deletes.name)}` : '';
     steps.assumeNone(
-      `SELECT ${finder.label()} || ${quoteText(`, column ${shown(column.name)}`)} FROM ${inMain(table)} t\n  WHERE t.${name} NOT NULL AND NOT ${isAsItWas}${stays}`,
+      `SELECT ${finder.label()} || ${quoteText(`, column ${shown(column.name)}`)} FROM ${inMain(table)} t\n  WHERE t.${name} NOT NULL AND NOT ${isAsItWas} AND ${finder.notAmong(deletes)}`,
       `in table ${shown(table.name)}, column ${shown(column.name)} has later values, and the script drops it`,
     );
   }
 }
 
 /** Only for a better message: the insert would fail anyway. */
-function checkKeysAreFree(steps: Steps, { inserts, deletes, rowid }: StagedRows, table: Table): void {
+function checkKeysAreFree(steps: Steps, { inserts, deletes, finder }: StagedRows, table: Table): void {
   if (table.key.length === 0 && !isVirtual(table)) return;
-  const key = namesOf(
-    table,
-    table.key.map((part) => part.column),
-  );
-  const finder = new RowFinder(table, rowid);
+  const key = namesOf(table, keyColumns(table));
   // A rowid that is only taken does not matter, unless it is the key. NULL in a key is never in the way.
   const keyed =
     key.length === 0
@@ -137,7 +141,7 @@ function checkKeysAreFree(steps: Steps, { inserts, deletes, rowid }: StagedRows,
         ? `(SELECT ${key.join(', ')}, NULL AS litetap_rowid FROM ${inserts.name})`
         : inserts.name;
   steps.assumeNone(
-    `SELECT ${finder.label()} FROM ${finder.join(keyed)}${deletes.count > 0 ? ` WHERE ${finder.notAmong(deletes.name)}` : ''}`,
+    `SELECT ${finder.label()} FROM ${finder.join(keyed)} WHERE ${finder.notAmong(deletes)}`,
     `in table ${shown(table.name)}, a later row has the key of one that the script inserts`,
   );
 }

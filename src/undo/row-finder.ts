@@ -3,8 +3,8 @@
 import type { TableRow } from '../history/compare/rows.js';
 import { quoteName, quoteText } from '../sqlite/quoting.js';
 import type { Value } from '../sqlite/record.js';
-import { hasHiddenRowid, type Table } from '../sqlite/schema/model.js';
-import { inMain, shown } from './steps.js';
+import { hasHiddenRowid, rowidName, type Table } from '../sqlite/schema/model.js';
+import { inMain, type Stage, shown } from './steps.js';
 
 /** The staged column for a rowid that is no column of its table. */
 export const ROWID = 'litetap_rowid';
@@ -38,7 +38,7 @@ export function needsRowid(table: Table): boolean {
   );
 }
 
-const keyColumns = ({ key }: Table) => [...new Set(key.map((part) => part.column))];
+export const keyColumns = ({ key }: Table) => [...new Set(key.map((part) => part.column))];
 
 /** The staged columns by which a row is found. */
 export function stagedKeyNames(table: Table): string[] {
@@ -52,6 +52,14 @@ export function stagedKey(table: Table, { values, rowid }: TableRow): Value[] {
   ];
 }
 
+export function stagedRowNames(table: Table): string[] {
+  return [...namesOf(table), ...(needsRowid(table) ? [ROWID] : [])];
+}
+
+export function stagedRow(table: Table, { values, rowid }: TableRow): readonly Value[] {
+  return needsRowid(table) ? [...values, rowid] : values;
+}
+
 export class RowFinder {
   readonly table: Table;
   readonly #rowid: string;
@@ -61,7 +69,7 @@ export class RowFinder {
   /** `rowid` is the table's name for it. `staged` is the table that the staged rows are from, with each column's place there. */
   constructor(
     table: Table,
-    rowid: string,
+    rowid = hasHiddenRowid(table) ? rowidName(table) : '',
     staged?: { readonly table: Table; readonly sources: readonly number[] },
   ) {
     this.table = table;
@@ -109,8 +117,18 @@ export class RowFinder {
   }
 
   /** `NOT IN` would scan all staged rows for each row of a table whose key has several columns. */
-  notAmong(stage: string): string {
-    return `CASE WHEN ${this.among(stage)} THEN 0 ELSE 1 END`;
+  notAmong({ name, count }: Stage): string {
+    return count > 0 ? `CASE WHEN ${this.among(name)} THEN 0 ELSE 1 END` : '1';
+  }
+
+  /** A query that names each staged row which meets `condition`. */
+  staged({ name }: Stage, condition: string): string {
+    return `SELECT DISTINCT ${this.label('s')} FROM ${name} s WHERE ${condition}`;
+  }
+
+  /** A query that names each of the table's rows which meets `condition`. */
+  live(condition: string): string {
+    return `SELECT ${this.label()} FROM ${inMain(this.table)} t WHERE ${condition}`;
   }
 
   /** Text that names the row `t`, or the row `s`. */

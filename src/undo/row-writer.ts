@@ -29,9 +29,9 @@ export class RowWriter {
   /** Before the table is dropped. The copy has the new columns, but no constraints that its rows may not meet yet. */
   hold(): void {
     const [steps, rows] = [this.#steps, this.#rows];
-    const { old, new: next, rowid, renumbered, deletes } = rows;
+    const { old, new: next, renumbered, deletes } = rows;
     if (!old || !next || !rows.keepsRows || !(rows.isRemade || rows.takesRowsOut)) return;
-    const finder = new RowFinder(old, rowid);
+    const { finder, rowid } = rows;
     const values = next.columns.map((column, position) => {
       const source = rows.diff.mapping?.sources[position] ?? -1;
       return source < 0 ? steps.literal(column.default) : `t.${namesOf(old, [source])}`;
@@ -41,12 +41,7 @@ export class RowWriter {
       renumbered.count > 0
         ? `coalesce((SELECT ${WANTED_ROWID} FROM ${renumbered.name} s WHERE ${finder.matchStaged}), ${was})`
         : was;
-    const chosen = !rows.isRemade
-      ? this.#takenOut(finder)
-      : deletes.count > 0
-        ? finder.notAmong(deletes.name)
-        : '';
-    const from = `FROM ${inMain(old)} t${chosen && ` WHERE ${chosen}`}`;
+    const from = `FROM ${inMain(old)} t WHERE ${rows.isRemade ? finder.notAmong(deletes) : this.#takenOut(finder)}`;
     const name = steps.temporary(`hold ${old.name}`);
     this.#held = `temp.${name}`;
     steps.add(
@@ -81,10 +76,8 @@ export class RowWriter {
   #takenOut(finder: RowFinder): string {
     const { updates, renumbered, uniqueChanges, changedColumns } = this.#rows;
     const { columns, unique } = finder.table;
-    const names = columns
-      .filter((_, i) => unique.has(i) && changedColumns.has(i))
-      .map(({ name }) => this.#steps.literal(name));
-    const traded = `(SELECT * FROM ${updates.name} WHERE litetap_column IN (${names.join(', ')}))`;
+    const names = columns.filter((_, i) => unique.has(i) && changedColumns.has(i)).map(({ name }) => name);
+    const traded = `(SELECT * FROM ${updates.name} WHERE litetap_column IN (${this.#steps.list(names)}))`;
     return [
       uniqueChanges > 0 ? finder.among(traded) : [],
       renumbered.count > 0 ? finder.among(renumbered.name) : [],
@@ -109,20 +102,17 @@ export class RowWriter {
    */
   #checkLaterColumns(finder: RowFinder, condition: string): void {
     const [steps, { rowid }, { table }] = [this.#steps, this.#rows, finder];
-    const name = steps.temporary(`try deleting from ${table.name}`);
     const [own, staged] = hasHiddenRowid(table) ? [[rowid], [ROWID]] : [[], []];
     const whole = `SELECT ${own.map(() => `t.${rowid} AS ${ROWID}, `)}t.* FROM ${inMain(table)} t`;
-    const tried = finder.among(`temp.${name}`);
-    const known = namesOf(table);
-    steps.add(
-      `CREATE TEMP TABLE ${name} AS ${whole}\n  WHERE ${hasLaterColumns(steps, table)} AND (${condition});`,
-    );
+    const query = `${whole}\n  WHERE ${hasLaterColumns(steps, table)} AND (${condition})`;
+    const name = steps.keep(`try deleting from ${table.name}`, query);
+    const [tried, known] = [finder.among(name), namesOf(table)];
     steps.write(
       `DELETE FROM ${inMain(table)} AS t WHERE ${tried};`,
-      `INSERT OR IGNORE INTO ${inMain(table)} (${[...own, ...known].join(', ')}) SELECT ${listOf('s', [...staged, ...known])} FROM temp.${name} s;`,
+      `INSERT OR IGNORE INTO ${inMain(table)} (${[...own, ...known].join(', ')}) SELECT ${listOf('s', [...staged, ...known])} FROM ${name} s;`,
     );
     steps.verify(
-      none(`SELECT * FROM temp.${name} EXCEPT ${whole} WHERE ${tried}`),
+      none(`SELECT * FROM ${name} EXCEPT ${whole} WHERE ${tried}`),
       `in table ${shown(table.name)}, a row that the script removes has a value in a column that was added since`,
     );
   }

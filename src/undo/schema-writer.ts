@@ -26,7 +26,7 @@ export class SchemaWriter {
   checkUnchanged({ old, new: next }: Pair<SchemaObject>): void {
     if (!old) return;
     const allowed = new Set([old.sql, old.type === 'table' ? old.sql : (next?.sql ?? old.sql)]);
-    const isKnown = `sql IN (${[...allowed].map((sql) => this.#steps.literal(sql)).join(', ')})`;
+    const isKnown = `sql IN (${this.#steps.list(allowed)})`;
     const condition = next
       ? `EXISTS (${this.#entry(old)} AND ${isKnown})`
       : none(`${this.#entry(old)} AND NOT ${isKnown}`);
@@ -47,15 +47,14 @@ export class SchemaWriter {
     const steps = this.#steps;
     const name = steps.literal(object.name);
     const known = this.#schema.all.filter(({ sql }) => mayMention(sql, object.name));
-    const list = (values: string[]) => values.map((value) => steps.literal(value)).join(', ');
     const code = known.filter(({ type }) => type === 'view' || type === 'trigger').map(({ sql }) => sql);
     const words = [this.#mentions([object.name]), ...(columns.length > 0 ? [this.#mentions(columns)] : [])];
-    const target = columns.length > 0 ? ` AND f."to" COLLATE NOCASE IN (${list([...columns])})` : '';
+    const target = columns.length > 0 ? ` AND f."to" COLLATE NOCASE IN (${steps.list(columns)})` : '';
     const tables = known.filter(({ type }) => type === 'table').map((table) => table.name);
     steps.assumeNone(
       `SELECT 'moved on: ' || type || ' ' || name FROM ${SCHEMA} m WHERE CASE
-  WHEN type IN ('view', 'trigger') THEN sql NOT IN (${list(code)}) AND ${words.join(' AND ')}
-  WHEN type = 'table' AND rootpage > 0 THEN name NOT IN (${list(tables)})
+  WHEN type IN ('view', 'trigger') THEN sql NOT IN (${steps.list(code)}) AND ${words.join(' AND ')}
+  WHEN type = 'table' AND rootpage > 0 THEN name NOT IN (${steps.list(tables)})
     AND EXISTS (SELECT 1 FROM pragma_foreign_key_list(m.name, 'main') f WHERE f."table" = ${name} COLLATE NOCASE${target}) END`,
       `a later view, trigger or foreign key uses ${columns.length > 0 ? `${columns.map(shown).join(' or ')} of ` : ''}${described(object)}, which the script takes away`,
     );
@@ -98,8 +97,7 @@ export class SchemaWriter {
 
   /** So that the checks of a table's rows can run, and pass, if it has gone already. */
   createIfGone(table: SchemaObject, columns: readonly string[]): void {
-    if (!this.#steps.isForced)
-      this.#steps.write(`CREATE TABLE IF NOT EXISTS ${inMain(table)} (${columns.join(', ')});`);
+    this.#steps.write(`CREATE TABLE IF NOT EXISTS ${inMain(table)} (${columns.join(', ')});`);
   }
 
   create(object: SchemaObject): void {

@@ -1,5 +1,8 @@
 // The statements that turn the old state into the new one. On a database that has moved on they keep all that came
 // later, or stop and change nothing. The rows come first, into temporary tables; then the checks; then the writes.
+//
+// A row is written only if it is still the row that is meant (identity/), and nothing has happened to what is replaced.
+// What the replica holds of that is read now (later/). What comes after its head, the script must prove when it runs.
 
 import type { Log } from '../base/log.js';
 import type { OpenReplica } from '../client/open-replica.js';
@@ -10,22 +13,30 @@ import { foldName } from '../sqlite/quoting.js';
 import { isVirtual, type SchemaObject } from '../sqlite/schema/model.js';
 import { looksLikeShadow } from '../sqlite/schema/virtual-tables.js';
 import type { Parameter } from '../sqlite/values.js';
-import { Counters, isLitestreamCounter, setLitestreamCounter } from './counters.js';
+import {
+  type Counter,
+  countersOf,
+  isLitestreamCounter,
+  planCounters,
+  setLitestreamCounter,
+  setPragmas,
+} from './counters.js';
 import { readFills } from './fills.js';
-import { ForeignKeyCheck } from './foreign-keys.js';
+import { planForeignKeys } from './foreign-keys.js';
 import { IndexWriter } from './full-text/index-writer.js';
-import { Settings } from './full-text/settings.js';
+import { planSettings } from './full-text/settings.js';
+import { checkIdentity } from './identity/checks.js';
 import { Marks } from './identity/marks.js';
-import { describeState } from './later/history.js';
-import { Proofs } from './proofs.js';
-import { checkRows } from './row-checks.js';
+import { checkConflicts } from './later/conflicts.js';
+import { describeState, isUndo, readLater } from './later/history.js';
+import { TrackedTable } from './later/tracked-table.js';
+import { checkRows, checkWhole } from './row-checks.js';
 import { namesOf } from './row-finder.js';
 import { hasLaterColumns, RowWriter } from './row-writer.js';
 import { SchemaWriter } from './schema-writer.js';
 import { StagedRows } from './staged-rows.js';
-import { OPENING, Steps, shown } from './steps.js';
+import { type Lines, OPENING, Steps, shown } from './steps.js';
 
-type Lines = AsyncGenerator<string, void>;
 type Objects = Pair<SchemaObject>;
 
 export interface ScriptOptions {
@@ -45,24 +56,15 @@ export class Script {
   readonly #comparison: Comparison;
   readonly #steps: Steps;
   readonly #schema: SchemaWriter;
-  readonly #proofs: Proofs;
-  readonly #foreignKeys: ForeignKeyCheck;
   readonly #fills: ReturnType<typeof readFills>;
   readonly #tables: StagedRows[] = [];
   readonly #indexes: IndexWriter[] = [];
 
   constructor(comparison: Comparison, { open, force = false, fill = {}, log }: ScriptOptions) {
-    const { snapshots, schemas } = comparison;
+    const { schemas } = comparison;
     this.#comparison = comparison;
-    this.#steps = new Steps(
-      force,
-      (schemas.new.all.length > 0 ? snapshots.new : snapshots.old).header.encoding,
-      open,
-      log,
-    );
+    this.#steps = new Steps(comparison, force, open, log);
     this.#schema = new SchemaWriter(this.#steps, schemas.old);
-    this.#proofs = new Proofs(this.#steps, comparison);
-    this.#foreignKeys = new ForeignKeyCheck(this.#steps, comparison);
     this.#fills = readFills(this.#steps, schemas.new, fill);
   }
 
@@ -78,10 +80,11 @@ export class Script {
     yield* OPENING;
     yield '-- The rows, one to a line. To leave a row as it is, delete its line.';
     yield* this.#stage();
-    const counters = await Counters.read(steps, comparison);
-    yield* this.#proofs.lines((rows) => counters.isLowered(rows));
-    yield* this.#foreignKeys.lines(tables);
-    await this.#plan(counters);
+    const counters = await countersOf(steps, tables);
+    for (const { rows, isLowered } of counters) if (rows.tracked) rows.tracked.hasCounterLowered = isLowered;
+    const tracked = tables.flatMap((rows) => (rows.tracked?.isWorthFollowing ? rows.tracked : []));
+    yield* readLater(steps, comparison.snapshots, tracked);
+    yield* this.#plan(counters);
     yield* steps.lines();
   }
 
@@ -107,13 +110,7 @@ export class Script {
       ...tables.filter(isIndex).map((each) => this.#partOf(each, true)),
       ...this.#unaskedIndexes(),
     ]) {
-      const index = await IndexWriter.plan(
-        this.#comparison,
-        pair,
-        this.#steps,
-        this.#tables,
-        this.#isInTheWay(pair),
-      );
+      const index = await IndexWriter.plan(pair, this.#steps, this.#tables, this.#isInTheWay(pair));
       if (index) {
         this.#indexes.push(index);
         yield* index.lines();
@@ -122,7 +119,6 @@ export class Script {
         for (const shadow of this.#shadowsOf(pair)) yield* this.#stageTable(shadow);
       }
     }
-    yield* this.#expectShadows();
   }
 
   #partOf(pair: Objects, isIndex: boolean): Objects {
@@ -176,26 +172,35 @@ export class Script {
   async *#stageTable(pair: Objects): Lines {
     const diff = await this.#comparison.table(pair);
     const marks = this.#steps.isForced ? undefined : await Marks.choose(diff);
-    const rows = new StagedRows(pair, diff, this.#steps, marks);
+    const tracked =
+      marks && diff.old && new TrackedTable(diff.old, marks, isUndo(this.#comparison.snapshots));
+    const rows = new StagedRows(pair, diff, this.#steps, tracked);
     this.#tables.push(rows);
     if (rows.old && rows.new && !rows.keepsRows)
       yield this.#warning(rows.old, 'has another key now, so it is replaced with all its rows');
-    yield* rows.lines([this.#proofs.watch(rows), this.#foreignKeys.watch(rows)]);
+    yield* rows.lines();
   }
 
-  /** The shadow tables of a virtual table that we cannot read only make sense together. */
-  async *#expectShadows(): Lines {
-    const schema = this.#comparison.schemas.old;
+  async *#checkRows(): Lines {
+    const [steps, tables, schema] = [this.#steps, this.#tables, this.#comparison.schemas.old];
+    // The shadow tables of a virtual table that we cannot read only make sense together.
     const ownerOf = (rows: StagedRows) => (rows.keepsRows ? schema.ownerOf(rows.pair.old) : undefined);
-    for (const owner of new Set(this.#tables.flatMap((rows) => (rows.isWritten && ownerOf(rows)) || []))) {
+    const owners = new Set(tables.flatMap((rows) => (rows.isWritten && ownerOf(rows)) || []));
+    for (const owner of owners)
       yield this.#warning(
         owner,
         'is changed through its shadow tables, which works only if nothing has written to it since; if sqlite3 refuses, give it -cmd ".dbconfig defensive off"',
       );
-      for (const rows of this.#steps.isForced ? [] : this.#tables.filter((each) => ownerOf(each) === owner))
-        yield* rows.expectWhole(
-          (await this.#comparison.table({ old: rows.pair.old, new: undefined })).rows(),
-        );
+    for (const rows of steps.isForced ? [] : tables) {
+      const { old, tracked } = rows;
+      if (old && !rows.pair.new) this.#schema.createIfGone(old, namesOf(old));
+      if (owners.has(ownerOf(rows) as SchemaObject)) yield* checkWhole(steps, rows);
+      else if (old && (rows.isWritten || rows.isRemade)) {
+        yield* checkRows(steps, rows, old, this.#isCounted(rows));
+        if (!tracked || !rows.isWritten) continue;
+        yield* checkIdentity(steps, rows, tracked);
+        yield* checkConflicts(steps, rows, tracked);
+      }
     }
   }
 
@@ -203,27 +208,22 @@ export class Script {
     return this.#steps.warning(`table ${shown(table.name)} ${problem}`);
   }
 
-  async #plan(counters: Counters): Promise<void> {
+  async *#plan(counters: Counter[]): Lines {
     const [steps, schema, tables, indexes] = [this.#steps, this.#schema, this.#tables, this.#indexes];
     const remade = [...indexes, ...tables].filter((each) => each.isRemade).map((each) => each.pair);
     const others = this.#othersToRemake(remade);
-    const settings: Settings[] = [];
-    // Shadow tables that are written as rows bring the settings with them.
-    for (const each of [...indexes, ...tables.filter((rows) => rows.new && isVirtual(rows.new))])
-      settings.push(await Settings.read(this.#comparison, steps, each.pair, each.isRemade));
     const writers = new Map(
       tables.map((rows) => [rows, new RowWriter(steps, rows, this.#fills.get(rows.new))]),
     );
 
     this.#checkSchema([...remade, ...others]);
-    for (const rows of tables) {
-      if (rows.old && !rows.pair.new) schema.createIfGone(rows.old, namesOf(rows.old));
-      checkRows(steps, rows, this.#isCounted(rows));
-      this.#proofs.check(rows);
-    }
-    for (const each of settings) each.check();
-    counters.save(tables);
-    this.#foreignKeys.before(tables);
+    yield* this.#checkRows();
+    const setSettings: (() => void)[] = [];
+    // Shadow tables that are written as rows bring the settings with them.
+    for (const each of [...indexes, ...tables.filter((rows) => rows.new && isVirtual(rows.new))])
+      setSettings.push(await planSettings(steps, each));
+    const setCounters = planCounters(steps, counters);
+    const checkForeignKeys = yield* planForeignKeys(steps, tables);
     for (const index of indexes) index.takeOut();
     for (const writer of writers.values()) writer.hold();
 
@@ -248,10 +248,11 @@ export class Script {
       index.putIn(index.content && writers.get(index.content)?.displaced);
     }
     for (const pair of others) if (pair.new?.type === 'trigger') schema.create(pair.new);
-    for (const each of settings) each.set();
-    await setLitestreamCounter(steps, this.#comparison);
-    await counters.set(tables, (rows) => this.#proofs.highestRowid(rows));
-    this.#foreignKeys.after(tables);
+    for (const set of setSettings) set();
+    await setLitestreamCounter(steps);
+    await setCounters();
+    setPragmas(steps);
+    checkForeignKeys();
   }
 
   /** Whether its triggers keep values in another table, such as a count, and the script sets those back. */

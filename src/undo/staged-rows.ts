@@ -6,10 +6,21 @@ import type { TableRow } from '../history/compare/rows.js';
 import type { Value } from '../sqlite/record.js';
 import { hasHiddenRowid, rowidName, type SchemaObject, type Table } from '../sqlite/schema/model.js';
 import { isIdentical } from '../sqlite/stored-values.js';
-import { isKeyedByRowid, type Marks } from './identity/marks.js';
+import type { Marks } from './identity/marks.js';
 import { MoveDetector } from './identity/moves.js';
-import { namesOf, needsRowid, ROWID, stagedKey, stagedKeyNames, WANTED_ROWID } from './row-finder.js';
-import { Stage, type Steps } from './steps.js';
+import type { TrackedTable } from './later/tracked-table.js';
+import {
+  namesOf,
+  needsRowid,
+  ROWID,
+  RowFinder,
+  stagedKey,
+  stagedKeyNames,
+  stagedRow,
+  stagedRowNames,
+  WANTED_ROWID,
+} from './row-finder.js';
+import { type Lines, Stage, type Steps } from './steps.js';
 
 /** The staged column for the set of a row's marks that tell. */
 export const TELLING = 'litetap_telling';
@@ -28,13 +39,9 @@ export function stagedMarks(marks: Marks, row: TableRow, undone: readonly number
   return [...marks.valuesOf(row), BigInt(marks.telling(row, undone)), ...rowid];
 }
 
-export type RowListener = (row: RowDifference) => void;
-
 export class StagedRows {
   readonly old: Table | undefined;
   readonly new: Table | undefined;
-  /** The table's name for a rowid that is no column. */
-  readonly rowid: string;
   /** Whether the table is dropped or made. */
   readonly isRemade: boolean;
   /** Whether the table is in both states, with the same rows apart from those that are staged. */
@@ -49,29 +56,24 @@ export class StagedRows {
   readonly renumbered: Stage;
   /** Keys with what they held in the dropped columns, unless that was the default. */
   readonly discarded: Stage;
-  /** Whole old rows that stay, and must not have changed in any column. */
-  readonly expected: Stage;
   /** By position among the new columns, in how many rows it changes. */
   readonly changedColumns = new Map<number, number>();
   /** In how many rows a value changes that must be unique. */
   uniqueChanges = 0;
-  /** Whether `expected` has every old row, and the table must hold nothing else. */
-  isExpectedWhole = false;
+  hasKeylessInserts = false;
   readonly #isForced: boolean;
   readonly #moves: MoveDetector | undefined;
 
-  /** There are no `marks` for a script that is forced, or for a table that does not keep its rows. */
+  /** Nothing is `tracked` for a script that is forced, or for a table that does not keep its rows. */
   constructor(
     readonly pair: Pair<SchemaObject>,
     readonly diff: TableDiff,
     steps: Steps,
-    readonly marks: Marks | undefined,
+    readonly tracked: TrackedTable | undefined,
   ) {
+    const marks = tracked?.marks;
     const [old, next] = [diff.old?.table, diff.new?.table];
     [this.old, this.new] = [old, next];
-    this.rowid = [old, next].some((table) => table && hasHiddenRowid(table))
-      ? rowidName(old ?? next, next)
-      : '';
     this.isRemade = isRedefined(pair);
     this.keepsRows = diff.mapping?.sameKey ?? false;
     this.#isForced = steps.isForced;
@@ -79,16 +81,25 @@ export class StagedRows {
 
     const { name } = (old ?? next ?? pair.old ?? pair.new) as SchemaObject;
     const key = old ? stagedKeyNames(old) : [];
-    const whole = old ? [...namesOf(old), ...(needsRowid(old) ? [ROWID] : [])] : [];
     const dropped = old ? namesOf(old, diff.mapping?.dropped ?? []) : [];
     const cell = ['litetap_column', 'litetap_old', 'litetap_new', ...(marks ? markNames(marks) : [])];
-    this.deletes = new Stage(steps, `delete from ${name}`, whole);
+    this.deletes = new Stage(steps, `delete from ${name}`, old ? stagedRowNames(old) : []);
     this.updates = new Stage(steps, `update ${name}`, [...key, ...cell], [...key, 'litetap_column']);
     const inserted = next ? [...namesOf(next), ...(hasHiddenRowid(next) ? [WANTED_ROWID] : [])] : [];
     this.inserts = new Stage(steps, `insert into ${next?.name}`, inserted);
     this.renumbered = new Stage(steps, `renumber ${name}`, [...key, WANTED_ROWID], key);
     this.discarded = new Stage(steps, `discard from ${name}`, [...key, ...dropped], key);
-    this.expected = new Stage(steps, `expect in ${name}`, whole);
+  }
+
+  /** The table's name for a rowid that is no column. It fails if the columns hide every one. */
+  get rowid(): string {
+    const tables = [this.old, this.new].filter((table) => table !== undefined);
+    return tables.some(hasHiddenRowid) ? rowidName(...tables) : '';
+  }
+
+  /** For the old table. */
+  get finder(): RowFinder {
+    return new RowFinder(this.old as Table, this.rowid);
   }
 
   get isWritten(): boolean {
@@ -126,37 +137,23 @@ export class StagedRows {
     return [...columns].map((position) => this.diff.mapping?.sources[position] ?? -1).filter((at) => at >= 0);
   }
 
-  /** `listeners` hear of each row that is staged. */
-  async *lines(listeners: readonly RowListener[]): AsyncGenerator<string, void> {
+  async *lines(): Lines {
     // The rows of a table that goes are there only to be checked.
     const skipsDeletes = this.#isForced && !this.keepsRows;
     if (skipsDeletes && !this.new) return;
     for await (const row of this.diff.allRows()) {
-      for (const listener of listeners) listener(row);
+      this.tracked?.track(row, this.sourcesOf(row.changed));
       this.#moves?.note(row);
       if (row.old && row.new) yield* this.#changed(row.old, row.new, row);
-      else if (row.new)
-        yield* this.inserts.add([
-          ...row.new.values,
-          ...(hasHiddenRowid(this.new as Table) ? [row.new.rowid] : []),
-        ]);
-      else if (row.old && !skipsDeletes) yield* this.deletes.add(this.#whole(row.old));
+      else if (row.new) yield* this.#inserted(this.new as Table, row.new);
+      else if (row.old && !skipsDeletes) yield* this.deletes.add(stagedRow(this.old as Table, row.old));
     }
   }
 
-  /** Where rowids have shifted, an update turns one row into another, and a later value would be left on the wrong one. */
-  async *expectUpdated(): AsyncGenerator<string, void> {
-    if (this.#isForced || !this.changesKeys || this.updates.count === 0) return;
-    if (!isKeyedByRowid(this.old as Table)) return;
-    for await (const { old, new: next } of this.diff.rows())
-      if (old && next) yield* this.expected.add(this.#whole(old));
-  }
-
-  /** For a table that is right only together with others, and so must not have changed at all. */
-  async *expectWhole(rows: AsyncIterable<RowDifference>): AsyncGenerator<string, void> {
-    this.isExpectedWhole = true;
-    yield* this.expected.create();
-    for await (const { old } of rows) if (old) yield* this.expected.add(this.#whole(old));
+  #inserted(table: Table, { values, rowid }: TableRow): Generator<string> {
+    this.hasKeylessInserts ||=
+      table.key.length === 0 || table.key.some(({ column }) => values[column] === null);
+    return this.inserts.add(hasHiddenRowid(table) ? [...values, rowid] : values);
   }
 
   *#changed(was: TableRow, is: TableRow, row: RowDifference): Generator<string> {
@@ -164,7 +161,7 @@ export class StagedRows {
     const { sources = [], dropped = [] } = this.diff.mapping ?? {};
     const key = stagedKey(old, was);
     if (changed.length > 0) {
-      const marks = this.marks ? stagedMarks(this.marks, was, this.sourcesOf(changed)) : [];
+      const marks = this.tracked ? stagedMarks(this.tracked.marks, was, this.sourcesOf(changed)) : [];
       const cells = changed.map((i, cell) => [
         ...key,
         next.columns[i]?.name,
@@ -182,9 +179,5 @@ export class StagedRows {
     const lost = dropped.map((column) => was.values[column] ?? null);
     if (dropped.some((column, i) => !isIdentical(old.columns[column]?.default ?? null, lost[i] ?? null)))
       yield* this.discarded.add([...key, ...lost]);
-  }
-
-  #whole({ values, rowid }: TableRow): readonly Value[] {
-    return needsRowid(this.old as Table) ? [...values, rowid] : values;
   }
 }

@@ -4,6 +4,7 @@
 
 import type { Log } from '../base/log.js';
 import type { OpenReplica } from '../client/open-replica.js';
+import type { Comparison } from '../history/compare/comparison.js';
 import { escapeLine } from '../output/escape.js';
 import { literal } from '../sqlite/literals.js';
 import { quoteName, quoteText } from '../sqlite/quoting.js';
@@ -12,6 +13,9 @@ import { type Encoding, encodeText } from '../sqlite/text.js';
 
 const ROWS_NAMED = 10;
 const STOPPED = 'litetap stopped, and changed nothing';
+
+/** Lines of a script. Checks and writes go to `Steps`, and follow all of them. */
+export type Lines<Result = void> = AsyncGenerator<string, Result>;
 
 export const OPENING = [
   // What cascades and triggers once did is in the diff already, so they must not do it again.
@@ -42,14 +46,19 @@ export class Steps {
   readonly #messages: string[] = [];
   readonly #cleanUp: string[] = [];
   readonly #temporary = new Set<string>();
+  readonly encoding: Encoding;
+  /** A condition: nothing that the replica holds of later times has happened to this database. */
+  isAtStart = '1';
 
   constructor(
+    readonly comparison: Comparison,
     readonly isForced: boolean,
-    readonly encoding: Encoding,
     /** For SQL on the states that are compared. */
     readonly open: OpenReplica,
     readonly log: Log = open.replica.log,
   ) {
+    const { snapshots, schemas } = comparison;
+    this.encoding = (schemas.new.all.length > 0 ? snapshots.new : snapshots.old).header.encoding;
     this.verify('(SELECT foreign_keys FROM pragma_foreign_keys) = 0', 'foreign keys could not be turned off');
   }
 
@@ -90,6 +99,13 @@ export class Steps {
     return name;
   }
 
+  /** Keeps a query's rows as they are now in a temporary table, and gives its name. */
+  keep(purpose: string, query: string): string {
+    const name = this.temporary(purpose);
+    this.add(`CREATE TEMP TABLE ${name} AS ${query};`);
+    return `temp.${name}`;
+  }
+
   /** Statements that leave the database itself alone. */
   add(...statements: string[]): void {
     this.#lines.push(...statements);
@@ -116,9 +132,9 @@ export class Steps {
 
   /** As `verify`, for a query that gives a line of text for each thing that is wrong. The first few are printed. */
   verifyNone(query: string, problem: string): void {
-    const found = this.temporary(`litetap_found_${this.#messages.length + 1}`);
-    this.add(`CREATE TEMP TABLE ${found} AS ${query} LIMIT ${ROWS_NAMED};`, `SELECT * FROM temp.${found};`);
-    this.verify(none(`SELECT 1 FROM temp.${found}`), problem);
+    const found = this.keep(`litetap_found_${this.#messages.length + 1}`, `${query} LIMIT ${ROWS_NAMED}`);
+    this.add(`SELECT * FROM ${found};`);
+    this.verify(none(`SELECT 1 FROM ${found}`), problem);
   }
 
   *lines(): Generator<string> {
@@ -149,42 +165,33 @@ export class Steps {
 /** Rows that wait in a temporary table, one to a line, so that a reader can strike any of them out. */
 export class Stage {
   count = 0;
-  readonly #steps: Steps;
-  readonly #purpose: string;
-  #name: string | undefined;
+  /** Quoted, and empty until it is made. */
+  bareName = '';
 
   /** `columns` and `indexed` are quoted. The columns have no type, so they keep each value as it is. */
   constructor(
-    steps: Steps,
-    purpose: string,
+    readonly steps: Steps,
+    readonly purpose: string,
     readonly columns: readonly string[],
     readonly indexed: readonly string[] = [],
-  ) {
-    this.#steps = steps;
-    this.#purpose = purpose;
-  }
+  ) {}
 
   get name(): string {
-    return `temp.${this.#name}`;
+    return `temp.${this.bareName}`;
   }
 
   /** Makes the table, unless that has been done. */
   *create(): Generator<string> {
-    if (this.#name) return;
-    this.#name = this.#steps.temporary(this.#purpose);
-    yield `CREATE TEMP TABLE ${this.#name} (${this.columns.join(', ')});`;
-    if (this.indexed.length > 0) yield this.indexOn(this.indexed);
-  }
-
-  /** The statement that makes its one index. */
-  indexOn(columns: readonly string[]): string {
-    return indexOn(this.#name ?? '', columns);
+    if (this.bareName) return;
+    this.bareName = this.steps.temporary(this.purpose);
+    yield `CREATE TEMP TABLE ${this.bareName} (${this.columns.join(', ')});`;
+    if (this.indexed.length > 0) yield indexOn(this.bareName, this.indexed);
   }
 
   *add(...rows: (readonly (Value | string | undefined)[])[]): Generator<string> {
     yield* this.create();
     this.count++;
-    const values = rows.map((row) => `(${this.#steps.list(row)})`);
+    const values = rows.map((row) => `(${this.steps.list(row)})`);
     yield `INSERT INTO ${this.name} VALUES ${values.join(', ')};`;
   }
 }

@@ -1,7 +1,6 @@
 // A script's part for a full-text table that keeps no text: one that indexes another table, or a contentless one. The
 // documents that differ are taken out before the rows are written, and put in afterwards.
 
-import type { Comparison } from '../../history/compare/comparison.js';
 import { isRedefined, type Pair } from '../../history/compare/pairing.js';
 import { moduleOf, moduleOption } from '../../sqlite/definitions.js';
 import { foldName, quoteName, quoteText } from '../../sqlite/quoting.js';
@@ -42,12 +41,12 @@ export class IndexWriter {
 
   /** Undefined if it can be changed only through its shadow tables. */
   static async plan(
-    comparison: Comparison,
     pair: Pair<SchemaObject>,
     steps: Steps,
     tables: readonly StagedRows[],
     mustRemake: boolean,
   ): Promise<IndexWriter | undefined> {
+    const { comparison } = steps;
     const name = comparison.schemas.new.storage(pair.new)?.content;
     const content = tables.find((rows) => name && rows.new && foldName(rows.new.name) === foldName(name));
     const isRemade = mustRemake || isRedefined(pair);
@@ -91,14 +90,13 @@ export class IndexWriter {
       (name) =>
         `${hasContent ? `CASE s.old WHEN 'text' THEN s.old_${name} ELSE c.${name} END` : `s.old_${name}`} AS ${name}`,
     );
-    const name = steps.temporary(`take out of ${old.name}`);
-    const taken = `temp.${name}`;
-    this.#taken = taken;
-    steps.add(
-      `-- Take documents out of ${shown(old.name)}.`,
-      `CREATE TEMP TABLE ${name} AS SELECT i.doc AS doc, ${texts.join(', ')}
-  FROM (${indexed}) i LEFT JOIN ${this.#stage.name} s ON s.doc = +i.doc${hasContent ? ` LEFT JOIN (${contentQuery(old, content)}) c ON c.doc = i.doc` : ''}${this.isRemade ? '' : `\n  WHERE i.doc IN (SELECT doc FROM ${this.#stage.name})`};`,
+    steps.add(`-- Take documents out of ${shown(old.name)}.`);
+    const taken = steps.keep(
+      `take out of ${old.name}`,
+      `SELECT i.doc AS doc, ${texts.join(', ')}
+  FROM (${indexed}) i LEFT JOIN ${this.#stage.name} s ON s.doc = +i.doc${hasContent ? ` LEFT JOIN (${contentQuery(old, content)}) c ON c.doc = i.doc` : ''}${this.isRemade ? '' : `\n  WHERE i.doc IN (SELECT doc FROM ${this.#stage.name})`}`,
     );
+    this.#taken = taken;
     if (isFts5 && !steps.isForced) this.#checkTokens(old, taken);
     if (this.isRemade) return;
 
@@ -144,10 +142,9 @@ export class IndexWriter {
     if (content)
       parts.push(`SELECT * FROM (${content}) WHERE doc IN (SELECT doc FROM ${stage} WHERE new = 'content' AND old IS NULL
     UNION SELECT doc FROM (${taken}) WHERE doc NOT IN (SELECT doc FROM ${stage} WHERE new = 'text' OR (new IS NULL AND old NOT NULL)))`);
-    const name = steps.temporary(`put into ${table.name}`);
-    steps.add(`CREATE TEMP TABLE ${name} AS ${parts.join('\n  UNION ALL ')};`);
-    steps.write(`INSERT INTO ${inMain(table)} (rowid, ${namesOf(table)}) SELECT * FROM temp.${name};`);
-    steps.verify(none(`SELECT 1 FROM temp.${name} WHERE doc NOT IN (${this.#indexed('new')})`), problem);
+    const name = steps.keep(`put into ${table.name}`, parts.join('\n  UNION ALL '));
+    steps.write(`INSERT INTO ${inMain(table)} (rowid, ${namesOf(table)}) SELECT * FROM ${name};`);
+    steps.verify(none(`SELECT 1 FROM ${name} WHERE doc NOT IN (${this.#indexed('new')})`), problem);
   }
 
   /** Taking a document out with other tokens than it went in with would damage the index. */

@@ -108,6 +108,15 @@ export function isKeyedByRowid(table: Table): boolean {
   return !table.withoutRowid && (table.key.length === 0 || !hasHiddenRowid(table));
 }
 
+export type RowId = bigint | string;
+
+/** Equal for rows that a diff would pair. Any number of rows may have NULL in their key, so the rowid tells those apart. */
+export function rowId(table: Table, { rowid, values }: TableRow): RowId {
+  if (isKeyedByRowid(table)) return rowid;
+  const key = table.key.map(({ column }) => values[column] ?? null);
+  return key.map(fingerprint).join() + (key.includes(null) ? rowid : '');
+}
+
 /** Whether SQLite gives a new row the key of the last one, once that is deleted. */
 export function reusesKeys(table: Table): boolean {
   return isKeyedByRowid(table) && !table.isAutoincrement && !isKeyedVirtual(table);

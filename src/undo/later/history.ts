@@ -1,25 +1,24 @@
 // Reads what the replica holds after a script's two states, up to its head.
-import { hasCode, messageOf } from '../../base/errors.js';
+import { type ErrorCode, hasCode, messageOf } from '../../base/errors.js';
 import { LATEST, positionOf } from '../../base/point.js';
 import { Lister } from '../../formats/ltx/listing.js';
 import type { Merged } from '../../history/api.js';
 import { Comparison } from '../../history/compare/comparison.js';
+import type { Both } from '../../history/compare/pairing.js';
 import { DiffSnapshot } from '../../history/compare/snapshot.js';
 import { addMerged, mergedField, mergedWarning } from '../../history/merged.js';
 import { Span } from '../../history/span.js';
 import { Walk } from '../../history/walk.js';
 import { View } from '../../replica/view.js';
+import type { Lines, Steps } from '../steps.js';
+import { proveStart } from './start-proof.js';
 import type { TrackedTable } from './tracked-table.js';
 
-export interface LaterHistory {
-  /** The last state that was read. */
-  readonly head: DiffSnapshot;
-  /** What could not be seen. */
-  readonly warnings: string[];
-}
+/** A damaged backup must not keep anyone from an undo. The script's own checks then cover what could not be read. */
+const UNREADABLE: ErrorCode[] = ['REPLICA_GAP', 'REPLICA_CORRUPT', 'DATABASE_CORRUPT', 'POINT_UNAVAILABLE'];
 
 /** Whether it goes back in time. Two histories do not count their TXIDs together. */
-export function isUndo({ snapshots: { old, new: next } }: Comparison): boolean {
+export function isUndo({ old, new: next }: Both<DiffSnapshot>): boolean {
   const isOneHistory = isEarlierHistory(old) === isEarlierHistory(next);
   return isOneHistory ? old.view.txid > next.view.txid : isEarlierHistory(next);
 }
@@ -29,58 +28,59 @@ export function describeState({ view }: DiffSnapshot): string {
   return `txid:${txid} (${time})`;
 }
 
-/** Shows each step to `tables`. What cannot be read is left to the script's own checks, with a warning. */
-export async function followLater(
-  comparison: Comparison,
-  tables: readonly TrackedTable[],
-): Promise<LaterHistory> {
-  const start = comparison.snapshots[isUndo(comparison) ? 'old' : 'new'];
-  const { replica, signal } = start;
-  const names = tables.map(({ name }) => name);
+/** Shows each later step to `tables`, and says what it found and what it could not see. */
+export async function* readLater(steps: Steps, states: Both<DiffSnapshot>, tables: TrackedTable[]): Lines {
+  if (tables.length === 0) return;
   const warnings: string[] = [];
+  const head = await follow(isUndo(states) ? states.old : states.new, tables, warnings);
+  yield `-- The backup was read up to ${describeState(head)} for what came later.`;
+  for (const warning of [...warnings, ...tables.flatMap((each) => each.warning ?? [])])
+    yield steps.warning(warning);
+  const names = tables.filter((each) => each.hasFindings).map((each) => each.name);
+  if (names.length > 0) yield await proveStart(steps, { old: states.old, new: head }, names, isUndo(states));
+}
+
+/** Gives the last state that was read. */
+async function follow(
+  start: DiffSnapshot,
+  tables: TrackedTable[],
+  warnings: string[],
+): Promise<DiffSnapshot> {
+  const { replica, signal } = start;
   // A comparison has its old snapshot read through its new one, so the steps have snapshots of their own.
   let head = await DiffSnapshot.of(replica, start.view, start);
-  let merged: Merged | undefined;
-  const stepTo = async (view: View, from = head) => {
-    const next = await from.advance(view);
-    const step = await Comparison.of({ old: from, new: next }, { tables: names });
+  const stepTo = async (view: View, previous?: View) => {
+    const old = previous?.txid === head.view.txid ? await head.advance(previous) : head;
+    const next = await old.advance(view);
+    const step = await Comparison.of({ old, new: next }, { tables: tables.map(({ name }) => name) });
     for (const table of tables) await table.follow(step);
     head = next;
   };
-
+  let merged: Merged | undefined;
   try {
     const listing = await new Lister(replica.store).all(signal);
     if (isEarlierHistory(start)) {
       warnings.push('the replica has restarted since, so only the net effect of what came later can be seen');
       await stepTo(new View(await replica.filesAt(listing, LATEST), { restarts: replica.restarts }));
-      return { head, warnings };
+      return head;
     }
     const log = { ...replica.log, notice: (message: string) => void warnings.push(message) };
     const since = { kind: 'txid', txid: start.view.txid + 1n } as const;
-    const steps = new Walk(await Span.of(replica, { since, listing, signal, log })).map(async (step) => {
-      const isNext = step.previous && step.previous.txid === head.view.txid;
-      await stepTo(step.view, isNext ? await head.advance(step.previous) : head);
-      return mergedField(step).merged;
+    const walk = new Walk(await Span.of(replica, { since, listing, signal, log }));
+    const slots = await Promise.all(tables.map(({ start }) => start.snapshot.slots(start.table.root)));
+    const watched = new Set([1, ...slots.flatMap(({ pages }) => pages)]);
+    const taken = walk.map(async (step) => {
+      walk.watch(watched, step.previous);
+      await stepTo(step.view, step.previous);
+      return step;
     });
-    for await (const step of steps) merged = addMerged(merged, step);
+    for await (const step of taken) merged = addMerged(merged, mergedField(step).merged);
   } catch (error) {
-    if (
-      !hasCode(
-        error,
-        'REPLICA_GAP',
-        'REPLICA_CORRUPT',
-        'DATABASE_CORRUPT',
-        'POINT_UNAVAILABLE',
-        'SNAPSHOT_EXPIRED',
-      )
-    )
-      throw error;
+    if (!hasCode(error, ...UNREADABLE)) throw error;
     warnings.push(`what came after ${describeState(head)} cannot be seen: ${messageOf(error)}`);
   }
-  return {
-    head,
-    warnings: merged ? [...warnings, `of what came later, ${mergedWarning(merged)}`] : warnings,
-  };
+  if (merged) warnings.push(`of what came later, ${mergedWarning(merged)}`);
+  return head;
 }
 
 function isEarlierHistory({ replica, view }: DiffSnapshot): boolean {

@@ -3,33 +3,31 @@
 import { formatTxid } from '../../base/txid.js';
 import type { Comparison, RowDifference, TableDiff } from '../../history/compare/comparison.js';
 import { sourcesByName } from '../../history/compare/mapping.js';
-import { fingerprint } from '../../history/compare/matching.js';
 import type { Located, TableRow } from '../../history/compare/rows.js';
 import { escapeLine } from '../../output/escape.js';
 import { literal } from '../../sqlite/literals.js';
-import { hasHiddenRowid, type Table } from '../../sqlite/schema/model.js';
+import type { Table } from '../../sqlite/schema/model.js';
 import { isIdentical } from '../../sqlite/stored-values.js';
 import {
   digestOf,
-  isKeyedByRowid,
   isKeyless,
   lastRows,
   type Marks,
   projection,
+  type RowId,
   reusesKeys,
+  rowId,
   rowsBackwards,
 } from '../identity/marks.js';
 import { shown } from '../steps.js';
 
 const ROWS_NAMED = 5;
 
-type RowId = bigint | string;
-
 /** Why the script must not write a row, or one column of it. */
 export interface Conflict {
   readonly row: TableRow;
   /** A position among the table's columns, or undefined for the whole row. */
-  readonly column: number | undefined;
+  readonly column?: number;
   readonly reason: string;
 }
 
@@ -42,33 +40,37 @@ interface Edit {
 export class TrackedTable {
   readonly conflicts = new Map<string, Conflict>();
   /** Rows that the script inserts, and that have been in the table again. */
-  readonly returned: Conflict[] = [];
+  readonly returned = new Map<number, Conflict>();
+  /** The digests of the rows that it inserts. */
+  readonly inserted = new Set<number>();
   /** The newest state of each row that the script updates, if it has been edited. */
   readonly edited = new Map<RowId, TableRow>();
   /** Why its rows could not be followed any further. */
   problem: string | undefined;
-  /** The highest rowid that a later row has been given. */
+  hasCounterLowered = false;
+  /** If so, the highest rowid that a later row has been given. */
   highestRowid = 0n;
   /** The table in the last state that was read. */
   #newest: Located;
   #wasRenumbered = false;
   /** As it is where the script starts. */
   readonly #table: Table;
-  readonly #marks: Marks;
   readonly #isUndo: boolean;
   /** For each row, the columns that the script updates. */
   readonly #updated = new Map<RowId, readonly number[]>();
   readonly #columnLists = new Map<string, readonly number[]>();
   readonly #deleted = new Set<RowId>();
-  readonly #inserted = new Set<number>();
   /** Tracked rows that were deleted, and whose key no row has now. */
   readonly #gone = new Set<RowId>();
 
   /** A script that goes forward meets its rows' old values only because they came back, so that is no conflict. */
-  constructor(start: Located, marks: Marks, isUndo: boolean) {
+  constructor(
+    readonly start: Located,
+    readonly marks: Marks,
+    isUndo: boolean,
+  ) {
     this.#newest = start;
     this.#table = start.table;
-    this.#marks = marks;
     this.#isUndo = isUndo;
   }
 
@@ -86,14 +88,18 @@ export class TrackedTable {
     return this.#table.name;
   }
 
-  get hasRows(): boolean {
-    return this.#updated.size + this.#deleted.size + this.#inserted.size > 0;
+  get isWorthFollowing(): boolean {
+    return (
+      this.hasCounterLowered ||
+      this.#updated.size + this.#deleted.size > 0 ||
+      (this.#isUndo && this.inserted.size > 0)
+    );
   }
 
   /** What the user should know before running the script. A row that has gone is in nobody's way. */
   get warning(): string | undefined {
-    const rows = [...this.conflicts.values(), ...this.returned].filter(
-      ({ row }) => !this.#gone.has(this.#idOf(row)),
+    const rows = [...this.conflicts.values(), ...this.returned.values()].filter(
+      ({ row }) => !this.#gone.has(rowId(this.#table, row)),
     );
     const named = rows.slice(0, ROWS_NAMED).map(({ row, reason }) => `${this.#label(row)} ${reason}`);
     const more = rows.length > ROWS_NAMED ? `, and ${rows.length - ROWS_NAMED} more` : '';
@@ -103,31 +109,24 @@ export class TrackedTable {
   }
 
   get hasFindings(): boolean {
-    return this.conflicts.size > 0 || this.returned.length > 0 || this.problem !== undefined;
+    return this.conflicts.size > 0 || this.returned.size > 0 || !!this.problem || this.highestRowid > 0n;
   }
 
-  trackUpdate(row: TableRow, columns: readonly number[]): void {
-    const shared = this.#columnLists.get(columns.join()) ?? columns;
-    this.#columnLists.set(columns.join(), shared);
-    this.#updated.set(this.#idOf(row), shared);
-  }
-
-  trackDelete(row: TableRow): void {
-    if (this.#isUndo) this.#deleted.add(this.#idOf(row));
-  }
-
-  trackInsert(row: TableRow): void {
-    if (this.#isUndo) this.#inserted.add(digestOf(row));
+  /** For each staged row, with the old positions of the columns that change. */
+  track({ old, new: next, changed }: RowDifference, columns: readonly number[]): void {
+    if (!old && next) this.inserted.add(digestOf(next));
+    else if (old && !next && this.#isUndo) this.#deleted.add(rowId(this.#table, old));
+    else if (old && changed.length > 0) {
+      if (!this.#columnLists.has(columns.join())) this.#columnLists.set(columns.join(), columns);
+      this.#updated.set(rowId(this.#table, old), this.#columnLists.get(columns.join()) ?? columns);
+    }
   }
 
   async follow(step: Comparison): Promise<void> {
     if (this.problem) return;
     const { schemas, snapshots } = step;
-    const { name } = this;
-    const diff = await step.table({
-      old: schemas.old.find('table', name),
-      new: schemas.new.find('table', name),
-    });
+    const [old, next] = [schemas.old, schemas.new].map((schema) => schema.find('table', this.name));
+    const diff = await step.table({ old, new: next });
     const when = `at txid:${formatTxid(snapshots.new.view.txid)}`;
     const redefinition = this.#redefinition(diff);
     if (redefinition || !diff.old || !diff.new) {
@@ -146,14 +145,14 @@ export class TrackedTable {
       if (!isMoved && row.changed.length === 0) continue;
       if (is) this.#noteArrival(is, row, when);
       if (!was) continue;
-      const id = this.#idOf(was);
-      const likeness = is && this.#marks.compare(was, is, this.#updated.get(id));
+      const id = rowId(this.#table, was);
+      const likeness = is && this.marks.compare(was, is, this.#updated.get(id));
       if (likeness !== 'recognised') unproven.add(was.rowid);
       if (!this.#updated.has(id) && !this.#deleted.has(id)) continue;
 
       // Outside a VACUUM or a rebuild, only a delete and an insert give a row another rowid.
       const isReplaced = isKeyless(this.#table)
-        ? !is || isMoved || (mayRenumber && this.#marks.same(was, is) !== this.#marks.all)
+        ? !is || isMoved || (mayRenumber && this.marks.same(was, is) !== this.marks.all)
         : isMoved && (!mayRenumber || likeness !== 'recognised');
       this.#wasRenumbered ||= isKeyless(this.#table) && mayRenumber && isReplaced;
       if (!is) this.#gone.add(id);
@@ -178,16 +177,17 @@ export class TrackedTable {
   }
 
   #noteArrival(is: TableRow, { old }: RowDifference, when: string): void {
-    if (!old) this.#gone.delete(this.#idOf(is));
-    if (!old && is.rowid > this.highestRowid) this.highestRowid = is.rowid;
+    if (!old) this.#gone.delete(rowId(this.#table, is));
+    if (!old && this.hasCounterLowered && is.rowid > this.highestRowid) this.highestRowid = is.rowid;
     // A row without a key may have an older twin, which is edited or moved like any other row.
-    if (this.#inserted.size === 0 || (old && isKeyless(this.#table))) return;
-    if (this.#inserted.delete(digestOf(is)))
-      this.returned.push({ row: is, column: undefined, reason: `was put back ${when}` });
+    if (!this.#isUndo || this.inserted.size === 0 || (old && isKeyless(this.#table))) return;
+    const digest = digestOf(is);
+    if (this.inserted.has(digest) && !this.returned.has(digest))
+      this.returned.set(digest, { row: is, reason: `was put back ${when}` });
   }
 
   #noteEdit({ was, is }: Edit, isChanged: boolean, when: string): void {
-    const id = this.#idOf(was);
+    const id = rowId(this.#table, was);
     if (this.#updated.has(id)) this.edited.set(id, is);
     else if (isChanged) this.#refuse(was, `was changed ${when}`);
     for (const column of (this.#isUndo && this.#updated.get(id)) || [])
@@ -198,7 +198,7 @@ export class TrackedTable {
   /** Those of the doubtful rows that cannot be taken for edits. */
   async #unexplained(doubtful: Edit[], diff: TableDiff, unproven: ReadonlySet<bigint>): Promise<Edit[]> {
     if (doubtful.length === 0 || !diff.old || !diff.new) return [];
-    const marks = this.#marks;
+    const marks = this.marks;
     let safeBelow = reusesKeys(this.#table) ? -(2n ** 63n) : 2n ** 63n;
     if (reusesKeys(this.#table))
       for await (const { rowid } of rowsBackwards(diff.old)) {
@@ -207,7 +207,7 @@ export class TrackedTable {
         break;
       }
     const lostMark = ({ was }: Edit) => {
-      const bit = marks.telling(was, this.#updated.get(this.#idOf(was)));
+      const bit = marks.telling(was, this.#updated.get(rowId(this.#table, was)));
       return bit ? marks.fingerprint(was, bit) : undefined;
     };
     const stillLost = new Set(doubtful.map(lostMark));
@@ -219,7 +219,7 @@ export class TrackedTable {
   }
 
   #refuse(row: TableRow, reason: string, column?: number): void {
-    const id = `${column} ${this.#idOf(row)}`;
+    const id = `${column} ${rowId(this.#table, row)}`;
     if (!this.conflicts.has(id)) this.conflicts.set(id, { row, column, reason });
   }
 
@@ -235,12 +235,6 @@ export class TrackedTable {
       ({ column }) => `${shown(columns[column]?.name ?? '')}=${literal(values[column] ?? null, encoding)}`,
     );
     return escapeLine(parts.join(' ')) || `rowid=${rowid}`;
-  }
-
-  #idOf({ rowid, values }: TableRow): RowId {
-    if (isKeyedByRowid(this.#table)) return rowid;
-    const key = this.#table.key.map(({ column }) => values[column] ?? null);
-    return key.map(fingerprint).join() + (hasHiddenRowid(this.#table) && key.includes(null) ? rowid : '');
   }
 }
 
