@@ -1,18 +1,9 @@
 // Checks, before anything is written, that no later row or value is about to go.
 
 import { quoteText } from '../sqlite/quoting.js';
-import { hasHiddenRowid, isVirtual, type Table } from '../sqlite/schema/model.js';
-import { isKeyedByRowid } from './identity/marks.js';
-import {
-  identical,
-  keyColumns,
-  namesOf,
-  type RowFinder,
-  sameColumns,
-  stagedRow,
-  stagedRowNames,
-  WANTED_ROWID,
-} from './row-finder.js';
+import { isVirtual, type Table } from '../sqlite/schema/model.js';
+import { isKeyedByRowid, isKeyless } from './identity/marks.js';
+import { identical, namesOf, type RowFinder, sameColumns, stagedRow, stagedRowNames } from './row-finder.js';
 import type { StagedRows } from './staged-rows.js';
 import { inMain, type Lines, none, Stage, type Steps, shown } from './steps.js';
 
@@ -41,7 +32,12 @@ export async function* checkRows(steps: Steps, rows: StagedRows, old: Table, isC
       finder.live(finder.notAmong(deletes)),
       `${table} has later rows, and the script drops it`,
     );
-  if (rows.inserts.count > 0 && !rows.isRemade) checkKeysAreFree(steps, rows, old);
+  // Only for a better message: the insert would fail anyway.
+  if (rows.inserts.count > 0 && !rows.isRemade && !isKeyless(old))
+    steps.assumeNone(
+      `SELECT ${finder.label()} FROM ${finder.join(rows.insertedKeys)} WHERE ${finder.notAmong(deletes)}`,
+      `in ${table}, a later row has the key of one that the script inserts`,
+    );
   if (rows.changesKeys) {
     // Where rowids have shifted, an update turns one row into another, and a later value would stay with the wrong one.
     const updated = new Stage(steps, `expect in ${old.name}`, stagedRowNames(old));
@@ -127,21 +123,4 @@ function checkDroppedColumns(steps: Steps, { discarded, deletes, diff, finder }:
       `in table ${shown(table.name)}, column ${shown(column.name)} has later values, and the script drops it`,
     );
   }
-}
-
-/** Only for a better message: the insert would fail anyway. */
-function checkKeysAreFree(steps: Steps, { inserts, deletes, finder }: StagedRows, table: Table): void {
-  if (table.key.length === 0 && !isVirtual(table)) return;
-  const key = namesOf(table, keyColumns(table));
-  // A rowid that is only taken does not matter, unless it is the key. NULL in a key is never in the way.
-  const keyed =
-    key.length === 0
-      ? `(SELECT ${WANTED_ROWID} AS litetap_rowid FROM ${inserts.name})`
-      : hasHiddenRowid(table)
-        ? `(SELECT ${key.join(', ')}, NULL AS litetap_rowid FROM ${inserts.name})`
-        : inserts.name;
-  steps.assumeNone(
-    `SELECT ${finder.label()} FROM ${finder.join(keyed)} WHERE ${finder.notAmong(deletes)}`,
-    `in table ${shown(table.name)}, a later row has the key of one that the script inserts`,
-  );
 }

@@ -38,7 +38,7 @@ export function needsRowid(table: Table): boolean {
   );
 }
 
-export const keyColumns = ({ key }: Table) => [...new Set(key.map((part) => part.column))];
+const keyColumns = ({ key }: Table) => [...new Set(key.map((part) => part.column))];
 
 /** The staged columns by which a row is found. */
 export function stagedKeyNames(table: Table): string[] {

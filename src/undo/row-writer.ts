@@ -121,47 +121,29 @@ export class RowWriter {
     const [steps, rows] = [this.#steps, this.#rows];
     const { updates, changedColumns } = rows;
     const staged = { table: rows.old as Table, sources: rows.diff.mapping?.sources ?? [] };
-    const columns = [...changedColumns].map(([position, count]) => ({
-      staged: table.columns[position]?.name ?? '',
-      live: namesOf(table, [position]).join(),
-      isInAll: count === updates.count,
-    }));
-    const value = updatedValue(
-      steps,
-      columns.map(({ staged, live }) => [staged, live]),
+    const columns = [...changedColumns].map(
+      (position) => [table.columns[position]?.name ?? '', namesOf(table, [position]).join()] as const,
     );
-    const apply = (target: string, finder: RowFinder, where: string, run: (sql: string) => void) => {
-      const assignments = columns.map(({ staged, live, isInAll }) => {
-        const query = `SELECT s.litetap_new FROM ${updates.name} s WHERE ${finder.matchStaged} AND s.litetap_column = ${steps.literal(staged)}`;
-        return `${live} = ${isInAll ? `(${query})` : `CASE WHEN EXISTS (${query}) THEN (${query}) ELSE t.${live} END`}`;
+    const value = updatedValue(steps, columns);
+    const apply = (target: string, finder: RowFinder, rowsIn: string, narrowing = '') => {
+      const isStaged = `FROM ${updates.name} s WHERE ${finder.matchStaged}`;
+      const assignments = columns.map(([name, live]) => {
+        const query = `SELECT s.litetap_new ${isStaged} AND s.litetap_column = ${steps.literal(name)}`;
+        return `${live} = CASE WHEN EXISTS (${query}) THEN (${query}) ELSE t.${live} END`;
       });
-      run(`UPDATE${steps.orAbort} ${target} AS t SET\n  ${assignments.join(',\n  ')}\n  WHERE ${where};`);
+      steps.write(
+        `UPDATE${steps.orAbort} ${target} AS t SET\n  ${assignments.join(',\n  ')}\n  WHERE ${narrowing}EXISTS (SELECT 1 ${isStaged});`,
+      );
+      steps.verify(
+        none(`SELECT 1 FROM ${rowsIn} WHERE s.litetap_new IS NOT ${value}`),
+        `rows of table ${shown(table.name)} could not be updated`,
+      );
     };
-    const problem = `rows of table ${shown(table.name)} could not be updated`;
-    if (!rows.isRemade) {
-      const finder = new RowFinder(table, rows.rowid);
-      const where = `${finder.among(updates.name)} AND EXISTS (SELECT 1 FROM ${updates.name} s WHERE ${finder.matchStaged})`;
-      apply(inMain(table), finder, where, (sql) => steps.write(sql));
-      steps.verify(
-        none(`SELECT 1 FROM ${finder.join(updates.name)} WHERE s.litetap_new IS NOT ${value}`),
-        problem,
-      );
-    }
-    if (this.#held) {
-      const finder = new RowFinder(table, ROWID, staged);
-      apply(
-        this.#held,
-        finder,
-        `EXISTS (SELECT 1 FROM ${updates.name} s WHERE ${finder.matchStaged})`,
-        (sql) => steps.add(sql),
-      );
-      steps.verify(
-        none(
-          `SELECT 1 FROM ${this.#held} t CROSS JOIN ${updates.name} s ON ${finder.matchStaged} WHERE s.litetap_new IS NOT ${value}`,
-        ),
-        problem,
-      );
-    }
+    const [live, held] = [new RowFinder(table, rows.rowid), new RowFinder(table, ROWID, staged)];
+    if (!rows.isRemade)
+      apply(inMain(table), live, live.join(updates.name), `${live.among(updates.name)} AND `);
+    if (this.#held)
+      apply(this.#held, held, `${this.#held} t CROSS JOIN ${updates.name} s ON ${held.matchStaged}`);
   }
 
   #putBack(table: Table, held: string): void {

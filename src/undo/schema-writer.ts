@@ -4,8 +4,9 @@ import type { Pair } from '../history/compare/pairing.js';
 import { terminated } from '../sqlite/definitions.js';
 import { tokenize } from '../sqlite/lexer.js';
 import { foldName, quoteName } from '../sqlite/quoting.js';
-import { isVirtual, type SchemaObject } from '../sqlite/schema/model.js';
+import { isVirtual, type SchemaObject, type Table, type WriteAction } from '../sqlite/schema/model.js';
 import type { Schema } from '../sqlite/schema/schema.js';
+import { hasLaterColumns } from './row-writer.js';
 import { inMain, none, type Steps, shown } from './steps.js';
 
 const SCHEMA = 'main.sqlite_master';
@@ -62,15 +63,12 @@ export class SchemaWriter {
 
   /**
    * A later trigger cannot be set aside, since it could not be made again. It may fire if it only inserts, into tables
-   * where an insert sets off nothing more and that are not `guarded`. `isUnsafe` is a condition under which rows are
-   * deleted and inserted on trial, so that none may.
+   * where an insert sets off nothing more and that are not `guarded`. Where a table has later columns, rows
+   * are deleted and inserted on trial, and then none may.
    */
-  checkLaterTriggers(
-    table: SchemaObject,
-    events: readonly string[],
-    guarded: readonly string[],
-    isUnsafe?: string,
-  ): void {
+  checkLaterTriggers(table: Table, writes: Record<WriteAction, boolean>, guarded: readonly string[]): void {
+    const events = Object.entries(writes).flatMap(([event, isDone]) => (isDone ? event : []));
+    const isUnsafe = writes.delete && hasLaterColumns(this.#steps, table);
     const text = 'lower(sql)';
     const fires = (list: readonly string[]) =>
       list.map((event) => `${text} GLOB '*[^a-z_]${event}[^a-z_]*begin*'`).join(' OR ');
@@ -163,8 +161,7 @@ export class SchemaWriter {
   /** A condition on the schema: it belongs to `parent`, and did not at the start. */
   #isLaterOn(parent: SchemaObject): string {
     const known = this.#schema.all.filter((object) => foldName(object.parent) === foldName(parent.name));
-    const names = known.map(({ name }) => this.#steps.literal(name));
-    return `tbl_name = ${this.#steps.literal(parent.name)} COLLATE NOCASE AND name NOT IN (${names.join(', ')})`;
+    return `tbl_name = ${this.#steps.literal(parent.name)} COLLATE NOCASE AND name NOT IN (${this.#steps.list(known.map(({ name }) => name))})`;
   }
 
   /** A condition on the schema: its definition has one of `names` as a whole word. */

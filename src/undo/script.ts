@@ -23,6 +23,7 @@ import {
 } from './counters.js';
 import { readFills } from './fills.js';
 import { planForeignKeys } from './foreign-keys.js';
+import { shadowPairs } from './full-text/index-changes.js';
 import { IndexWriter } from './full-text/index-writer.js';
 import { planSettings } from './full-text/settings.js';
 import { checkIdentity } from './identity/checks.js';
@@ -32,10 +33,10 @@ import { describeState, isUndo, readLater } from './later/history.js';
 import { TrackedTable } from './later/tracked-table.js';
 import { checkRows, checkWhole } from './row-checks.js';
 import { namesOf } from './row-finder.js';
-import { hasLaterColumns, RowWriter } from './row-writer.js';
-import { SchemaWriter } from './schema-writer.js';
+import { RowWriter } from './row-writer.js';
+import { described, SchemaWriter } from './schema-writer.js';
 import { StagedRows } from './staged-rows.js';
-import { type Lines, OPENING, Steps, shown } from './steps.js';
+import { type Lines, OPENING, Steps } from './steps.js';
 
 type Objects = Pair<SchemaObject>;
 
@@ -61,11 +62,10 @@ export class Script {
   readonly #indexes: IndexWriter[] = [];
 
   constructor(comparison: Comparison, { open, force = false, fill = {}, log }: ScriptOptions) {
-    const { schemas } = comparison;
     this.#comparison = comparison;
     this.#steps = new Steps(comparison, force, open, log);
-    this.#schema = new SchemaWriter(this.#steps, schemas.old);
-    this.#fills = readFills(this.#steps, schemas.new, fill);
+    this.#schema = new SchemaWriter(this.#steps, comparison.schemas.old);
+    this.#fills = readFills(this.#steps, comparison.schemas.new, fill);
   }
 
   async *lines(): Lines {
@@ -116,7 +116,7 @@ export class Script {
         yield* index.lines();
       } else {
         yield* this.#stageTable(pair);
-        for (const shadow of this.#shadowsOf(pair)) yield* this.#stageTable(shadow);
+        for (const shadow of shadowPairs(schemas, pair, isRedefined(pair))) yield* this.#stageTable(shadow);
       }
     }
   }
@@ -154,21 +154,6 @@ export class Script {
     );
   }
 
-  #shadowsOf(pair: Objects): Objects[] {
-    const [olds, news] = (['old', 'new'] as const).map(
-      (which) => this.#comparison.schemas[which].storage(pair[which])?.shadows,
-    );
-    if (!isRedefined(pair))
-      return [...new Set([...(olds?.keys() ?? []), ...(news?.keys() ?? [])])].map((suffix) => ({
-        old: olds?.get(suffix),
-        new: news?.get(suffix),
-      }));
-    return [
-      ...[...(olds?.values() ?? [])].map((old) => ({ old, new: undefined })),
-      ...[...(news?.values() ?? [])].map((next) => ({ old: undefined, new: next })),
-    ];
-  }
-
   async *#stageTable(pair: Objects): Lines {
     const diff = await this.#comparison.table(pair);
     const marks = this.#steps.isForced ? undefined : await Marks.choose(diff);
@@ -177,7 +162,9 @@ export class Script {
     const rows = new StagedRows(pair, diff, this.#steps, tracked);
     this.#tables.push(rows);
     if (rows.old && rows.new && !rows.keepsRows)
-      yield this.#warning(rows.old, 'has another key now, so it is replaced with all its rows');
+      yield this.#steps.warning(
+        `${described(rows.old)} has another key now, so it is replaced with all its rows`,
+      );
     yield* rows.lines();
   }
 
@@ -187,9 +174,8 @@ export class Script {
     const ownerOf = (rows: StagedRows) => (rows.keepsRows ? schema.ownerOf(rows.pair.old) : undefined);
     const owners = new Set(tables.flatMap((rows) => (rows.isWritten && ownerOf(rows)) || []));
     for (const owner of owners)
-      yield this.#warning(
-        owner,
-        'is changed through its shadow tables, which works only if nothing has written to it since; if sqlite3 refuses, give it -cmd ".dbconfig defensive off"',
+      yield steps.warning(
+        `${described(owner)} is changed through its shadow tables, which works only if nothing has written to it since; if sqlite3 refuses, give it -cmd ".dbconfig defensive off"`,
       );
     for (const rows of steps.isForced ? [] : tables) {
       const { old, tracked } = rows;
@@ -202,10 +188,6 @@ export class Script {
         yield* checkConflicts(steps, rows, tracked);
       }
     }
-  }
-
-  #warning(table: SchemaObject, problem: string): string {
-    return this.#steps.warning(`table ${shown(table.name)} ${problem}`);
   }
 
   async *#plan(counters: Counter[]): Lines {
@@ -308,17 +290,12 @@ export class Script {
         continue;
       }
       const removes = deletes.count > 0 || takesRowsOut;
-      const events = [
-        removes && 'delete',
-        updates.count > 0 && 'update',
-        (inserts.count > 0 || takesRowsOut) && 'insert',
-      ].filter((event) => event !== false);
-      schema.checkLaterTriggers(
-        old,
-        events,
-        guarded,
-        removes ? hasLaterColumns(this.#steps, old) : undefined,
-      );
+      const events = {
+        delete: removes,
+        update: updates.count > 0,
+        insert: inserts.count > 0 || takesRowsOut,
+      };
+      schema.checkLaterTriggers(old, events, guarded);
     }
     for (const index of this.#indexes)
       if (index.isWritten && !index.isRemade) schema.checkUnchanged(index.pair);

@@ -56,8 +56,8 @@ export class StagedRows {
   readonly renumbered: Stage;
   /** Keys with what they held in the dropped columns, unless that was the default. */
   readonly discarded: Stage;
-  /** By position among the new columns, in how many rows it changes. */
-  readonly changedColumns = new Map<number, number>();
+  /** Positions among the new columns. */
+  readonly changedColumns = new Set<number>();
   /** In how many rows a value changes that must be unique. */
   uniqueChanges = 0;
   hasKeylessInserts = false;
@@ -102,6 +102,11 @@ export class StagedRows {
     return new RowFinder(this.old as Table, this.rowid);
   }
 
+  /** The inserts, as rows that `finder` can look for. Their rowid counts only where it is the key. */
+  get insertedKeys(): string {
+    return `(SELECT *, ${this.new?.key.length ? 'NULL' : WANTED_ROWID} AS ${ROWID} FROM ${this.inserts.name})`;
+  }
+
   get isWritten(): boolean {
     return [this.deletes, this.updates, this.inserts, this.renumbered].some((stage) => stage.count > 0);
   }
@@ -125,7 +130,7 @@ export class StagedRows {
 
   /** The columns that change and are in both states, by their new name and their quoted old one. */
   get keptChanges(): (readonly [staged: string, live: string])[] {
-    return [...this.changedColumns.keys()].flatMap((position) =>
+    return [...this.changedColumns].flatMap((position) =>
       namesOf(this.old as Table, this.sourcesOf([position])).map(
         (live) => [this.new?.columns[position]?.name ?? '', live] as const,
       ),
@@ -170,7 +175,7 @@ export class StagedRows {
         ...marks.map((mark) => (cell === 0 ? mark : null)),
       ]);
       yield* this.updates.add(...cells);
-      for (const i of changed) this.changedColumns.set(i, (this.changedColumns.get(i) ?? 0) + 1);
+      for (const i of changed) this.changedColumns.add(i);
       if (changed.some((i) => next.unique.has(i))) this.uniqueChanges++;
     }
     if (hasHiddenRowid(next) && (!hasHiddenRowid(old) || was.rowid !== is.rowid))

@@ -1,7 +1,6 @@
 // Which documents differ between two states of a full-text table that keeps no text.
 
 import { withConnection } from '../../client/history/sql-at.js';
-import type { OpenReplica } from '../../client/open-replica.js';
 import type { Comparison } from '../../history/compare/comparison.js';
 import { type Both, isRedefined, type Pair } from '../../history/compare/pairing.js';
 import { moduleOption } from '../../sqlite/definitions.js';
@@ -10,6 +9,7 @@ import type { SchemaObject } from '../../sqlite/schema/model.js';
 import { type Storage, textColumns } from '../../sqlite/schema/virtual-tables.js';
 import { compareValues } from '../../sqlite/stored-values.js';
 import type { StagedRows } from '../staged-rows.js';
+import type { Steps } from '../steps.js';
 import { changedDocuments, type DocumentText, IndexReader } from './documents.js';
 
 /** Up to here an index of another table is read whole. A larger one is taken to hold what that table does. */
@@ -27,8 +27,7 @@ export interface IndexChanges {
 
 /** With `isRemade`, all documents count as changed. Undefined if their text cannot be had. */
 export async function indexChanges(
-  open: OpenReplica,
-  comparison: Comparison,
+  { open, comparison }: Steps,
   pair: Pair<SchemaObject>,
   isRemade: boolean,
   content: StagedRows | undefined,
@@ -51,16 +50,8 @@ export async function indexChanges(
   if (!pair.new && storage.old?.content) return unchanged;
 
   const differences = async function* (...suffixes: string[]) {
-    for (const suffix of suffixes) {
-      const [old, next] = [storage.old?.shadows.get(suffix), storage.new?.shadows.get(suffix)];
-      const parts = isRemade
-        ? [
-            { old, new: undefined },
-            { old: undefined, new: next },
-          ]
-        : [{ old, new: next }];
-      for (const part of parts) yield* (await comparison.table(part)).rows();
-    }
+    for (const part of shadowPairs(schemas, pair, isRemade, suffixes))
+      yield* (await comparison.table(part)).rows();
   };
   const ids = new Set<bigint>();
   if (content?.isWritten && pair.new) await addContentRows(content, pair.new, ids);
@@ -111,6 +102,21 @@ export async function indexChanges(
       };
     }),
   );
+}
+
+/** A virtual table's shadow tables, or those with `suffixes`. Those of one that `isRemade` go and come with it. */
+export function shadowPairs(
+  schemas: Comparison['schemas'],
+  pair: Pair<SchemaObject>,
+  isRemade: boolean,
+  suffixes?: readonly string[],
+): Pair<SchemaObject>[] {
+  const [olds, news] = [schemas.old.storage(pair.old)?.shadows, schemas.new.storage(pair.new)?.shadows];
+  const names = suffixes ?? new Set([...(olds?.keys() ?? []), ...(news?.keys() ?? [])]);
+  const pairs = [...names].map((suffix) => ({ old: olds?.get(suffix), new: news?.get(suffix) }));
+  const apart = () =>
+    ['new', 'old'].flatMap((other) => pairs.map((each) => ({ ...each, [other]: undefined })));
+  return (isRemade ? apart() : pairs).filter((each) => each.old ?? each.new);
 }
 
 /** Adds the rows of the content table whose indexed columns or rowid change. */

@@ -30,13 +30,8 @@ export class IndexWriter {
     this.#changes = changes;
     const texts = (which: 'old' | 'new') => columnsOf(pair[which]).map((name) => `${which}_${name}`);
     const { name } = (pair.new ?? pair.old) as SchemaObject;
-    this.#stage = new Stage(steps, `index ${name}`, [
-      'doc PRIMARY KEY',
-      'old',
-      'new',
-      ...texts('old'),
-      ...texts('new'),
-    ]);
+    const columns = ['doc PRIMARY KEY', 'old', 'new', ...texts('old'), ...texts('new')];
+    this.#stage = new Stage(steps, `index ${name}`, columns);
   }
 
   /** Undefined if it can be changed only through its shadow tables. */
@@ -46,11 +41,10 @@ export class IndexWriter {
     tables: readonly StagedRows[],
     mustRemake: boolean,
   ): Promise<IndexWriter | undefined> {
-    const { comparison } = steps;
-    const name = comparison.schemas.new.storage(pair.new)?.content;
+    const name = steps.comparison.schemas.new.storage(pair.new)?.content;
     const content = tables.find((rows) => name && rows.new && foldName(rows.new.name) === foldName(name));
     const isRemade = mustRemake || isRedefined(pair);
-    const changes = await indexChanges(steps.open, comparison, pair, isRemade, content);
+    const changes = await indexChanges(steps, pair, isRemade, content);
     return changes && new IndexWriter(pair, isRemade, content, changes, steps);
   }
 

@@ -45,7 +45,7 @@ async function* compareMarks(steps: Steps, rows: StagedRows, tracked: TrackedTab
   const { table } = marks;
   const key = stagedKeyNames(table);
   const known = new Stage(steps, `recognise in ${table.name}`, [...key, ...markNames(marks)]);
-  const undone = rows.sourcesOf(rows.changedColumns.keys());
+  const undone = rows.sourcesOf(rows.changedColumns);
   const valuesOf = (row: TableRow) => [...stagedKey(table, row), ...stagedMarks(marks, row, undone)];
   const witnesses =
     reusesKeys(table) && marks.columns.length > 0

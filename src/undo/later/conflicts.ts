@@ -1,8 +1,7 @@
 // What the replica's history has against writing a table's rows. A conflict counts only while the row's own line is in
 // the script, and only in a database that has lived through it.
-import { hasHiddenRowid } from '../../sqlite/schema/model.js';
 import { updatedValue } from '../row-checks.js';
-import { identical, namesOf, ROWID, stagedKey, stagedKeyNames, WANTED_ROWID } from '../row-finder.js';
+import { identical, namesOf, stagedKey, stagedKeyNames } from '../row-finder.js';
 import type { StagedRows } from '../staged-rows.js';
 import { Stage, type Steps, shown } from '../steps.js';
 import type { TrackedTable } from './tracked-table.js';
@@ -10,7 +9,7 @@ import type { TrackedTable } from './tracked-table.js';
 const REASON = 'litetap_reason';
 
 export function* checkConflicts(steps: Steps, rows: StagedRows, tracked: TrackedTable): Generator<string> {
-  const { finder, deletes, updates, inserts, diff } = rows;
+  const { finder, deletes, updates, diff } = rows;
   const { table } = finder;
   const [key, names] = [stagedKeyNames(table), namesOf(table)];
   const conflicts = new Stage(
@@ -41,9 +40,7 @@ export function* checkConflicts(steps: Steps, rows: StagedRows, tracked: Tracked
     const ifValue = rows.keptChanges.length > 0 ? `\n  AND (c.litetap_column IS NULL OR ${cameBack})` : '';
     queries.push(among(conflicts, finder.join(updates.name), ifValue));
   }
-  const rowid = hasHiddenRowid(table) ? WANTED_ROWID : 'NULL';
-  if (returned.count > 0)
-    queries.push(among(returned, `(SELECT *, ${rowid} AS ${ROWID} FROM ${inserts.name}) s`));
+  if (returned.count > 0) queries.push(among(returned, `${rows.insertedKeys} s`));
   if (queries.length > 0)
     steps.assumeNone(
       `SELECT DISTINCT * FROM (${queries.join('\n  UNION ALL ')})`,
