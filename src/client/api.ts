@@ -9,6 +9,7 @@ import type { Status } from '../replica/timeline.js';
 import type { Role } from '../sql/access/role.js';
 import type { AggregateOptions, FunctionOptions, SetupConnection } from '../sql/api.js';
 import type { Parameter, Row, SqlValue } from '../sqlite/values.js';
+import type { LinkEstimate } from '../store/link.js';
 import type { StoreSettings } from '../store/open-store.js';
 import type { Sql } from './sql.js';
 
@@ -46,13 +47,15 @@ export interface QueryOptions {
 }
 
 /** What one statement cost. */
-export interface QueryStats {
+export interface QueryStats extends LinkEstimate {
   readonly durationMs: number;
   /** Pages that SQLite asked for, beyond those that its connection already held. */
   readonly pages: number;
   /** Range requests started for this statement, read-ahead included, and their size. */
   readonly requests: number;
   readonly bytes: number;
+  /** The part of `bytes` that held pages which the statement then read. */
+  readonly bytesUsed: number;
 }
 
 export interface Result<T = Row> extends Position {
@@ -184,6 +187,8 @@ export interface StatementTrace extends QueryStats {
 export interface QueryLimits {
   /** Bytes in one result of `all()` or `query()`. Default 512 MiB. */
   readonly resultBytes?: number;
+  /** Bytes that one statement may fetch from the store. Default: no limit. */
+  readonly fetchBytes?: number;
   /** Bytes of temp tables and sorts in one worker. Default 8 GiB. */
   readonly tempBytes?: number;
   /** Bytes of SQLite's memory in one worker. Default 1 GiB. */

@@ -1,8 +1,9 @@
 import { ignore } from '../base/async.js';
 import { LitetapError } from '../base/errors.js';
-import { RunAhead, type Subject, workOf } from '../prefetch/passes/run-ahead.js';
+import { workOf } from '../prefetch/costs.js';
+import { Passes, type Subject } from '../prefetch/passes/passes.js';
 import type { Original, Shadows } from '../prefetch/passes/shadow.js';
-import { ReadAhead } from '../replica/pages/read-ahead/read-ahead.js';
+import { ReadAhead } from '../prefetch/read-ahead.js';
 import type { Timeline } from '../replica/timeline.js';
 import { type Backend, type Eventually, type Fact, perform, type ViewInfo } from '../sql/vfs/backend.js';
 import { infoOf, Snapshot } from '../sql/vfs/snapshot.js';
@@ -21,7 +22,7 @@ export class LocalBackend implements Backend {
   #db = 0;
   #readAhead: ReadAhead | undefined;
   /** The statement that last had to wait, and the pages read since it first did. */
-  #statement: { readonly sql: string; readonly runAhead: RunAhead; pages: number } | undefined;
+  #statement: { readonly sql: string; readonly passes: Passes; pages: number } | undefined;
 
   constructor(timeline: Timeline, shadows: Shadows) {
     this.#snapshot = new Snapshot(timeline);
@@ -43,7 +44,9 @@ export class LocalBackend implements Backend {
   async pin(): Promise<ViewInfo> {
     await this.#snapshot.timeline.freshen();
     const view = this.#snapshot.pin();
-    this.#readAhead = new ReadAhead(this.#snapshot.timeline.replica, view);
+    const { replica } = this.#snapshot.timeline;
+    const ledger = { limit: Number.POSITIVE_INFINITY, accounts: [], scans: replica.resources.scans };
+    this.#readAhead = new ReadAhead(replica, view, ledger);
     return infoOf(view);
   }
 
@@ -57,7 +60,7 @@ export class LocalBackend implements Backend {
     const readAhead = this.#readAhead as ReadAhead;
     const bytes = readAhead.read(page);
     if (this.#statement) this.#statement.pages++;
-    if (!(bytes instanceof Promise) || readAhead.isScanning || page === 1) return bytes;
+    if (!(bytes instanceof Promise) || readAhead.isForeseen || page === 1) return bytes;
     return this.#runAhead(readAhead, page).then(() => bytes);
   }
 
@@ -79,17 +82,17 @@ export class LocalBackend implements Backend {
   async #runAhead(readAhead: ReadAhead, page: number): Promise<void> {
     const sql = this.#runningSql();
     if (sql === undefined) return;
-    if (this.#statement?.sql !== sql)
-      this.#statement = { sql, runAhead: new RunAhead(this.#shadows), pages: 0 };
-    const { runAhead, pages } = this.#statement;
+    if (this.#statement?.sql !== sql) this.#statement = { sql, passes: new Passes(this.#shadows), pages: 0 };
+    const { passes, pages } = this.#statement;
     const work = workOf(0, pages);
-    if (!runAhead.isDue(work)) return;
+    if (!passes.isDue(work)) return;
     const subject: Subject = {
       original: this.#original,
       views: [infoOf(readAhead.view)],
       sql,
       isFirstRowOnly: false,
       bind: ignore,
+      stakes: () => readAhead.account.stakes,
       mustStop: () => false,
       peek: (_file, other) => readAhead.take(other),
       read: (_file, other) => {
@@ -99,8 +102,8 @@ export class LocalBackend implements Backend {
         throw new LitetapError('ABORTED', 'a page of the schema has left the cache');
       },
     };
-    const wanted = await perform(runAhead.pass(subject, { file: 0, page, work, pagesRead: pages }));
-    await readAhead.fetch(wanted.pages[0] ?? [], wanted.isCutShort);
+    const wanted = await perform(passes.pass(subject, { file: 0, page, work, pagesRead: pages }));
+    await readAhead.fetch(wanted, 0);
   }
 
   /** The newest query under way on the connection, with its parameters written in. A wrong guess only wastes a pass. */

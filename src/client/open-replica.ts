@@ -1,6 +1,7 @@
 import { ignore } from '../base/async.js';
 import { LitetapError } from '../base/errors.js';
 import type { Target } from '../base/point.js';
+import { prefetchAfterOpening } from '../prefetch/opening.js';
 import type { Replica } from '../replica/replica.js';
 import { Timeline } from '../replica/timeline.js';
 import type { OpenOptions } from './api.js';
@@ -66,7 +67,10 @@ export class OpenReplica implements ReplicaProvider {
     const { replica } = this;
     const view = await (this.hasState ? replica.viewAt(target, signal) : replica.open(target, signal));
     const timeline = new Timeline(replica, { view, target });
-    if (!this.hasState && !this.closed.aborted) this.onFirstState?.(timeline);
+    if (!this.hasState && !this.closed.aborted) {
+      this.onFirstState?.(timeline);
+      void prefetchAfterOpening(replica, view);
+    }
     this.hasState = true;
     return timeline;
   }

@@ -24,6 +24,7 @@ export class Runtime {
   readonly pool: Pool;
   readonly idleConnections: IdleConnections;
   readonly resultBytes: number;
+  readonly fetchBytes: number;
   readonly #mostHeld: number;
   readonly #held = new Set<Held>();
 
@@ -38,6 +39,7 @@ export class Runtime {
     const spill = { ...platform.spill, limit: Math.min(tempBytes, platform.spill.limit) };
     this.resources = new Resources(options, spill);
     this.resultBytes = numberOption('limits.resultBytes', limits.resultBytes, 512 * MIB, 1);
+    this.fetchBytes = numberOption('limits.fetchBytes', limits.fetchBytes, Number.POSITIVE_INFINITY);
     this.#mostHeld = numberOption('limits.connections', limits.connections, 256, 1);
     this.idleConnections = new IdleConnections(Math.min(this.resources.cache.size, workerMemory / 4));
     this.pool = new Pool(platform, {

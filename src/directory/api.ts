@@ -23,7 +23,8 @@ export interface DirectoryOptions extends OpenOptions, Selection {
 export type ListDatabasesOptions = Pick<OpenOptions, 'store' | 'retry' | 'onRequest' | 'signal'> & Selection;
 
 /** Totals over every database since the directory was opened. */
-export interface DirectoryStats extends Omit<ReplicaStats, 'hydration'> {
+export interface DirectoryStats
+  extends Omit<ReplicaStats, 'hydration' | 'linkLatencyMs' | 'linkBytesPerSecond'> {
   readonly openDatabases: number;
   readonly workers: number;
   readonly queuedQueries: number;

@@ -9,7 +9,15 @@ import { prefixedStore } from '../store/prefixed-store.js';
 import type { Store } from '../store/store.js';
 import type { DirectoryOptions } from './api.js';
 
-const COUNTERS = ['cacheHits', 'cacheMisses', 'requests', 'lists', 'bytes', 'requestErrors'] as const;
+const COUNTERS = [
+  'cacheHits',
+  'cacheMisses',
+  'requests',
+  'lists',
+  'bytes',
+  'bytesUsed',
+  'requestErrors',
+] as const;
 type Totals = Record<(typeof COUNTERS)[number], number>;
 
 interface Slot {

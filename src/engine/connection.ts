@@ -60,6 +60,7 @@ export class QueryConnection implements Original {
   permission: Permission = 'dedicated';
   /** Whether a statement has left state on it. */
   isDirty = false;
+  tempChanges = 0;
   readonly #host: ConnectionHost;
   readonly #unrepeatable = new Set(UNREPEATABLE);
   /** Idle statements. One in use is taken out, so that two cursors never share it. */
@@ -142,6 +143,7 @@ export class QueryConnection implements Original {
 
   /** Call for each statement that has changed the connection. */
   noteSetting(sql: string): void {
+    if (!/^\s*(begin|commit|end|pragma)\b/i.test(sql)) this.tempChanges++;
     if (SETTING.test(sql) && this.settings.length < MOST_SETTINGS) this.settings.push(sql);
   }
 

@@ -1,4 +1,5 @@
 import { LitetapError } from '../base/errors.js';
+import { Spill } from '../base/spill.js';
 import type { SpillSpace } from '../base/temp-storage.js';
 import { type Original, Shadows } from '../prefetch/passes/shadow.js';
 import type { Profile, Progress } from '../sql/profile.js';
@@ -37,7 +38,7 @@ export class Engine implements ConnectionHost {
     this.sqlite = new Sqlite(module);
     this.host = host;
     this.isAsync = this.sqlite.isAsync;
-    this.storeRoom = { memory: 0, spilled: 0, spareBlocks: [], space: temp.spill };
+    this.storeRoom = { memory: 0, spareBlocks: [], spill: new Spill(temp.spill) };
     const openBackend = (name: string) => this.#backend(fileNumber(name));
     this.vfs = new Vfs(module, { ...temp, isAsync: this.isAsync, openBackend });
   }

@@ -1,16 +1,14 @@
 import { andThen, type Eventually, type ViewInfo } from '../sql/vfs/backend.js';
-import type { PageStore } from './page-store.js';
-import type { Call, Patience } from './protocol.js';
+import { type Call, type PageCall, pageKey } from './protocol.js';
 import { FIRST_SLOT, KEEP, type SharedMemory, SLOT_COUNT, slotBytes } from './shared-memory.js';
-
-/** A number for a page of any of a connection's files. Those of `main` stay small integers. */
-export const pageKey = (file: number, page: number) => file * 2 ** 32 + page;
 
 /** Whoever pages are fetched for. */
 export interface PageUser {
   readonly views: readonly ViewInfo[];
-  /** Made when it is first needed. */
-  readonly store: PageStore;
+  /** The pages that it has read without asking, of which the caller's thread has not been told. */
+  readonly trail: number[];
+  /** Takes a page that it will read again. */
+  keep(key: number, bytes: Uint8Array): void;
 }
 
 /** The worker's way to ask the caller's thread for something. A platform supplies the waiting. */
@@ -19,7 +17,6 @@ export abstract class HostChannel {
   readonly #slotOf = new Map<number, number>();
   /** The page in each slot of the ring. */
   readonly #slotKeys: number[] = [];
-  #trail: number[] = [];
   #user: PageUser | undefined;
 
   constructor(shared: SharedMemory) {
@@ -32,26 +29,30 @@ export abstract class HostChannel {
   abstract call(call: Call): Eventually<unknown>;
 
   /** The bytes are good until the next call. Undefined if the page is not at hand, and the call does not wait for it. */
-  page(user: PageUser, file: number, page: number, patience: Patience): Eventually<Uint8Array | undefined> {
+  page(
+    user: PageUser,
+    file: number,
+    page: number,
+    waits: PageCall['waits'],
+  ): Eventually<Uint8Array | undefined> {
     if (user !== this.#user) this.forgetPages(user);
     const key = pageKey(file, page);
     const slot = this.#slotOf.get(key);
-    if (slot !== undefined && this.#slotKeys[slot] === key) {
-      if (patience === 'pass') return this.#contentOf(user, file, slot);
-      this.#slotOf.delete(key);
-      this.#trail.push(slot);
-      return this.#contentOf(user, file, slot);
+    if (slot === undefined || this.#slotKeys[slot] !== key) {
+      const trail = user.trail.splice(0);
+      return andThen(this.call({ type: 'page', file, page, waits, trail }), () => this.#takeRun(user, file));
     }
-    const trail = this.#trail;
-    this.#trail = [];
-    return andThen(this.call({ type: 'page', file, page, patience, trail }), () => this.#takeRun(user, file));
+    if (waits !== 'pass') {
+      this.#slotOf.delete(key);
+      user.trail.push(key);
+    }
+    return this.#contentOf(user, file, slot);
   }
 
   /** The ring holds the pages of one statement at a time, in the views that it had when they came. */
   forgetPages(next?: PageUser): void {
     this.#user = next;
     if (this.#slotOf.size > 0) this.#slotOf.clear();
-    if (this.#trail.length > 0) this.#trail = [];
   }
 
   /** Gives the first page of the run that has just arrived, and notes where the others are. */
@@ -59,11 +60,11 @@ export abstract class HostChannel {
     const { control, slotPages } = this.shared;
     const first = control[FIRST_SLOT] as number;
     const end = first + (control[SLOT_COUNT] as number);
-    if (user !== this.#user || this.#slotOf.size > slotPages.length) this.forgetPages(user);
+    if (this.#slotOf.size > slotPages.length) this.forgetPages(user);
     for (let slot = first; slot < end; slot++) {
       const key = pageKey(file, slotPages[slot] as number);
       this.#slotKeys[slot] = key;
-      if (control[KEEP]) user.store.put(key, this.#contentOf(user, file, slot));
+      if (control[KEEP]) user.keep(key, this.#contentOf(user, file, slot));
       if (slot > first) this.#slotOf.set(key, slot);
     }
     return end > first ? this.#contentOf(user, file, first) : undefined;

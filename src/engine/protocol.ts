@@ -9,7 +9,7 @@
 // A statement's views are chosen as it is sent, one for each database file of its connection. A call names a view by
 // its `file`: 0 for `main`, and then those in `RunRequest.attached`.
 import { type ErrorCode, LitetapError } from '../base/errors.js';
-import type { Budget, Wanted } from '../prefetch/passes/run-ahead.js';
+import type { Budget, Wanted } from '../prefetch/passes/passes.js';
 import type { SetupOutline } from '../sql/setup.js';
 import type { Fact, ViewInfo } from '../sql/vfs/backend.js';
 import { SqliteError } from '../sql/vfs/explain.js';
@@ -113,6 +113,8 @@ export interface Outcome {
   /** The worker keeps much more memory than its caches need. */
   isGrown?: boolean;
   pause?: Pause;
+  /** As in a `PageCall`. */
+  trail?: number[];
   pageList?: number[];
   /** What a job gave. */
   value?: unknown;
@@ -120,18 +122,21 @@ export interface Outcome {
   error?: SentError;
 }
 
-/**
- * Whether the answer waits for a page that is not at hand: `always`, only in `scans`, or `never`. Otherwise it is an
- * empty run. The page is requested all the same, unless it is only for a `pass`.
- */
-export type Patience = 'always' | 'scans' | 'never' | 'pass';
+/** A number for a page of any of a connection's files. Those of `main` stay small integers. */
+export const pageKey = (file: number, page: number) => file * 2 ** 32 + page;
+export const fileOfKey = (key: number) => Math.floor(key / 2 ** 32);
+export const pageOfKey = (key: number) => key % 2 ** 32;
 
 export interface PageCall {
   readonly type: 'page';
   readonly file: number;
   readonly page: number;
-  readonly patience: Patience;
-  /** Slots read since the last call. */
+  /**
+   * Whether the answer waits for a page that is not at hand. Otherwise it is an empty run. The page is requested all the
+   * same, unless it is only for a `pass`.
+   */
+  readonly waits: 'always' | 'if-foreseen' | 'never' | 'pass';
+  /** The keys of the pages that were read without a call, since the last. */
   readonly trail: number[];
 }
 
@@ -142,6 +147,8 @@ export type Call =
   | { readonly type: 'fetch'; readonly wanted: Wanted }
   /** Answered with the bits of a `PageFilter` of the pages at hand, or with nothing. */
   | { readonly type: 'filter'; readonly file: number }
+  /** Answered with the `Stakes` of the statement's link. */
+  | { readonly type: 'stakes' }
   | { readonly type: 'ask'; readonly question: unknown }
   /** Answered with the statement's `Grant`, which the worker then keeps by its id. */
   | { readonly type: 'grant' }

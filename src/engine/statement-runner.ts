@@ -132,6 +132,7 @@ export class StatementRunner {
     if (connection?.isDirty) outcome.isDirty = true;
     outcome.pages = task.pagesRead;
     task.pagesRead = 0;
+    if (task.trail.length > 0) outcome.trail = task.trail.splice(0);
     if (task.pageList) outcome.pageList = task.pageList.splice(0);
     this.#report(outcome);
   }

@@ -1,15 +1,15 @@
 import { LitetapError } from '../base/errors.js';
 import { PageFilter } from '../base/page-filter.js';
-import { RunAhead, type Stop, type Subject, workOf } from '../prefetch/passes/run-ahead.js';
+import { PASSES, type Stakes, workOf } from '../prefetch/costs.js';
+import { Passes, type Stop, type Subject } from '../prefetch/passes/passes.js';
+import { queryWithin } from '../prefetch/passes/temp-tables.js';
 import { andThen, type Eventually, perform, type Steps, type ViewInfo, wait } from '../sql/vfs/backend.js';
 import type { Cursor } from './cursor.js';
 import type { Engine } from './engine.js';
-import { type PageUser, pageKey } from './host-channel.js';
+import type { PageUser } from './host-channel.js';
 import { PageStore } from './page-store.js';
-import type { Patience, Pause, RunRequest } from './protocol.js';
+import { type PageCall, type Pause, pageKey, type RunRequest } from './protocol.js';
 
-/** Up to this much work is thrown away to free the worker. Past it a statement waits where it is. */
-const MOST_WORK_TO_REPEAT = 8;
 /** After this many misses a pass asks which pages are at hand, to spare a call for each of the others. */
 const MISSES_BEFORE_FILTER = 8;
 const PAUSED = new LitetapError('ABORTED', 'the statement stopped to wait for pages');
@@ -34,9 +34,12 @@ export class Task implements PageUser {
   hasActed = false;
   /** If the request asks for it: the pages of `main` that were read since the last outcome. */
   pageList: number[] | undefined;
+  readonly trail: number[] = [];
   readonly #engine: Engine;
-  #store: PageStore | undefined;
-  #runAhead: RunAhead | undefined;
+  /** Made when it is first needed. `unread` has the keys of the pages that the statement itself has not read. */
+  #kept: { readonly store: PageStore; readonly unread: Set<number> } | undefined;
+  #passes: Passes | undefined;
+  #query: string | undefined;
   #pagesEver = 0;
   /** The work of this attempt. */
   #ops = 0;
@@ -50,11 +53,6 @@ export class Task implements PageUser {
     if (request.listsPages) this.pageList = [];
   }
 
-  get store(): PageStore {
-    this.#store ??= new PageStore(this.#engine.storeRoom);
-    return this.#store;
-  }
-
   get isCancelled(): boolean {
     return this.#engine.host.isCancelled(this.request.id);
   }
@@ -63,16 +61,23 @@ export class Task implements PageUser {
     return this.#stopped !== undefined;
   }
 
+  keep(key: number, bytes: Uint8Array): void {
+    this.#kept ??= { store: new PageStore(this.#engine.storeRoom), unread: new Set() };
+    this.#kept.store.put(key, bytes);
+    this.#kept.unread.add(key);
+  }
+
   /** Begins another attempt. */
   restart(request: RunRequest): void {
     this.request = request;
     this.#ops = this.#pages = 0;
     this.#stopped = undefined;
-    if (this.#runAhead && request.budget) Object.assign(this.#runAhead.budget, request.budget);
+    if (this.#passes && request.budget) Object.assign(this.#passes.budget, request.budget);
   }
 
   travelled(view: ViewInfo): void {
     this.views = [view, ...this.views.slice(1)];
+    this.trail.length = 0;
     this.close();
   }
 
@@ -87,9 +92,9 @@ export class Task implements PageUser {
     if (file === 0) this.pageList?.push(page);
     // SQLite carries on past some failed reads of the schema, so only a running program may be stopped.
     const mustPause = this.request.mustPause && this.#canPause;
-    const patience =
-      !this.cursor?.isRunning || !this.cursor.isQuery ? 'always' : mustPause ? 'never' : 'scans';
-    return andThen(this.#fetch(file, page, patience), (bytes) =>
+    const waits =
+      !this.cursor?.isRunning || !this.#queryOf(this.cursor) ? 'always' : mustPause ? 'never' : 'if-foreseen';
+    return andThen(this.#fetch(file, page, waits), (bytes) =>
       bytes
         ? this.#count(bytes)
         : perform(
@@ -102,13 +107,19 @@ export class Task implements PageUser {
   *pause(cursor: Cursor): Steps<Pause> {
     const { stop, isPassDue } = this.#stopped as Stopped;
     const wanted = isPassDue ? yield* this.#pass(cursor, stop) : undefined;
-    return { blocks: stop.work > MOST_WORK_TO_REPEAT, wanted, budget: this.#runAhead?.budget };
+    return { blocks: stop.work > PASSES.repeatMs, wanted, budget: this.#passes?.budget };
   }
 
   close(): void {
-    this.#store?.close();
-    this.#store = this.#runAhead = undefined;
+    this.#kept?.store.close();
+    this.#kept = this.#passes = undefined;
     this.#engine.host.forgetPages();
+  }
+
+  /** What a pass would run: empty if there is nothing. */
+  #queryOf(cursor: Cursor): string {
+    this.#query ??= cursor.isQuery ? cursor.sql : (queryWithin(cursor.sql) ?? '');
+    return this.#query;
   }
 
   get #canPause(): boolean {
@@ -116,12 +127,15 @@ export class Task implements PageUser {
     return this.request.mayPause && !this.hasActed && !!cursor?.isRepeatable && cursor.isRunning;
   }
 
-  #fetch(file: number, page: number, patience: Patience): Eventually<Uint8Array | undefined> {
-    return this.#kept(file, page) ?? this.#engine.host.page(this, file, page, patience);
+  #fetch(file: number, page: number, waits: PageCall['waits']): Eventually<Uint8Array | undefined> {
+    const kept = this.#keptPage(file, page);
+    if (kept && waits !== 'pass' && this.#kept?.unread.delete(pageKey(file, page)))
+      this.trail.push(pageKey(file, page));
+    return kept ?? this.#engine.host.page(this, file, page, waits);
   }
 
-  #kept(file: number, page: number): Uint8Array | undefined {
-    return this.#store?.get(pageKey(file, page), (this.views[file] as ViewInfo).pageSize);
+  #keptPage(file: number, page: number): Uint8Array | undefined {
+    return this.#kept?.store.get(pageKey(file, page), (this.views[file] as ViewInfo).pageSize);
   }
 
   /** How one pass gets the pages that are at hand. */
@@ -129,7 +143,7 @@ export class Task implements PageUser {
     const files = this.views.map((): { misses: number; filter?: PageFilter } => ({ misses: 0 }));
     return (file, page) => {
       const state = files[file] as (typeof files)[number];
-      if (state.filter?.mayHave(page) === false) return this.#kept(file, page);
+      if (state.filter?.mayHave(page) === false) return this.#keptPage(file, page);
       return andThen(this.#fetch(file, page, 'pass'), (bytes) => {
         if (bytes || ++state.misses !== MISSES_BEFORE_FILTER) return bytes;
         return andThen(this.#engine.host.call({ type: 'filter', file }), (bits) => {
@@ -149,11 +163,11 @@ export class Task implements PageUser {
 
   *#miss(stop: Stop): Steps<Uint8Array> {
     const engine = this.#engine;
-    this.#runAhead ??= new RunAhead(engine.shadows, this.request.budget);
-    const isPassDue = this.#runAhead.isDue(stop.work);
+    this.#passes ??= new Passes(engine.shadows, this.request.budget);
+    const isPassDue = this.#passes.isDue(stop.work);
     // An Asyncify build cannot run a pass from inside a read, so there a pass is worth starting again for.
     const isWorthPausing =
-      stop.work <= MOST_WORK_TO_REPEAT || this.request.mustPause || (engine.isAsync && isPassDue);
+      stop.work <= PASSES.repeatMs || this.request.mustPause || (engine.isAsync && isPassDue);
     if (isWorthPausing && this.#canPause) {
       this.#stopped = { stop, isPassDue: isPassDue && !this.request.skipsPass };
       engine.failure ??= PAUSED;
@@ -170,7 +184,8 @@ export class Task implements PageUser {
     const subject: Subject = {
       original: cursor.connection,
       views: this.views,
-      sql: cursor.sql,
+      sql: this.#queryOf(cursor),
+      isPaused: this.isStopped,
       isFirstRowOnly: this.request.mode === 'first',
       bind: (statement) => cursor.bind(statement),
       peek: this.#peeker(),
@@ -179,8 +194,9 @@ export class Task implements PageUser {
           this.#fetch(file, page, 'pass'),
           (bytes) => bytes ?? (this.#fetch(file, page, 'always') as Eventually<Uint8Array>),
         ),
+      stakes: () => this.#engine.host.call({ type: 'stakes' }) as Eventually<Stakes>,
       mustStop: () => this.isCancelled,
     };
-    return (this.#runAhead as RunAhead).pass(subject, stop);
+    return (this.#passes as Passes).pass(subject, stop);
   }
 }

@@ -1,4 +1,5 @@
 import type { Logger } from '../base/log.js';
+import type { LinkEstimate } from '../store/link.js';
 import type { RequestTrace, RetryOptions } from '../store/reliable-store.js';
 
 export interface ReplicaOptions {
@@ -51,7 +52,7 @@ export interface ReplicaEvents {
 }
 
 /** Totals since the replica was opened. */
-export interface ReplicaStats {
+export interface ReplicaStats extends LinkEstimate {
   readonly cacheHits: number;
   readonly cacheMisses: number;
   /** Bytes in the page cache now, and the most it may hold. */
@@ -61,6 +62,8 @@ export interface ReplicaStats {
   readonly requests: number;
   readonly lists: number;
   readonly bytes: number;
+  /** Those that statements fetched for pages that they then read. */
+  readonly bytesUsed: number;
   readonly requestErrors: number;
   /** Percent of the newest state that is in the disk cache; 0 without `hydrate`. */
   readonly hydration: number;

@@ -8,6 +8,7 @@ import { TimeZone } from '../base/time-zone.js';
 import { formatTxid } from '../base/txid.js';
 import type { FormatContext, Readable, ReplicaFormat } from '../formats/format.js';
 import { identity, type ListedFile, Lister, SNAPSHOT_LEVEL } from '../formats/ltx/listing.js';
+import { linkEstimate } from '../store/link.js';
 import { ReliableStore } from '../store/reliable-store.js';
 import type { Store } from '../store/store.js';
 import { Histories } from './conflicts/histories.js';
@@ -23,7 +24,6 @@ import { Recovery } from './follow/recovery.js';
 import type { ReplicaEvents, ReplicaOptions, ReplicaStats } from './options.js';
 import { newDemand } from './pages/frame-buffer.js';
 import { PageReader, type Substitutes } from './pages/page-reader.js';
-import { TreeMap } from './pages/read-ahead/tree-map.js';
 import { OtherFormats, rebuildIfChosen, viewOfRebuilt } from './rebuilt.js';
 import { relisting } from './relisting.js';
 import { Resources } from './resources.js';
@@ -64,7 +64,6 @@ export class Replica {
   readonly parts: ReplicaParts;
   /** The zone of times that name none. */
   readonly timeZone: string;
-  readonly trees = new TreeMap();
   hydration = { percent: 0, folder: '' };
   readonly #follower: Follower;
   readonly #poller: PollRunner;
@@ -244,6 +243,8 @@ export class Replica {
       requests: lists + reads,
       lists,
       bytes,
+      bytesUsed: this.pages.bytesUsed,
+      ...linkEstimate(this.store.link),
       requestErrors: errors,
       hydration: this.hydration.percent,
     };

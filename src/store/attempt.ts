@@ -1,5 +1,6 @@
 import { onAbort } from '../base/async.js';
 import { abortError, throwIfAborted } from '../base/errors.js';
+import type { Link, Transfer } from './link.js';
 
 /** One try at a call to a store. It ends when cancelled or stalled, whether or not the store takes notice. */
 export class Attempt {
@@ -8,14 +9,17 @@ export class Attempt {
   readonly #controller = new AbortController();
   readonly #cancellers: readonly AbortSignal[];
   readonly #stallTimeout: number;
-  #lastHeard = performance.now();
-  #lapStart = this.#lastHeard;
+  readonly #link: Link;
+  readonly #transfer: Transfer;
+  #lapStart = performance.now();
   #lapBytes = 0;
 
-  constructor(cancellers: readonly AbortSignal[], stallTimeout: number) {
+  constructor(cancellers: readonly AbortSignal[], stallTimeout: number, link: Link) {
     for (const signal of cancellers) throwIfAborted(signal);
     this.#cancellers = cancellers;
     this.#stallTimeout = stallTimeout;
+    this.#link = link;
+    this.#transfer = link.begin();
   }
 
   get signal(): AbortSignal {
@@ -25,7 +29,7 @@ export class Attempt {
   /** Notes a sign of life. It throws once the attempt is over, so that a late reply changes nothing. */
   heard(bytes = 0): void {
     throwIfAborted(this.signal);
-    this.#lastHeard = performance.now();
+    this.#link.heard(this.#transfer, bytes);
     this.#lapBytes += bytes;
   }
 
@@ -39,6 +43,12 @@ export class Attempt {
     return cost;
   }
 
+  /** On a full line, a request is not stalled while those that began about as early as its silence make progress. */
+  get #lastSign(): number {
+    const { began, lastHeard = began } = this.#transfer;
+    return Math.max(lastHeard, this.#link.lastProgress(lastHeard + this.#stallTimeout / 10));
+  }
+
   async watch(work: (attempt: Attempt) => Promise<void>): Promise<void> {
     let timer: ReturnType<typeof setTimeout> | undefined;
     let stops: (() => void)[] = [];
@@ -50,7 +60,7 @@ export class Attempt {
         };
         // One timer that looks back is cheaper than one that is reset for each chunk.
         const check = () => {
-          const left = this.#lastHeard + this.#stallTimeout - performance.now();
+          const left = this.#lastSign + this.#stallTimeout - performance.now();
           if (left > 0) timer = setTimeout(check, left);
           else end(new Error(`no reply for ${this.#stallTimeout} ms`));
         };
@@ -60,6 +70,7 @@ export class Attempt {
       });
     } finally {
       clearTimeout(timer);
+      this.#link.end(this.#transfer);
       for (const stop of stops) stop();
     }
   }

@@ -2,6 +2,7 @@ import { ignore, onAbort, sleep } from '../base/async.js';
 import { abortError, LitetapError, messageOf } from '../base/errors.js';
 import { Attempt } from './attempt.js';
 import { foldersInside } from './keys/bucket-keys.js';
+import { Link } from './link.js';
 import type { ListOptions, Probed, ProbeOptions, ReadOptions, Store, StoreObject } from './store.js';
 
 export interface RetryOptions {
@@ -59,6 +60,7 @@ const MAX_FRUITLESS_PAGES = 100_000;
 export class ReliableStore {
   /** Attempts made and bytes read so far. */
   readonly counts = { lists: 0, reads: 0, bytes: 0, errors: 0 };
+  readonly link = new Link();
   readonly #store: Store;
   readonly #retry: Required<RetryOptions>;
   readonly #onRequest: ReliableStoreOptions['onRequest'];
@@ -183,7 +185,7 @@ export class ReliableStore {
       advice = await this.#store.adviceIfEmpty?.('', { signal });
     };
     if (this.#closed) return usual;
-    await new Attempt([this.#closing.signal], this.#retry.stallTimeout).watch(run).catch(ignore);
+    await new Attempt([this.#closing.signal], this.#retry.stallTimeout, this.link).watch(run).catch(ignore);
     return advice ?? usual;
   }
 
@@ -235,7 +237,7 @@ export class ReliableStore {
 
   /** Gives the attempt's failure, if it has one. Being cancelled is not the store's failure, and is thrown. */
   async #attempt(call: Call, signals: AbortSignal[]): Promise<LitetapError | undefined> {
-    const attempt = new Attempt(signals, this.#retry.stallTimeout);
+    const attempt = new Attempt(signals, this.#retry.stallTimeout, this.link);
     try {
       await attempt.watch(call.run);
       if (attempt.requests === 0) this.#record(call.operation, call.key, attempt);

@@ -113,6 +113,25 @@ describe('a look-up takes at most 30 round trips and a part of the replica', () 
     expect(bytes).toBeLessThan(replicaBytes() / 3);
   });
 
+  test('into a temp table, and from one that has changed', async () => {
+    const { db, takeCost } = await openCold();
+    await using connection = await db.connection();
+    await connection.all(`create temp table own as select id, owner from tickets where made < ?`, [60]);
+    expect(takeCost().trips).toBeLessThanOrEqual(30);
+    const names = (table: string) =>
+      `select u.name from ${table} t cross join users u on u.id = t.owner order by 1`;
+    for (const made of [60, 120]) {
+      expect(await connection.all(names('own'))).toEqual(
+        await replica.query(names(`(select owner from tickets where made < ${made})`)),
+      );
+      await connection.all(
+        `insert into own (id, owner) select id, owner from tickets where made - ? between 0 and 59 and made < 180`,
+        [made],
+      );
+      expect(takeCost().trips).toBeLessThanOrEqual(30);
+    }
+  });
+
   test('through a temp view, and beside an open iterator', async () => {
     const { db, takeCost } = await openCold();
     await using connection = await db.connection();
@@ -127,7 +146,7 @@ describe('a look-up takes at most 30 round trips and a part of the replica', () 
 
 test.each([
   ['with passes', 'tickets'],
-  ['that no pass can follow', 'own'],
+  ['from a temp table', 'own'],
 ])('a join of everything %s takes at most 60 round trips, and reads nothing twice', async (_, outer) => {
   const { db, takeCost } = await openCold({ cacheSize: 256 * 1024 });
   await using connection = await db.connection();

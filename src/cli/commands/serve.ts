@@ -13,6 +13,7 @@ interface Flags extends ReplicaFlags, ServeOptions {
   readonly maxResult?: number;
   readonly maxMemory?: number;
   readonly maxTemp?: number;
+  readonly maxFetch?: number;
   readonly maxTransactions?: number;
 }
 
@@ -45,6 +46,7 @@ export function register(program: Command): void {
     .option('--max-result <size>', 'size of a result (default: 32M)', size)
     .option('--max-memory <size>', "SQLite's memory in each worker (default: 256M)", size)
     .option('--max-temp <size>', 'temp tables and sorts in each worker (default: 1G)', size)
+    .option('--max-fetch <size>', 'what one statement may fetch from the store (default: no limit)', size)
     .option('--max-queue <count>', 'requests running or waiting (default: 256)', count)
     .option('--max-live <count>', 'open live queries (default: 256)', count)
     .option('--max-transactions <count>', 'open libSQL transactions (default: 128)', count)
@@ -87,6 +89,7 @@ async function run(url: string | undefined, flags: Flags): Promise<void> {
       resultBytes: flags.maxResult,
       workerMemory: flags.maxMemory,
       tempBytes: flags.maxTemp,
+      fetchBytes: flags.maxFetch,
       connections: flags.maxTransactions,
     },
     logger: jsonLogger((text) => process.stderr.write(text)),

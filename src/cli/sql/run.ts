@@ -1,5 +1,13 @@
 import { LitetapError } from '../../base/errors.js';
-import type { Database, Parameters, Queryable, QueryOptions, Result, SqlValue } from '../../client/api.js';
+import type {
+  Database,
+  Parameters,
+  Queryable,
+  QueryOptions,
+  Result,
+  SqlValue,
+  Stats,
+} from '../../client/api.js';
 import { type FormatFlags, printRows } from '../output/formats.js';
 import { write } from '../output/stdout.js';
 import { formatBytes, plural } from '../output/units.js';
@@ -15,6 +23,7 @@ export interface PrintFlags extends FormatFlags, AttachFlags {
 
 export function describeCost(rows: number, { txid, time, stats, attached }: Omit<Result, 'rows'>): string {
   const cost = [plural(stats.pages, 'page'), plural(stats.requests, 'request'), formatBytes(stats.bytes)];
+  if (stats.bytes > 0) cost.push(`${formatBytes(stats.bytesUsed)} used`);
   const main = `${plural(rows, 'row')} in ${Math.round(stats.durationMs)} ms (${cost.join(', ')}) at TXID ${txid}, of ${time}`;
   return [main, ...describeAttached({ attached })].join('; ');
 }
@@ -72,6 +81,9 @@ export async function printScript(
   if (flags.stats) note(describeTotal(db.stats()));
 }
 
-export function describeTotal({ requests, bytes }: { requests: number; bytes: number }): string {
-  return `in all, with opening: ${plural(requests, 'request')}, ${formatBytes(bytes)}`;
+export function describeTotal(stats: Pick<Stats, 'requests' | 'bytes'> & Partial<Stats>): string {
+  const { requests, bytes, linkLatencyMs = 0, linkBytesPerSecond } = stats;
+  const total = `in all, with opening: ${plural(requests, 'request')}, ${formatBytes(bytes)}`;
+  if (linkBytesPerSecond === undefined) return total;
+  return `${total}; the link seems ${Math.round(linkLatencyMs)} ms and ${formatBytes(linkBytesPerSecond)}/s`;
 }

@@ -12,6 +12,8 @@ import {
   receiveError,
   type Statement,
 } from '../../engine/protocol.js';
+import type { Account } from '../../prefetch/account.js';
+import { PASSES } from '../../prefetch/costs.js';
 import type { Timeline } from '../../replica/timeline.js';
 import type { View } from '../../replica/view.js';
 import { assertPast } from '../../sql/access/role.js';
@@ -19,6 +21,7 @@ import type { Grant } from '../../sql/access/visibility.js';
 import type { Eventually } from '../../sql/vfs/backend.js';
 import { infoOf, inTransactionError, Snapshot } from '../../sql/vfs/snapshot.js';
 import { classify } from '../../sqlite/statements.js';
+import { linkEstimate } from '../../store/link.js';
 import type { Position, QueryStats, SqlValue } from '../api.js';
 import type { HistoryScans } from '../history/scans.js';
 import { type MeteredOptions, weightOf } from '../rows.js';
@@ -31,9 +34,6 @@ import { nextRequestId, type RequestHost, type Result, type Thread } from './thr
 /** Past these a statement waits for its pages in its worker, so that the queue's limit holds for the rest. */
 const MOST_PAUSED = 256;
 const MOST_PAUSES = 200;
-/** Among this many others, a statement runs no pass while it may be a point query, which would gain nothing by it. */
-const CROWD = 8;
-const POINT_QUERY_PAUSES = 6;
 
 export interface Batch extends Outcome {
   /** Everything that the worker sent, in order. */
@@ -62,6 +62,7 @@ export class Execution implements RequestHost, LeaseUser {
   readonly #options: MeteredOptions;
   readonly #began = performance.now();
   readonly #stopListening: (() => void) | undefined;
+  readonly #accounts: Account[] = [];
   #feed: PageFeed | undefined;
   #history: Promise<HistoryScans> | undefined;
   #grant: Grant | undefined;
@@ -104,11 +105,9 @@ export class Execution implements RequestHost, LeaseUser {
   }
 
   get feed(): PageFeed {
-    this.#feed ??= new PageFeed(
-      this.#lease.context.timeline.replica,
-      this.views,
-      this.#statement.mode === 'warm',
-    );
+    const { timeline, runtime } = this.#lease.context;
+    const ledger = { limit: runtime.fetchBytes, accounts: this.#accounts, scans: runtime.resources.scans };
+    this.#feed ??= new PageFeed(timeline.replica, this.views, ledger, this.#statement.mode === 'warm');
     return this.#feed;
   }
 
@@ -131,8 +130,20 @@ export class Execution implements RequestHost, LeaseUser {
   }
 
   get stats(): QueryStats {
-    const { requests = 0, bytes = 0 } = this.#feed?.cost ?? {};
-    return { durationMs: performance.now() - this.#began, pages: this.#pages, requests, bytes };
+    const { link } = this.#lease.context.timeline.replica.store;
+    const cost = {
+      durationMs: performance.now() - this.#began,
+      pages: this.#pages,
+      requests: 0,
+      bytes: 0,
+      bytesUsed: 0,
+    };
+    for (const { requests, bytes, used } of this.#accounts) {
+      cost.requests += requests;
+      cost.bytes += bytes;
+      cost.bytesUsed += used;
+    }
+    return Object.assign(cost, linkEstimate(link));
   }
 
   /** Runs the statement, or a cursor's next batch. A cancellation rejects at once, while the worker is still stopping. */
@@ -205,9 +216,11 @@ export class Execution implements RequestHost, LeaseUser {
       case 'fetch':
         return this.feed.fetch(call.wanted);
       case 'filter':
-        return this.feed.filter(call.file);
+        return this.feed.readAhead(call.file).filter()?.bits;
       case 'grant':
         return this.#grant;
+      case 'stakes':
+        return this.feed.readAhead(0).account.stakes;
       case 'fact':
         return (this.#attached[call.file - 1]?.snapshot ?? snapshot).fact(call.name);
       case 'pollInterval':
@@ -326,7 +339,8 @@ export class Execution implements RequestHost, LeaseUser {
     if (this.#attached.length > 0) request.attached = this.#attached.map(({ schema }) => schema);
     if (this.#options.pagesRead) request.listsPages = true;
     if (!pool.mayBlock(connection.thread, this.#claim)) request.mustPause = true;
-    if (this.#pauses < POINT_QUERY_PAUSES && pool.queued + pool.paused >= CROWD) request.skipsPass = true;
+    if (this.#pauses < PASSES.pointQueryPauses && pool.queued + pool.paused >= PASSES.crowd)
+      request.skipsPass = true;
     if (this.#pause?.budget) request.budget = this.#pause.budget;
     return request;
   }
@@ -343,6 +357,7 @@ export class Execution implements RequestHost, LeaseUser {
     this.#chunks = [];
     this.#pages += outcome.pages;
     this.#pause = pause;
+    if (outcome.trail) this.#feed?.follow(outcome.trail, !pause && !outcome.hasMore);
     for (const page of outcome.pageList ?? []) this.#options.pagesRead?.add(page);
     this.#thread = pause || outcome.hasMore ? connection.thread : undefined;
     const failed =

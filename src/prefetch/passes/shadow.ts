@@ -8,6 +8,7 @@ import { andThen, type Backend, type Eventually, type Steps, type ViewInfo } fro
 import { fileNumber, Vfs } from '../../sql/vfs/vfs.js';
 import { foldName } from '../../sqlite/quoting.js';
 import { SPARE_PAGES } from './stand-ins.js';
+import { copyTempTables } from './temp-tables.js';
 
 export const OPS_BETWEEN_CHECKS = 2000;
 /** Wrong rows can make a pass grow without end, so it gets little of everything. */
@@ -35,6 +36,9 @@ export interface Original {
   readonly settings: readonly string[];
   /** By name in lower case. An index cannot be searched without its collation. */
   readonly collations: ReadonlyMap<string, Definition>;
+  /** Its connection, and how often its temp tables may have changed. */
+  readonly sql?: Connection;
+  readonly tempChanges?: number;
   /** What a pass fetches shows in the statement's cost, so it must not depend on hidden values either. */
   readonly guard?: Required<Pick<Profile, 'authorize'>>;
 }
@@ -42,6 +46,8 @@ export interface Original {
 interface Shadow {
   readonly connection: Connection;
   settingsCopied: number;
+  readonly tempChanges: number | undefined;
+  readonly tempTables: Set<string>;
 }
 
 /**
@@ -68,15 +74,28 @@ export class Shadows {
     });
   }
 
-  /** A connection that reads SQL as `original` does. */
-  *of(original: Original): Steps<Connection> {
+  /**
+   * A connection that reads SQL as `original` does. It gets the temp tables that `resting` names, which is a statement
+   * that is not running on the original.
+   */
+  *of(original: Original, resting?: string): Steps<Connection> {
+    const { tempChanges, sql: source, settings } = original;
+    const old = this.#open.get(original);
+    if (resting && old?.tempChanges !== tempChanges) yield* this.close(original);
     let shadow = this.#open.get(original);
     this.#open.delete(original);
     for (const [oldest] of this.#open) if (this.#open.size >= MOST_SHADOWS) yield* this.close(oldest);
-    shadow ??= { connection: yield* this.#connect(original), settingsCopied: 0 };
+    shadow ??= {
+      connection: yield* this.#connect(original),
+      settingsCopied: 0,
+      tempChanges,
+      tempTables: new Set(),
+    };
     this.#open.set(original, shadow);
     while (shadow.settingsCopied < original.settings.length)
       yield* shadow.connection.exec(original.settings[shadow.settingsCopied++] as string);
+    if (resting && source && tempChanges)
+      yield* copyTempTables(source, shadow.connection, [resting, ...settings].join(), shadow.tempTables);
     return shadow.connection;
   }
 

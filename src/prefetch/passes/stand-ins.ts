@@ -56,11 +56,16 @@ export class StandIns {
   readonly #parents = new Map<number, number>();
   #subtrees: (Subtree | undefined)[] = [];
   #usable: number;
+  /** Each stand-in is made here, and is good until the next. */
+  readonly #bytes: Uint8Array;
+  readonly #words: DataView;
 
   constructor(view: ViewInfo, records: ReadonlyMap<number, Uint8Array>) {
     this.#view = view;
     this.#records = records;
     this.#usable = view.pageSize;
+    this.#bytes = new Uint8Array(view.pageSize);
+    this.#words = dataView(this.#bytes);
   }
 
   /** Notes a true page. */
@@ -93,9 +98,9 @@ export class StandIns {
     const place = this.placeOf(page);
     if (!place) {
       // An overflow page, whose chain probably goes on in the next. If it is a root, SQLite rejects this.
-      const bytes = new Uint8Array(this.#view.pageSize);
-      dataView(bytes).setUint32(0, page + 1);
-      return bytes;
+      this.#bytes.fill(0);
+      this.#words.setUint32(0, page + 1);
+      return this.#bytes;
     }
     const bounds = this.#bounds(place);
     // A true key from the parent has the right columns, and leads to a row that exists.
@@ -119,7 +124,7 @@ export class StandIns {
   /** A page past the end of the true file, which an earlier stand-in named. */
   madeUp(page: number): Uint8Array {
     const subtree = this.#subtrees[page - this.#view.pageCount - 1];
-    return subtree ? this.#tablePage(subtree) : new Uint8Array(this.#view.pageSize);
+    return subtree ? this.#tablePage(subtree) : this.#bytes.fill(0);
   }
 
   #parentOf(page: number): { parent: number; index: number } | undefined {
@@ -164,10 +169,10 @@ export class StandIns {
     const child = (index: number) => this.#number({ low: edge(index), high: edge(index + 1), table });
     const bytes = this.#page(TABLE_INTERIOR, count - 1, (page, end, index) => {
       const start = putVarint(page, end, edge(index + 1)) - 4;
-      dataView(page).setUint32(start, child(index));
+      this.#words.setUint32(start, child(index));
       return start;
     });
-    dataView(bytes).setUint32(8, child(count - 1));
+    this.#words.setUint32(8, child(count - 1));
     return bytes;
   }
 
@@ -184,8 +189,8 @@ export class StandIns {
     count: number,
     writeCell: (bytes: Uint8Array, end: number, index: number) => number,
   ): Uint8Array {
-    const bytes = new Uint8Array(this.#view.pageSize);
-    const header = dataView(bytes);
+    const bytes = this.#bytes.fill(0);
+    const header = this.#words;
     const pointers = type === TABLE_INTERIOR ? 12 : 8;
     let start = this.#usable;
     for (let index = 0; index < count; index++) {

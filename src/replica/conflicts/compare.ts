@@ -28,6 +28,7 @@ export async function readPages(
       const spans = await Promise.all(own.map((page) => file.span(page)));
       return planRanges(
         spans.filter((span) => span !== undefined),
+        file.source.link,
         MOST_WASTE,
       ).map((range) => ({ file, ...range }));
     }),

@@ -7,7 +7,7 @@ import { HEADER_SIZE, type Header, parseHeaderOf } from '../../formats/ltx/heade
 import { identity, type ListedFile } from '../../formats/ltx/listing.js';
 import { type PageIndex, parsePageIndex } from '../../formats/ltx/page-index.js';
 import type { FrameBuffer } from '../pages/frame-buffer.js';
-import { type ByteSource, LtxFile } from './ltx-file.js';
+import { type ByteSource, LtxFile, plainReader } from './ltx-file.js';
 import { WindowedIndex } from './windowed-index.js';
 
 const KIB = 1024;
@@ -15,10 +15,10 @@ const KIB = 1024;
 const CONCURRENCY = 128;
 /** The largest file that is read in one request. */
 export const SMALL_FILE_BYTES = 512 * KIB;
-/** Small files are taken whole, until those of one plan add up to this. */
-const WHOLE_FILES_BYTES = 8192 * KIB;
-/** A snapshot's index is read whole up to here, where that stops being quicker than a window for each page. */
-const WHOLE_INDEX_BYTES = 4096 * KIB;
+/** Opening reads this many round trips' worth of bytes for small files that it takes whole, and as much of an index. */
+const OPENING_TRIPS = 2;
+/** The least that this comes to, for the sake of a link that has not been measured yet. */
+const LEAST_OPENING_BYTES = 512 * KIB;
 
 let lastId = 0;
 
@@ -29,7 +29,7 @@ export interface Damage {
 }
 
 /** How much of a file to read with its header and index, for the sake of the pages that come along. */
-export interface Appetite {
+export interface OpeningHint {
   /** Files up to this size are read whole, in one request. */
   readonly wholeUpTo?: number;
   /** Of larger ones, no pages are wanted. */
@@ -77,13 +77,11 @@ export class FileOpener {
   /** Opens files together. Damage is reported beside the others; any other failure is thrown. */
   async openAll(
     files: readonly ListedFile[],
-    appetite: Appetite = {
-      wholeUpTo: Math.max(32 * KIB, Math.min(SMALL_FILE_BYTES, WHOLE_FILES_BYTES / files.length)),
-    },
+    hint: OpeningHint = { wholeUpTo: Math.min(SMALL_FILE_BYTES, this.#spareBytes / files.length) },
   ): Promise<{ opened: LtxFile[]; damaged: Damage[] }> {
     const damaged: Damage[] = [];
     const opened = await mapConcurrently(files, CONCURRENCY, (file) =>
-      this.#open(file, appetite).catch((error: unknown) => {
+      this.#open(file, hint).catch((error: unknown) => {
         if (!hasCode(error, 'REPLICA_CORRUPT', 'LIMIT_EXCEEDED')) throw error;
         damaged.push({ file, error });
         return undefined;
@@ -92,11 +90,11 @@ export class FileOpener {
     return { opened: opened.filter((file) => file !== undefined), damaged };
   }
 
-  async #open(file: ListedFile, appetite: Appetite): Promise<LtxFile> {
+  async #open(file: ListedFile, hint: OpeningHint): Promise<LtxFile> {
     const key = identity(file);
     const known = this.#opened.get(key)?.deref() ?? this.#opening.get(key);
     if (known) return known;
-    const opening = this.#load(file, appetite);
+    const opening = this.#load(file, hint);
     this.#opening.set(key, opening);
     try {
       const opened = await opening;
@@ -108,11 +106,12 @@ export class FileOpener {
     }
   }
 
-  async #load(file: ListedFile, { wholeUpTo = 0, indexOnly, start }: Appetite): Promise<LtxFile> {
+  async #load(file: ListedFile, { wholeUpTo = 0, indexOnly, start }: OpeningHint): Promise<LtxFile> {
     const { size } = file;
     // The head holds the schema and most root pages. An index is seldom over 1/128 of its file.
-    const headLength = indexOnly ? HEADER_SIZE : file.minTxid === 1n ? 48 * KIB : 8 * KIB;
-    const tailLength = size > 128 * 1024 * KIB ? 64 * KIB : Math.ceil(size / 128) + (indexOnly ? 1 : 8) * KIB;
+    const headLength = indexOnly ? HEADER_SIZE : file.minTxid === 1n ? 48 * KIB : 4 * KIB;
+    const likelyIndex = Math.ceil(size / 128) + (indexOnly ? 1 : 3) * KIB;
+    const tailLength = likelyIndex <= this.#spareBytes ? likelyIndex : 16 * KIB;
     const isSmall = size <= (start?.length ?? Math.max(wholeUpTo, headLength + tailLength));
     const [head, tail = head] = await Promise.all([
       start ?? this.#read(file, 0, isSmall ? size : headLength),
@@ -123,23 +122,26 @@ export class FileOpener {
     const index = await this.#index(file, header, footer, tail);
     const opened = new LtxFile(this.#idOf(file, header, footer), file, this.#source, header, index);
     this.#frames.keep(opened, head, 0);
-    // A windowed index does not know yet where in the head the first pages are.
-    if (header.minTxid === 1n) opened.span(1).catch(ignore);
     if (!isSmall) this.#frames.keep(opened, tail, size - tailLength);
     return opened;
   }
 
   async #index(file: ListedFile, header: Header, footer: Footer, tail: Uint8Array) {
-    const { indexOffset, indexLength } = footer;
+    const { indexLength } = footer;
     const end = tail.subarray(Math.max(0, tail.length - FOOTER_SIZE - indexLength), -FOOTER_SIZE);
-    if (file.minTxid !== 1n || indexLength <= WHOLE_INDEX_BYTES)
+    if (file.minTxid !== 1n || indexLength <= 1.5 * this.#spareBytes)
       return this.#wholeIndex(file, header, footer, end);
 
-    const index = new WindowedIndex(header, footer, {
-      range: (start, length) => this.#read(file, indexOffset + start, length),
-      whole: () => this.#wholeIndex(file, header, footer, new Uint8Array(0)),
-    });
-    return index.add(end, indexLength - end.length) ? index : this.#wholeIndex(file, header, footer, end);
+    const index = new WindowedIndex(header, footer, () =>
+      this.#wholeIndex(file, header, footer, new Uint8Array(0)),
+    );
+    if (!index.add(end, indexLength - end.length)) return this.#wholeIndex(file, header, footer, end);
+    index.survey(plainReader(this.#source, file)).catch(ignore);
+    return index;
+  }
+
+  get #spareBytes(): number {
+    return Math.max(LEAST_OPENING_BYTES, OPENING_TRIPS * this.#source.link.bytesPerTrip);
   }
 
   /** `end` is as much of the index's end as has been read. */

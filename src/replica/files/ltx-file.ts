@@ -1,11 +1,11 @@
-import { type Header, storedPageCount } from '../../formats/ltx/header.js';
+import { HEADER_SIZE, type Header, storedPageCount } from '../../formats/ltx/header.js';
 import type { ListedFile } from '../../formats/ltx/listing.js';
 import { PageIndex, type Span } from '../../formats/ltx/page-index.js';
 import type { ReliableStore } from '../../store/reliable-store.js';
-import type { WindowedIndex } from './windowed-index.js';
+import type { IndexReader, WindowedIndex } from './windowed-index.js';
 
 /** Where a file's bytes come from: the store, or a disk cache in front of it. */
-export type ByteSource = Pick<ReliableStore, 'read' | 'url'>;
+export type ByteSource = Pick<ReliableStore, 'read' | 'url' | 'link'>;
 
 const NO_PAGES = new Uint32Array(0);
 
@@ -13,6 +13,7 @@ const NO_PAGES = new Uint32Array(0);
 export class LtxFile {
   /** The last read found it deleted or replaced, so its pages are best looked for elsewhere. */
   isGone = false;
+  readonly framesStart = HEADER_SIZE;
 
   /** Whether it holds the whole database, so that nothing before it matters. */
   readonly isWhole: boolean;
@@ -42,8 +43,28 @@ export class LtxFile {
     return this.index.find(page);
   }
 
+  /** Where the frames end, or a little later. */
+  get framesEnd(): number {
+    return this.index instanceof PageIndex ? (this.index.offsets.at(-1) as number) : this.object.size;
+  }
+
+  isIndexed(page: number): boolean {
+    return this.index instanceof PageIndex || this.index.covers(page);
+  }
+
+  async loadIndex(pages: readonly number[], reader: IndexReader): Promise<void> {
+    if (!(this.index instanceof PageIndex)) await this.index.load(pages, reader);
+  }
+
   /** Where `page` lies; undefined if the file lacks it. */
   async span(page: number): Promise<Span | undefined> {
-    return this.index instanceof PageIndex ? this.index.find(page) : this.index.load(page);
+    await this.loadIndex([page], plainReader(this.source, this.object));
+    return this.knownSpan(page);
   }
+}
+
+/** Reads an index at once, and at nobody's cost. */
+export function plainReader(source: ByteSource, object: ListedFile): IndexReader {
+  const read = (offset: number, length: number) => source.read(object, { offset, length });
+  return { prices: source.link, mostWaste: Number.POSITIVE_INFINITY, read };
 }

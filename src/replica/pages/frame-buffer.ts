@@ -1,13 +1,14 @@
 import { ignore } from '../../base/async.js';
+import { firstWhere } from '../../base/bisect.js';
 import { hasCode } from '../../base/errors.js';
+import { Spill, type Spilled } from '../../base/spill.js';
 import type { SpillSpace } from '../../base/temp-storage.js';
 import { lowerBound, PageIndex, type Span } from '../../formats/ltx/page-index.js';
 import type { LtxFile } from '../files/ltx-file.js';
-import type { Range } from './ranges.js';
+import type { Range, Stretch } from './ranges.js';
 import { RequestQueue, type Ticket } from './request-queue.js';
-import { Spill, type Spilled } from './spill.js';
 
-export const FRAME_BUFFER_BYTES = 32 * 2 ** 20;
+const FRAME_BUFFER_BYTES = 32 * 2 ** 20;
 /** What an extent's bookkeeping weighs. */
 const EXTENT_OVERHEAD = 400;
 /** A reader that only follows would otherwise fill the buffer with pages that were rewritten long ago. */
@@ -15,11 +16,16 @@ const STALE_GUESS_MS = 60_000;
 const SCAN_EXTENT_BYTES = 64 * 1024;
 /** The share of a request that may be bytes we have, to save splitting it. It keeps a statement under 1.1 times. */
 const MOST_OVERLAP = 1 / 14;
+/** Gaps that are fetched to save requests take up memory. */
+const USUAL_WASTE = 6 * 2 ** 20;
 
 /** Whoever asked for pages: what that has cost, and whether they are still wanted. */
 export interface Demand {
+  /** Requests that have been started for it, and their bytes. */
   requests: number;
   bytes: number;
+  /** The same bytes, with those of the requests that are still queued. */
+  ordered: number;
   done: boolean;
   /** Its pages are unlikely to be read again soon. */
   scanning: boolean;
@@ -29,12 +35,22 @@ export interface Demand {
   readsOnce?: boolean;
   /** Bytes of pages that have been decoded for it. */
   decoded: number;
-  /** The most bytes between its pages that one prefetch may read, to save requests. */
-  mostWaste?: number;
+  /** The most bytes beside its pages that one prefetch may read, to save requests. */
+  readonly mostWaste: number;
+  /** Told of each page that is decoded from bytes that it fetched, with the size of its frame. */
+  onOwnFrame?(page: number, size: number): void;
 }
 
 export function newDemand(): Demand {
-  return { requests: 0, bytes: 0, done: false, scanning: false, decoded: 0 };
+  return {
+    requests: 0,
+    bytes: 0,
+    ordered: 0,
+    done: false,
+    scanning: false,
+    decoded: 0,
+    mostWaste: USUAL_WASTE,
+  };
 }
 
 /** Bytes of one file that came, or are coming, in one request. */
@@ -55,6 +71,8 @@ export class Extent {
     readonly file: number,
     readonly offset: number,
     readonly end: number,
+    /** Who had it fetched. */
+    readonly demand?: Demand,
   ) {
     this.unread = end - offset;
   }
@@ -87,14 +105,9 @@ export class FrameBuffer {
     this.spill = new Spill(space);
   }
 
-  /** All that is here of `file`, or coming. */
-  extentsOf(file: LtxFile): readonly Extent[] {
-    return this.#extents.get(file.id) ?? [];
-  }
-
   /** The extents that hold the frame, or are bringing it. Undefined if any of it would take a request. */
   find(file: LtxFile, { offset, size }: Span): Extent[] | undefined {
-    const found = this.#within(file.id, offset, offset + size);
+    const found = this.within(file.id, offset, offset + size);
     let reached = offset;
     for (const extent of found) if (extent.offset <= reached) reached = extent.end;
     return reached >= offset + size ? found : undefined;
@@ -107,7 +120,7 @@ export class FrameBuffer {
   }
 
   /** The frame in `extents`, which `find` or `fetch` gave, even if they have left the buffer since. */
-  read(extents: readonly Extent[], { offset, size }: Span, demand: Demand): Uint8Array | undefined {
+  read(extents: readonly Extent[], { page, offset, size }: Span, demand: Demand): Uint8Array | undefined {
     for (const extent of extents) if (extent.arrival) return undefined;
     let frame: Uint8Array | undefined;
     for (const extent of extents) {
@@ -121,6 +134,7 @@ export class FrameBuffer {
       }
       this.#hold(extent, demand);
       extent.unread -= part.length;
+      if (extent.demand === demand) demand.onOwnFrame?.(page, size);
       // A scan is through with it once it has read all but the gaps, and has come to one of its ends.
       const isAtEnd = offset <= extent.offset || offset + size >= extent.end;
       const isOfScan = extent.length >= SCAN_EXTENT_BYTES || demand.bytes > FRAME_BUFFER_BYTES;
@@ -134,7 +148,7 @@ export class FrameBuffer {
 
   /** Forgets a frame that is damaged, so that the next read asks the store again. */
   discard(file: LtxFile, { offset, size }: Span): void {
-    for (const extent of this.#within(file.id, offset, offset + size)) this.#drop(extent);
+    for (const extent of this.within(file.id, offset, offset + size)) this.#drop(extent);
   }
 
   /** Keeps the frames that happen to lie in bytes read from `offset` for another reason. */
@@ -144,7 +158,7 @@ export class FrameBuffer {
     const bounds = index instanceof PageIndex ? index.offsets : [offset, offset + bytes.length];
     const start = bounds[lowerBound(bounds, offset)] ?? 0;
     const end = bounds[lowerBound(bounds, offset + bytes.length + 1) - 1] ?? 0;
-    if (start < offset || end <= start || this.#within(file.id, start, end).length > 0) return;
+    if (start < offset || end <= start || this.within(file.id, start, end).length > 0) return;
     const extent = this.#insert(new Extent(file.id, start, end));
     // A view of a few frames would keep a large index alive.
     const frames = bytes.subarray(start - offset, end - offset);
@@ -154,26 +168,25 @@ export class FrameBuffer {
   /** How many of the bytes from `start` to `end` would take a request. */
   missing(file: LtxFile, start: number, end: number): number {
     let bytes = end - start;
-    for (const extent of this.#within(file.id, start, end))
+    for (const extent of this.within(file.id, start, end))
       bytes -= Math.min(end, extent.end) - Math.max(start, extent.offset);
     return bytes;
   }
 
-  /** Requests what is missing of `range`. `signal` is the replica's: a shared read outlives any one query. */
-  fetch(file: LtxFile, range: Range, demand: Demand, signal: AbortSignal): Extent[] {
-    const started: Extent[] = [];
+  /** Requests what is missing of `range`. */
+  fetch(file: LtxFile, range: Range, demand: Demand): void {
     const last = range.offset + range.length;
-    const present = this.#within(file.id, range.offset, last);
+    const present = this.within(file.id, range.offset, last);
     let start = range.offset;
     let overlap = 0;
     const request = (end: number) => {
       if (end <= start) return;
       const wanted = range.spans.length === 0 ? end - start : bytesWithin(range.spans, start, end);
       if (wanted === 0) return;
-      const extent = new Extent(file.id, start, end);
+      const extent = new Extent(file.id, start, end, demand);
       extent.gaps = extent.length - wanted;
-      for (const covered of this.#within(file.id, start, end)) this.#drop(covered);
-      started.push(this.#request(file, this.#insert(extent), demand, signal));
+      for (const covered of this.within(file.id, start, end)) this.#drop(covered);
+      this.#request(file, this.#insert(extent), demand);
     };
     present.forEach((extent, index) => {
       const next = present[index + 1]?.offset ?? last;
@@ -188,7 +201,23 @@ export class FrameBuffer {
       [start, overlap] = [extent.end, 0];
     });
     request(last);
-    return started;
+  }
+
+  /** Queues a request at the cost of `demand`. What it brings is not kept here. */
+  order(
+    file: LtxFile,
+    offset: number,
+    length: number,
+    demand: Demand,
+    isAbandoned = () => demand.done,
+  ): Ticket {
+    demand.ordered += length;
+    const fetch = (signal: AbortSignal) => {
+      demand.requests++;
+      demand.bytes += length;
+      return file.source.read(file.object, { offset, length, signal });
+    };
+    return this.#queue.add({ length, link: file.source.link, isAbandoned, fetch });
   }
 
   /** Keeps for `demand` what another's request brings. */
@@ -196,10 +225,12 @@ export class FrameBuffer {
     for (const extent of extents) this.#hold(extent, demand);
   }
 
-  /** Lets go of what `demand` holds, and it holds no more. */
+  /** Lets go of what `demand` holds, and cancels what is still coming for nobody else. */
   release(demand: Demand): void {
     for (const extent of demand.held ?? []) {
-      if (--extent.holders === 0 && (extent.spilled || extent.unread <= 0)) this.#drop(extent);
+      if (--extent.holders > 0) continue;
+      if (extent.demand?.done) extent.ticket?.cancel();
+      if (extent.spilled || extent.unread <= 0) this.#drop(extent);
     }
     demand.held = undefined;
   }
@@ -210,19 +241,10 @@ export class FrameBuffer {
     extent.holders++;
   }
 
-  #request(file: LtxFile, extent: Extent, demand: Demand, signal: AbortSignal): Extent {
+  #request(file: LtxFile, extent: Extent, demand: Demand): void {
     const { offset, length } = extent;
     this.#hold(extent, demand);
-    extent.ticket = this.#queue.add({
-      length,
-      signal,
-      isAbandoned: () => demand.done && extent.holders === 0,
-      fetch: (attempt) => {
-        demand.requests++;
-        demand.bytes += length;
-        return file.source.read(file.object, { offset, length, signal: attempt });
-      },
-    });
+    extent.ticket = this.order(file, offset, length, demand, () => demand.done && extent.holders === 0);
     extent.arrival = extent.ticket.result.then(
       (bytes) => {
         extent.ticket = extent.arrival = undefined;
@@ -238,7 +260,6 @@ export class FrameBuffer {
       },
     );
     extent.arrival.catch(ignore);
-    return extent;
   }
 
   #fill(extent: Extent, bytes: Uint8Array): void {
@@ -280,7 +301,8 @@ export class FrameBuffer {
     if (extents.length === 0) this.#extents.delete(extent.file);
   }
 
-  #within(file: number, start: number, end: number): Extent[] {
+  /** All that is here or coming of the bytes from `start` to `end`. */
+  within(file: number, start: number, end: number): Extent[] {
     const extents = this.#extents.get(file) ?? [];
     const first = firstEndingAfter(extents, start);
     let last = first;
@@ -290,16 +312,10 @@ export class FrameBuffer {
 }
 
 function firstEndingAfter(extents: readonly Extent[], offset: number): number {
-  let [low, high] = [0, extents.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if ((extents[middle] as Extent).end <= offset) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return firstWhere(extents.length, (index) => (extents[index] as Extent).end > offset);
 }
 
-function bytesWithin(spans: readonly Span[], start: number, end: number): number {
+function bytesWithin(spans: readonly Stretch[], start: number, end: number): number {
   let bytes = 0;
   for (const { offset, size } of spans)
     bytes += Math.max(0, Math.min(end, offset + size) - Math.max(start, offset));

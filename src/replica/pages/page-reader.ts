@@ -1,21 +1,22 @@
+import { ignore } from '../../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
 import { PageFilter } from '../../base/page-filter.js';
 import { formatTxid } from '../../base/txid.js';
 import { corrupt, inFile } from '../../formats/ltx/errors.js';
 import { decodeFrame } from '../../formats/ltx/frame.js';
-import { PageIndex, type Span } from '../../formats/ltx/page-index.js';
+import type { Span } from '../../formats/ltx/page-index.js';
 import { isInterior } from '../../sqlite/btree.js';
 import { lockPage } from '../../sqlite/header.js';
 import type { LtxFile } from '../files/ltx-file.js';
+import { type IndexReader, WindowedIndex } from '../files/windowed-index.js';
 import type { View } from '../view.js';
 import { type Demand, type Extent, type FrameBuffer, newDemand } from './frame-buffer.js';
 import type { PageCache } from './page-cache.js';
 import { planRanges, type Range } from './ranges.js';
-import type { Regions } from './regions.js';
 
 const MOST_RECOVERIES = 5;
-/** Gaps that are fetched to save requests take up memory, unless they can be spilled. */
-const UNHELD_WASTE = 6 * 2 ** 20;
+/** Up to this many reads of a page index go ahead of the queue, since requests for pages wait for them. */
+const FEW_INDEX_READS = 32;
 /** Going through more cached pages than this would hold up the event loop. */
 const MOST_FILTERED_PAGES = 32_768;
 
@@ -33,6 +34,8 @@ const pageOf = (key: string) => Number(key.slice(key.indexOf(':') + 1));
 export class PageReader {
   hits = 0;
   misses = 0;
+  /** Bytes that statements fetched for pages that they then read. */
+  bytesUsed = 0;
   readonly #cache: PageCache;
   readonly #frames: FrameBuffer;
   readonly #substitutes: Substitutes;
@@ -63,9 +66,8 @@ export class PageReader {
     const filter = PageFilter.empty(view.pageCount);
     for (const key of this.#cache.keys()) filter.add(pageOf(key));
     for (const file of view.layout.files)
-      for (const index of file.index instanceof PageIndex ? [file.index] : file.index.parts)
-        for (const { offset, end } of this.#frames.extentsOf(file))
-          for (const page of index.pagesWithin(offset, end)) filter.add(page);
+      for (const { offset, end } of this.#frames.within(file.id, 0, file.object.size))
+        for (const page of file.index.pagesWithin(offset, end)) filter.add(page);
     return filter;
   }
 
@@ -123,48 +125,79 @@ export class PageReader {
   }
 
   /**
-   * As `prefetch`, and gives the requests that bring the pages. With `scattered`, each is charged to its regions, and
-   * those that become due are fetched too.
+   * As `prefetch`, and gives the requests that bring the pages. It takes them in order for as long as `room` has bytes,
+   * and shows `beforeFetch` what it is about to request.
    */
   async request(
     view: View,
     pages: Iterable<number>,
     demand: Demand,
-    scattered?: { regions: Regions; cost: number },
+    room = () => Number.POSITIVE_INFINITY,
+    beforeFetch?: (file: LtxFile, ranges: readonly Range[]) => void,
   ): Promise<Extent[]> {
     const wanted = new Map<LtxFile, Span[]>();
-    const unindexed: [LtxFile, number][] = [];
+    const unindexed = new Map<LtxFile, number[]>();
     const coming = new Set<Extent>();
+    let left = room();
     for (const page of new Set(pages)) {
       const holder = this.#holderOf(view, page);
       const file = fileOf(holder, page);
       if (!file || file.isGone || this.peek(holder, page)) continue;
       const span = file.knownSpan(page);
       const found = span && this.#frames.find(file, span);
-      if (found) for (const extent of found) coming.add(extent);
-      else if (!span) unindexed.push([file, page]);
-      else if (wanted.has(file)) wanted.get(file)?.push(span);
-      else wanted.set(file, [span]);
+      for (const extent of found ?? []) coming.add(extent);
+      if (found) continue;
+      left -= span?.size ?? view.pageSize;
+      if (left < 0) break;
+      if (span) listFor(wanted, file).push(span);
+      else if (!file.isIndexed(page)) listFor(unindexed, file).push(page);
     }
     this.#frames.hold([...coming], demand);
-    const mostWaste = demand.mostWaste ?? UNHELD_WASTE + (demand.held ? this.#frames.spill.room / 4 : 0);
-    const planned = [...wanted].map(([file, spans]): [LtxFile, Range[]] => {
-      const ranges = planRanges(spans, mostWaste, !!scattered);
-      return [file, [...(scattered?.regions.charge(file, ranges, scattered.cost) ?? []), ...ranges]];
-    });
-    const all =
-      scattered?.regions.all(
-        view.layout.files.filter((file) => !file.isGone),
-        demand.bytes,
-      ) ?? [];
-    for (const [file, ranges] of [...all, ...planned])
+    for (const [file, spans] of wanted) {
+      const mostWaste = whileOrdered(
+        demand,
+        spans,
+        ({ size }) => size,
+        () => Math.min(left, demand.mostWaste),
+      );
+      const ranges = planRanges(spans, file.source.link, mostWaste);
+      whileOrdered(
+        demand,
+        ranges,
+        ({ length }) => length,
+        () => beforeFetch?.(file, ranges),
+      );
+      this.fetch(file, ranges, demand);
       for (const range of ranges)
-        for (const extent of this.#frames.fetch(file, range, demand, this.#signal)) coming.add(extent);
-    if (unindexed.length === 0) return [...coming];
+        for (const extent of this.#frames.within(file.id, range.offset, range.offset + range.length))
+          coming.add(extent);
+    }
+    if (unindexed.size === 0) return [...coming];
 
-    const spans = await Promise.all(unindexed.map(([file, page]) => file.span(page).catch(() => undefined)));
-    const found = demand.done ? [] : spans.flatMap((span) => span?.page ?? []);
-    return [...coming, ...(await this.request(view, found, demand, scattered))];
+    await Promise.all(
+      [...unindexed].map(([file, own]) => file.loadIndex(own, this.#indexReader(file, demand)).catch(ignore)),
+    );
+    const found = demand.done
+      ? []
+      : [...unindexed].flatMap(([file, own]) => own.filter((page) => file.isIndexed(page)));
+    return [...coming, ...(await this.request(view, found, demand, room, beforeFetch))];
+  }
+
+  /** Requests what is missing of `ranges`. */
+  fetch(file: LtxFile, ranges: readonly Range[], demand: Demand): void {
+    for (const range of ranges) this.#frames.fetch(file, range, demand);
+  }
+
+  /** Whether finding where the page lies takes no request. */
+  isIndexed(view: View, page: number): boolean {
+    return fileOf(view, page)?.isIndexed(page) ?? true;
+  }
+
+  /** Reads about `bytes` more of the view's page index, if only part of that is known. */
+  async extendIndex(view: View, bytes: number): Promise<void> {
+    const [file] = view.layout.files;
+    if (file?.index instanceof WindowedIndex && !file.isGone)
+      await file.index.extend(bytes, this.#indexReader(file, newDemand())).catch(ignore);
   }
 
   /** Every page of `view` that was ever read, or undefined if the cache has let any go. */
@@ -194,6 +227,15 @@ export class PageReader {
     return file && span && this.#frames.find(file, span);
   }
 
+  #indexReader(file: LtxFile, demand: Demand, isUrgent = false): IndexReader {
+    const read: IndexReader['read'] = (offset, length, among) => {
+      const ticket = this.#frames.order(file, offset, length, demand, () => demand.done && !isUrgent);
+      if (among <= FEW_INDEX_READS) ticket.hurry();
+      return ticket.result;
+    };
+    return { prices: file.source.link, mostWaste: demand.mostWaste, read };
+  }
+
   async #readFrom(
     file: LtxFile,
     view: View,
@@ -201,17 +243,13 @@ export class PageReader {
     demand: Demand,
     urgent: boolean,
   ): Promise<Uint8Array> {
-    const span = file.knownSpan(page) ?? (await file.span(page));
+    while (!file.isIndexed(page) && (urgent || !demand.done))
+      await file.loadIndex([page], this.#indexReader(file, demand, urgent));
+    const span = file.knownSpan(page);
     if (!span) throw missingPage(view, page);
     for (;;) {
       throwIfAborted(this.#signal);
-      if (!this.#frames.find(file, span))
-        this.#frames.fetch(
-          file,
-          { offset: span.offset, length: span.size, spans: [span] },
-          demand,
-          this.#signal,
-        );
+      this.#frames.fetch(file, { offset: span.offset, length: span.size, spans: [span] }, demand);
       const extents = this.#frames.find(file, span) ?? [];
       if (urgent) for (const extent of extents) extent.ticket?.hurry();
       await Promise.all(extents.map((extent) => extent.arrival));
@@ -251,6 +289,25 @@ export class PageReader {
 
 function fileOf(view: View, page: number): LtxFile | undefined {
   return view.version(page) === 0 || page < 1 ? undefined : view.layout.fileOf(page);
+}
+
+function listFor<T>(lists: Map<LtxFile, T[]>, file: LtxFile): T[] {
+  if (!lists.has(file)) lists.set(file, []);
+  return lists.get(file) as T[];
+}
+
+/** Does `work` as if `parts` had been ordered already, so that it does not count on the same room. */
+function whileOrdered<Part, T>(
+  demand: Demand,
+  parts: readonly Part[],
+  sizeOf: (part: Part) => number,
+  work: () => T,
+): T {
+  const bytes = parts.reduce((sum, part) => sum + sizeOf(part), 0);
+  demand.ordered += bytes;
+  const result = work();
+  demand.ordered -= bytes;
+  return result;
 }
 
 function missingPage(view: View, page: number): Error {

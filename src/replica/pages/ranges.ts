@@ -1,53 +1,63 @@
-import type { Span } from '../../formats/ltx/page-index.js';
+import type { Prices } from '../../store/link.js';
 
-/** One request, and the frames that it is for. With none named, it is for all that it holds. */
-export interface Range {
+export interface Stretch {
+  readonly offset: number;
+  readonly size: number;
+}
+
+/** One request, and the stretches that it is for. With none named, it is for all that it holds. */
+export interface Range<Part = Stretch> {
   readonly offset: number;
   length: number;
-  readonly spans: Span[];
+  readonly spans: Part[];
 }
 
 const KIB = 1024;
-/** What one more request costs, among many that run side by side, in bytes that could be read instead. */
-export const REQUEST_COST = 64 * KIB;
-/** A few requests cost no more time than one, so gaps are bridged only as they multiply. */
-const GAPS = [
-  { gap: 0, fineUpTo: 4 },
-  { gap: 4 * KIB, fineUpTo: 24 },
-  { gap: 32 * KIB, fineUpTo: 512, inRounds: 96 },
-  { gap: REQUEST_COST, fineUpTo: Number.POSITIVE_INFINITY },
-];
 
-function merge(sorted: readonly Span[], gap: number, longest: number): Range[] {
-  const ranges: Range[] = [];
-  let range: Range | undefined;
-  for (const span of sorted) {
-    const end = span.offset + span.size;
-    if (!range || span.offset - (range.offset + range.length) > gap || end - range.offset > longest) {
-      range = { offset: span.offset, length: 0, spans: [] };
-      ranges.push(range);
-    }
-    range.length = end - range.offset;
-    range.spans.push(span);
-  }
-  return ranges;
+/** A long request is split: its parts come side by side, and none holds up the line for long. */
+export function longestRequest({ bytesPerTrip }: Prices, total: number): number {
+  return Math.floor(
+    Math.min(1024 * KIB, Math.max(256 * KIB, total / 4), Math.max(64 * KIB, bytesPerTrip / 2)),
+  );
 }
 
 /**
- * The requests that fetch `spans`, which are distinct frames of one file, most wanted first. They bridge
- * gaps of at most `mostWaste` bytes in all, and sooner for a round, of which a statement waits for every request.
+ * The cheapest requests that fetch `spans` of one file, in the order in which they are wanted. A gap is bridged if its
+ * bytes cost less than the request that this saves: the narrowest first, up to `mostWaste` bytes in all.
  */
-export function planRanges(spans: readonly Span[], mostWaste: number, isRound = false): Range[] {
-  const sorted = spans.toSorted((a, b) => a.offset - b.offset);
-  const wanted = spans.reduce((sum, span) => sum + span.size, 0);
-  const longest = Math.min(1024 * KIB, Math.max(256 * KIB, wanted / 4));
-  let ranges: Range[] = [];
-  for (const { gap, fineUpTo, inRounds = fineUpTo } of GAPS) {
-    const merged = merge(sorted, gap, longest);
-    if (merged.reduce((sum, range) => sum + range.length, 0) - wanted > mostWaste) break;
-    ranges = merged;
-    if (ranges.length <= (isRound ? inRounds : fineUpTo)) break;
+export function planRanges<Part extends Stretch>(
+  spans: readonly Part[],
+  prices: Prices,
+  mostWaste: number,
+): Range<Part>[] {
+  const sorted = spans
+    .map((span, rank) => ({ span, rank, gap: 0 }))
+    .sort((a, b) => a.span.offset - b.span.offset);
+  let [end, total] = [Number.NEGATIVE_INFINITY, 0];
+  for (const entry of sorted) {
+    entry.gap = Math.max(0, entry.span.offset - end);
+    end = Math.max(end, entry.span.offset + entry.span.size);
+    total += entry.span.size;
   }
-  const descending = (spans[0]?.offset ?? 0) > (spans.at(-1)?.offset ?? 0);
-  return descending ? ranges.reverse() : ranges;
+  let left = mostWaste;
+  for (const entry of sorted
+    .filter(({ gap }) => gap < prices.bytesPerRequest)
+    .sort((a, b) => a.gap - b.gap)) {
+    left -= entry.gap;
+    if (left >= 0) entry.gap = 0;
+  }
+
+  const longest = longestRequest(prices, total);
+  const ranges: (Range<Part> & { rank: number })[] = [];
+  for (const { span, rank, gap } of sorted) {
+    let range = ranges.at(-1);
+    if (!range || gap > 0 || span.offset + span.size - range.offset > longest) {
+      range = { offset: span.offset, length: 0, spans: [], rank };
+      ranges.push(range);
+    }
+    range.length = Math.max(range.length, span.offset + span.size - range.offset);
+    range.rank = Math.min(range.rank, rank);
+    range.spans.push(span);
+  }
+  return ranges.sort((a, b) => a.rank - b.rank);
 }

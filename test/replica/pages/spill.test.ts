@@ -4,8 +4,8 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { Spill } from '../../../src/base/spill.js';
 import { MemoryStorage } from '../../../src/base/temp-storage.js';
-import { Spill } from '../../../src/replica/pages/spill.js';
 import { failure, openReader, scalar } from '../../support/reader.js';
 import { ReplicaBuilder } from '../../support/replica-builder.js';
 

@@ -2,13 +2,15 @@ import { join } from 'node:path';
 import { messageOf } from '../../../base/errors.js';
 import type { Logger } from '../../../base/log.js';
 import type { ByteSource } from '../../../replica/files/ltx-file.js';
+import { Link } from '../../../store/link.js';
 import type { ReadOptions, StoreObject } from '../../../store/store.js';
 import type { CacheFolder } from './cache-folder.js';
 import { BLOCK_SIZE, objectName, readBlocks, SEGMENT_BLOCKS } from './segment.js';
 
 /** Past this, a slow disk goes without, rather than hold up reads or memory. */
 const MOST_UNWRITTEN_BYTES = 32 * 2 ** 20;
-
+/** A local disk, for the sake of planning reads from it. */
+const DISK = new Link(10, 200_000);
 const SEGMENT_SIZE = SEGMENT_BLOCKS * BLOCK_SIZE;
 
 /** The range of an object that one file of the cache holds. */
@@ -29,6 +31,8 @@ interface Part {
 /** Keeps the bytes of LTX files on disk, still compressed, in front of the store. */
 export class DiskCache implements ByteSource {
   readonly folder: CacheFolder;
+  /** Whether it holds all that is likely to be read. */
+  isComplete = false;
   readonly #store: ByteSource;
   readonly #log: Logger;
   readonly #writes = new Set<Promise<void>>();
@@ -43,6 +47,10 @@ export class DiskCache implements ByteSource {
 
   get url(): string {
     return this.#store.url;
+  }
+
+  get link(): Link {
+    return this.isComplete ? DISK : this.#store.link;
   }
 
   async read(object: StoreObject, range: ReadOptions): Promise<Uint8Array> {

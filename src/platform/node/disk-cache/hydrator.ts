@@ -86,6 +86,7 @@ export class Hydrator {
       this.#fetched.add(segment);
     };
     await mapConcurrently(wanted, SEGMENTS_AT_ONCE, fetch, closed);
+    this.#cache.isComplete = segments.every(({ path }) => folder.whole.has(path));
   }
 
   /** By what is on disk now, since a cache may be deleted at any time. */

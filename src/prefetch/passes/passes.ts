@@ -2,57 +2,32 @@ import { LitetapError } from '../../base/errors.js';
 import type { Sqlite } from '../../sql/sqlite.js';
 import type { Statement } from '../../sql/statement.js';
 import { andThen, type Eventually, type Steps, type ViewInfo, wait } from '../../sql/vfs/backend.js';
-import { type FilePlan, readPlan, type Shape } from './plan.js';
+import { PASSES, type Stakes, workOf } from '../costs.js';
+import { type FilePlan, readPlan, type Shape } from './program.js';
 import { OPS_BETWEEN_CHECKS, type Original, type Shadows, type ShadowUser } from './shadow.js';
 import { type Place, StandIns } from './stand-ins.js';
 
-/** Bytes of pages that a pass may find missing: at first, and at most. */
-const FIRST_MISS_BYTES = 128 * 1024;
-const MOST_MISS_BYTES = 32 * 2 ** 20;
-/** The most for a statement that may stop early, until it has read enough to earn more. */
-const LIMITED_MISS_BYTES = 384 * 1024;
-const PAGE_BYTES = 4096;
-/** Siblings in a row that a pass may find missing at first. More would be fetched for a `LIMIT 10` in vain. */
-const FIRST_RUN = 3;
-/** Pages of one overflow chain come in one request, so each counts for this much of a miss. */
-const CHAIN_WEIGHT = 1 / 4;
-/** A statement that goes through one tree once gets no pass for this many waits, by when a scan is known as one. */
-const WAITS_TO_START_SCAN = 6;
 const MOST_HEAP_GROWTH = 64 * 2 ** 20;
-
-// Work is counted and not timed, so that a statement makes the same requests on any machine. Its unit is about 1 ms.
-const OPS_PER_UNIT = 40_000;
-const PAGES_PER_UNIT = 64;
-/** What a wait for the store is worth, and what a page found in advance is. */
-const WAIT_UNITS = 20;
-const FOUND_UNITS = 0.5;
-/** A pass may do twice the work of its statement so far, and this much more, and more for each page that it finds. */
-const SPARE_UNITS = 15;
-
-export function workOf(ops: number, pages: number): number {
-  return ops / OPS_PER_UNIT + pages / PAGES_PER_UNIT;
-}
 
 /** How far one statement's passes may go. It is plain data, so it can follow the statement to another worker. */
 export interface Budget {
-  missBytes: number;
+  /** Siblings in a row that a pass may find missing. */
   run: number;
-  /** The work that waiting has paid for, and that passes have not used yet. */
+  /** Milliseconds of one wait, and those of work that waiting has paid for and passes have not used yet. */
+  waitMs: number;
   credit: number;
   /** Passes in a row that did not come to the page that the statement had stopped for. */
-  astray: number;
+  lost: number;
   /** The work of the last pass, which the next may repeat. */
   reach: number;
-}
-
-export function firstBudget(): Budget {
-  return { missBytes: FIRST_MISS_BYTES, run: FIRST_RUN, credit: WAIT_UNITS, astray: 0, reach: 0 };
 }
 
 /** What a pass found. */
 export interface Wanted {
   /** For each database file, in the order in which they will be read. */
   readonly pages: number[][];
+  /** Those of them that only follow an overflow page in the file, and so may not be the next in its chain. */
+  readonly doubtful?: number[][];
   /** The statement goes through a single tree once. */
   readonly readsOnce: boolean;
   /** The pass had found as many as it might, so there are more. */
@@ -65,6 +40,9 @@ export interface Subject {
   readonly views: readonly ViewInfo[];
   readonly sql: string;
   readonly isFirstRowOnly: boolean;
+  /** It is not in the middle of a read, so its connection can be used. */
+  readonly isPaused?: boolean;
+  stakes(): Eventually<Stakes>;
   mustStop(): boolean;
   bind(statement: Statement): void;
   /** A true page, or undefined if it is not at hand. */
@@ -90,24 +68,33 @@ interface FileState extends FilePlan {
  * Finds the pages that a statement will read by running it on a shadow connection, where each page that is not at
  * hand is noted and gets a stand-in. Such a pass has no result. docs/read-ahead.md has the whole method.
  */
-export class RunAhead {
+export class Passes {
   readonly budget: Budget;
   readonly #shadows: Shadows;
   #files: FileState[] | undefined;
   #shape: Shape = { readsOnce: false, stopsEarly: false };
   #waits = 0;
 
-  constructor(shadows: Shadows, budget = firstBudget()) {
+  constructor(
+    shadows: Shadows,
+    budget: Budget = {
+      run: PASSES.firstRun,
+      waitMs: PASSES.spareMs,
+      credit: PASSES.spareMs,
+      lost: 0,
+      reach: 0,
+    },
+  ) {
     this.#shadows = shadows;
     this.budget = budget;
   }
 
   /** Call once for each wait. A pass repeats the `work` done so far, so it is due when waiting has cost as much. */
   isDue(work: number): boolean {
-    this.budget.credit += WAIT_UNITS;
+    this.budget.credit += this.budget.waitMs;
     this.#waits++;
     if (this.#mayBeScanning || this.#shadows.user) return false;
-    return this.budget.astray < 3 && this.budget.credit >= 2 * work;
+    return this.budget.lost < PASSES.mostLost && this.budget.credit >= 2 * work;
   }
 
   /** Whatever goes wrong in a pass only ends it. */
@@ -122,18 +109,16 @@ export class RunAhead {
     const pass = new Pass(subject, files, this.budget, stop, shadows.sqlite);
     shadows.user = pass;
     try {
-      const shadow = yield* shadows.of(subject.original);
+      const shadow = yield* shadows.of(subject.original, subject.isPaused ? subject.sql : undefined);
       if (isFirst) {
         yield* shadow.refreshSchemas();
         const schemas = ['main', ...subject.original.attached];
         this.#shape = yield* readPlan(shadow, subject.sql, schemas, files);
       }
       if (this.#mayBeScanning) return { pages: [], readsOnce: true, isCutShort: false };
-      // Rows that stand-ins fail to match do not count towards a limit, so the pass would go far past it.
-      if (this.#shape.stopsEarly || subject.isFirstRowOnly) {
-        const earned = Math.max(LIMITED_MISS_BYTES, 4 * stop.pagesRead * PAGE_BYTES);
-        this.budget.missBytes = Math.min(this.budget.missBytes, earned);
-      }
+      const stakes = yield* wait(subject.stakes());
+      this.budget.waitMs = stakes.waitMs;
+      pass.limit(stakes, this.#shape.stopsEarly || subject.isFirstRowOnly);
       pass.statement = yield* shadow.prepare(subject.sql);
       subject.bind(pass.statement);
       while ((yield* wait(pass.statement.step())) && !subject.isFirstRowOnly);
@@ -146,11 +131,11 @@ export class RunAhead {
     const pages = pass
       .conclude()
       .map((missed, file) => [...missed, ...((isFirst && files[file]?.roots) || [])]);
-    return { pages, readsOnce: this.#shape.readsOnce, isCutShort: pass.isCutShort };
+    return { pages, doubtful: pass.doubtful, readsOnce: this.#shape.readsOnce, isCutShort: pass.isCutShort };
   }
 
   get #mayBeScanning(): boolean {
-    return this.#shape.readsOnce && this.#waits <= WAITS_TO_START_SCAN;
+    return this.#shape.readsOnce && this.#waits <= PASSES.waitsToStartScan;
   }
 }
 
@@ -164,6 +149,7 @@ class Pass implements ShadowUser {
   /** The statement on the shadow, once it is prepared. */
   statement: Statement | undefined;
   readonly views: readonly ViewInfo[];
+  readonly doubtful: number[][];
   readonly #subject: Subject;
   readonly #files: readonly FileState[];
   readonly #budget: Budget;
@@ -173,7 +159,9 @@ class Pass implements ShadowUser {
   readonly #missed: Set<number>[];
   /** By file and root. */
   readonly #runs = new Map<string, Run>();
-  #missBytes = 0;
+  /** Pages that it may find missing: at first, and however many true ones it reads. */
+  #mayMiss = { first: 0, most: 0 };
+  #truePages = 0;
   #found = 0;
   #ops = 0;
   #pages = 0;
@@ -189,10 +177,22 @@ class Pass implements ShadowUser {
     this.#sqlite = sqlite;
     this.#heapLimit = sqlite.memoryBytes * 1.25 + MOST_HEAP_GROWTH;
     this.#missed = files.map(() => new Set());
+    this.doubtful = files.map(() => []);
   }
 
   get isCutShort(): boolean {
     return this.#usedUp === 'misses';
+  }
+
+  /** Rows that stand-ins fail to match do not count towards a `LIMIT`, so there a pass would go far past the end. */
+  limit({ allowance, ratio }: Stakes, stopsEarly: boolean): void {
+    // Small pages are no cheaper to ask for, and a few large ones must still get a statement somewhere.
+    const pageBytes = Math.min(16_384, Math.max(4096, (this.views[0] as ViewInfo).pageSize));
+    const earned = PASSES.limitedBytes / pageBytes + ratio * this.#stop.pagesRead;
+    this.#mayMiss = {
+      first: (stopsEarly ? PASSES.limitedFirstBytes : allowance * Math.max(1, ratio)) / pageBytes,
+      most: Math.min(PASSES.mostBytes / pageBytes, stopsEarly ? earned : Number.POSITIVE_INFINITY),
+    };
   }
 
   mustStop(): boolean {
@@ -216,6 +216,7 @@ class Pass implements ShadowUser {
     if (isMadeUp) return standIns.madeUp(page);
     if (this.#missed[file]?.has(page)) return standIns.replace(page);
     return andThen(this.#subject.peek(file, page), (bytes) => {
+      if (bytes) this.#truePages++;
       if (bytes) return learn(bytes);
       this.#note(file, page, standIns.placeOf(page));
       return standIns.replace(page);
@@ -225,11 +226,10 @@ class Pass implements ShadowUser {
   /** Settles the budget for the next pass, and gives the pages that were missing. */
   conclude(): Set<number>[] {
     const budget = this.#budget;
-    if (this.#usedUp === 'misses') budget.missBytes = Math.min(MOST_MISS_BYTES, 4 * budget.missBytes);
-    if (this.#usedUp === 'run') budget.run *= 6;
+    if (this.#usedUp === 'run') budget.run *= PASSES.runGrowth;
     budget.reach = workOf(this.#ops, this.#pages);
-    budget.credit += this.#found * FOUND_UNITS - budget.reach;
-    budget.astray = this.#cameToStop ? 0 : budget.astray + 1;
+    budget.credit += this.#found * PASSES.foundMs - budget.reach;
+    budget.lost = this.#cameToStop ? 0 : budget.lost + 1;
     for (const { standIns } of this.#files) standIns.forgetSubtrees();
     return this.#missed;
   }
@@ -241,19 +241,18 @@ class Pass implements ShadowUser {
 
   get #isOver(): boolean {
     const allowed =
-      Math.max(2 * this.#stop.work, this.#budget.reach) + SPARE_UNITS + this.#found * FOUND_UNITS;
+      Math.max(2 * this.#stop.work, this.#budget.reach) + PASSES.spareMs + this.#found * PASSES.foundMs;
     return this.#usedUp !== undefined || workOf(this.#ops, this.#pages) > allowed;
   }
 
   #note(file: number, page: number, place: Place | undefined): void {
     const missed = this.#missed[file] as Set<number>;
-    const weight = !place && missed.has(page - 1) ? CHAIN_WEIGHT : 1;
+    const isDoubtful = !place && missed.has(page - 1);
     missed.add(page);
-    this.#found += weight;
-    // Small pages are no cheaper to ask for, and a few large ones must still get a statement somewhere.
-    this.#missBytes +=
-      weight * Math.min(16_384, Math.max(PAGE_BYTES, (this.views[file] as ViewInfo).pageSize));
-    if (this.#missBytes >= this.#budget.missBytes) this.#usedUp = 'misses';
+    if (isDoubtful) this.doubtful[file]?.push(page);
+    this.#found += isDoubtful ? PASSES.overflowWeight : 1;
+    const { first, most } = this.#mayMiss;
+    if (this.#found >= Math.min(most, first + PASSES.growth * this.#truePages)) this.#usedUp = 'misses';
     if (!place) return;
     const key = `${file} ${place.root}`;
     const last = this.#runs.get(key);

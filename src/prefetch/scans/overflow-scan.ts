@@ -1,18 +1,16 @@
-import { nextOverflow, type Overflow, overflows } from '../../../sqlite/btree.js';
-import type { Prefetcher } from './prefetcher.js';
-
-/** Of a chain's first request: SQLite may want only the start of a long value. */
-const FIRST_BYTES = 128 * 1024;
+import { nextOverflow, type Overflow, overflows } from '../../sqlite/btree.js';
+import { SCANS } from '../costs.js';
+import type { Scanner } from './scanner.js';
 
 function run(first: number, count: number, step = 1): number[] {
   return Array.from({ length: Math.max(0, count) }, (_, i) => first + i * step);
 }
 
 /** SQLite reading long values. Each overflow page names only the next, but they mostly lie side by side. */
-export class Chains {
+export class OverflowScan {
   /** Pages read of the present chain. */
   streak = 0;
-  readonly #prefetcher: Prefetcher;
+  readonly #scanner: Scanner;
   #pagesRead = 0;
   #chainsRead = 0;
   #last = 0;
@@ -25,8 +23,8 @@ export class Chains {
   /** The furthest page asked for in the present run. */
   #edge = 0;
 
-  constructor(prefetcher: Prefetcher) {
-    this.#prefetcher = prefetcher;
+  constructor(scanner: Scanner) {
+    this.#scanner = scanner;
   }
 
   /** Takes a page that no tree is known to hold. It may continue a chain, or start one in any of `leaves`. */
@@ -48,21 +46,22 @@ export class Chains {
   }
 
   #start(page: number, leaves: Iterable<number>, isMiss: boolean): boolean {
-    const { pages, view } = this.#prefetcher;
     for (const leaf of leaves) {
-      const bytes = pages.peek(view, leaf);
+      const bytes = this.#scanner.peek(leaf);
       const chains = bytes ? overflows(bytes, leaf) : [];
       const position = chains.findIndex((chain) => chain.first === page);
       if (position < 0) continue;
 
       const isNear = page > this.#last && page - this.#last <= 8;
-      this.#remaining = Math.min((chains[position] as Overflow).length - 1, view.pageCount);
+      this.#remaining = (chains[position] as Overflow).length - 1;
       [this.#adjacent, this.#step, this.#isBroken] = [1, 1, false];
       if (!isNear || isMiss) this.#edge = page;
       this.#chainsRead++;
       const own = Math.min(
         this.#remaining,
-        this.#chainsRead > 1 ? this.#prefetcher.window(1000) : FIRST_BYTES / view.pageSize,
+        this.#chainsRead > 1
+          ? this.#scanner.window(SCANS.sureStreak)
+          : SCANS.firstOverflowBytes / this.#scanner.pageSize,
       );
       // Chains that follow each other in the file are a scan; otherwise the leaf says where the next ones are.
       this.#fetchRun(page, isNear && this.#chainsRead > 2 ? Math.max(own, this.#window()) : own);
@@ -86,23 +85,26 @@ export class Chains {
     if (this.#adjacent === 1 || isMiss) this.#edge = page;
     this.#fetchRun(
       page,
-      Math.min(this.#remaining, this.#isBroken ? 24 * this.#adjacent : this.#prefetcher.window(1000)),
+      Math.min(
+        this.#remaining,
+        this.#isBroken ? SCANS.growth * this.#adjacent : this.#scanner.window(SCANS.sureStreak),
+      ),
     );
   }
 
   #window(): number {
-    return this.#prefetcher.window(this.#pagesRead);
+    return this.#scanner.window(this.#pagesRead);
   }
 
   #fetchRun(page: number, count: number): void {
     const asked = Math.max(0, (this.#edge - page) * this.#step);
     if (
       asked >= count ||
-      (asked > count * 0.7 && count < this.#remaining) ||
-      asked > count * 0.7 + this.#remaining
+      (asked > count * SCANS.topUpAt && count < this.#remaining) ||
+      asked > count * SCANS.topUpAt + this.#remaining
     )
       return;
-    this.#prefetcher.prefetch(run(page + (asked + 1) * this.#step, count - asked, this.#step));
+    this.#scanner.prefetch(run(page + (asked + 1) * this.#step, count - asked, this.#step));
     this.#edge = page + count * this.#step;
   }
 
@@ -113,6 +115,6 @@ export class Chains {
       left -= count;
       return run(first, count);
     });
-    this.#prefetcher.prefetch(pages);
+    this.#scanner.prefetch(pages);
   }
 }

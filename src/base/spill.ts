@@ -1,4 +1,4 @@
-import type { SpillSpace, TempStorage } from '../../base/temp-storage.js';
+import type { SpillSpace, TempStorage } from './temp-storage.js';
 
 /** A file is closed when the last range in it is freed, so this is how finely the disk is given back. */
 const FILE_BYTES = 64 * 2 ** 20;

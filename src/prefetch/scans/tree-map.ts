@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { type Interior, parseInterior } from '../../../sqlite/btree.js';
-import { PageMap } from '../../page-map.js';
-import type { View } from '../../view.js';
+import { PageMap } from '../../replica/page-map.js';
+import type { View } from '../../replica/view.js';
+import { type Interior, parseInterior } from '../../sqlite/btree.js';
 
 const NODE_BYTES = 3 * 2 ** 20;
 const DEEPEST = 20;
