@@ -134,24 +134,8 @@ test('columns, keys, indexes and foreign keys are as SQLite has them', async () 
     }
     const links = table.foreignKeys
       .toReversed()
-      .flatMap((key) =>
-        key.columns.map((from, i) => [
-          from,
-          key.parent,
-          key.parentColumns[i] ?? null,
-          key.onDelete,
-          key.onUpdate,
-        ]),
-      );
-    expect(links).toEqual(
-      (await all('pragma foreign_key_list(t)')).map((k) => [
-        k.from,
-        k.table,
-        k.to,
-        k.on_delete.toLowerCase(),
-        k.on_update.toLowerCase(),
-      ]),
-    );
+      .flatMap((key) => key.columns.map((from, i) => [from, key.parent, key.parentColumns[i] ?? null]));
+    expect(links).toEqual((await all('pragma foreign_key_list(t)')).map((k) => [k.from, k.table, k.to]));
   };
   await fc.assert(
     fc.asyncProperty(TABLE, INDEX, (...statements) => withSchema(statements, agrees)),
@@ -191,7 +175,7 @@ test.for(['', 'text', 'integer', 'real', 'numeric'])(
   },
 );
 
-test('a trigger says when it fires and what it writes', async () => {
+test('a trigger says what it writes', async () => {
   const statements = [
     'create table t (a, begin); create table log (id primary key); create view v as select 1',
     `create trigger after after update of a, "begin" on T when new.begin begin
@@ -201,13 +185,12 @@ test('a trigger says when it fires and what it writes', async () => {
   ];
   await withSchema(statements, ({ schema }) => {
     const told = [...schema.triggersOn('t'), ...schema.triggersOn('v')].map(
-      ({ timing, event, columns, writes }) =>
-        `${timing} ${event} ${columns}: ${writes.map((w) => `${w.action} ${w.table}`)}`,
+      ({ name, writes }) => `${name}: ${writes.map((w) => `${w.action} ${w.table}`)}`,
     );
     expect(told).toEqual([
-      'after update a,begin: insert log,delete log,delete t,update log',
-      'before insert : insert log,update log',
-      'instead of delete : insert log,delete log',
+      'after: insert log,delete log,delete t,update log',
+      'plain: insert log,update log',
+      'other: insert log,delete log',
     ]);
   });
 });

@@ -13,23 +13,18 @@ export interface Input {
   close(): void;
 }
 
+function inputOf(lines: ReturnType<typeof readLines>, close: () => void): Input {
+  return { read: async () => (await lines.next()).value, remember() {}, close };
+}
+
 export function pipedInput(): Input {
-  const lines = readLines(process.stdin, 'stdin');
-  return {
-    read: async () => (await lines.next()).value,
-    remember() {},
-    close: () => process.stdin.destroy(),
-  };
+  return inputOf(readLines(process.stdin, 'stdin'), () => process.stdin.destroy());
 }
 
 /** Read as it runs, since a script can be as large as a dump. */
 export function fileInput(path: string): Input {
   const lines = readFileLines(path);
-  return {
-    read: async () => (await lines.next()).value,
-    remember() {},
-    close: () => void lines.return(undefined),
-  };
+  return inputOf(lines, () => void lines.return(undefined));
 }
 
 /** `cancel` is called for a Ctrl-C that comes while no line is being asked for. */

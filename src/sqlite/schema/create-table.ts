@@ -2,7 +2,7 @@
 import { malformed } from '../bytes.js';
 import { keywordOf } from '../lexer.js';
 import { foldName, quoteName } from '../quoting.js';
-import type { Check, ForeignKey, ForeignKeyAction, SchemaObject } from './model.js';
+import type { Check, ForeignKey, SchemaObject } from './model.js';
 import { hasWords, type Item, itemsOf, nameOf, namesIn, split, textOf } from './syntax.js';
 
 const TABLE_CONSTRAINT = /^(constraint|primary|unique|check|foreign)$/;
@@ -75,8 +75,10 @@ export class CreateTable {
       const [keyword, next] = [keywordOf(items[at]), items[at + 1]];
       if (keyword === 'primary' || keyword === 'unique') this.#key(items, at, column !== undefined);
       else if (keyword === 'autoincrement') this.isAutoincrement = true;
-      else if (keyword === 'references') this.#foreignKey(items, at, column);
-      else if (keyword === 'check') {
+      else if (keyword === 'references') {
+        const columns = column ? [column.name] : namesIn(items[at - 1]);
+        this.foreignKeys.push({ columns, parent: nameOf(next), parentColumns: namesIn(items[at + 2]) });
+      } else if (keyword === 'check') {
         const name = hasWords(items, at - 2, 'constraint') ? nameOf(items[at - 1]) : undefined;
         this.checks.push({ name, sql: textOf(this.#sql, next?.inside ?? []) });
       } else if (!column || hasWords(items, at - 1, 'set')) continue;
@@ -99,21 +101,5 @@ export class CreateTable {
     const isAutoincrement = keywordOf(list.at(-1)) === 'autoincrement';
     this.isAutoincrement ||= isAutoincrement;
     this.keys.push({ isPrimary, isInline, terms: split(isAutoincrement ? list.slice(0, -1) : list) });
-  }
-
-  #foreignKey(items: Item[], at: number, column: DeclaredColumn | undefined): void {
-    const actions: Record<string, ForeignKeyAction> = {};
-    for (let i = at + 2; i < items.length && !hasWords(items, i, 'references'); i++) {
-      const [on, event = '', first = '', second] = items.slice(i, i + 4).map(keywordOf);
-      if (on === 'on')
-        actions[event] = (/^(set|no)$/.test(first) ? `${first} ${second}` : first) as ForeignKeyAction;
-    }
-    this.foreignKeys.push({
-      columns: column ? [column.name] : namesIn(items[at - 1]),
-      parent: nameOf(items[at + 1]),
-      parentColumns: namesIn(items[at + 2]),
-      onDelete: actions.delete ?? 'no action',
-      onUpdate: actions.update ?? 'no action',
-    });
   }
 }

@@ -61,15 +61,11 @@ export interface Index {
   readonly where: string | undefined;
 }
 
-export type ForeignKeyAction = 'no action' | 'restrict' | 'set null' | 'set default' | 'cascade';
-
 export interface ForeignKey {
   readonly columns: readonly string[];
   readonly parent: string;
   /** Empty for the parent's primary key. */
   readonly parentColumns: readonly string[];
-  readonly onDelete: ForeignKeyAction;
-  readonly onUpdate: ForeignKeyAction;
 }
 
 export interface Check {
@@ -102,10 +98,6 @@ export interface Table extends SchemaObject {
 export type WriteAction = 'insert' | 'update' | 'delete';
 
 export interface Trigger extends SchemaObject {
-  readonly timing: 'before' | 'after' | 'instead of';
-  readonly event: WriteAction;
-  /** Those after UPDATE OF. Empty for any. */
-  readonly columns: readonly string[];
   /** What its statements may do. A REPLACE also deletes, and an upsert also updates. */
   readonly writes: readonly { readonly action: WriteAction; readonly table: string }[];
 }

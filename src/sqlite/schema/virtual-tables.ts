@@ -1,6 +1,6 @@
 // Which ordinary tables store a virtual one, its shadow tables, and what they hold. That follows from the module and
 // its options: a table that only has a fitting name is the user's own.
-import { contentOption, moduleOf, moduleOption, outline } from '../definitions.js';
+import { moduleArguments, moduleOf, moduleOption } from '../definitions.js';
 import { type Token, unquoted } from '../lexer.js';
 import { foldName } from '../quoting.js';
 import type { Column, SchemaObject, Table } from './model.js';
@@ -50,7 +50,7 @@ export function storageOf(
   if (/^(rtree|rtree_i32|geopoly)$/.test(module))
     return { module, shadows, rows: holder && spatialRows(owner, holder) };
   if (!/^fts[345]$/.test(module)) return { module, shadows };
-  const content = module === 'fts3' ? undefined : contentOption(owner.sql);
+  const content = module === 'fts3' ? undefined : moduleOption(owner.sql, 'content');
   if (content !== undefined) return { module, shadows, content: holder ? undefined : content };
   return { module, shadows, rows: holder && textRows(owner, holder) };
 }
@@ -64,13 +64,13 @@ export function looksLikeShadow(table: SchemaObject, owner: SchemaObject): boole
 export function textColumns({ sql }: SchemaObject): string[] {
   const isColumn = ([first, second]: Token[]) =>
     first && second?.text !== '=' && foldName(first.text) !== 'tokenize';
-  return outline(sql)
-    .items.filter(isColumn)
+  return moduleArguments(sql)
+    .filter(isColumn)
     .map(([name]) => unquoted(name as Token));
 }
 
 export function unindexedColumns({ sql }: SchemaObject): string[] {
-  return outline(sql).items.flatMap(([name, option]) =>
+  return moduleArguments(sql).flatMap(([name, option]) =>
     name && option && foldName(unquoted(option)) === 'unindexed' ? unquoted(name) : [],
   );
 }
@@ -89,7 +89,7 @@ function isUsed(suffix: string, sql: string, table: SchemaObject): boolean {
   }
   if (suffix === 'docsize') return moduleOption(sql, 'columnsize') !== '0' && !moduleOption(sql, 'matchinfo');
   if (suffix !== 'content') return true;
-  return contentOption(sql) === undefined || moduleOption(sql, 'contentless_unindexed') === '1';
+  return moduleOption(sql, 'content') === undefined || moduleOption(sql, 'contentless_unindexed') === '1';
 }
 
 /** The shadow table has the rowid, then c0, c1 and so on, which FTS3 and FTS4 follow with the real names. */
@@ -107,7 +107,7 @@ function textRows(owner: SchemaObject, holder: Table): Table | undefined {
 /** The shadow table has the id, the node that holds the coordinates, and then any auxiliary columns. */
 function spatialRows(owner: SchemaObject, holder: Table): Table | undefined {
   const module = moduleOf(owner.sql);
-  const declared = outline(owner.sql).items.flatMap(([first, second]) => {
+  const declared = moduleArguments(owner.sql).flatMap(([first, second]) => {
     const name = first?.text === '+' ? second : first;
     return name ? unquoted(name) : [];
   });

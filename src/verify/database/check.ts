@@ -1,5 +1,5 @@
 // The whole check of a database: all that `integrity_check` does, in one pass that can run while the file fills.
-import { ignore, mapConcurrently } from '../../base/async.js';
+import { mapConcurrently } from '../../base/async.js';
 import type { CheckOptions, DatabaseFile, Findings } from './api.js';
 import { FilePass } from './pass.js';
 import { addDigest, type Digest, emptyDigest, sameDigest } from './rows/digest.js';
@@ -9,51 +9,20 @@ import { checkFreeList } from './structure/page-use.js';
 
 const TABLES_AT_ONCE = 64;
 
-/** Starts at once, and checks pages as they arrive. It must be closed. */
-export class DatabaseCheck {
-  readonly #pass: FilePass;
-  readonly #findings: Promise<Findings>;
-
-  constructor(file: DatabaseFile, options: CheckOptions) {
-    const pass = new FilePass(file, options);
-    this.#pass = pass;
-    this.#findings = pass.untilClosed(checkAll(pass)).then(() => {
-      options.onProgress?.(file.pageCount, file.pageCount);
-      return pass.found.sorted();
-    });
-    this.#findings.catch(ignore);
-  }
-
-  /** These pages are in the file, and will not change. */
-  arrived(pages: ArrayLike<number>): void {
-    this.#pass.deliver(pages);
-  }
-
-  /** The file is complete. */
-  finish(): Promise<Findings> {
-    this.#pass.deliver();
-    return this.#findings;
-  }
-
-  /** Stops what is under way. Once it has settled, the file is no longer read. */
-  close(): Promise<void> {
-    return this.#pass.close();
-  }
+export function startCheck(file: DatabaseFile, options: CheckOptions): FilePass<Findings> {
+  return new FilePass(file, options, async (pass, schema) => {
+    if (schema) await checkAll(pass, schema);
+    options.onProgress?.(file.pageCount, file.pageCount);
+    return pass.found.sorted();
+  });
 }
 
 /** Checks a file that is complete. */
-export async function checkDatabase(file: DatabaseFile, options: CheckOptions): Promise<Findings> {
-  const check = new DatabaseCheck(file, options);
-  try {
-    return await check.finish();
-  } finally {
-    await check.close();
-  }
+export function checkDatabase(file: DatabaseFile, options: CheckOptions): Promise<Findings> {
+  return startCheck(file, options).whole();
 }
 
-async function checkAll(pass: FilePass): Promise<void> {
-  const schema = await pass.open();
-  if (!schema) return;
+async function checkAll(pass: FilePass, schema: SchemaPlan): Promise<void> {
   checkLargestRoot(pass, schema);
   await Promise.all([
     // These cannot be split, so they start first.

@@ -13,7 +13,7 @@ import type { SchemaPlan, TreePlan } from './rows/plan.js';
 import type { RowRange } from './sql/computed.js';
 import { readHeader } from './structure/layout.js';
 import { pageReader, readFully } from './structure/page-reader.js';
-import { PageStates } from './structure/page-states.js';
+import { ALL_PAGES, PageStates } from './structure/page-states.js';
 import { type PageSource, PageUse } from './structure/page-use.js';
 import { type Run, runsOf, SCHEMA } from './structure/tree.js';
 
@@ -24,9 +24,13 @@ const RUN_BYTES = MIB;
 /** Of one tree. It bounds memory, and lets the trees take turns. */
 const RUNS_UNDER_WAY = 16;
 
-export class FilePass implements PageSource {
+/** `schema` is undefined if it, or the header, is damaged. */
+type Work<Result> = (pass: FilePass, schema: SchemaPlan | undefined) => Promise<Result>;
+
+/** It starts at once, works on pages as they arrive, and must be closed. */
+export class FilePass<Result = unknown> implements PageSource {
   readonly found = new FindingList();
-  /** Set by `open`. */
+  /** Known by the time that there is a schema. */
   header!: Header;
   /** Whether a fault may have kept pages from being claimed. */
   hasBrokenTree = false;
@@ -35,14 +39,20 @@ export class FilePass implements PageSource {
   readonly #states: PageStates;
   readonly #ending = new AbortController();
   readonly #awaited = new Set<{ page: number; resolve(): void }>();
+  readonly #result: Promise<Result>;
   #jobs: JobGroup | undefined;
   #pagesDone = 0;
 
-  constructor({ fd, pageSize, pageCount }: DatabaseFile, options: CheckOptions) {
+  constructor({ fd, pageSize, pageCount }: DatabaseFile, options: CheckOptions, work: Work<Result>) {
     const { signal, pool } = options;
     this.#file = { fd, pageSize, pageCount };
     this.#options = options;
     this.#states = PageStates.create(pageCount);
+    this.#result = untilAborted(
+      this.#open().then((schema) => work(this, schema)),
+      this.#ending.signal,
+    );
+    this.#result.catch(ignore);
     pool.warmUp();
     if (signal)
       onAbort(
@@ -51,10 +61,20 @@ export class FilePass implements PageSource {
       );
   }
 
-  /** Without `pages`, all have arrived. */
-  deliver(pages?: ArrayLike<number>): void {
-    if (pages) this.#states.deliver(pages);
-    else this.#states.deliverAll();
+  /** Finishes, and closes. */
+  whole(): Promise<Result> {
+    return this.finish().finally(() => this.close());
+  }
+
+  /** The file is complete. */
+  finish(): Promise<Result> {
+    this.arrived([ALL_PAGES]);
+    return this.#result;
+  }
+
+  /** These pages are in the file, and will not change. */
+  arrived(pages: ArrayLike<number>): void {
+    this.#states.deliver(pages);
     for (const waiter of this.#awaited) {
       if (!this.#states.hasArrived(waiter.page)) continue;
       this.#awaited.delete(waiter);
@@ -76,8 +96,7 @@ export class FilePass implements PageSource {
     return bytes;
   }
 
-  /** Undefined if the header or the schema is damaged. */
-  async open(): Promise<SchemaPlan | undefined> {
+  async #open(): Promise<SchemaPlan | undefined> {
     const { setup: hook, pool } = this.#options;
     const file = this.#file;
     const steps = await recordSetup(hook instanceof URL ? undefined : hook);
@@ -134,12 +153,6 @@ export class FilePass implements PageSource {
     this.found.add(found);
     this.hasBrokenTree ||= found.faultCount > 0;
     return { isSound: found.faultCount === 0, digests };
-  }
-
-  /** Settles as `work` does, or fails as soon as the pass is closed. */
-  untilClosed<T>(work: Promise<T>): Promise<T> {
-    work.catch(ignore);
-    return untilAborted(work, this.#ending.signal);
   }
 
   /** Once it has settled, the file is no longer read. */

@@ -2,7 +2,7 @@
 import { closeSync, openSync, readFileSync, writeSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { type CheckOptions, DatabaseCheck } from '../../../src/verify/database/index.js';
+import { type CheckOptions, startCheck } from '../../../src/verify/database/index.js';
 import { until } from '../../support/litestream.mjs';
 import { behindIndex, create, newPath, pool, series } from './support.js';
 
@@ -21,7 +21,7 @@ async function start(options?: Partial<CheckOptions>) {
   const pageCount = bytes.length / PAGE;
   const fd = openSync(newPath(), 'w+');
   writeSync(fd, Buffer.alloc(bytes.length, 13));
-  const check = new DatabaseCheck({ fd, pageSize: PAGE, pageCount }, { pool, ...options });
+  const check = startCheck({ fd, pageSize: PAGE, pageCount }, { pool, ...options });
   onTestFinished(() => check.close().then(() => closeSync(fd)));
   const deliver = async (pages: number[]) => {
     for (let done = 0; done < pages.length; done += 50) {

@@ -4,6 +4,7 @@ import { foldName, quoteName } from '../../../sqlite/quoting.js';
 import type { CheckOptions, DatabaseFile } from '../api.js';
 import { FilePass } from '../pass.js';
 import { type Digest, sameDigest } from '../rows/digest.js';
+import type { SchemaPlan } from '../rows/plan.js';
 
 const LITESTREAM_TABLES = ['_litestream_seq', '_litestream_lock'];
 const TABLES_AT_ONCE = 16;
@@ -28,19 +29,12 @@ export interface Difference {
   readonly message: string;
 }
 
-export async function contentsOf(file: DatabaseFile, { pool, signal }: CheckOptions): Promise<Contents> {
-  const pass = new FilePass(file, { pool, signal });
-  pass.deliver();
-  try {
-    return await pass.untilClosed(read(pass));
-  } finally {
-    await pass.close();
-  }
+export function contentsOf(file: DatabaseFile, { pool, signal }: CheckOptions): Promise<Contents> {
+  return new FilePass(file, { pool, signal }, read).whole();
 }
 
-async function read(pass: FilePass): Promise<Contents> {
+async function read(pass: FilePass, schema: SchemaPlan | undefined): Promise<Contents> {
   const tables = new Map<string, Table>();
-  const schema = await pass.open();
   if (!schema) return { tables, settings: {}, damage: pass.found.faults[0]?.message };
   const { header } = pass;
   const entries = schema.objects.filter(({ parent }) => !LITESTREAM_TABLES.includes(parent));

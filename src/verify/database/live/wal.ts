@@ -3,12 +3,9 @@
 // SQLite appends frames until a checkpoint has copied them all, and then starts the log again from the top, with new
 // salts. Frames that are overwritten or cut off before we have read them are lost to us, and `poll` says so.
 import { closeSync, fstatSync, openSync } from 'node:fs';
+import { FRAME_HEADER_BYTES, WAL_HEADER_BYTES, WalCursor } from '../../../sqlite/wal.js';
 import { readFully } from '../structure/page-reader.js';
 
-const HEADER_BYTES = 32;
-const FRAME_HEADER_BYTES = 24;
-/** Its lowest bit says whether checksums read big-endian words. */
-const MAGIC = 0x377f0682;
 const CHUNK_BYTES = 256 * 1024;
 
 export interface WalListener {
@@ -17,34 +14,11 @@ export interface WalListener {
   commit(pageCount: number): void;
 }
 
-type Checksum = readonly [number, number];
-
 /** The end of a transaction in one run of the log, or that run's start. */
 interface Position {
-  readonly salts: readonly [number, number];
-  readonly isBigEndian: boolean;
+  readonly cursor: WalCursor;
   readonly offset: number;
-  readonly checksum: Checksum;
 }
-
-function addChecksum(
-  from: Checksum,
-  view: DataView,
-  start: number,
-  end: number,
-  isBigEndian: boolean,
-): Checksum {
-  let [a, b] = from;
-  for (let at = start; at < end; at += 8) {
-    a = (a + view.getInt32(at, !isBigEndian) + b) | 0;
-    b = (b + view.getInt32(at + 4, !isBigEndian) + a) | 0;
-  }
-  return [a, b];
-}
-
-const holds = (view: DataView, at: number, [a, b]: Checksum) =>
-  view.getInt32(at) === a && view.getInt32(at + 4) === b;
-const isSameRun = (a: Position, b: Position) => a.salts[0] === b.salts[0] && a.salts[1] === b.salts[1];
 
 export class WalFollower {
   readonly #path: string;
@@ -94,29 +68,26 @@ export class WalFollower {
     const start = reached && this.#start(fd);
     if (!start) return false;
     this.#position = reached;
-    if (isSameRun(start, reached)) return true;
+    if (start.cursor.salts === reached.cursor.salts) return true;
     // The run that we were reading has ended, perhaps after more transactions. Each new run adds 1 to the first salt.
     const end = this.#advance(fd, reached);
-    const isNext = start.salts[0] === ((reached.salts[0] + 1) | 0);
+    const isNext = BigInt.asUintN(32, (start.cursor.salts >> 32n) - (reached.cursor.salts >> 32n)) === 1n;
     return end !== undefined && isNext && this.#isIntactAt(fd, end) && this.#follow(fd, start);
   }
 
   /** Whether what followed `end` is still there. The new run writes in order, so it is if the frame before it is. */
   #isIntactAt(fd: number, end: Position): boolean {
-    const wasCutShort = (fstatSync(fd).size - HEADER_BYTES) % this.#frameBytes !== 0;
-    if (end.offset === HEADER_BYTES || wasCutShort) return false;
+    const wasCutShort = (fstatSync(fd).size - WAL_HEADER_BYTES) % this.#frameBytes !== 0;
+    if (end.offset === WAL_HEADER_BYTES || wasCutShort) return false;
     readFully(fd, this.#chunk.subarray(0, FRAME_HEADER_BYTES), end.offset - this.#frameBytes);
-    return holds(this.#view, 8, end.salts);
+    return this.#view.getBigUint64(8) === end.cursor.salts;
   }
 
   #start(fd: number): Position | undefined {
-    const view = this.#view;
-    readFully(fd, this.#chunk.subarray(0, HEADER_BYTES), 0);
-    if ((view.getInt32(0) & ~1) !== MAGIC || view.getInt32(8) !== this.#pageSize) return undefined;
-    const isBigEndian = (view.getInt32(0) & 1) === 1;
-    const checksum = addChecksum([0, 0], view, 0, 24, isBigEndian);
-    if (!holds(view, 24, checksum)) return undefined;
-    return { salts: [view.getInt32(16), view.getInt32(20)], isBigEndian, offset: HEADER_BYTES, checksum };
+    readFully(fd, this.#chunk.subarray(0, WAL_HEADER_BYTES), 0);
+    const cursor = WalCursor.after(this.#view);
+    const fits = typeof cursor !== 'string' && cursor.pageSize === this.#pageSize;
+    return fits ? { cursor, offset: WAL_HEADER_BYTES } : undefined;
   }
 
   /** Finds the last commit first, because frames after it may yet be rolled back. Undefined if they changed meanwhile. */
@@ -128,7 +99,8 @@ export class WalFollower {
   /** Goes over valid frames up to `limit`, and gives the last commit among them. */
   #scan(fd: number, from: Position, limit: number, listener?: WalListener): Position {
     const [chunk, view, frameBytes] = [this.#chunk, this.#view, this.#frameBytes];
-    let { offset, checksum } = from;
+    const cursor = from.cursor.copy();
+    let { offset } = from;
     let committed = from;
     // Most polls find nothing, so the first read is of one frame.
     for (let most = frameBytes; offset + frameBytes <= limit; most = chunk.length) {
@@ -136,14 +108,11 @@ export class WalFollower {
       if (length < frameBytes) break;
       for (let at = 0; at + frameBytes <= length; at += frameBytes) {
         const [page, pageCount] = [view.getUint32(at), view.getUint32(at + 4)];
-        if (page === 0 || !holds(view, at + 8, from.salts)) return committed;
-        checksum = addChecksum(checksum, view, at, at + 8, from.isBigEndian);
-        checksum = addChecksum(checksum, view, at + FRAME_HEADER_BYTES, at + frameBytes, from.isBigEndian);
-        if (!holds(view, at + 16, checksum)) return committed;
+        if (cursor.pass(view, at)) return committed;
         offset += frameBytes;
         listener?.page(page, chunk.subarray(at + FRAME_HEADER_BYTES, at + frameBytes));
         if (pageCount === 0) continue;
-        committed = { ...from, offset, checksum };
+        committed = { cursor: cursor.copy(), offset };
         listener?.commit(pageCount);
       }
     }

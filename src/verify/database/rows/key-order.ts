@@ -1,8 +1,8 @@
 // SQLite's order of index keys.
 
-import { joinHalves } from '../../../sqlite/bytes.js';
 import { BUILT_IN_COLLATIONS, compareBytes } from '../../../sqlite/collations.js';
 import { BLOB_TYPE, type Fields, NULL_TYPE, REAL_TYPE, TEXT_TYPE, Text } from '../../../sqlite/record.js';
+import { compareValues } from '../../../sqlite/stored-values.js';
 import { decodeText, type Encoding } from '../../../sqlite/text.js';
 import type { KeyField } from './plan.js';
 
@@ -97,17 +97,7 @@ function compareNumbers(left: Fields, right: Fields, field: number): number {
     if (left.high !== right.high) return left.high < right.high ? -1 : 1;
     return left.low === right.low ? 0 : left.low >>> 0 < right.low >>> 0 ? -1 : 1;
   }
-  const a = numberIn(left, field);
-  const b = numberIn(right, field);
-  return a < b ? -1 : a > b ? 1 : 0;
-}
-
-/** Exact: a bigint where a number would round. */
-function numberIn(record: Fields, field: number): number | bigint {
-  if (record.types[field] === REAL_TYPE) return record.real(field);
-  record.readInteger(field);
-  const { high, low } = record;
-  return Math.abs(high) < 2 ** 20 ? high * 2 ** 32 + (low >>> 0) : joinHalves(high, low);
+  return compareValues(left.value(field), right.value(field));
 }
 
 function comparerFor(

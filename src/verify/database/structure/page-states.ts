@@ -1,5 +1,7 @@
 import { LitetapError } from '../../../base/errors.js';
 
+/** There is no page 0, so its flags stand for all. */
+export const ALL_PAGES = 0;
 const ARRIVED = 1;
 const USED = 2;
 const ABANDONED = 4;
@@ -30,19 +32,16 @@ export class PageStates {
     Atomics.notify(this.#deliveries, 0);
   }
 
-  /** There is no page 0, so its flag stands for all. */
-  deliverAll(): void {
-    this.deliver([0]);
-  }
-
   /** No more will arrive, so whoever waits must stop. */
   abandon(): void {
-    Atomics.or(this.#flags, 0, ABANDONED);
+    Atomics.or(this.#flags, ALL_PAGES, ABANDONED);
     this.deliver([]);
   }
 
   hasArrived(page: number): boolean {
-    return (Atomics.load(this.#flags, 0) & ARRIVED || Atomics.load(this.#flags, page) & ARRIVED) !== 0;
+    return (
+      (Atomics.load(this.#flags, ALL_PAGES) & ARRIVED || Atomics.load(this.#flags, page) & ARRIVED) !== 0
+    );
   }
 
   /** Blocks the thread. */
@@ -50,7 +49,7 @@ export class PageStates {
     for (;;) {
       const seen = Atomics.load(this.#deliveries, 0);
       if (this.hasArrived(page)) return;
-      if (Atomics.load(this.#flags, 0) & ABANDONED)
+      if (Atomics.load(this.#flags, ALL_PAGES) & ABANDONED)
         throw new LitetapError('CLOSED', `page ${page} will not arrive`);
       Atomics.wait(this.#deliveries, 0, seen);
     }
