@@ -9,7 +9,7 @@ import type { Backup } from '../platform/node/backup.js';
 import { viewOfRebuilt } from '../replica/rebuilt.js';
 import type { View } from '../replica/view.js';
 import type { Coverage } from './api.js';
-import type { DatabaseCheck, Findings } from './database/index.js';
+import type { Findings } from './database/index.js';
 import type { ScratchFile } from './scratch-file.js';
 
 export interface Inspection extends CheckedFiles {
@@ -47,8 +47,8 @@ export function quickInspector(backup: Backup): Inspector {
 export function fullInspector(backup: Backup, copy: ScratchFile): Inspector {
   const { signal, options, replica } = backup;
   return async (listing, target, { step, ...extent }) => {
-    const { DatabaseCheck } = await import('./database/index.js');
-    let check: DatabaseCheck | undefined;
+    const { startCheck } = await import('./database/index.js');
+    let check: ReturnType<typeof startCheck> | undefined;
     let isDownloaded = false;
     const onPages = progressOf(backup, step ?? 'checking the database', 'pages');
     const checkOptions = {
@@ -65,7 +65,7 @@ export function fullInspector(backup: Backup, copy: ScratchFile): Inspector {
         onBytes: progressOf(backup, step ?? 'checking files', 'bytes'),
         onFinal(size, pages) {
           if (isDownloaded) return;
-          check ??= new DatabaseCheck({ fd: copy.handle.fd, ...size }, checkOptions);
+          check ??= startCheck({ fd: copy.handle.fd, ...size }, checkOptions);
           check.arrived(pages);
         },
       });
@@ -77,7 +77,7 @@ export function fullInspector(backup: Backup, copy: ScratchFile): Inspector {
         await check.close();
         check = undefined;
       }
-      check ??= new DatabaseCheck({ fd: copy.handle.fd, ...size }, checkOptions);
+      check ??= startCheck({ fd: copy.handle.fd, ...size }, checkOptions);
       const view = () => {
         const snapshot = { txid: state.txid ?? 1n, time: state.time, ...size };
         const store = snapshotStore(backup.url, plainSnapshot(snapshot, copy.read.bind(copy)));

@@ -185,12 +185,12 @@ test('a trigger says what it writes', async () => {
   ];
   await withSchema(statements, ({ schema }) => {
     const told = [...schema.triggersOn('t'), ...schema.triggersOn('v')].map(
-      ({ name, writes }) => `${name}: ${writes.map((w) => `${w.action} ${w.table}`)}`,
+      ({ event, writes }) => `${event}: ${writes.map((w) => `${w.action} ${w.table}`)}`,
     );
     expect(told).toEqual([
-      'after: insert log,delete log,delete t,update log',
-      'plain: insert log,update log',
-      'other: insert log,delete log',
+      'update: insert log,delete log,delete t,update log',
+      'insert: insert log,update log',
+      'delete: insert log,delete log',
     ]);
   });
 });

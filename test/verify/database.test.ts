@@ -73,7 +73,7 @@ test('reads an indexed database about twice, however small the cache', async () 
 
 test('says which virtual tables it cannot look into', async () => {
   const { unchecked } = await verify(fixture('features').url);
-  expect(unchecked).toEqual([expect.stringContaining('fts4'), expect.stringContaining('rtree')]);
+  expect(unchecked).toEqual([expect.stringContaining('FTS4')]);
 });
 
 test("reports each of the user's checks that fails, and refuses one that is not SQL", async () => {

@@ -1,15 +1,10 @@
 import { dataView } from '../../base/bytes.js';
 import { lockPage } from '../../sqlite/header.js';
+import { FRAME_HEADER_BYTES, WAL_HEADER_BYTES, WalCursor } from '../../sqlite/wal.js';
 import { corrupt } from '../ltx/errors.js';
 import { checkPageCount, checkPageSize } from '../ltx/header.js';
 import { type Fault, type GenerationFile, missingSegment } from './generations.js';
 import type { ByteReader } from './lz4-stream.js';
-
-const HEADER_SIZE = 32;
-const FRAME_HEADER_SIZE = 24;
-/** With its lowest bit set, checksums read words as big-endian. */
-const MAGIC = 0x377f0682;
-const VERSION = 3007000;
 
 /** `commit` is the database's size in pages if this frame ends a transaction, else 0. `data` is only lent. */
 export type OnFrame = (page: number, data: Uint8Array, commit: number) => Promise<void> | undefined;
@@ -49,10 +44,7 @@ export class WalReader {
   #offset = 0;
   #frames = 0;
   #committedFrames = 0;
-  #salts = 0n;
-  #littleEndian = true;
-  #sum1 = 0;
-  #sum2 = 0;
+  #cursor: WalCursor | undefined;
   #frame = new Uint8Array(0);
   #indexStart: IndexStart | undefined;
 
@@ -101,16 +93,13 @@ export class WalReader {
 
     const frame = this.#frame;
     const view = dataView(frame);
-    const data = frame.subarray(FRAME_HEADER_SIZE);
+    const data = frame.subarray(FRAME_HEADER_BYTES);
     for (let length = await reader.fill(frame); length > 0; length = await reader.fill(frame)) {
       const name = `WAL frame ${++this.#frames}`;
       if (length < frame.length) throw corrupt(`it ends in the middle of ${name}`);
-      if (view.getBigUint64(8) !== this.#salts) throw corrupt(`${name} has the salt of another WAL file`);
-      this.#add(view, 0, 8);
-      this.#add(view, FRAME_HEADER_SIZE, frame.length);
-      if (!this.#sumsAreAt(view, 16)) throw corrupt(`${name} fails its checksum`);
+      const problem = this.#cursor?.pass(view, 0);
+      if (problem) throw corrupt(`${name} ${problem}`);
       const page = checkPageCount(view.getUint32(0));
-      if (page === 0) throw corrupt(`${name} has no page number`);
       const commit = checkPageCount(view.getUint32(4));
       this.#indexStart?.add(page);
       if (commit > 0) {
@@ -124,39 +113,16 @@ export class WalReader {
   }
 
   async #readHeader(reader: ByteReader): Promise<void> {
-    const header = new Uint8Array(HEADER_SIZE);
-    const view = dataView(header);
-    const isWhole = (await reader.fill(header)) === HEADER_SIZE;
-    if (!isWhole || (view.getUint32(0) & ~1) !== MAGIC || view.getUint32(4) !== VERSION) {
-      throw corrupt('it does not start with a WAL header');
-    }
-    this.#littleEndian = view.getUint32(0) === MAGIC;
-    this.#sum1 = this.#sum2 = 0;
-    this.#add(view, 0, 24);
-    if (!this.#sumsAreAt(view, 24)) throw corrupt('its WAL header fails its checksum');
-    const pageSize = checkPageSize(view.getUint32(8));
+    const header = new Uint8Array(WAL_HEADER_BYTES);
+    const isWhole = (await reader.fill(header)) === header.length;
+    const cursor = WalCursor.after(dataView(isWhole ? header : header.fill(0)));
+    if (typeof cursor === 'string') throw corrupt(cursor);
+    const pageSize = checkPageSize(cursor.pageSize);
     this.pageSize ??= pageSize;
     if (pageSize !== this.pageSize) {
       throw corrupt(`its page size is ${pageSize}, but the database's is ${this.pageSize}`);
     }
-    this.#salts = view.getBigUint64(16);
-    this.#frame = new Uint8Array(FRAME_HEADER_SIZE + pageSize);
-  }
-
-  /** SQLite's checksum, which runs on from the header through every frame. */
-  #add(view: DataView, start: number, end: number): void {
-    const littleEndian = this.#littleEndian;
-    let sum1 = this.#sum1;
-    let sum2 = this.#sum2;
-    for (let at = start; at < end; at += 8) {
-      sum1 = (sum1 + view.getInt32(at, littleEndian) + sum2) | 0;
-      sum2 = (sum2 + view.getInt32(at + 4, littleEndian) + sum1) | 0;
-    }
-    this.#sum1 = sum1;
-    this.#sum2 = sum2;
-  }
-
-  #sumsAreAt(view: DataView, at: number): boolean {
-    return view.getInt32(at) === this.#sum1 && view.getInt32(at + 4) === this.#sum2;
+    this.#cursor = cursor;
+    this.#frame = new Uint8Array(FRAME_HEADER_BYTES + pageSize);
   }
 }

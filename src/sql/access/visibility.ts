@@ -1,5 +1,5 @@
 // What a role may read of one schema: what its rules leave, less all that would give the rest away.
-import { moduleOf, outline } from '../../sqlite/definitions.js';
+import { moduleArguments, moduleOf } from '../../sqlite/definitions.js';
 import { keywordOf, tokenize, unquoted } from '../../sqlite/lexer.js';
 import { foldName } from '../../sqlite/quoting.js';
 import { type Column, isVirtual, type SchemaObject, type Table } from '../../sqlite/schema/model.js';
@@ -65,7 +65,7 @@ export function relationsOf(schema: Schema): SchemaObject[] {
 /** A view has none here: rules apply to the tables that it reads. */
 export function columnsOf(schema: Schema, object: SchemaObject): readonly string[] {
   if (!isVirtual(object)) return schema.table(object)?.names ?? [];
-  const declared = outline(object.sql).items.filter(([, second]) => second?.text !== '=');
+  const declared = moduleArguments(object.sql).filter(([, second]) => second?.text !== '=');
   return declared.flatMap((item) =>
     item
       .filter(({ kind }) => kind !== 'symbol')

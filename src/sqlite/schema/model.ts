@@ -98,6 +98,7 @@ export interface Table extends SchemaObject {
 export type WriteAction = 'insert' | 'update' | 'delete';
 
 export interface Trigger extends SchemaObject {
+  readonly event: WriteAction;
   /** What its statements may do. A REPLACE also deletes, and an upsert also updates. */
   readonly writes: readonly { readonly action: WriteAction; readonly table: string }[];
 }

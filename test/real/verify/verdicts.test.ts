@@ -157,10 +157,10 @@ describe('no false alarm', () => {
   test('a tokenizer, a module or syntax that we lack is unchecked', async () => {
     const path = await create([
       `create virtual table docs using fts5 (x, tokenize = 'porter'); insert into docs values ('a');
-       create virtual table boxes using rtree (id, a, b); create table t (x unique) /**/; insert into t values (1)`,
+       create virtual table boxes using fts4 (a); create table t (x unique) /**/; insert into t values (1)`,
       redefine('porter', 'klingon'),
     ]);
-    const lacking = [/"docs": no such tokenizer: klingon/, /"boxes".*rtree/];
+    const lacking = [/"docs": no such tokenizer: klingon/, /"boxes".*FTS4/];
     expect(await check(path)).toEqual({ faults: [], unchecked: matching(...lacking) });
     await create(redefine('x unique)', 'x unique sharded)'), undefined, path);
     expect((await check(path)).faults).toEqual(matching(/malformed database schema \(t\)/));
@@ -331,6 +331,15 @@ describe('no false comfort', () => {
       "create virtual table t using fts5 (x); insert into t values ('a'); update t_content set c0 = 'b'",
     );
     expect((await check(path)).faults).toEqual(matching(/^the full-text index of "t"/));
+  });
+
+  test('an R*Tree whose tables disagree', async () => {
+    const path = await create(
+      `create virtual table t using rtree (id, a, b); ${series(500)} insert into t select i, i, i + 1 from n`,
+    );
+    expect(await check(path)).toEqual(CLEAN);
+    await create('delete from t_rowid where rowid = 7', undefined, path);
+    expect((await check(path)).faults).toEqual(matching(/"t": Mapping \(7 /, /"t": Wrong number of entries/));
   });
 
   test('a CHECK on a column that does not exist', async () => {

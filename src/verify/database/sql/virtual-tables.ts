@@ -12,6 +12,7 @@ import { attempt, type Evaluator } from './evaluator.js';
 
 /** The application's own tokenizer, or what only a newer FTS5 knows. */
 const BEYOND_US = /tokenizer|unrecognized (column )?option|invalid fts5 file format \(found [6-9],/;
+const NOT_CHECKED = /^not checked: /;
 const DIFFERS_FROM_ROWS = /checksum mismatch|malformed inverted index/;
 
 export function canCheck(module: string): boolean {
@@ -27,10 +28,17 @@ export function checkVirtualTable(
 }
 
 function checkByModule(evaluator: Evaluator, name: string, found: FindingList): void {
-  const what = `virtual table ${quoteName(name)}`;
+  const what = `the inner structure of virtual table ${quoteName(name)}`;
   attempt(found, what, () => {
-    for (const complaint of integrityCheck(evaluator.connection(), name))
-      found.fault(`${what}: ${complaint}`);
+    const connection = evaluator.connection();
+    const complaints = integrityCheck(connection, name);
+    for (const complaint of complaints) {
+      if (NOT_CHECKED.test(complaint)) found.skip(what, complaint.replace(NOT_CHECKED, ''));
+      else found.fault(`${what}: ${complaint}`);
+    }
+    // A module with no check of its own still fails on a row that it cannot read.
+    if (complaints.length === 0)
+      now(connection.each(`select * from main.${quoteName(name)}`, [], (row) => row.values()));
   });
 }
 
@@ -67,7 +75,9 @@ function complaintsAbout(connection: Connection, name: string): string[] {
 function integrityCheck(connection: Connection, name: string): string[] {
   try {
     const rows = now(connection.all<[string]>(`pragma main.integrity_check(${quoteName(name)})`));
-    return rows.flatMap(([text]) => text.split('\n')).filter((line) => !/^ok$|^\*\*\* in/.test(line));
+    return rows
+      .flatMap(([text]) => text.split('\n'))
+      .filter((line) => !/^ok$|^\*\*\* in|^In RTree /.test(line));
   } catch (error) {
     if (!hasCode(error, 'SQL_ERROR', 'DATABASE_CORRUPT')) throw error;
     return [error.message];
