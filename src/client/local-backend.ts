@@ -16,6 +16,7 @@ const PLAIN_CONNECTION: Original = { attached: [], settings: [], collations: new
 
 /** For SQLite on the replica's own thread, where it waits by promise. */
 export class LocalBackend implements Backend {
+  readonly replica = this;
   readonly #snapshot: Snapshot;
   readonly #shadows: Shadows;
   readonly #original = { ...PLAIN_CONNECTION };

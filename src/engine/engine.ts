@@ -4,7 +4,14 @@ import type { SpillSpace } from '../base/temp-storage.js';
 import { type Original, Shadows } from '../prefetch/passes/shadow.js';
 import type { Profile, Progress } from '../sql/profile.js';
 import { Sqlite } from '../sql/sqlite.js';
-import { andThen, type Backend, type Eventually, type Steps, type ViewInfo } from '../sql/vfs/backend.js';
+import {
+  andThen,
+  type Backend,
+  type Eventually,
+  type ReplicaControls,
+  type Steps,
+  type ViewInfo,
+} from '../sql/vfs/backend.js';
 import { fileNumber, Vfs, type VfsSettings } from '../sql/vfs/vfs.js';
 import type { SqliteModule } from '../sql/vfs/wa-sqlite.js';
 import type { ConnectionHost } from './connection.js';
@@ -24,10 +31,6 @@ export class Engine implements ConnectionHost {
   readonly sqlite: Sqlite;
   readonly host: HostChannel;
   readonly vfs: Vfs;
-  /** Why the running statement must stop. */
-  failure: LitetapError | undefined;
-  /** What broke SQLite inside one of its own callbacks, where it could not end the worker at once. */
-  trap: unknown;
   /** The statement that is running, or that ran last. */
   task!: Task;
   readonly isAsync: boolean;
@@ -76,7 +79,6 @@ export class Engine implements ConnectionHost {
     const mustStop = () => {
       const { task } = this;
       task.progressed(OPS_BETWEEN_CANCEL_CHECKS);
-      if (this.failure) throw this.failure;
       return task.isCancelled;
     };
     return { ops: OPS_BETWEEN_CANCEL_CHECKS, mustStop };
@@ -85,12 +87,7 @@ export class Engine implements ConnectionHost {
   /** The caller's thread chooses the views as it sends a statement, which saves asking for them. */
   #backend(file: number): Backend {
     const { host } = this;
-    const peek = () => this.task.views[file] as ViewInfo;
-    return {
-      peek,
-      pin: peek,
-      unpin: () => undefined,
-      page: (page) => this.#guarded(file, page),
+    const replica: ReplicaControls = {
       fact: (name) => host.call({ type: 'fact', file, name }) as Eventually<string>,
       travel: (point) => {
         if (file !== 0) throw new LitetapError('UNSUPPORTED', 'an attached database cannot travel in time');
@@ -99,15 +96,7 @@ export class Engine implements ConnectionHost {
       },
       setPollInterval: (ms) => host.call({ type: 'pollInterval', ms }) as Eventually<number>,
     };
-  }
-
-  /** A pass may run inside this read, and the VFS would make an error code of its trap. */
-  #guarded(file: number, page: number): Eventually<Uint8Array> {
-    try {
-      return this.task.page(file, page);
-    } catch (error) {
-      if (!(error instanceof LitetapError)) this.trap ??= error;
-      throw error;
-    }
+    const peek = () => this.task.views[file] as ViewInfo;
+    return { peek, page: (page) => this.task.page(file, page), replica };
   }
 }

@@ -1,10 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { ignore } from '../base/async.js';
-import { type ErrorCode, LitetapError, toLitetapError } from '../base/errors.js';
+import { type ErrorCode, LitetapError } from '../base/errors.js';
 import type { Grant } from '../sql/access/visibility.js';
 import { perform, type Steps, wait } from '../sql/vfs/backend.js';
-import { fromSqlite, SqliteError } from '../sql/vfs/explain.js';
-import { NOMEM } from '../sql/vfs/wa-sqlite.js';
+import { toFailure } from '../sql/vfs/explain.js';
 import { QueryConnection } from './connection.js';
 import { Cursor } from './cursor.js';
 import type { Engine } from './engine.js';
@@ -111,18 +110,15 @@ export class StatementRunner {
     task ??= new Task(engine, request as RunRequest);
     this.#tasks.set(request.id, task);
     engine.task = task;
-    engine.failure = undefined;
     engine.vfs.takeCause();
 
     const outcome = emptyOutcome();
     try {
       yield* this.#run(task, request.type === 'run' ? request.opening : undefined, outcome);
     } catch (error) {
-      if (engine.trap) throw engine.trap;
       const failure = describeFailure(error);
       if (!task.isStopped) outcome.error = failure;
     }
-    if (engine.trap) throw engine.trap;
     if (task.isStopped) yield* this.#pause(task, outcome);
     else if (!outcome.hasMore) yield* this.#finish(task);
 
@@ -208,7 +204,6 @@ export class StatementRunner {
     const cursor = task.cursor as Cursor;
     task.cursor = undefined;
     yield* cursor.close();
-    this.#engine.failure = undefined;
     outcome.values = [];
     outcome.hasMore = false;
     try {
@@ -240,14 +235,7 @@ function emptyOutcome(): Outcome {
   return { type: 'outcome', columns: [], values: [], pages: 0 };
 }
 
+/** Throws after a trap: the worker then dies, and is replaced. */
 function describeFailure(error: unknown, otherwise: ErrorCode = 'INVALID_ARGUMENT'): Outcome['error'] {
-  // After a trap SQLite's memory cannot be trusted: let the worker die, and be replaced.
-  if (error instanceof WebAssembly.RuntimeError) throw error;
-  if (isStackOverflow(error)) throw new WebAssembly.RuntimeError('the statement is nested too deeply');
-  const known = error instanceof RangeError ? fromSqlite(new SqliteError(error.message, NOMEM)) : error;
-  return sendError(toLitetapError(known, otherwise));
-}
-
-function isStackOverflow(error: unknown): boolean {
-  return error instanceof RangeError && /call stack/.test(error.message);
+  return sendError(toFailure(error, otherwise));
 }

@@ -170,7 +170,6 @@ export class Task implements PageUser {
       stop.work <= PASSES.repeatMs || this.request.mustPause || (engine.isAsync && isPassDue);
     if (isWorthPausing && this.#canPause) {
       this.#stopped = { stop, isPassDue: isPassDue && !this.request.skipsPass };
-      engine.failure ??= PAUSED;
       throw PAUSED;
     }
     if (isPassDue && !engine.isAsync) {

@@ -191,6 +191,13 @@ export class Connection {
       yield* this.unguarded(this.exec(`select 1 from ${quoteName(schema)}.sqlite_schema limit 0`));
   }
 
+  /** Forgets the schema. With `skips`, SQLite then leaves out the definitions that it cannot read. */
+  *unloadSchema(skips: boolean): Steps<void> {
+    // The pragma acts as it is prepared.
+    (yield* this.unguarded(this.#compile('pragma writable_schema = reset'))).finalize();
+    this.#configure(CONFIG_WRITABLE_SCHEMA, Number(skips));
+  }
+
   *close(): Steps<void> {
     for (const remove of [...this.#foundTables, ...this.#modules]) remove();
     yield* wait(this.sqlite.waiting('close_v2')(this.#db));
@@ -203,15 +210,7 @@ export class Connection {
 
   #setUp(): void {
     const { module, isBorrowed } = this.sqlite;
-    const {
-      definitions = [],
-      hasExtras,
-      longestValue,
-      realDigits,
-      progress,
-      authorize,
-      find,
-    } = this.#profile;
+    const { hasExtras, longestValue, realDigits, progress, authorize, find } = this.#profile;
     if (longestValue) module._sqlite3_limit(this.#db, LIMIT_LENGTH, longestValue);
     if (realDigits) this.#configure(CONFIG_REAL_DIGITS, realDigits);
     if (hasExtras) {
@@ -223,7 +222,7 @@ export class Connection {
       else defineFunction(this.#owner, ours);
       if ('count' in ours) this.#registry.note(ours.name, ours.count, ours.isDeterministic);
     }
-    for (const definition of definitions) this.define(definition);
+    for (const definition of this.#profile.definitions ?? []) this.define(definition);
     setHooks(this.#owner, {
       progress,
       authorize: authorize && ((...action) => (this.#unguardedDepth > 0 ? 'allow' : authorize(...action))),
@@ -261,10 +260,11 @@ export class Connection {
       } catch (error) {
         // While SQLite skips bad definitions, it would keep a schema that it could read only in part.
         if (failures.hasFailedRead && this.#configure(CONFIG_WRITABLE_SCHEMA, -1))
-          yield* this.#unloadSchema();
+          yield* this.unloadSchema(true);
         const cause = error instanceof LitetapError ? error.cause : undefined;
         if (repairs === MOST_REPAIRS || !(cause instanceof SqliteError)) throw error;
-        if (!(yield* this.#supply(cause.message)) && !(yield* this.#repairSchema(cause.message))) throw error;
+        if (yield* this.#supply(cause.message)) continue;
+        if (!(yield* this.unguarded(repairSchema(cause.message, this.#registry, this)))) throw error;
       }
     }
   }
@@ -275,30 +275,6 @@ export class Connection {
     if (found?.kind === 'module') this.#foundTables.push(defineModule(this.#owner, found));
     else if (found) this.define(found);
     return found !== undefined;
-  }
-
-  #repairSchema(message: string): Steps<boolean> {
-    return repairSchema(message, this.#registry, {
-      skipBadDefinitions: (isOn) => this.#configure(CONFIG_WRITABLE_SCHEMA, Number(isOn)),
-      definitions: () => this.unguarded(this.#readDefinitions()),
-    });
-  }
-
-  *#readDefinitions(): Steps<string[]> {
-    const selects = ['main', ...this.attached].map(
-      (schema) =>
-        `select cast(sql as text) from ${quoteName(schema)}.sqlite_schema where rootpage and sql notnull`,
-    );
-    const rows = yield* this.all<[string]>(selects.join(' union '));
-    yield* this.#unloadSchema();
-    return rows.flat();
-  }
-
-  /** It does so as it is prepared, and also stops SQLite from skipping bad definitions. */
-  *#unloadSchema(): Steps<void> {
-    const isSkipping = this.#configure(CONFIG_WRITABLE_SCHEMA, -1);
-    (yield* this.unguarded(this.#compile('pragma writable_schema = reset'))).finalize();
-    this.#configure(CONFIG_WRITABLE_SCHEMA, isSkipping);
   }
 
   #configure(option: number, value: number): number {

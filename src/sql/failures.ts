@@ -1,8 +1,8 @@
-import { type LitetapError, toLitetapError } from '../base/errors.js';
+import type { LitetapError } from '../base/errors.js';
 import type { Sqlite } from './sqlite.js';
-import { fromSqlite, SqliteError } from './vfs/explain.js';
+import { fromSqlite, SqliteError, toFailure } from './vfs/explain.js';
 import type { Vfs } from './vfs/vfs.js';
-import { NOMEM, OK } from './vfs/wa-sqlite.js';
+import { OK } from './vfs/wa-sqlite.js';
 
 /** A callback can give SQLite only a code. Its real error waits here, for the call on that connection to return. */
 export class Failures {
@@ -20,12 +20,8 @@ export class Failures {
 
   /** The first one counts. Gives that. */
   note(error: unknown): LitetapError {
-    // After a trap SQLite's memory cannot be trusted, so nothing may carry on.
-    if (error instanceof WebAssembly.RuntimeError) throw error;
-    const isFull = error instanceof RangeError && error.message === 'out of memory';
-    this.pending ??= isFull
-      ? fromSqlite(new SqliteError(error.message, NOMEM))
-      : toLitetapError(error, 'SQL_ERROR');
+    const failure = toFailure(error, 'SQL_ERROR');
+    this.pending ??= failure;
     return this.pending;
   }
 

@@ -1,10 +1,10 @@
 // The user's `setup` hook, as a list of steps. Each step's code is one function of plain values, so it can stay on the
 // thread that has it while a worker holds the outline.
-import { LitetapError, messageOf } from '../base/errors.js';
+import { LitetapError, messageOf, toLitetapError } from '../base/errors.js';
 import { type SqlValue, toSqlValue } from '../sqlite/values.js';
 import type { AggregateOptions, SetupConnection } from './api.js';
 import type { Definition } from './profile.js';
-import type { Result } from './values.js';
+import type { Arguments, Result } from './values.js';
 
 type Body = (args: SqlValue[]) => SqlValue;
 type AggregateCall = 'step' | 'inverse' | 'value' | 'end';
@@ -95,15 +95,23 @@ export function callStep(steps: readonly SetupStep[], index: number, args: SqlVa
   return step && step.kind !== 'exec' ? step.body(args) : null;
 }
 
-export function definitionOf({ kind, body, ...signature }: Exclude<SetupStep, Exec>): Definition {
+export function definitionOf({ kind, body: own, ...signature }: Exclude<SetupStep, Exec>): Definition {
+  // Whatever the user's code throws, even a RangeError, says nothing about SQLite's state.
+  const body: Body = (args) => {
+    try {
+      return own(args);
+    } catch (error) {
+      throw toLitetapError(error, 'SQL_ERROR');
+    }
+  };
   if (kind === 'collation') return { kind, name: signature.name, compare: (a, b) => Number(body([a, b])) };
   if (kind === 'function') return { kind, ...signature, call: (args) => asResult(body(args.plain())) };
   const start = () => {
     const group = ++lastGroup;
     const call = (what: AggregateCall, args: SqlValue[] = []) => body([what, group, ...args]);
     return {
-      step: (args: { plain(): SqlValue[] }) => void call('step', args.plain()),
-      inverse: (args: { plain(): SqlValue[] }) => void call('inverse', args.plain()),
+      step: (args: Arguments) => void call('step', args.plain()),
+      inverse: (args: Arguments) => void call('inverse', args.plain()),
       value: () => asResult(call('value')),
       end: () => void call('end'),
     };

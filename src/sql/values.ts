@@ -91,6 +91,10 @@ export class Values {
     }
   }
 
+  fail(context: number, { message }: Error): void {
+    withCopy(this.module, message, (...text) => this.module._sqlite3_result_error(context, ...text));
+  }
+
   #read(get: Getters, source: number, index: number, bigints: boolean): SqlValue {
     const type = get.type(source, index);
     if (type === FLOAT) return get.double(source, index);

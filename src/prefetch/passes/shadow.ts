@@ -1,5 +1,4 @@
 import { dataView } from '../../base/bytes.js';
-import { LitetapError } from '../../base/errors.js';
 import { MemoryStorage } from '../../base/temp-storage.js';
 import { Connection } from '../../sql/connection.js';
 import type { Definition, Missing, Profile } from '../../sql/profile.js';
@@ -136,20 +135,12 @@ export class Shadows {
       dataView(bytes).setUint32(HEADER_PAGE_COUNT, trueView().pageCount + SPARE_PAGES);
       return bytes;
     };
-    const refuse = () => {
-      throw new LitetapError('UNSUPPORTED', 'a pass changes nothing');
-    };
     return {
       peek,
-      pin: peek,
-      unpin: () => undefined,
       page: (page) => {
         const bytes = (this.user as ShadowUser).page(file, page);
         return page === 1 ? andThen(bytes, lengthen) : bytes;
       },
-      fact: () => '0',
-      travel: refuse,
-      setPollInterval: refuse,
     };
   }
 }

@@ -69,13 +69,8 @@ function callScalar(bound: Bound<ScalarFunction>, context: number, count: number
   try {
     values.result(context, definition.call(new Arguments(values, count, array), owner.checkCancelled));
   } catch (error) {
-    fail(owner.failures, context, error);
+    values.fail(context, owner.failures.note(error));
   }
-}
-
-function fail(failures: Failures, context: number, error: unknown): void {
-  const { module } = failures.sqlite;
-  withCopy(module, failures.note(error).message, (...text) => module._sqlite3_result_error(context, ...text));
 }
 
 function createCallbacks(sqlite: Sqlite) {
@@ -92,7 +87,7 @@ function createCallbacks(sqlite: Sqlite) {
       if (!sqlite.kept(key)) sqlite.keep(definition.start(), key);
       work(sqlite.kept(key), key);
     } catch (error) {
-      fail(owner.failures, context, error);
+      values.fail(context, owner.failures.note(error));
     }
   };
   const rowCallback = (method: 'step' | 'inverse') =>

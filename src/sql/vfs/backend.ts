@@ -65,17 +65,23 @@ export const FACTS = [
 ] as const;
 export type Fact = (typeof FACTS)[number];
 
-/** One connection's way to a replica. It is all that differs between our workers and a user's own wa-sqlite. */
+/** One connection's way to a database. It is all that differs between a query, a pass, verify and a user's own wa-sqlite. */
 export interface Backend {
   /** Told which `sqlite3` connection the file belongs to, and when it is closed. */
   opened?(db: number): void;
   closed?(): void;
-  /** The view that `pin` would give now. */
+  /** The view that a read would be of now. */
   peek(): ViewInfo;
-  pin(): Eventually<ViewInfo>;
-  unpin(): void;
+  /** Needed only if the view can change during a read. */
+  pin?(): Eventually<ViewInfo>;
+  unpin?(): void;
   /** Of the pinned view. The bytes are good until the next call. */
   page(page: number): Eventually<Uint8Array>;
+  /** Without it there are no `litestream_*` pragmas and functions. */
+  readonly replica?: ReplicaControls;
+}
+
+export interface ReplicaControls {
   fact(name: Fact): Eventually<string>;
   travel(point: string): Eventually<void>;
   setPollInterval(ms: number | undefined): Eventually<number>;

@@ -1,4 +1,4 @@
-import { LitetapError } from '../../base/errors.js';
+import { type ErrorCode, LitetapError, toLitetapError } from '../../base/errors.js';
 import { NOT_SQLITE } from '../../sqlite/header.js';
 import { READ_ONLY_MESSAGE } from './pragmas.js';
 import { CORRUPT, NOMEM, NOTADB, READONLY, TOOBIG } from './wa-sqlite.js';
@@ -17,6 +17,15 @@ export class SqliteError extends Error {
   ) {
     super(message);
   }
+}
+
+/** What was thrown in or around SQLite, as one of our errors. After a trap its memory cannot be trusted, so that goes on. */
+export function toFailure(error: unknown, otherwise: ErrorCode): LitetapError {
+  if (error instanceof WebAssembly.RuntimeError) throw error;
+  if (!(error instanceof RangeError)) return toLitetapError(error, otherwise);
+  if (/call stack/.test(error.message))
+    throw new WebAssembly.RuntimeError('the statement is nested too deeply');
+  return fromSqlite(new SqliteError(error.message, NOMEM));
 }
 
 /** SQLite's complaint as one of our errors. */

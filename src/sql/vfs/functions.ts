@@ -1,55 +1,39 @@
-import { messageOf } from '../../base/errors.js';
+import { Arguments, type Result, Values } from '../values.js';
 import { andThen, attempt, type Eventually } from './backend.js';
 import { travel } from './pragmas.js';
 import type { ReplicaFile } from './replica-file.js';
-import {
-  DIRECTONLY,
-  INNOCUOUS,
-  pointerAt,
-  type SqliteModule,
-  TRANSIENT,
-  UTF8,
-  withCopy,
-} from './wa-sqlite.js';
+import { DIRECTONLY, INNOCUOUS, type SqliteModule, UTF8 } from './wa-sqlite.js';
 
-interface Host {
-  readonly isAsync: boolean;
-  fail(error: unknown): void;
-}
+type Body = (args: Arguments) => Eventually<Result>;
 
-type Body = (args: number) => Eventually<string | number | null>;
-
-/** Adds the `litestream_*` SQL functions to a connection, and gives the way to forget them. */
-export function addFunctions(module: SqliteModule, file: ReplicaFile, host: Host): () => void {
-  const { backend } = file;
-  const textAt = (args: number) => module.UTF8ToString(module._sqlite3_value_text(pointerAt(module, args)));
+/** Adds the `litestream_*` SQL functions to a connection, even a user's own, and gives the way to forget them. */
+export function addFunctions(
+  module: SqliteModule,
+  file: ReplicaFile,
+  isAsync: boolean,
+  fail: (error: unknown) => Error,
+): () => void {
+  const values = new Values(module);
+  const { replica } = file.backend;
+  if (!replica) return () => undefined;
+  const setTime: Body = (args) => andThen(travel(module, file, args.text(0) ?? ''), () => null);
   const functions: [name: string, count: number, flags: number, body: Body][] = [
-    ['litestream_txid', 0, INNOCUOUS, () => backend.fact('txid')],
-    ['litestream_time', 0, INNOCUOUS, () => backend.fact('time')],
-    ['litestream_lag', 0, INNOCUOUS, () => andThen(backend.fact('lag'), Number)],
-    ['litestream_set_time', 1, DIRECTONLY, (args) => andThen(travel(module, file, textAt(args)), () => null)],
+    ['litestream_txid', 0, INNOCUOUS, () => replica.fact('txid')],
+    ['litestream_time', 0, INNOCUOUS, () => replica.fact('time')],
+    ['litestream_lag', 0, INNOCUOUS, () => andThen(replica.fact('lag'), (lag) => ({ integer: Number(lag) }))],
+    ['litestream_set_time', 1, DIRECTONLY, setTime],
   ];
-
-  const give = (context: number, value: string | number | null) => {
-    if (typeof value === 'number') module._sqlite3_result_int64(context, value, 0);
-    else if (value !== null)
-      withCopy(module, value, (...text) => module._sqlite3_result_text(context, ...text, TRANSIENT));
-  };
-  const refuse = (context: number, error: unknown) => {
-    host.fail(error);
-    withCopy(module, messageOf(error), (...text) => module._sqlite3_result_error(context, ...text));
-  };
 
   return defineFunctions(module, () => {
     for (const [name, count, flags, body] of functions) {
-      const call = (context: number, _count: number, args: number) =>
+      const call = (context: number, _count: number, array: number) =>
         attempt(
-          () => andThen(body(args), (value) => give(context, value)),
-          (error) => refuse(context, error),
+          () => andThen(body(new Arguments(values, count, array)), (value) => values.result(context, value)),
+          (error) => values.fail(context, fail(error)),
         );
       // It tells the two kinds apart by the `async` keyword.
       const callAsync: typeof call = async (...args) => call(...args);
-      module.create_function(file.db, name, count, UTF8 | flags, 0, host.isAsync ? callAsync : call);
+      module.create_function(file.db, name, count, UTF8 | flags, 0, isAsync ? callAsync : call);
     }
   });
 }

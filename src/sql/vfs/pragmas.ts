@@ -1,6 +1,6 @@
 import { LitetapError } from '../../base/errors.js';
 import { parseDuration } from '../../base/parse-time.js';
-import { andThen, type Eventually, FACTS } from './backend.js';
+import { andThen, type Eventually, FACTS, perform } from './backend.js';
 import type { ReplicaFile } from './replica-file.js';
 import { inTransactionError } from './snapshot.js';
 import type { SqliteModule } from './wa-sqlite.js';
@@ -13,7 +13,7 @@ type Answer = Eventually<string | null | undefined>;
 export function travel(module: SqliteModule, file: ReplicaFile, point: string): Eventually<void> {
   if (file.isLocked || (file.db !== 0 && !module._sqlite3_get_autocommit(file.db)))
     throw inTransactionError();
-  return file.backend.travel(point);
+  return file.backend.replica?.travel(point);
 }
 
 export function answerPragma(
@@ -30,13 +30,16 @@ export function answerPragma(
   }
   // SQLite is shown a rollback journal, but Litestream replicates only databases in WAL mode.
   if (name === 'journal_mode' && (value ?? 'wal').toLowerCase() === 'wal') return 'wal';
-  if (!name.startsWith('litestream_')) {
-    return value === undefined ? andThen(file.correct(name), (number) => number?.toString()) : undefined;
+  const { replica } = file.backend;
+  if (!replica || !name.startsWith('litestream_')) {
+    return value === undefined
+      ? andThen(perform(file.correct(name)), (number) => number?.toString())
+      : undefined;
   }
 
   const subject = name.slice('litestream_'.length);
   if (subject === 'time' && value !== undefined) return andThen(travel(module, file, value), () => null);
-  if (subject === 'poll_interval') return andThen(file.backend.setPollInterval(parseInterval(value)), String);
+  if (subject === 'poll_interval') return andThen(replica.setPollInterval(parseInterval(value)), String);
   if (subject === 'write_enabled') {
     if (value === undefined) return '0';
     if (/^(0|false|off)$/i.test(value)) return null;
@@ -46,7 +49,7 @@ export function answerPragma(
   // SQLite ignores a pragma that it does not know, so a misspelt trip in time would silently stay in the present.
   if (!fact) throw new LitetapError('SQL_ERROR', `no such pragma: ${name}`);
   if (value !== undefined) throw new LitetapError('SQL_ERROR', `${name} is read-only`);
-  return file.backend.fact(fact);
+  return replica.fact(fact);
 }
 
 export function parseInterval(value: string | undefined): number | undefined {

@@ -1,5 +1,5 @@
 import { dataView } from '../../base/bytes.js';
-import { andThen, type Backend, type Eventually, type ViewInfo } from './backend.js';
+import { andThen, type Backend, type Eventually, type Steps, type ViewInfo, wait } from './backend.js';
 
 // Offsets in a SQLite database's header.
 const PAGE_SIZE = 16;
@@ -40,13 +40,13 @@ export class ReplicaFile {
 
   lock(): Eventually<void> {
     if (this.#pinned) return;
-    return andThen(this.backend.pin(), (view) => {
+    return andThen(this.backend.pin?.() ?? this.backend.peek(), (view) => {
       this.#pinned = view;
     });
   }
 
   unlock(): void {
-    if (this.#pinned) this.backend.unpin();
+    if (this.#pinned) this.backend.unpin?.();
     this.#pinned = undefined;
   }
 
@@ -62,20 +62,18 @@ export class ReplicaFile {
   }
 
   /** The true value of a pragma that SQLite would answer wrongly, from what it was last shown. */
-  correct(pragma: string): Eventually<number | undefined> {
+  *correct(pragma: string): Steps<number | undefined> {
     const { pageSize, lineage } = this.#pinned ?? this.backend.peek();
     if (pragma === 'page_size') return pageSize === this.#first?.view.pageSize ? undefined : pageSize;
     const mayBeSalted = this.#salt !== 0 || (this.#first && this.#first.view.lineage !== lineage);
     if (pragma !== 'schema_version' || !mayBeSalted) return undefined;
     const wasLocked = this.isLocked;
-    const cookie = () => andThen(this.read(0), () => this.#first?.cookie);
-    const release = () => !wasLocked && this.unlock();
-    let result: Eventually<number | undefined> | undefined;
     try {
-      result = andThen(this.lock(), cookie);
-      return result instanceof Promise ? result.finally(release) : result;
+      yield* wait(this.lock());
+      yield* wait(this.read(0));
+      return this.#first?.cookie;
     } finally {
-      if (!(result instanceof Promise)) release();
+      if (!wasLocked) this.unlock();
     }
   }
 

@@ -1,8 +1,8 @@
 import { dataView } from '../../base/bytes.js';
-import { type LitetapError, toLitetapError } from '../../base/errors.js';
+import type { LitetapError } from '../../base/errors.js';
 import type { TempStorage } from '../../base/temp-storage.js';
 import { andThen, attempt, type Backend, type Eventually } from './backend.js';
-import { fromSqlite } from './explain.js';
+import { fromSqlite, toFailure } from './explain.js';
 import { addFunctions } from './functions.js';
 import { answerPragma } from './pragmas.js';
 import { ReplicaFile } from './replica-file.js';
@@ -57,8 +57,7 @@ export class Vfs {
 
   /** A VFS can only give SQLite a code, so the real cause waits here for the error that SQLite then raises. */
   explain(error: { readonly code: number; readonly message: string }): LitetapError {
-    const cause = this.#cause;
-    this.#cause = undefined;
+    const cause = this.takeCause();
     const code = error.code & 0xff;
     const isOurs = code === sqlite.IOERR || code === sqlite.CANTOPEN || error.message === cause?.message;
     // A virtual table rewords the errors that it meets.
@@ -236,8 +235,8 @@ export class Vfs {
     file.db = db;
     file.backend.opened?.(db);
     if (!isFirst) return;
-    const host = { isAsync: this.#settings.isAsync, fail: (error: unknown) => this.#fail(error) };
-    this.#cleanUps.set(file, addFunctions(this.#module, file, host));
+    const fail = (error: unknown) => this.#fail(error);
+    this.#cleanUps.set(file, addFunctions(this.#module, file, this.#settings.isAsync, fail));
     // Old schemas and views hold double-quoted string literals, which this build rejects by default.
     for (const option of DOUBLE_QUOTED_STRINGS) sqlite.configure(this.#module, db, option, 1);
   }
@@ -247,7 +246,7 @@ export class Vfs {
   }
 
   #fail(error: unknown): LitetapError {
-    this.#cause = toLitetapError(error, 'LOCAL_IO');
+    this.#cause = toFailure(error, 'LOCAL_IO');
     return this.#cause;
   }
 

@@ -1,6 +1,4 @@
 // SQLite on the local file, for what only SQLite can work out. It runs in a worker and blocks.
-import { ignore } from '../../../base/async.js';
-import { LitetapError } from '../../../base/errors.js';
 import { createTempStorage } from '../../../platform/node/temp-storage.js';
 import { Connection } from '../../../sql/connection.js';
 import type { Profile } from '../../../sql/profile.js';
@@ -22,17 +20,12 @@ const localVfs = ({ module }: Sqlite) =>
     openBackend: () => opening as Backend,
   });
 
-function refuse(): never {
-  throw new LitetapError('UNSUPPORTED', 'a local copy of a database knows nothing of its replica');
-}
-
 export function connect(
   sqlite: Sqlite,
   { pageSize, pageCount }: DatabaseSize,
   page: ReadPage,
   profile: Profile,
 ): Connection {
-  const peek = () => ({ id: 1, lineage: 1, pageSize, pageCount });
-  opening = { peek, pin: peek, unpin: ignore, page, fact: refuse, travel: refuse, setPollInterval: refuse };
+  opening = { peek: () => ({ id: 1, lineage: 1, pageSize, pageCount }), page };
   return now(Connection.open(sqlite, sqlite.shared(localVfs), profile));
 }
