@@ -3,7 +3,7 @@ import { closeSync, openSync, readdirSync, readSync } from 'node:fs';
 import { join } from 'node:path';
 import * as format from '../harness/format.mjs';
 import { checkChanges, ORDERS_PER_TRANSACTION, replay } from '../harness/shop-history.mjs';
-import { answerOf, runSubject, truth } from '../harness/sides.mjs';
+import { answerOf, litetap, peer, runSubject, truth } from '../harness/sides.mjs';
 import { LINES } from '../harness/slow-s3.mjs';
 
 const { atMost } = format;
@@ -15,6 +15,7 @@ const PRICES = { list: 0.005 / 1000, other: 0.0004 / 1000 };
 const NEWEST_ORDER = 'SELECT * FROM orders ORDER BY id DESC LIMIT 1';
 /** Where in the day the timeline is dragged to, in turn. */
 const DRAGGED_TO = [0.9, 0.52, 0.51, 0.13, 0.77, 0.3];
+const SAMPLED_TXIDS = [100, 500, 900];
 
 /** Uneven pauses put files at every phase of the polling. */
 const unevenly = (pollInterval) => (index) => pollInterval * (1.5 + ((index * 0.618) % 1));
@@ -115,6 +116,35 @@ async function listing(context) {
   return [atMost('a day old: round trips for `litetap history`', trips, 40, String, note)];
 }
 
+/** litestream-vfs has to visit each point, so it is timed on a few, each in a process that is open already. */
+async function rowHistory(context) {
+  const dataset = await context.dataset('thousand-points');
+  const expected = await truth(context, dataset, {
+    sql: "SELECT printf('%016x', txid), tier FROM tier_log ORDER BY 1",
+  });
+  const job = { sql: 'SELECT _txid, tier FROM litestream_history_customers WHERE id = 4242' };
+  const ours = await context.median(() => litetap(context, dataset, job, expected));
+  const whole = await context.median(() => litetap(context, dataset, { ...job, withOpen: true }, expected));
+  const visits = [];
+  for (const atTxid of SAMPLED_TXIDS) {
+    const visit = { sql: 'SELECT tier FROM customers WHERE id = 4242', at: dataset.times[atTxid], atTxid };
+    if (context.options.rivals.includes('vfs'))
+      visits.push(await peer(context, dataset, visit, await truth(context, dataset, visit)));
+  }
+  const theirs = (dataset.txid * visits.reduce((sum, { ms }) => sum + ms, 0)) / visits.length;
+  const what = `one row's history over ${dataset.txid.toLocaleString('en-US')} points`;
+  const read = `${expected.rows} versions; ${ours.traffic.requests} requests, ${format.bytes(ours.traffic.bytes)}`;
+  const opening = `${format.time(whole.ms)} and ${whole.traffic.roundTrips} round trips with opening`;
+  const rival = `litestream-vfs would take ${format.time(theirs)}, ${format.ratio(theirs / ours.ms)} as long`;
+  return [
+    atMost(`${what}: round trips`, ours.traffic.roundTrips, 25, String, read),
+    atMost(`${what}: time`, ours.ms, 2000, format.time, opening),
+    ...(visits.length > 0
+      ? [atMost(`${what}: against litestream-vfs`, ours.ms, theirs / 100, format.time, rival)]
+      : []),
+  ];
+}
+
 /** Follows the last transactions as they come, and checks what is read after each. */
 async function follow(context, dataset, options, pace) {
   const sql = 'SELECT max(id) FROM orders';
@@ -188,6 +218,7 @@ async function feed(context, name) {
 export const cases = [
   { id: 'day-timeline', measure: timeline },
   { id: 'day-history', measure: listing },
+  { id: 'row-history', measure: rowHistory },
   { id: 'day-price', measure: price },
   { id: 'visible', measure: visible },
   { id: 'feed', measure: (context) => feed(context, 'shop') },

@@ -4,7 +4,7 @@ import { parseTime } from './parse-time.js';
 import { TimeZone } from './time-zone.js';
 import { formatTxid } from './txid.js';
 
-/** A Date, or text: a timestamp, `5 minutes ago`, `txid:<hex>` or `latest`. */
+/** A Date, or text: a timestamp, `5 minutes ago`, `txid:<hex>`, `earliest` or `latest`. */
 export type Point = string | Date;
 
 /** Which state of the database an answer came from. */
@@ -18,6 +18,7 @@ export interface Position {
 /** A parsed point. */
 export type Target =
   | { readonly kind: 'latest' }
+  | { readonly kind: 'earliest' }
   | { readonly kind: 'txid'; readonly txid: bigint }
   | {
       readonly kind: 'time';
@@ -50,6 +51,7 @@ export async function parsePoint(
     throw new LitetapError('INVALID_TIME', 'a point must be text or a valid Date');
   const text = point.trim().replace(/\s+/g, ' ');
   if (/^latest$/i.test(text)) return LATEST;
+  if (/^earliest$/i.test(text)) return { kind: 'earliest' };
   const txid = /^txid ?: ?(.*)$/i.exec(text)?.[1];
   if (txid !== undefined) return { kind: 'txid', txid: parseTxid(txid) };
   const hint = /\dz$|^[\d.]+$/i.test(text) ? '' : `; times without a zone are read as ${zone.name}`;
@@ -76,6 +78,17 @@ export function parseTxid(txid: string | bigint | number): bigint {
   if (value > 0n) return value;
   const shown = JSON.stringify(String(txid).slice(0, 40));
   throw new LitetapError('INVALID_ARGUMENT', `${shown} is not a TXID: use 1 to 16 hex digits, above zero`);
+}
+
+/** Text that is read as `target` in any time zone. */
+export function formatTarget(target: Target): string {
+  if (target.kind === 'time') return formatTime(target.time);
+  return target.kind === 'txid' ? `txid:${formatTxid(target.txid)}` : target.kind;
+}
+
+/** For a time before the earliest point. */
+export function tooEarlyMessage(time: number, earliest: number): string {
+  return `the replica does not go back to ${formatTime(time)}: the earliest time in it is ${formatTime(earliest)}, which "earliest" also names`;
 }
 
 export function formatTime(time: number): string {

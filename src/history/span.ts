@@ -170,6 +170,7 @@ export class Span {
   /** How many points are not later than `target`, less `margin` milliseconds or TXIDs. */
   async #count(points: readonly ListedFile[], target: Target, margin: number): Promise<number> {
     if (target.kind === 'latest') return Math.max(0, points.length - margin);
+    if (target.kind === 'earliest') return Math.min(points.length, 1 - margin);
     if (target.kind === 'txid')
       return points.findLastIndex(({ maxTxid }) => maxTxid <= target.txid - BigInt(margin)) + 1;
     const early = new Set(await filesUpTo(this.replica.opener, points, target.time - margin));

@@ -1,10 +1,11 @@
 // From a target to the files that make up its state.
 import { ignore } from '../base/async.js';
 import { hasCode, LitetapError } from '../base/errors.js';
-import { formatTime, type Target } from '../base/point.js';
+import { type Target, tooEarlyMessage } from '../base/point.js';
 import { formatTxid } from '../base/txid.js';
 import { byLevel, type ListedFile } from '../formats/ltx/listing.js';
 import { compareTxids, newestTxid, plan } from '../formats/ltx/plan.js';
+import { stepsOf } from '../formats/ltx/steps.js';
 import type { FileOpener } from './files/file-opener.js';
 import type { LtxFile } from './files/ltx-file.js';
 import { openPlan } from './files/open-plan.js';
@@ -22,6 +23,8 @@ export async function filesAt(
   if (listing.length === 0) throw emptyError();
   if (target.kind === 'txid') return filesAtTxid(opener, listing, target.txid);
   if (target.kind === 'time') return filesAtTime(opener, listing, target.time);
+  const [earliest] = target.kind === 'earliest' ? stepsOf(listing) : [];
+  if (earliest) return filesAtTxid(opener, listing, earliest.maxTxid);
   const { files, problem } = await openPlan(opener, listing, plan);
   if (problem) throw problem;
   return files;
@@ -180,7 +183,6 @@ async function tooEarly(
     .filter((file) => file.minTxid === 1n)
     .sort((a, b) => compareTxids(a.maxTxid, b.maxTxid));
   const headers = await Promise.all(bases.slice(0, PROBES).map((file) => opener.header(file)));
-  const earliest = formatTime(Math.min(...headers.map((header) => header.time)));
-  const message = `the replica does not go back to ${formatTime(time)}: the earliest time in it is ${earliest}`;
-  return new LitetapError('POINT_UNAVAILABLE', message);
+  const earliest = Math.min(...headers.map((header) => header.time));
+  return new LitetapError('POINT_UNAVAILABLE', tooEarlyMessage(time, earliest));
 }
