@@ -8,6 +8,11 @@ const SALES = `select category, count(*) as orders, round(sum(total)) as revenue
 from orders join products on products.id = product_id
 group by category`;
 
+const LAST_COFFEE_ORDER = `select id from orders
+where product_id in (select id from products where category = 'Coffee') order by id desc limit 1`;
+const versionsOf = (id) => `select _time, _change, id, total
+from litestream_history_orders where id = ${id}`;
+
 const code = (text) => cyan(text.replace(/^/gm, '  '));
 const position = ({ txid, time }) => dim(`  TXID ${txid}, replicated at ${time.slice(11, 19)} UTC`);
 const coffeeOrders = ({ rows }) =>
@@ -43,13 +48,27 @@ async function travelBack(db, now, accident, signal) {
   const then = await past.query(SALES, [], { signal });
   say(...tableLines(then.rows), position(then), '');
   say(`There were ${coffeeOrders(then)} coffee orders then, and there are ${coffeeOrders(now)} now.`, '');
+  return past;
+}
+
+async function showRowHistory(db, past, signal) {
+  const { id } = await past.get(LAST_COFFEE_ORDER, [], { signal });
+  say(bold('3. Every version of a row'));
+  say(
+    'The shop keeps no audit log, yet the replica knows what became of each order:',
+    '',
+    code(versionsOf(id)),
+    '',
+  );
+  say(...tableLines(await db.all(versionsOf(id), [], { signal })), '');
 }
 
 export async function tour(url, accident, signal) {
   const db = await open(url, { signal });
   try {
     await readOneOrder(db, signal);
-    await travelBack(db, await followWrites(db, signal), accident, signal);
+    const past = await travelBack(db, await followWrites(db, signal), accident, signal);
+    await showRowHistory(db, past, signal);
   } finally {
     await db.close();
   }

@@ -18,7 +18,7 @@ from app import app
 from day import live_a_day
 from modules import boxes, vectors
 from recipes import churned, library, many_pages
-from shop import shop
+from shop import shop, thousand_points
 from wide import wide
 
 NAME, FOLDER, LITESTREAM = sys.argv[1:]
@@ -27,6 +27,7 @@ RECIPES = {
     "shop-1gb": lambda db, rng: shop(db, rng, scale=10),
     "shop-10gb": lambda db, rng: shop(db, rng, scale=100),
     "day-old": lambda db, rng: shop(db, rng, scale=1, history=lambda write: live_a_day(db, write, LITESTREAM)),
+    "thousand-points": thousand_points,
     "app": app,
     "analytics": analytics,
     "many-pages": many_pages,

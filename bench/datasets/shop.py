@@ -37,7 +37,7 @@ def grow(db, scale):
     db.executescript("DROP TABLE first_customers; DROP TABLE first_orders")
 
 
-def shop(db, rng, scale, history=None):
+def shop(db, rng, scale, history=None, transactions=30):
     """`history`, if given, is called after the snapshot with a function that writes one transaction."""
     customers, orders = CUSTOMERS, ORDERS
     words = Words(rng, 5_000)
@@ -92,6 +92,16 @@ def shop(db, rng, scale, history=None):
 
     if history:
         history(lambda: transaction(refunds=1))
-    for _ in range(30):
+    for _ in range(transactions):
         transaction()
+        yield
+
+
+def thousand_points(db, rng):
+    """The shop, with 1,000 points. One customer changes in every 25th, and `tier_log` has each tier that they had."""
+    db.execute("CREATE TABLE tier_log (tier INTEGER PRIMARY KEY)")
+    for number, _ in enumerate(shop(db, rng, scale=1, transactions=999), start=1):
+        if number % 25 == 0:
+            db.execute("UPDATE customers SET tier = tier + 1 WHERE id = 4242")
+        db.execute("INSERT OR IGNORE INTO tier_log SELECT tier FROM customers WHERE id = 4242")
         yield

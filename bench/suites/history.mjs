@@ -120,9 +120,9 @@ async function listing(context) {
 async function rowHistory(context) {
   const dataset = await context.dataset('thousand-points');
   const expected = await truth(context, dataset, {
-    sql: "SELECT printf('%016x', txid), tier FROM tier_log ORDER BY 1",
+    sql: 'SELECT tier FROM tier_log ORDER BY tier',
   });
-  const job = { sql: 'SELECT _txid, tier FROM litestream_history_customers WHERE id = 4242' };
+  const job = { sql: 'SELECT tier FROM litestream_history_customers WHERE id = 4242' };
   const ours = await context.median(() => litetap(context, dataset, job, expected));
   const whole = await context.median(() => litetap(context, dataset, { ...job, withOpen: true }, expected));
   const visits = [];

@@ -72,10 +72,11 @@ export async function chooseFormat<T extends Claim>(claims: readonly T[], target
   const highest = (scores: number[]) => claims[scores.indexOf(Math.max(...scores))] as T;
   if (claims.length === 1 || target.kind === 'latest') return highest(claims.map((each) => each.lastUpload));
   if (target.kind === 'txid') return highest(claims.map((each) => Number(each.hasTxids)));
-  const times = await Promise.all(claims.map((each) => each.snapshotTime(target.time)));
+  const time = target.kind === 'time' ? target.time : Number.NEGATIVE_INFINITY;
+  const times = await Promise.all(claims.map((each) => each.snapshotTime(time)));
   // If none goes back that far, the oldest is the one to say how far one can go.
-  if (times.every((time) => time === undefined)) return highest(claims.map((each) => -each.lastUpload));
-  return highest(times.map((time) => time ?? Number.NEGATIVE_INFINITY));
+  if (times.every((each) => each === undefined)) return highest(claims.map((each) => -each.lastUpload));
+  return highest(times.map((each) => each ?? Number.NEGATIVE_INFINITY));
 }
 
 /** A state of the database. Times are in Unix milliseconds. */

@@ -36,8 +36,8 @@ export async function readRequest(options: VerifyOptions): Promise<Request> {
     throw invalid('against compares the whole database, so it cannot go with quick, since or sample');
 
   const from = since === undefined ? undefined : await readPoint(since, options);
-  // Either would check nothing, and say that all is sound.
-  if (from?.kind === 'latest' || (from?.kind === 'time' && from.warning))
+  // Any other would check nothing, and say that all is sound.
+  if (from && from.kind !== 'txid' && (from.kind !== 'time' || from.warning))
     throw invalid('since must be a point in the past: one that an earlier check found sound');
   return {
     target: await readPoint(options.at ?? 'latest', options),

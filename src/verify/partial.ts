@@ -1,8 +1,7 @@
 // A check of what came after a point, and of a sample of the rest. It keeps no copy of the database.
 
 import { hasCode, LitetapError } from '../base/errors.js';
-import { formatTime, type Target } from '../base/point.js';
-import { formatTxid } from '../base/txid.js';
+import { formatTarget } from '../base/point.js';
 import { type Size, totalSize, unionOf } from '../formats/format.js';
 import { FileError } from '../formats/ltx/errors.js';
 import type { Backup } from '../platform/node/backup.js';
@@ -58,7 +57,7 @@ export function partialInspector(backup: Backup, { since, sample }: NonNullable<
       faults.push({ kind: 'file', file, message: problem });
     }
     const coverage: Coverage = {
-      since: since ? describeTarget(since) : null,
+      since: since ? formatTarget(since) : null,
       files: read.plan.map((file) => ({ file: file.key, size: file.size, whole: read.isWhole(file) })),
       pageCount: size.pageCount,
       changedPages: read.changed.length,
@@ -117,9 +116,4 @@ function leftOut({ files, pageCount, checkedPages }: Coverage, { pageSize }: Siz
     rest > 0 && `${count(rest)} of the database's ${count(pageCount)} pages`,
   ];
   return lines.filter((line) => line !== false);
-}
-
-function describeTarget(target: Target): string {
-  if (target.kind === 'latest') return 'latest';
-  return target.kind === 'txid' ? `txid:${formatTxid(target.txid)}` : formatTime(target.time);
 }

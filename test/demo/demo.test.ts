@@ -19,6 +19,7 @@ test.concurrent('the tour follows the writes, goes back before the accident, and
   expect([pastTxid, ...txids]).toEqual([...new Set([pastTxid, ...txids])].sort());
   expect(coffee).toEqual([...new Set(coffee)].sort((a, b) => a - b));
   expect(pastCoffee).toBeGreaterThan(10 * Math.max(...coffee));
+  expect(stdout).toMatch(/Z +insert +([\d,]+) .*\n.*Z +delete +\1 /);
   expect(existsSync(folderOf(await demo.replicaUrl()))).toBe(false);
 });
 

@@ -110,7 +110,7 @@ export const COMMANDS: ReadonlyMap<string, DotCommand> = new Map(
     at: {
       argument: '[TIME]',
       help: 'go to a time, to txid:<hex> or back to latest; alone, show where you are',
-      completes: ['latest'],
+      completes: ['earliest', 'latest'],
       async run({ db, connection }, point, signal) {
         if (point) await connection.get('select litestream_set_time(?)', [point], { signal });
         if (point && !process.stdin.isTTY) return;

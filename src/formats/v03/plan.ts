@@ -1,5 +1,5 @@
 import { LitetapError } from '../../base/errors.js';
-import { formatTime, type Target } from '../../base/point.js';
+import { formatTime, type Target, tooEarlyMessage } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
 import type { Claim } from '../format.js';
 import {
@@ -68,7 +68,8 @@ export function planFor(generations: readonly Generation[], target: Target): Pla
     const message = `cannot go to TXID ${formatTxid(target.txid)}: a Litestream 0.3 replica has no TXIDs; choose a time`;
     throw new LitetapError('UNSUPPORTED', message);
   }
-  return planAt(generations, target.kind === 'time' ? target.time : Number.POSITIVE_INFINITY);
+  const earliest = target.kind === 'earliest' ? pointTimes(generations)[0] : undefined;
+  return planAt(generations, target.kind === 'time' ? target.time : (earliest ?? Number.POSITIVE_INFINITY));
 }
 
 /** The newest point that is not later than `time`. */
@@ -114,11 +115,11 @@ function tooEarly(generations: readonly Generation[], time: number): LitetapErro
   const [earliest] = pointTimes(generations);
   if (earliest === undefined && generations[0]) return missingSnapshot(generations[0]);
   const later = generations.flatMap(basesOf).filter(({ from }) => from > time);
-  const next = formatTime(later.reduce((min, { from }) => Math.min(min, from), later[0]?.from ?? time));
+  const next = later.reduce((min, { from }) => Math.min(min, from), later[0]?.from ?? time);
   const message =
     time < (earliest ?? 0)
-      ? `the replica does not go back to ${formatTime(time)}: the earliest time in it is ${next}`
-      : `no retained snapshot leads to ${formatTime(time)}: the next time that can be read is ${next}`;
+      ? tooEarlyMessage(time, next)
+      : `no retained snapshot leads to ${formatTime(time)}: the next time that can be read is ${formatTime(next)}`;
   return new LitetapError('POINT_UNAVAILABLE', message);
 }
 

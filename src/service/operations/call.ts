@@ -1,7 +1,6 @@
 import { untilAborted } from '../../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
-import { LATEST, type Point, parsePoint, type Target, warningOf } from '../../base/point.js';
-import { formatTxid } from '../../base/txid.js';
+import { formatTarget, LATEST, type Point, parsePoint, type Target, warningOf } from '../../base/point.js';
 import type { Database } from '../../client/api.js';
 import { Handle } from '../../client/handle.js';
 import type { OpenReplica } from '../../client/open-replica.js';
@@ -83,7 +82,7 @@ export class Call {
     if (point === undefined) return undefined;
     const target = await this.target(point);
     if (target.kind === 'time') return new Date(target.time);
-    return target.kind === 'txid' ? `txid:${formatTxid(target.txid)}` : 'latest';
+    return formatTarget(target);
   }
 
   /** The call's database. It may be damaged, and so have no present. */

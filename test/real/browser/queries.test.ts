@@ -55,6 +55,22 @@ describe('on a committed replica', () => {
     ]);
   });
 
+  test('has the history tables', async () => {
+    const page = await visitWith(shop);
+    const found = await page.evaluate(async () => ({
+      points: await db.all('select txid, time from litestream_points'),
+      order: await db.all('select _change, _txid, status from litestream_history_orders where id = 10'),
+      first: await db.get("select _change from litestream_history_orders where _change <> 'present'"),
+    }));
+    const { states } = fixture('shop');
+    expect(found.points).toEqual(states.map(({ txid, time }) => ({ txid, time })));
+    expect(found.order).toEqual([
+      { _change: 'present', _txid: states[0].txid, status: 'cancelled' },
+      { _change: 'delete', _txid: states[5].txid, status: 'cancelled' },
+    ]);
+    expect(found.first).toBeDefined();
+  });
+
   test('travels in time by pragma, by function and by date', async () => {
     const [first, second] = fixture('shop').states;
     const page = await visitWith(shop);

@@ -97,6 +97,7 @@ async function filesWithin(
     return listing.filter((file) => file.maxTxid <= target.txid);
   }
   const chosen = await choose();
+  if (target.kind === 'earliest') return chosen.length > 0 ? chosen : listing;
   const early = new Set([...chosen, ...(await planner.filesUpTo(listing, target.time))].map(identity));
   const last = chosen.at(-1)?.maxTxid;
   return listing.filter((file) => early.has(identity(file)) && file.maxTxid <= (last ?? file.maxTxid));
