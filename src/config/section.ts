@@ -74,6 +74,24 @@ export class Section {
     return new Section({ name, document, lines, unset }, document.contents, 'the file');
   }
 
+  /** For litetap's own files, in which a key that is repeated, or is not `known` to `what`, is a mistake. */
+  keys(what: string, known?: readonly string[]): string[] {
+    const names = this.#map.items.map(({ key }) => String(isScalar(key) ? key.value : ''));
+    for (const [at, { key, value }] of this.#map.items.entries()) {
+      const name = names[at] as string;
+      const refuse = (problem: string) =>
+        problemAt(this.#file, (isNode(key) && key.range?.[0]) || 0, problem);
+      // Without a space after the colon, the value is part of the key, and it may be a secret.
+      const shown = JSON.stringify(name.replace(/:.*/s, ':…').slice(0, 60));
+      if (names.indexOf(name) < at) throw refuse(`${what} has ${shown} twice`);
+      // In `{ sql: select a, b from t }` the comma ends the SQL, and the rest is taken for a key.
+      const hint = this.#map.flow && value === null ? '; put quotes around text that holds a comma' : '';
+      if (known && !known.includes(name))
+        throw refuse(`there is no key ${shown}: ${what} has the keys ${known.join(', ')}${hint}`);
+    }
+    return names;
+  }
+
   has(key: string): boolean {
     return this.#value(key) !== undefined;
   }

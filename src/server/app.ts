@@ -1,87 +1,67 @@
 // The routes, and what every request passes through.
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import { Hono } from 'hono';
 import { messageOf, throwIfAborted } from '../base/errors.js';
+import { Call } from '../service/operations/call.js';
 import { quote } from '../service/operations/failure.js';
 import { Guard } from './access/guard.js';
-import { type Env, type Exchange, reply } from './http/exchange.js';
+import { type Env, type Exchange, GONE, reply, whenClosed } from './http/exchange.js';
 import { HttpError, toHttpError } from './http/failures.js';
+import { Fields } from './http/fields.js';
 import { quirksOf, refusalJson } from './libsql/protocol.js';
-import { answerBatch, answerCursor, answerExecute, answerPipeline } from './libsql/routes.js';
+import { LIBSQL_ROUTES } from './libsql/routes.js';
 import type { ServerParts } from './parts.js';
-import { ASSETS, answerAsset } from './routes/assets.js';
-import { answerHistory, answerInfo, answerVerify } from './routes/backup.js';
-import { answerDiff, answerDiffRows, answerFind, answerUndo } from './routes/changes.js';
-import { answerDatabases, answerFleet, answerMetrics, answerReady, answerStatus } from './routes/health.js';
-import { answerDashboard, answerLive, answerQuery, isLive } from './routes/query.js';
-import { answerSnapshot } from './routes/snapshot.js';
-
-type Answer = (c: Exchange, server: ServerParts) => Response | Promise<Response>;
-/** Throws a refusal, or gives an answer in place of the route's own. */
-type Gate = (c: Exchange) => Response | undefined;
+import { ASSET_ROUTES } from './routes/assets.js';
+import { BACKUP_ROUTES } from './routes/backup.js';
+import { CHANGE_ROUTES } from './routes/changes.js';
+import { DIRECTORY_ROUTES, HEALTH_ROUTES } from './routes/health.js';
+import { QUERY_ROUTES } from './routes/query.js';
+import type { Gate, Route } from './routes/route.js';
+import { SNAPSHOT_ROUTE } from './routes/snapshot.js';
 
 const PROBES = new Set(['/healthz', '/readyz', '/metrics']);
 const IS_LIBSQL = /\/v[123](\/(pipeline|cursor|execute|batch))?$/;
 
 export function createApp(server: ServerParts): Hono<Env> {
-  const { service, traffic, dashboards } = server;
-  const guard = new Guard(server.settings);
+  const { service, traffic, settings } = server;
+  const guard = new Guard(settings);
   const app = new Hono<Env>();
 
-  const anyone: Gate = () => undefined;
-  const knownHost: Gate = (c) => void guard.checkHost(c);
-  const trusted: Gate = (c) => {
-    guard.checkHost(c);
+  /** Throws a refusal, or gives an answer in place of the route's own. */
+  const pass = (c: Exchange, gate: Gate): Response | undefined => {
+    if (gate !== 'none') guard.checkHost(c);
+    if (gate === 'none' || gate === 'host') return undefined;
     const preflight = guard.checkOrigin(c);
-    if (!preflight) guard.checkToken(c);
-    return preflight;
+    if (preflight) return preflight;
+    guard.checkToken(c);
+    if (gate !== 'token') traffic.admit(c, gate === 'live' ? 'live' : 'requests');
+    if (gate === 'query') throwIfAborted(traffic.draining);
+    return undefined;
   };
-  const queued: Gate = (c) => trusted(c) ?? void traffic.admit(c);
-  const fresh: Gate = (c) => queued(c) ?? void throwIfAborted(traffic.draining);
-  const live: Gate = (c) => trusted(c) ?? void traffic.admitLive(c);
-
-  const add = (methods: string[], route: string, gate: Gate, answer: Answer, prefix = '') =>
-    app.all(prefix + route, (c) =>
-      observe(c, route, server, () => {
-        if (methods.includes(c.req.method === 'HEAD' ? 'GET' : c.req.method))
-          return gate(c) ?? answer(c, server);
-        return trusted(c) ?? refuseMethod(c, methods);
+  const add = (prefix: string, route: Route) => {
+    const { path, method, gate = 'query' } = route;
+    const methods = method ? [method] : ['GET', 'POST'];
+    app.all(prefix + path, (c) =>
+      observe(c, path, server, () => {
+        if (!methods.includes(c.req.method === 'HEAD' ? 'GET' : c.req.method))
+          return pass(c, 'token') ?? refuseMethod(c, methods);
+        return pass(c, typeof gate === 'function' ? gate(c) : gate) ?? answer(c, server, route);
       }),
     );
-
-  add(['GET'], '/healthz', anyone, () => reply('{"ok":true}'));
-  add(['GET'], '/readyz', anyone, answerReady);
-  add(['GET'], '/metrics', trusted, answerMetrics);
-  add(['GET'], '/databases', fresh, answerDatabases);
-  add(['GET'], '/dashboards', fresh, () => reply(JSON.stringify({ dashboards })));
-  for (const [path, asset] of Object.entries(ASSETS))
-    add(['GET'], path, knownHost, (c) => answerAsset(c, asset));
+  };
 
   const prefix = service.catalog.isDirectory ? '/db/:name{.+}' : '';
-  if (prefix) add(['GET'], '/fleet', fresh, answerFleet);
-  if (prefix) add(['GET'], '/readyz', queued, answerReady, prefix);
-  add(['GET', 'POST'], '/query', fresh, answerQuery, prefix);
-  add(['GET', 'POST'], '/live', live, answerLive, prefix);
-  add(['GET'], '/status', fresh, answerStatus, prefix);
-  add(['GET'], '/history', fresh, answerHistory, prefix);
-  add(['GET'], '/info', fresh, answerInfo, prefix);
-  add(['POST'], '/verify', fresh, answerVerify, prefix);
-  add(['GET', 'POST'], '/diff/rows', fresh, answerDiffRows, prefix);
-  add(['GET', 'POST'], '/diff/undo', fresh, answerUndo, prefix);
-  add(['GET', 'POST'], '/diff', fresh, answerDiff, prefix);
-  add(['GET', 'POST'], '/find', fresh, answerFind, prefix);
-  add(['GET'], '/dashboard', (c) => (isLive(c) ? live : fresh)(c), answerDashboard, prefix);
-  add(['GET'], '/snapshot/:file', fresh, answerSnapshot, prefix);
-
+  const routes = [
+    HEALTH_ROUTES,
+    prefix ? DIRECTORY_ROUTES : [],
+    ASSET_ROUTES,
+    QUERY_ROUTES,
+    BACKUP_ROUTES,
+    CHANGE_ROUTES,
+  ];
+  for (const route of [...routes.flat(), SNAPSHOT_ROUTE]) add(route.isGlobal ? '' : prefix, route);
   // The point comes first, since a database's name may hold `/at/`.
-  for (const base of [prefix, `/at/:point${prefix}`]) {
-    add(['POST'], '/v1/execute', queued, answerExecute, base);
-    add(['POST'], '/v1/batch', queued, answerBatch, base);
-    for (const version of ['/v2', '/v3']) {
-      add(['GET'], version, trusted, () => reply('{}'), base);
-      add(['POST'], `${version}/pipeline`, queued, answerPipeline, base);
-    }
-    add(['POST'], '/v3/cursor', queued, answerCursor, base);
-  }
+  for (const base of [prefix, `/at/:point${prefix}`]) for (const route of LIBSQL_ROUTES) add(base, route);
 
   const refusePath = (c: Exchange) => {
     const hint = c.req.path.startsWith('/at/')
@@ -89,8 +69,23 @@ export function createApp(server: ServerParts): Hono<Env> {
       : prefix && '; this is a directory, so routes start with /db/<name>/ (libSQL URLs end in a slash)';
     throw new HttpError(404, 'NOT_FOUND', `there is no route ${quote(c.req.path)}${hint}`);
   };
-  app.notFound((c) => observe(c, 'other', server, () => trusted(c) ?? refusePath(c)));
+  app.notFound((c) => observe(c, 'other', server, () => pass(c, 'token') ?? refusePath(c)));
   return app;
+}
+
+async function answer(c: Exchange, server: ServerParts, route: Route): Promise<Response> {
+  const { service, settings } = server;
+  const fields = await Fields.read(c, settings.maxBody, route.fields);
+  const timeZone = fields.text('timeZone', 'a name such as "Europe/Oslo"');
+  const call = new Call(service, { database: c.req.param('name'), timeZone });
+  whenClosed(c, () => {
+    if (!c.env.outgoing.writableEnded) call.cancel(GONE);
+    call.end();
+  });
+  const result = await route.answer({ c, server, call, fields });
+  // Hono replaces the class `Response` after it has made that one.
+  const isResponse = result === RESPONSE_ALREADY_SENT || result instanceof Response;
+  return isResponse ? (result as Response) : reply(call.memory.keep(JSON.stringify(result)));
 }
 
 function refuseMethod(c: Exchange, methods: string[]): never {

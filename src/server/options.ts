@@ -1,7 +1,7 @@
 import { BlockList, isIP } from 'node:net';
+import { invalid } from '../base/errors.js';
 import { environment } from '../base/log.js';
 import { numberOption } from '../base/options.js';
-import { invalid } from '../service/operations/failure.js';
 import { delayOption, type ServiceOptions } from '../service/operations/limits.js';
 
 /** Times are in milliseconds and sizes in bytes. docs/server.md has the defaults. */

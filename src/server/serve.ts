@@ -4,12 +4,12 @@ import { type AddressInfo, isIPv6 } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { sleep } from '../base/async.js';
 import { LitetapError, messageOf } from '../base/errors.js';
+import { readDashboards } from '../config/dashboard.js';
 import type { Source } from '../platform/node/open-replica.js';
 import { PANELS_AT_ONCE } from '../service/operations/dashboard.js';
 import { openService } from '../service/operations/service.js';
 import { Traffic } from './access/traffic.js';
 import { createApp } from './app.js';
-import { readDashboards } from './dashboard-file.js';
 import { isProbe, PROBES_AT_ONCE } from './libsql/column-types.js';
 import { Streams } from './libsql/streams.js';
 import { Metrics } from './monitoring/metrics.js';
@@ -105,7 +105,7 @@ async function drain(
   server: Server,
   { traffic, streams, settings, service: { log } }: ServerParts,
 ): Promise<void> {
-  const work = () => ({ requests: traffic.requests, live: traffic.live, transactions: streams.transactions });
+  const work = () => ({ ...traffic.inHand, transactions: streams.transactions });
   const deadline = Date.now() + settings.drainTimeout;
   log.info('draining', work());
   traffic.drain();

@@ -1,12 +1,12 @@
 // What the page does with values by itself is checked against SQLite.
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { parseDashboard } from '../../src/config/dashboard.js';
 import { panelYaml } from '../../src/console/query/exports.js';
 import { bindings, parametersOf, parseValue, withValues } from '../../src/console/query/parameters.js';
 import { sortRows } from '../../src/console/result/sort.js';
 import { valueSql } from '../../src/console/result/values.js';
 import { type Database, open } from '../../src/index.js';
-import { parseDashboard } from '../../src/server/dashboard-file.js';
 import { decodeParams } from '../../src/service/operations/json.js';
 import type { Value } from '../../src/service/operations/replies.js';
 import { ReplicaBuilder } from '../support/replica-builder.js';

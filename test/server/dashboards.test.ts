@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
-import { parseDashboard, readDashboards } from '../../src/server/dashboard-file.js';
+import { parseDashboard, readDashboards } from '../../src/config/dashboard.js';
 import { TAGS, TaggedReplica } from '../support/reader.js';
 import { hexTxid } from '../support/replica-builder.js';
 import { FOREVER, PATIENT, refusal, start } from './client.js';
@@ -84,10 +84,11 @@ test.each([
   ['panels:\n  - sql: select 1; select 2', /line 2: .* not 2/],
   ['panels:\n  - { sql: select a, b from t }', /line 2: there is no key "b from t".*quotes/],
   ['title: x\npanel: []', /line 2: there is no key "panel"/],
-  ['title: [x]\npanels:\n  - sql: select 1', /line 1: title must be text/],
+  ['title: [x]\npanels:\n  - sql: select 1', /line 1: title must be a single value/],
   ['panels:\n  - sql: "select 1\n', /line \d: /],
   ["panels:\n\n  - sql: pragma litestream_time = 'txid:1'", /line 3: a panel cannot travel/],
-  ['', /line 1: a dashboard has the keys/],
+  ['', /shop.yml is empty/],
+  ['panels:\n  - sql: select 1\n    sql: select 2', /line 3: a panel has "sql" twice/],
 ])('a mistake names its line: %j', (source, message) => {
   expect(() => parseDashboard('shop.yml', source)).toThrow(message);
 });

@@ -1,20 +1,18 @@
-import { setMaxListeners } from 'node:events';
 import { LitetapError } from '../../base/errors.js';
 import { type Exchange, whenClosed } from '../http/exchange.js';
 import type { Settings } from '../options.js';
 
-const busy = (message: string) => new LitetapError('BUSY', message);
-
 /** Counts the work in hand, and refuses more than the limits allow before any is spent on it. */
 export class Traffic {
-  requests = 0;
-  live = 0;
-  readonly #settings: Settings;
+  readonly inHand = { requests: 0, live: 0 };
+  readonly #limits: Record<keyof Traffic['inHand'], readonly [most: number, what: string]>;
   readonly #draining = new AbortController();
 
-  constructor(settings: Settings) {
-    this.#settings = settings;
-    setMaxListeners(0, this.#draining.signal);
+  constructor({ maxQueue, maxLive }: Settings) {
+    this.#limits = {
+      requests: [maxQueue, 'requests are in hand (--max-queue)'],
+      live: [maxLive, 'live queries are open (--max-live)'],
+    };
   }
 
   /** Aborts when the server begins to shut down. */
@@ -27,17 +25,10 @@ export class Traffic {
   }
 
   /** The request keeps its place until its reply has been sent. */
-  admit(c: Exchange): void {
-    const { maxQueue } = this.#settings;
-    if (this.requests >= maxQueue) throw busy(`too busy: ${maxQueue} requests are in hand (--max-queue)`);
-    this.requests++;
-    whenClosed(c, () => this.requests--);
-  }
-
-  admitLive(c: Exchange): void {
-    const { maxLive } = this.#settings;
-    if (this.live >= maxLive) throw busy(`too busy: ${maxLive} live queries are open (--max-live)`);
-    this.live++;
-    whenClosed(c, () => this.live--);
+  admit(c: Exchange, kind: keyof Traffic['inHand']): void {
+    const [most, what] = this.#limits[kind];
+    if (this.inHand[kind] >= most) throw new LitetapError('BUSY', `too busy: ${most} ${what}`);
+    this.inHand[kind]++;
+    whenClosed(c, () => this.inHand[kind]--);
   }
 }

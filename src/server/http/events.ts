@@ -1,6 +1,8 @@
 import { once } from 'node:events';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
-import { type Exchange, whenClosed } from './exchange.js';
+import { onAbort } from '../../base/async.js';
+import type { RouteRequest } from '../routes/route.js';
+import { whenClosed } from './exchange.js';
 import { toHttpError } from './failures.js';
 
 /** An event at least this often keeps proxies from closing a quiet stream, and tells the client that it is alive. */
@@ -15,16 +17,19 @@ export interface Events {
 
 /**
  * Answers with the server-sent events of `work`. Up to the first event a failure is an HTTP error, and after it an
- * `error` event. `heartbeat` is called after the first event, and then every few seconds.
+ * `error` event, and there is no time limit. `heartbeat` is called after the first event, and then every few seconds.
  */
 export function streamEvents(
-  c: Exchange,
+  { c, call, server }: RouteRequest,
   work: (events: Events) => Promise<void>,
   heartbeat: (events: Events) => void,
 ): Promise<Response> {
   const { outgoing } = c.env;
-  const gone = new AbortController();
-  whenClosed(c, () => gone.abort());
+  const { draining } = server.traffic;
+  whenClosed(
+    c,
+    onAbort(draining, () => call.cancel(draining.reason)),
+  );
   return new Promise((resolve, reject) => {
     let timer: ReturnType<typeof setInterval> | undefined;
     const write = (event: string, json: string, id?: string) => {
@@ -33,6 +38,7 @@ export function streamEvents(
         // nginx would hold events back.
         const headers = { 'cache-control': 'no-store, no-transform', 'x-accel-buffering': 'no' };
         outgoing.writeHead(200, { 'content-type': 'text/event-stream', ...headers });
+        call.liftTimeLimit();
         timer = setInterval(heartbeat, HEARTBEAT_MS, events);
         queueMicrotask(() => heartbeat(events));
         resolve(RESPONSE_ALREADY_SENT);
@@ -41,7 +47,7 @@ export function streamEvents(
       outgoing.write(Buffer.from(`event: ${event}\n${id ? `id: ${id}\n` : ''}data: ${json}\n\n`));
     };
     const drained = async () => {
-      if (outgoing.writableNeedDrain) await once(outgoing, 'drain', { signal: gone.signal });
+      if (outgoing.writableNeedDrain) await once(outgoing, 'drain', { signal: call.signal });
     };
     const events: Events = {
       send(...event) {

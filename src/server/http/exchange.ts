@@ -2,9 +2,9 @@
 import type { IncomingMessage } from 'node:http';
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
-import { LitetapError } from '../../base/errors.js';
-import type { Call } from '../../service/operations/call.js';
-import { invalid } from '../../service/operations/failure.js';
+import { invalid, LitetapError } from '../../base/errors.js';
+import { parseTxid } from '../../base/point.js';
+import { formatTxid } from '../../base/txid.js';
 import { isRecord } from '../../service/operations/json.js';
 import { HttpError } from './failures.js';
 
@@ -32,9 +32,18 @@ export function reply(body: string, status = 200, headers?: Record<string, strin
   });
 }
 
-/** For an answer that holds none of SQLite's values. */
-export function replyWith({ memory }: Call, answer: object): Response {
-  return reply(memory.keep(JSON.stringify(answer)));
+/** For what is not JSON, which a browser must not take for a page. */
+export function download(body: string, type: string, headers: Record<string, string>): Response {
+  return reply(body, 200, { ...headers, 'content-type': type, 'x-content-type-options': 'nosniff' });
+}
+
+/** The TXID that the answer must not be older than. An EventSource that reconnects says what it saw last. */
+export function minTxidOf({ env: { incoming } }: Exchange, field?: string): string | undefined {
+  const given = [field ?? incoming.headers[MIN_TXID_HEADER], incoming.headers['last-event-id']];
+  return given
+    .flatMap((txid) => (txid ? formatTxid(parseTxid(String(txid))) : []))
+    .sort()
+    .at(-1);
 }
 
 /** For a reply that has no room for warnings in its body. */

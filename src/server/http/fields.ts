@@ -1,6 +1,7 @@
 // A request's named inputs: those of its query string, and of its JSON body if it is a POST.
 
-import { invalid, quote } from '../../service/operations/failure.js';
+import { invalid } from '../../base/errors.js';
+import { quote } from '../../service/operations/failure.js';
 import { type Exchange, readJson } from './exchange.js';
 
 /** Each getter checks its field, and takes the text that a query string gives as well as the JSON value. */
@@ -14,7 +15,9 @@ export class Fields {
     this.#texts = texts;
   }
 
-  static async read(c: Exchange, maxBody: number, known: readonly string[]): Promise<Fields> {
+  /** Without `known` it reads only the query string, and takes any field. */
+  static async read(c: Exchange, maxBody: number, known: readonly string[] | undefined): Promise<Fields> {
+    if (!known) return new Fields(c.req.query(), new Set(Object.keys(c.req.query())));
     const { method, url = '', headers } = c.env.incoming;
     const hasBody =
       method === 'POST' &&
@@ -34,12 +37,6 @@ export class Fields {
     const stray = Object.keys(values).find((name) => !known.includes(name));
     if (stray === undefined) return new Fields(values, texts);
     throw invalid(`there is no field ${quote(stray)}; there are ${known.join(', ') || 'none'}`);
-  }
-
-  /** For a route that passes over the fields that it does not know. */
-  static ofQuery(c: Exchange): Fields {
-    const values = c.req.query();
-    return new Fields(values, new Set(Object.keys(values)));
   }
 
   /** Undefined for a field that is missing or null. */

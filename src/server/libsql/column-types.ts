@@ -97,6 +97,8 @@ async function probe(connection: Connection, sql: string, signal: AbortSignal): 
   const options = { signal, timeout: 0 };
   try {
     await connection.all(`create temp view ${VIEW} as ${viewBody(sql)}`, undefined, options);
+    // SQLite notices that the schema has changed only when it reads the database.
+    await connection.all(`select 1 as ${VIEW} from main.sqlite_schema limit 0`, undefined, options);
     const columns = await connection.all<{ type: string }>(
       `pragma temp.table_info(${VIEW})`,
       undefined,

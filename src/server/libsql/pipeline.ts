@@ -1,7 +1,7 @@
 import { setImmediate as yieldToLoop } from 'node:timers/promises';
-import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
+import { hasCode, invalid, LitetapError, throwIfAborted } from '../../base/errors.js';
 import type { Call } from '../../service/operations/call.js';
-import { invalid, quote } from '../../service/operations/failure.js';
+import { quote } from '../../service/operations/failure.js';
 import { isRecord } from '../../service/operations/json.js';
 import { classify, splitStatements } from '../../sqlite/statements.js';
 import { HttpError } from '../http/failures.js';

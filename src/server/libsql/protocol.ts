@@ -1,10 +1,10 @@
 // Hrana over HTTP, in JSON: docs/HRANA_3_SPEC.md and HTTP_V1_SPEC.md in tursodatabase/libsql.
 
 import type { IncomingHttpHeaders } from 'node:http';
-import { LitetapError } from '../../base/errors.js';
+import { invalid, LitetapError } from '../../base/errors.js';
 import type { Description, Parameter, Parameters, SqlValue } from '../../client/api.js';
 import { numberText, toBase64 } from '../../output/cells.js';
-import { invalid, quote } from '../../service/operations/failure.js';
+import { quote } from '../../service/operations/failure.js';
 import { fromBase64, fromDigits, isRecord } from '../../service/operations/json.js';
 import type { Reservation } from '../../service/operations/memory.js';
 import type { Answer } from '../../service/operations/replies.js';

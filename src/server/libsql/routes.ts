@@ -1,11 +1,8 @@
-import { throwIfAborted } from '../../base/errors.js';
+import { invalid, throwIfAborted } from '../../base/errors.js';
 import { warningOf } from '../../base/point.js';
-import type { Call } from '../../service/operations/call.js';
-import { invalid } from '../../service/operations/failure.js';
 import { catchUp } from '../../service/operations/points.js';
-import { type Exchange, readJson, reply, TXID_HEADER, warningHeader } from '../http/exchange.js';
-import { minTxidOf, startCall } from '../http/request.js';
-import type { ServerParts } from '../parts.js';
+import { minTxidOf, readJson, reply, TXID_HEADER, warningHeader } from '../http/exchange.js';
+import type { Route, RouteRequest } from '../routes/route.js';
 import { Pipeline } from './pipeline.js';
 import {
   asMessages,
@@ -18,88 +15,79 @@ import {
 } from './protocol.js';
 import { Stream } from './stream.js';
 
-export async function answerPipeline(c: Exchange, server: ServerParts): Promise<Response> {
-  const { baton, json, headers } = await onStream(c, server, async (pipeline, body) =>
-    (await pipeline.answer(asMessages(body.requests, 'requests'))).join(),
-  );
-  return reply(`{"baton":${JSON.stringify(baton)},"base_url":null,"results":[${json}]}`, 200, headers);
-}
+/** Runs what the body asks for, and gives the reply once the stream's next baton is known. */
+type Work = (pipeline: Pipeline, body: Message) => Promise<(baton: string) => string>;
 
-/** The entries are sent together, so the limits on a result hold here too. */
-export async function answerCursor(c: Exchange, server: ServerParts): Promise<Response> {
-  const { baton, json, headers } = await onStream(c, server, async (pipeline, body) => {
-    const steps = await pipeline.batch(body.batch);
-    await pipeline.finish();
-    return [...cursorLines(steps), ''].join('\n');
-  });
-  const head = JSON.stringify({ baton, base_url: null });
-  return reply(`${head}\n${json}`, 200, { ...headers, 'content-type': 'application/x-ndjson' });
-}
+const pipelineWork: Work = async (pipeline, body) => {
+  const results = await pipeline.answer(asMessages(body.requests, 'requests'));
+  return (baton) => `{"baton":${baton},"base_url":null,"results":[${results.join()}]}`;
+};
 
-/** Version 1 has a stream for each request, and a statement's error is an HTTP error. */
-export async function answerExecute(c: Exchange, server: ServerParts): Promise<Response> {
-  const { json, headers } = await onStream(c, server, async (pipeline, body) => {
+export const LIBSQL_ROUTES: readonly Route[] = [
+  // Version 1 has a stream for each request, and a statement's error is an HTTP error.
+  onStream('/v1/execute', async (pipeline, body) => {
     const step = await pipeline.execute(body.stmt);
     await pipeline.finish({ close: true });
-    return resultJson(resultOf(step));
-  });
-  return reply(`{"result":${json}}`, 200, headers);
-}
-
-export async function answerBatch(c: Exchange, server: ServerParts): Promise<Response> {
-  const { json, headers } = await onStream(c, server, async (pipeline, body) => {
+    return () => `{"result":${resultJson(resultOf(step))}}`;
+  }),
+  onStream('/v1/batch', async (pipeline, body) => {
     const steps = await pipeline.batch(body.batch);
     await pipeline.finish({ close: true });
-    return batchJson(steps);
-  });
-  return reply(`{"result":${json}}`, 200, headers);
-}
+    return () => `{"result":${batchJson(steps)}}`;
+  }),
+  ...['/v2', '/v3'].flatMap((path): Route[] => [
+    { path, method: 'GET', gate: 'token', answer: () => ({}) },
+    onStream(`${path}/pipeline`, pipelineWork),
+  ]),
+  // The entries are sent together, so the limits on a result hold here too.
+  onStream(
+    '/v3/cursor',
+    async (pipeline, body) => {
+      const steps = await pipeline.batch(body.batch);
+      await pipeline.finish();
+      return (baton) => [`{"baton":${baton},"base_url":null}`, ...cursorLines(steps), ''].join('\n');
+    },
+    'application/x-ndjson',
+  ),
+];
 
 /** As the protocol says, an HTTP error ends the stream. One that had no state loses nothing, and may go on. */
-async function onStream(
-  c: Exchange,
-  server: ServerParts,
-  work: (pipeline: Pipeline, body: Message) => Promise<string>,
-) {
-  const { settings, streams } = server;
-  const { incoming, outgoing } = c.env;
-  const call = startCall(c, server);
-  const body = await readJson(c, settings.maxBody);
-  const minTxid = minTxidOf(c);
-  const baton = body.baton ?? undefined;
-  if (baton !== undefined && typeof baton !== 'string') throw invalid('baton must be text or null');
-  const stream = await findStream(c, baton, server, call);
-  try {
-    // A transaction stays on its snapshot, whatever its client has seen elsewhere since.
-    if (minTxid && !stream.inTransaction) await catchUp(call, minTxid);
-    const pipeline = new Pipeline(stream, call, quirksOf(incoming.headers));
-    const json = await work(pipeline, body);
-    if (outgoing.destroyed) stream.close();
-    const warnings = [warningOf(stream.at) ?? [], ...pipeline.warnings].flat();
-    const headers = {
-      ...(pipeline.txid && { [TXID_HEADER]: pipeline.txid }),
-      ...warningHeader(warnings),
-    };
-    // A client that has left never gets the next baton, so it keeps this one.
-    return { baton: streams.park(stream, outgoing.destroyed ? undefined : baton), json, headers };
-  } catch (error) {
-    stream.close();
-    throw error;
-  }
+function onStream(path: string, work: Work, type = 'application/json'): Route {
+  const answer = async (request: RouteRequest) => {
+    const { c, call, server } = request;
+    const { incoming, outgoing } = c.env;
+    const body = await readJson(c, server.settings.maxBody);
+    const minTxid = minTxidOf(c);
+    const baton = body.baton ?? undefined;
+    if (baton !== undefined && typeof baton !== 'string') throw invalid('baton must be text or null');
+    const stream = await findStream(request, baton);
+    try {
+      // A transaction stays on its snapshot, whatever its client has seen elsewhere since.
+      if (minTxid && !stream.inTransaction) await catchUp(call, minTxid);
+      const pipeline = new Pipeline(stream, call, quirksOf(incoming.headers));
+      const textOf = await work(pipeline, body);
+      if (outgoing.destroyed) stream.close();
+      // A client that has left never gets the next baton, so it keeps this one.
+      const next = server.streams.park(stream, outgoing.destroyed ? undefined : baton);
+      return reply(textOf(JSON.stringify(next)), 200, {
+        'content-type': type,
+        ...(pipeline.txid && { [TXID_HEADER]: pipeline.txid }),
+        ...warningHeader([warningOf(stream.at) ?? [], ...pipeline.warnings].flat()),
+      });
+    } catch (error) {
+      stream.close();
+      throw error;
+    }
+  };
+  return { path, method: 'POST', gate: 'draining', answer };
 }
 
-async function findStream(
-  c: Exchange,
-  baton: string | undefined,
-  { streams, traffic }: ServerParts,
-  call: Call,
-): Promise<Stream> {
-  const [name, point] = [c.req.param('name'), c.req.param('point')];
-  const address = JSON.stringify([name, point]);
-  const parked = baton === undefined ? undefined : streams.take(baton, address);
+async function findStream({ c, call, server }: RouteRequest, baton: string | undefined): Promise<Stream> {
+  const point = c.req.param('point');
+  const address = JSON.stringify([c.req.param('name'), point]);
+  const parked = baton === undefined ? undefined : server.streams.take(baton, address);
   if (parked) return parked;
   // While the server drains, open streams may finish but no others begin.
-  throwIfAborted(traffic.draining);
-  const at = await call.target(point);
-  return new Stream(streams, address, at, await call.keepOpen());
+  throwIfAborted(server.traffic.draining);
+  return new Stream(server.streams, address, await call.target(point), await call.keepOpen());
 }

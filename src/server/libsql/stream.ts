@@ -1,13 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { ignore } from '../../base/async.js';
-import { hasCode, LitetapError } from '../../base/errors.js';
+import { hasCode, invalid, LitetapError } from '../../base/errors.js';
 import type { Target } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
 import type { Description, Parameters, SqlValue } from '../../client/api.js';
 import type { DedicatedConnection } from '../../client/dedicated.js';
 import { type Moment, Timeline } from '../../replica/timeline.js';
 import type { Call } from '../../service/operations/call.js';
-import { invalid } from '../../service/operations/failure.js';
 import { atPoint } from '../../service/operations/points.js';
 import type { Answer } from '../../service/operations/replies.js';
 import { keywordOf, tokenize } from '../../sqlite/lexer.js';
@@ -45,8 +44,8 @@ export class Stream {
   #releaseConnection: (() => void) | undefined;
   /** Changes whenever the connection's temp tables may have. */
   #tempVersion = '';
-  /** The state of the transaction that the client has begun and not ended. */
-  #snapshot: { readonly txid: string; readonly moment: Moment } | undefined;
+  /** The state of the transaction that the client has begun and not ended, even if SQLite has rolled it back. */
+  #snapshot: Moment | undefined;
 
   constructor(streams: StreamHost, address: string, at: Target, releaseDatabase: () => void) {
     this.#streams = streams;
@@ -84,17 +83,14 @@ export class Stream {
     const snapshot = TRANSACTION_CONTROL.has(verb) ? undefined : this.#snapshot;
     return this.#using(call, async (timeline) => {
       if (isBegin) await this.#connect(call, timeline);
-      const before = this.#snapshot?.moment ?? timeline.now;
+      const before = this.#snapshot ?? timeline.now;
       if (!isQuery || verb === 'pragma') this.#tempVersion = '';
       const typesAt = (moment: Moment) => this.#typesOf(call, sql, Timeline.fixed(timeline.replica, moment));
       // Finding them may wait for a worker, and the rows would take up memory meanwhile.
       const types = await typesAt(before).catch(ignore);
       const result = await this.#query(call, timeline, isBegin ? 'begin' : sql, params);
-      // SQLite rolls back by itself after some errors, and a client may not notice.
-      if (snapshot && result.txid !== snapshot.txid)
-        throw new LitetapError('SNAPSHOT_EXPIRED', 'an earlier error ended the transaction; begin another');
       const moment = formatTxid(before.view.txid) === result.txid ? before : timeline.now;
-      this.#snapshot = this.inTransaction ? { txid: result.txid, moment } : snapshot;
+      this.#snapshot = this.inTransaction ? moment : snapshot;
       return { ...result, types: types && moment === before ? types : await typesAt(moment) };
     });
   }
@@ -103,7 +99,7 @@ export class Stream {
     return this.#using(call, async (timeline) => {
       const on = this.#connection ?? (await call.handle(timeline));
       const description = await on.describe(sql, { signal: call.signal });
-      const state = Timeline.fixed(timeline.replica, this.#snapshot?.moment ?? timeline.now);
+      const state = Timeline.fixed(timeline.replica, this.#snapshot ?? timeline.now);
       return { ...description, types: await this.#typesOf(call, sql, state) };
     });
   }

@@ -27,7 +27,8 @@ type Figure = [name: string, help: string, read: (reading: Reading) => number];
 const isKnown = (age: number | undefined): age is number => Number.isFinite(age);
 const worstSeconds = (times: readonly number[]) => times.reduce((a, b) => Math.max(a, b), 0) / 1000;
 
-const GAUGES: readonly Figure[] = [
+/** Those that end in `_total` are counters, and the others gauges. */
+const FIGURES: readonly Figure[] = [
   [
     'lag_seconds',
     'Time since the last poll that left us up to date.',
@@ -67,21 +68,14 @@ const GAUGES: readonly Figure[] = [
   ['open_transactions', 'libSQL transactions waiting for their next request.', (r) => r.transactions],
   ['result_bytes', 'Memory of results that are being built or sent.', (r) => r.memory.used],
   ['resident_memory_bytes', 'Memory of the whole process.', () => process.memoryUsage.rss()],
-];
-
-const TOTALS: readonly Figure[] = [
   ['cache_hits_total', 'Pages found in the cache.', (r) => r.catalog.totals().cacheHits],
   ['cache_misses_total', 'Pages not found in the cache.', (r) => r.catalog.totals().cacheMisses],
 ];
 
 export class Metrics {
   readonly #registry = new Registry();
-  readonly #gauges = GAUGES.map(([name, help, read]) => ({
-    gauge: new Gauge(this.#named(name, help)),
-    read,
-  }));
-  readonly #totals = TOTALS.map(([name, help, read]) => ({
-    counter: new Counter(this.#named(name, help)),
+  readonly #figures = FIGURES.map(([name, help, read]) => ({
+    metric: new (name.endsWith('_total') ? Counter : Gauge)(this.#named(name, help)),
     read,
   }));
   readonly #states = new Gauge(this.#named('databases', 'Databases being followed, by health.', 'state'));
@@ -129,10 +123,10 @@ export class Metrics {
   render(service: Service, load: Load): Promise<string> {
     const followed = [...service.catalog.opened().values()].map(({ replica }) => replica).filter(isFollowed);
     const reading = { ...service, ...load, followed, ages: service.survey.ages() };
-    for (const { gauge, read } of this.#gauges) gauge.set(read(reading));
-    for (const { counter, read } of this.#totals) {
-      counter.reset();
-      counter.inc(read(reading));
+    for (const { metric, read } of this.#figures) {
+      metric.reset();
+      if (metric instanceof Gauge) metric.set(read(reading));
+      else metric.inc(read(reading));
     }
     for (const state of STATES)
       this.#states.set({ state }, followed.filter(({ health }) => health.state === state).length);

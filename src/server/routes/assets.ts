@@ -1,17 +1,9 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { packageFile } from '../../base/package-file.js';
-import type { Exchange } from '../http/exchange.js';
+import type { Route } from './route.js';
 
 const FOLDER = packageFile('dist/console/');
-
-export const ASSETS = {
-  '/': { file: 'index.html', type: 'text/html' },
-  '/console.js': { file: 'console.js', type: 'text/javascript' },
-  '/console.css': { file: 'console.css', type: 'text/css' },
-} as const;
-
-type Asset = (typeof ASSETS)[keyof typeof ASSETS];
 
 // CodeMirror adds its styles inline.
 const POLICY = [
@@ -25,25 +17,28 @@ const POLICY = [
   "frame-ancestors 'none'",
 ].join('; ');
 
-const loaded = new Map<Asset, { text: string; etag: string }>();
+export const ASSET_ROUTES: readonly Route[] = [
+  assetRoute('/', 'index.html', 'text/html'),
+  assetRoute('/console.js', 'console.js', 'text/javascript'),
+  assetRoute('/console.css', 'console.css', 'text/css'),
+];
 
-async function load(asset: Asset) {
-  const text = await readFile(new URL(asset.file, FOLDER), 'utf8');
-  const content = { text, etag: `"${createHash('sha256').update(text).digest('base64url')}"` };
-  loaded.set(asset, content);
-  return content;
-}
-
-export async function answerAsset(c: Exchange, asset: Asset): Promise<Response> {
-  const { text, etag } = loaded.get(asset) ?? (await load(asset));
-  const headers = {
-    'content-type': `${asset.type}; charset=utf-8`,
-    'content-security-policy': POLICY,
-    'x-content-type-options': 'nosniff',
-    'referrer-policy': 'no-referrer',
-    'cache-control': 'no-cache',
-    etag,
+function assetRoute(path: string, file: string, type: string): Route {
+  let text: string | undefined;
+  let etag: string | undefined;
+  const answer: Route['answer'] = async ({ c }) => {
+    text ??= await readFile(new URL(file, FOLDER), 'utf8');
+    etag ??= `"${createHash('sha256').update(text).digest('base64url')}"`;
+    const headers = {
+      'content-type': `${type}; charset=utf-8`,
+      'content-security-policy': POLICY,
+      'x-content-type-options': 'nosniff',
+      'referrer-policy': 'no-referrer',
+      'cache-control': 'no-cache',
+      etag,
+    };
+    const isKnown = c.env.incoming.headers['if-none-match']?.includes(etag);
+    return new Response(isKnown ? null : text, { status: isKnown ? 304 : 200, headers });
   };
-  const isKnown = c.env.incoming.headers['if-none-match']?.includes(etag);
-  return new Response(isKnown ? null : text, { status: isKnown ? 304 : 200, headers });
+  return { path, method: 'GET', gate: 'host', isGlobal: true, answer };
 }

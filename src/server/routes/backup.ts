@@ -2,30 +2,27 @@
 import { info, points, verify } from '../../service/operations/backup.js';
 import type { Progress } from '../../service/operations/replies.js';
 import { type Events, streamEvents } from '../http/events.js';
-import { type Exchange, replyWith } from '../http/exchange.js';
-import { Fields } from '../http/fields.js';
-import { cancelOnDrain, readRequest, startCall } from '../http/request.js';
-import type { ServerParts } from '../parts.js';
+import type { Route, RouteRequest } from './route.js';
 
 const DEFAULT_POINTS = 200;
 const MOST_POINTS = 1000;
 const PROGRESS_EVERY_MS = 100;
 
-export async function answerHistory(c: Exchange, server: ServerParts): Promise<Response> {
-  const limit = Fields.ofQuery(c).whole('limit', 1, MOST_POINTS) ?? DEFAULT_POINTS;
-  const call = startCall(c, server);
-  return replyWith(call, { points: await points(call, limit) });
-}
-
-export async function answerInfo(c: Exchange, server: ServerParts): Promise<Response> {
-  const call = startCall(c, server);
-  return replyWith(call, await info(call));
-}
+export const BACKUP_ROUTES: readonly Route[] = [
+  {
+    path: '/history',
+    method: 'GET',
+    answer: async ({ call, fields }) => ({
+      points: await points(call, fields.whole('limit', 1, MOST_POINTS) ?? DEFAULT_POINTS),
+    }),
+  },
+  { path: '/info', method: 'GET', answer: ({ call }) => info(call) },
+  { path: '/verify', method: 'POST', fields: ['full'], answer: answerVerify },
+];
 
 /** Runs for as long as it takes, or until the client leaves or the server drains. */
-export async function answerVerify(c: Exchange, server: ServerParts): Promise<Response> {
-  const { call, fields } = await readRequest(c, server, ['full']);
-  cancelOnDrain(c, server, call);
+function answerVerify(request: RouteRequest): Promise<Response> {
+  const full = request.fields.flag('full');
   let progress: Progress | undefined;
   let reportedAt = 0;
   const report = (events: Events) => {
@@ -38,10 +35,7 @@ export async function answerVerify(c: Exchange, server: ServerParts): Promise<Re
       progress = next;
       if (isNews) report(events);
     };
-    await events.send(
-      'result',
-      JSON.stringify(await verify(call, { full: fields.flag('full'), onProgress })),
-    );
+    await events.send('result', JSON.stringify(await verify(request.call, { full, onProgress })));
   };
-  return streamEvents(c, work, report);
+  return streamEvents(request, work, report);
 }

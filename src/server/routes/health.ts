@@ -1,55 +1,43 @@
 import { randomUUID } from 'node:crypto';
 import { ignore, within } from '../../base/async.js';
 import type { Timeline } from '../../replica/timeline.js';
-import { status } from '../../service/operations/backup.js';
-import type { Call } from '../../service/operations/call.js';
+import { databases, fleet, status } from '../../service/operations/backup.js';
 import { isDamage } from '../../service/operations/catalog.js';
-import type { Fleet, ReplicaStatus } from '../../service/operations/replies.js';
-import { type Exchange, reply, replyWith } from '../http/exchange.js';
-import { startCall } from '../http/request.js';
-import type { ServerParts } from '../parts.js';
+import type { ReplicaStatus } from '../../service/operations/replies.js';
+import { reply } from '../http/exchange.js';
+import type { Route, RouteRequest } from './route.js';
 
 /** Tells a client that the server has been restarted. */
 const INSTANCE = randomUUID();
 /** How long a scrape waits for the ages of databases that nobody is reading. The next one has the rest. */
 const SURVEY_MS = 3000;
+const GLOBAL = { method: 'GET', isGlobal: true } as const;
 
-export async function statusJson(
-  call: Call,
-  { settings }: ServerParts,
-  timeline?: Timeline,
-): Promise<string> {
-  const facts = { ...(await status(call, timeline)), snapshots: settings.snapshots, instance: INSTANCE };
-  return JSON.stringify(facts satisfies ReplicaStatus);
-}
+export const HEALTH_ROUTES: readonly Route[] = [
+  { ...GLOBAL, path: '/healthz', gate: 'none', answer: () => ({ ok: true }) },
+  { ...GLOBAL, path: '/readyz', gate: 'none', answer: answerReady },
+  { ...GLOBAL, path: '/metrics', gate: 'token', answer: answerMetrics },
+  { ...GLOBAL, path: '/databases', answer: async ({ call }) => ({ databases: await databases(call) }) },
+  { path: '/status', method: 'GET', answer: statusOf },
+];
 
-export async function answerStatus(c: Exchange, server: ServerParts): Promise<Response> {
-  return reply(await statusJson(startCall(c, server), server));
-}
+export const DIRECTORY_ROUTES: readonly Route[] = [
+  { ...GLOBAL, path: '/fleet', answer: ({ call }) => fleet(call) },
+  { path: '/readyz', method: 'GET', gate: 'draining', answer: answerReady },
+];
 
-export async function answerDatabases(c: Exchange, server: ServerParts): Promise<Response> {
-  const { catalog } = server.service;
-  return replyWith(startCall(c, server), { databases: catalog.isDirectory ? await catalog.names() : null });
-}
-
-export async function answerFleet(c: Exchange, server: ServerParts): Promise<Response> {
-  const { catalog, survey } = server.service;
-  const call = startCall(c, server);
-  return replyWith(call, {
-    databases: await survey.entries(await catalog.names(), call.signal),
-  } satisfies Fleet);
+export async function statusOf({ call, server }: RouteRequest, timeline?: Timeline): Promise<ReplicaStatus> {
+  return { ...(await status(call, timeline)), snapshots: server.settings.snapshots, instance: INSTANCE };
 }
 
 /**
  * It needs no token, so it holds no message, which might name the bucket. A directory is ready whatever one of its
  * databases does: every server would see the same, and all the others would be taken down with it.
  */
-export async function answerReady(c: Exchange, server: ServerParts): Promise<Response> {
-  const { service, traffic } = server;
+async function answerReady({ call, server: { service, traffic } }: RouteRequest): Promise<Response> {
   const verdict = (reason: string | undefined, facts?: object) =>
     reply(JSON.stringify({ ready: !reason, reason, ...facts }), reason ? 503 : 200);
   if (traffic.draining.aborted) return verdict('draining');
-  const call = startCall(c, server);
   if (service.catalog.isDirectory && !call.database) return verdict(undefined);
   try {
     const { state, lag } = await status(call);
@@ -62,14 +50,11 @@ export async function answerReady(c: Exchange, server: ServerParts): Promise<Res
   }
 }
 
-export async function answerMetrics(c: Exchange, server: ServerParts): Promise<Response> {
-  const { service, metrics } = server;
+async function answerMetrics({ call, server }: RouteRequest): Promise<Response> {
+  const { service, metrics, traffic, streams } = server;
   // Otherwise an idle server's lag would grow while its polling rests.
-  if (!service.catalog.isDirectory) await status(startCall(c, server)).catch(ignore);
+  if (!service.catalog.isDirectory) await status(call).catch(ignore);
   await within(service.survey.update(), undefined, SURVEY_MS).catch(ignore);
-  const { traffic, streams } = server;
-  const load = { requests: traffic.requests, live: traffic.live, transactions: streams.transactions };
-  return new Response(await metrics.render(service, load), {
-    headers: { 'content-type': metrics.contentType },
-  });
+  const text = await metrics.render(service, { ...traffic.inHand, transactions: streams.transactions });
+  return new Response(text, { headers: { 'content-type': metrics.contentType } });
 }

@@ -1,13 +1,13 @@
 // Queries and dashboards, once or as a stream of server-sent events.
 import { ignore } from '../../base/async.js';
+import { invalid } from '../../base/errors.js';
 import type { SqlValue } from '../../client/api.js';
 import { cellOf } from '../../output/cells.js';
 import { csvFormatter } from '../../output/csv.js';
 import { jsonFormatter, ndjsonFormatter } from '../../output/json.js';
 import type { Timeline } from '../../replica/timeline.js';
-import type { Call } from '../../service/operations/call.js';
 import { liveDashboard, runDashboard } from '../../service/operations/dashboard.js';
-import { invalid, quote } from '../../service/operations/failure.js';
+import { quote } from '../../service/operations/failure.js';
 import { dashboardJson, decodeParams, isRecord, rowsJson } from '../../service/operations/json.js';
 import { Reservation } from '../../service/operations/memory.js';
 import { type PointInput, timelineOf } from '../../service/operations/points.js';
@@ -15,7 +15,9 @@ import { liveQuery, type QueryInput, query } from '../../service/operations/quer
 import type { DashboardAnswer } from '../../service/operations/replies.js';
 import { type Events, streamEvents } from '../http/events.js';
 import {
+  download,
   type Exchange,
+  minTxidOf,
   reply,
   TRUNCATED_HEADER,
   TXID_HEADER,
@@ -24,9 +26,8 @@ import {
 } from '../http/exchange.js';
 import { HttpError } from '../http/failures.js';
 import { type Fields, pointText } from '../http/fields.js';
-import { cancelOnDrain, minTxidOf, readRequest } from '../http/request.js';
-import type { ServerParts } from '../parts.js';
-import { statusJson } from './health.js';
+import { statusOf } from './health.js';
+import type { Route, RouteRequest } from './route.js';
 
 const POINT_FIELDS = ['at', 'minTxid', 'timeZone'];
 const QUERY_FIELDS = ['sql', 'params', ...POINT_FIELDS, 'rowMode', 'truncate', 'attach'];
@@ -38,8 +39,29 @@ const MEDIA_TYPES = {
   ndjson: 'application/x-ndjson',
 } as const;
 
+export const QUERY_ROUTES: readonly Route[] = [
+  { path: '/query', fields: [...QUERY_FIELDS, 'format', 'csvGuard'], answer: answerQuery },
+  { path: '/live', gate: 'live', fields: QUERY_FIELDS, answer: answerLive },
+  {
+    path: '/dashboards',
+    method: 'GET',
+    isGlobal: true,
+    answer: ({ server: { dashboards } }) => ({ dashboards }),
+  },
+  {
+    path: '/dashboard',
+    method: 'GET',
+    gate: (c) => (['true', '1'].includes(c.req.query('live') ?? '') ? 'live' : 'query'),
+    fields: ['name', ...POINT_FIELDS, 'live', 'partial'],
+    answer: answerDashboard,
+  },
+];
+
 function pointInput(c: Exchange, fields: Fields) {
-  return { at: fields.point('at'), minTxid: minTxidOf(c, fields.raw('minTxid')) };
+  return {
+    at: fields.point('at'),
+    minTxid: minTxidOf(c, fields.text('minTxid', 'text: the txid of an earlier reply')),
+  };
 }
 
 function queryInput(c: Exchange, fields: Fields): QueryInput {
@@ -57,8 +79,7 @@ function queryInput(c: Exchange, fields: Fields): QueryInput {
 
 const rowModeOf = (fields: Fields) => fields.oneOf('rowMode', ['object', 'array']) ?? 'object';
 
-export async function answerQuery(c: Exchange, server: ServerParts): Promise<Response> {
-  const { call, fields } = await readRequest(c, server, [...QUERY_FIELDS, 'format', 'csvGuard']);
+async function answerQuery({ c, call, fields }: RouteRequest): Promise<Response> {
   const format = fields.oneOf('format', Object.keys(MEDIA_TYPES) as (keyof typeof MEDIA_TYPES)[]);
   const [guard, rowMode] = [fields.flag('csvGuard', true), rowModeOf(fields)];
   if (format && rowMode === 'array') throw invalid('give format or rowMode, not both');
@@ -71,35 +92,26 @@ export async function answerQuery(c: Exchange, server: ServerParts): Promise<Res
     format === 'csv'
       ? csvFormatter(answer.columns, { guard, isTerminal: false })
       : (format === 'json' ? jsonFormatter : ndjsonFormatter)(answer.columns);
-  return reply(
-    call.memory.encode(answer.rows, (row) => formatter.row(row.map(cellOf))).join('') + formatter.end(),
-    200,
-    {
-      ...headers,
-      ...warningHeader(answer.warnings),
-      ...(answer.truncated && { [TRUNCATED_HEADER]: 'true' }),
-      'content-type': MEDIA_TYPES[format],
-      'x-content-type-options': 'nosniff',
-    },
-  );
+  const lines = call.memory.encode(answer.rows, (row) => formatter.row(row.map(cellOf)));
+  const marks = {
+    ...warningHeader(answer.warnings),
+    ...(answer.truncated && { [TRUNCATED_HEADER]: 'true' }),
+  };
+  return download(lines.join('') + formatter.end(), MEDIA_TYPES[format], { ...headers, ...marks });
 }
 
-export async function answerLive(c: Exchange, server: ServerParts): Promise<Response> {
-  const { call, fields } = await readRequest(c, server, QUERY_FIELDS);
+function answerLive(request: RouteRequest): Promise<Response> {
+  const { c, call, fields } = request;
   const [input, rowMode] = [queryInput(c, fields), rowModeOf(fields)];
-  return streamResults(c, server, call, input, (timeline, events) =>
+  return streamResults(request, input, (timeline, events) =>
     liveQuery(call, timeline, input, (answer) =>
       events.send('result', rowsJson(call.memory, answer, rowMode), answer.txid),
     ),
   );
 }
 
-export function isLive(c: Exchange): boolean {
-  return ['true', '1'].includes(c.req.query('live') ?? '');
-}
-
-export async function answerDashboard(c: Exchange, server: ServerParts): Promise<Response> {
-  const { call, fields } = await readRequest(c, server, ['name', ...POINT_FIELDS, 'live', 'partial']);
+async function answerDashboard(request: RouteRequest): Promise<Response> {
+  const { c, call, fields, server } = request;
   const name = fields.requiredText('name', "a dashboard's name; see /dashboards");
   const dashboard = server.dashboards.find((each) => each.name === name);
   if (!dashboard)
@@ -112,7 +124,7 @@ export async function answerDashboard(c: Exchange, server: ServerParts): Promise
   // One partial result at most is on its way, and one for which there is no room is left out.
   const partial = new Reservation(server.service.memory);
   whenClosed(c, () => partial.close());
-  return streamResults(c, server, call, input, (timeline, events) => {
+  return streamResults(request, input, (timeline, events) => {
     const offer = (answer: DashboardAnswer<SqlValue>) => {
       try {
         events.offer('result', () => {
@@ -131,28 +143,21 @@ export async function answerDashboard(c: Exchange, server: ServerParts): Promise
 
 /** With a `status` event after the first result, when the health changes, and as the heartbeat. */
 async function streamResults(
-  c: Exchange,
-  server: ServerParts,
-  call: Call,
+  request: RouteRequest,
   input: PointInput,
   work: (timeline: Timeline, events: Events) => Promise<void>,
 ): Promise<Response> {
+  const { c, call } = request;
   if (c.env.incoming.method === 'HEAD') throw invalid('a live query needs GET or POST');
-  cancelOnDrain(c, server, call);
   const timeline = await timelineOf(call, input);
-  let report = ignore;
-  whenClosed(
-    c,
-    timeline.on('health', () => report()),
-  );
-  return streamEvents(
-    c,
-    (events) => work(timeline, events),
-    (events) => {
-      call.liftTimeLimit();
-      report = () =>
-        void statusJson(call, server, timeline).then((json) => events.offer('status', () => json), ignore);
-      report();
-    },
-  );
+  let stopListening: (() => void) | undefined;
+  whenClosed(c, () => stopListening?.());
+  const report = (events: Events) => {
+    if (!call.signal.aborted) stopListening ??= timeline.on('health', () => report(events));
+    statusOf(request, timeline).then(
+      (status) => events.offer('status', () => JSON.stringify(status)),
+      ignore,
+    );
+  };
+  return streamEvents(request, (events) => work(timeline, events), report);
 }

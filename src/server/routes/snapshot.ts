@@ -8,20 +8,20 @@ import type { Call } from '../../service/operations/call.js';
 import { quote } from '../../service/operations/failure.js';
 import { catchUp } from '../../service/operations/points.js';
 import { type SnapshotFile, withSnapshot } from '../../service/operations/snapshot.js';
-import { type Exchange, TXID_HEADER } from '../http/exchange.js';
+import { type Exchange, minTxidOf, TXID_HEADER } from '../http/exchange.js';
 import { HttpError } from '../http/failures.js';
-import { minTxidOf, readRequest } from '../http/request.js';
-import type { ServerParts } from '../parts.js';
+import type { Route, RouteRequest } from './route.js';
 
-export async function answerSnapshot(c: Exchange, server: ServerParts): Promise<Response> {
+/** It takes no fields, so that `latest.db?at=…` does not pass for the past. */
+export const SNAPSHOT_ROUTE: Route = { path: '/snapshot/:file', method: 'GET', fields: [], answer };
+
+async function answer({ c, server, call }: RouteRequest): Promise<Response> {
   if (!server.settings.snapshots)
     throw new HttpError(404, 'NOT_FOUND', 'this server does not serve snapshots; start it with --snapshots');
   const file = c.req.param('file') ?? '';
   const name = /^(latest|[0-9a-f]{1,16})\.db$/i.exec(file)?.[1];
   if (!name)
     throw new HttpError(404, 'NOT_FOUND', `there is no snapshot ${quote(file)}; use latest.db or <txid>.db`);
-  // `latest.db?at=…` must not pass for the past.
-  const { call } = await readRequest(c, server, []);
   if (name.toLowerCase() !== 'latest')
     return withSnapshot(call, parseTxid(name), (file) => sendFile(c, call, file));
 

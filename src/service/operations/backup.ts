@@ -10,7 +10,7 @@ import type { ReplicaInfo } from '../info-api.js';
 import type { Call } from './call.js';
 import { failureOf } from './failure.js';
 import { FileTimes, LISTING_LASTS_MS } from './file-times.js';
-import type { BackupInfo, DatabaseStatus, Position, Progress, VerifyReport } from './replies.js';
+import type { BackupInfo, DatabaseStatus, Fleet, Position, Progress, VerifyReport } from './replies.js';
 import type { Service } from './service.js';
 import { isTooOld } from './survey.js';
 
@@ -29,6 +29,15 @@ async function contentsOf(call: Call) {
   };
   contents.set(open, known);
   return known;
+}
+
+/** A directory's names. Null for one database. */
+export async function databases({ service: { catalog } }: Call): Promise<string[] | null> {
+  return catalog.isDirectory ? catalog.names() : null;
+}
+
+export async function fleet(call: Call): Promise<Fleet> {
+  return { databases: await call.service.survey.entries((await databases(call)) ?? [], call.signal) };
 }
 
 /** At most `limit` of the points that can be read, evenly spread, oldest first. */
@@ -61,7 +70,7 @@ export async function status(call: Call, timeline?: Timeline): Promise<DatabaseS
   };
 }
 
-/** A quick check, or with `full` one of every file and of the database. It has no time limit. One runs at a time. */
+/** A quick check, or with `full` one of every file and of the database. One runs at a time. */
 export async function verify(
   call: Call,
   { full, onProgress }: { readonly full: boolean; onProgress(progress: Progress): void },
@@ -74,7 +83,6 @@ export async function verify(
       'too busy: a verify is running already, and the server runs one at a time',
     );
   verifying.add(service);
-  call.liftTimeLimit();
   try {
     onProgress({ step: 'listing', unit: 'bytes', done: 0, total: undefined });
     return await verify(open, { quick: !full, all: full, maxAge: limits.maxAge, onProgress, signal });

@@ -117,7 +117,7 @@ export class Call {
 
   /** Runs heavy work when its turn has come. */
   job<T>(work: () => Promise<T>): Promise<T> {
-    return untilAborted(this.service.jobs.run(this.signal, work), this.signal);
+    return this.service.jobs.run(this.signal, work);
   }
 }
 

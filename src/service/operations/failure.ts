@@ -1,4 +1,4 @@
-import { LitetapError } from '../../base/errors.js';
+import type { LitetapError } from '../../base/errors.js';
 
 /** SQLite quotes the SQL, however long. */
 const LONGEST_MESSAGE = 2000;
@@ -9,10 +9,6 @@ const STANDS_ALONE =
 /** An error as a client sees it. */
 export function failureOf({ code, message }: LitetapError) {
   return { code, message: code === 'NEEDS_CONNECTION' ? STANDS_ALONE : message.slice(0, LONGEST_MESSAGE) };
-}
-
-export function invalid(message: string): LitetapError {
-  return new LitetapError('INVALID_ARGUMENT', message);
 }
 
 /** A client's text, short enough for a message. */

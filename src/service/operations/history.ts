@@ -1,9 +1,10 @@
 // How the database came to be as it is.
+
+import { invalid } from '../../base/errors.js';
 import { conditionQuery } from '../../client/condition.js';
 import { classify } from '../../sqlite/statements.js';
 import { findPoint } from '../history/find.js';
 import type { Call } from './call.js';
-import { invalid } from './failure.js';
 import type { Finding } from './replies.js';
 
 export interface SpanInput {

@@ -1,8 +1,9 @@
 // SQLite's values in JSON. Those that JSON lacks are objects with one `$` key, and a whole REAL keeps its `.0`.
+
+import { invalid } from '../../base/errors.js';
 import type { Parameter, Parameters, SqlValue } from '../../client/api.js';
 import { cellOf } from '../../output/cells.js';
 import { jsonValue } from '../../output/json.js';
-import { invalid } from './failure.js';
 import type { Reservation } from './memory.js';
 import type { DashboardAnswer, DiffRows, NamedValues, RowChange, Rows } from './replies.js';
 

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { invalid } from '../../base/errors.js';
 import type { Target } from '../../base/point.js';
 import type { Database, Parameters, SqlValue } from '../../client/api.js';
 import { attachedEntries } from '../../client/attachments.js';
@@ -7,7 +8,6 @@ import { toBase64 } from '../../output/cells.js';
 import type { Timeline } from '../../replica/timeline.js';
 import { classify } from '../../sqlite/statements.js';
 import type { Call } from './call.js';
-import { invalid } from './failure.js';
 import { follow, type Send } from './follow.js';
 import { assertNotBefore, atPoint, type PointInput, targetOf } from './points.js';
 import type { Answer, Rows } from './replies.js';

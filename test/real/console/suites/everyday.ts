@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseDashboard } from '../../../../src/server/dashboard-file.js';
+import { parseDashboard } from '../../../../src/config/dashboard.js';
 import {
   COUNT,
   cellsOf,
