@@ -36,6 +36,7 @@ export type {
 export type * from './client/backup-options.js';
 export { type RegisteredVfs, registerVfs, type VfsOptions } from './client/register-vfs.js';
 export { type Sql, sql } from './client/sql.js';
+export { readRole } from './config/roles.js';
 export type {
   Directory,
   DirectoryOptions,

@@ -31,6 +31,8 @@ export interface ReplicaFlags {
   readonly cacheDirSize?: number;
   readonly pollInterval?: number;
   readonly maxLag?: number;
+  readonly policy?: string;
+  readonly role?: string;
 }
 
 /** The arguments for `open()`, `openDirectory()` or `createReplica()`. */
@@ -93,6 +95,13 @@ export function addCacheOptions(command: Command): Command {
     .optionsGroup('Options:');
 }
 
+/** Adds `--policy` and `--role`. */
+export function addRoleOptions(command: Command): Command {
+  return command
+    .option('--policy <file>', 'with --role: the YAML file that defines the roles')
+    .option('--role <name>', 'read only what this role may');
+}
+
 /** Adds `--poll-interval`, for commands that follow the replica. */
 export function addPollOption(command: Command): Command {
   return command.option('--poll-interval <duration>', 'time between polls (default: 1s)', duration);
@@ -114,12 +123,31 @@ export async function resolveReplica(
   const found = await findInConfig(url, flags);
   const keys = [...(await readAgeIdentities(flags.ageIdentity ?? [])), ...(found?.ageIdentities ?? [])];
   const secrets = { store: found?.store, ageIdentities: keys.length > 0 ? keys : undefined };
+  const role = await roleOf(flags);
   const cache = { cacheSize, cacheDir, cacheDirSize };
   return {
     source: found?.url ?? url,
-    options: { at, timeZone: flags.tz, setup, wait, pollInterval, maxLag, signal, ...cache, ...secrets },
+    options: {
+      at,
+      timeZone: flags.tz,
+      setup,
+      wait,
+      pollInterval,
+      maxLag,
+      signal,
+      role,
+      ...cache,
+      ...secrets,
+    },
     isDirectory: found?.isDirectory ?? false,
   };
+}
+
+async function roleOf({ policy, role }: ReplicaFlags) {
+  if (policy === undefined && role === undefined) return undefined;
+  if (policy === undefined || role === undefined)
+    throw new LitetapError('INVALID_ARGUMENT', '--policy and --role go together');
+  return (await import('../config/policy.js')).readRole(policy, role);
 }
 
 async function findInConfig(database: string | undefined, { config, replica, expandEnv }: ReplicaFlags) {

@@ -1,6 +1,8 @@
 // Reads the files that `--dashboard` names.
+
 import { parse } from 'node:path';
 import { invalid, messageOf } from '../base/errors.js';
+import { parseDuration } from '../base/parse-time.js';
 import type { Dashboard, Panel } from '../service/operations/replies.js';
 import { classify, splitStatements } from '../sqlite/statements.js';
 import { Section } from './section.js';
@@ -34,7 +36,7 @@ export function parseDashboard(path: string, text: string): Dashboard {
 }
 
 function panelOf(panel: Section): Panel {
-  panel.keys('a panel', ['title', 'sql', 'view']);
+  panel.keys('a panel', ['title', 'sql', 'view', 'over', 'then']);
   const [title = '', sql = '', named = 'table'] = ['title', 'sql', 'view'].map((key) =>
     panel.text(key)?.trim(),
   );
@@ -44,5 +46,10 @@ function panelOf(panel: Section): Panel {
     throw panel.problem('a panel cannot travel in time, as all show one state', 'sql');
   const view = VIEWS.find((known) => known === named);
   if (!view) throw panel.problem(`there is no view "${named}"; there are ${VIEWS.join(', ')}`, 'view');
-  return { title, sql, view };
+  const [span, thenSql] = [panel.text('over'), panel.text('then')];
+  const over = span === undefined ? undefined : parseDuration(span);
+  if (span !== undefined && !over)
+    throw panel.problem('over must be a length of time, such as 1h or 7d', 'over');
+  if (over && thenSql) throw panel.problem('a panel takes over or then, not both', 'then');
+  return { title, sql, view, ...(over && { over }), ...(thenSql && { thenSql }) };
 }

@@ -33,6 +33,8 @@ const FALSE_SPACE = /^[ \t-]*(?:[\w-]+: *)?[\u00a0\u2000-\u200b\u202f\u3000]/m;
 interface File {
   readonly name: string;
   readonly document: Document;
+  /** Litestream passes over any after the first. */
+  readonly second: Document.Parsed | undefined;
   readonly lines: LineCounter;
   readonly unset: Expansion['unset'];
 }
@@ -61,7 +63,7 @@ export class Section {
       prettyErrors: false,
       lineCounter: lines,
     } as const;
-    const [document] = parseAllDocuments(text, options);
+    const [document, second] = parseAllDocuments(text, options);
     const falseSpace = FALSE_SPACE.exec(text);
     if (falseSpace) {
       const problem =
@@ -71,11 +73,13 @@ export class Section {
     const [error] = document?.errors ?? [];
     if (error) throw problemAt({ name, lines }, error.pos[0], CAUSES[error.code] ?? 'this is not valid YAML');
     if (!document?.contents) throw invalid(`${name} is empty`);
-    return new Section({ name, document, lines, unset }, document.contents, 'the file');
+    return new Section({ name, document, second, lines, unset }, document.contents, 'the file');
   }
 
   /** For litetap's own files, in which a key that is repeated, or is not `known` to `what`, is a mistake. */
   keys(what: string, known?: readonly string[]): string[] {
+    const { second } = this.#file;
+    if (second) throw problemAt(this.#file, second.range[0], 'the file may hold only one YAML document');
     const names = this.#map.items.map(({ key }) => String(isScalar(key) ? key.value : ''));
     for (const [at, { key, value }] of this.#map.items.entries()) {
       const name = names[at] as string;

@@ -1,9 +1,14 @@
 // The routes, and what every request passes through.
+
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import { Hono } from 'hono';
+import { onAbort } from '../base/async.js';
 import { messageOf, throwIfAborted } from '../base/errors.js';
 import { Call } from '../service/operations/call.js';
 import { quote } from '../service/operations/failure.js';
+import { isLimited } from '../service/operations/roles.js';
+import { forbidden } from '../sql/access/role.js';
+import { ANYONE } from './access/bearer.js';
 import { Guard } from './access/guard.js';
 import { type Env, type Exchange, GONE, reply, whenClosed } from './http/exchange.js';
 import { HttpError, toHttpError } from './http/failures.js';
@@ -15,7 +20,9 @@ import { ASSET_ROUTES } from './routes/assets.js';
 import { BACKUP_ROUTES } from './routes/backup.js';
 import { CHANGE_ROUTES } from './routes/changes.js';
 import { DIRECTORY_ROUTES, HEALTH_ROUTES } from './routes/health.js';
-import { QUERY_ROUTES } from './routes/query.js';
+import { HISTORY_ROUTES } from './routes/history.js';
+import { MCP_ROUTE } from './routes/mcp.js';
+import { ACROSS_ROUTE, QUERY_ROUTES } from './routes/query.js';
 import type { Gate, Route } from './routes/route.js';
 import { SNAPSHOT_ROUTE } from './routes/snapshot.js';
 
@@ -23,7 +30,7 @@ const PROBES = new Set(['/healthz', '/readyz', '/metrics']);
 const IS_LIBSQL = /\/v[123](\/(pipeline|cursor|execute|batch))?$/;
 
 export function createApp(server: ServerParts): Hono<Env> {
-  const { service, traffic, settings } = server;
+  const { service, traffic, tokens, settings } = server;
   const guard = new Guard(settings);
   const app = new Hono<Env>();
 
@@ -33,7 +40,7 @@ export function createApp(server: ServerParts): Hono<Env> {
     if (gate === 'none' || gate === 'host') return undefined;
     const preflight = guard.checkOrigin(c);
     if (preflight) return preflight;
-    guard.checkToken(c);
+    c.set('bearer', tokens.bearerOf(c.env.incoming.headers.authorization));
     if (gate !== 'token') traffic.admit(c, gate === 'live' ? 'live' : 'requests');
     if (gate === 'query') throwIfAborted(traffic.draining);
     return undefined;
@@ -53,10 +60,12 @@ export function createApp(server: ServerParts): Hono<Env> {
   const prefix = service.catalog.isDirectory ? '/db/:name{.+}' : '';
   const routes = [
     HEALTH_ROUTES,
-    prefix ? DIRECTORY_ROUTES : [],
+    prefix ? [...DIRECTORY_ROUTES, ACROSS_ROUTE] : [],
     ASSET_ROUTES,
     QUERY_ROUTES,
+    HISTORY_ROUTES,
     BACKUP_ROUTES,
+    settings.mcp ? [MCP_ROUTE] : [],
     CHANGE_ROUTES,
   ];
   for (const route of [...routes.flat(), SNAPSHOT_ROUTE]) add(route.isGlobal ? '' : prefix, route);
@@ -75,14 +84,18 @@ export function createApp(server: ServerParts): Hono<Env> {
 
 async function answer(c: Exchange, server: ServerParts, route: Route): Promise<Response> {
   const { service, settings } = server;
+  const { role, revoked } = c.get('bearer') ?? ANYONE;
+  if (role && isLimited(role) && !route.keepsToRole) throw forbidden(role, `use ${route.path}`);
   const fields = await Fields.read(c, settings.maxBody, route.fields);
   const timeZone = fields.text('timeZone', 'a name such as "Europe/Oslo"');
-  const call = new Call(service, { database: c.req.param('name'), timeZone });
+  const call = new Call(service, { role, database: c.req.param('name'), timeZone });
+  const stopWatching = onAbort(revoked, () => call.cancel(revoked.reason));
   whenClosed(c, () => {
+    stopWatching();
     if (!c.env.outgoing.writableEnded) call.cancel(GONE);
     call.end();
   });
-  const result = await route.answer({ c, server, call, fields });
+  const result = await route.answer({ c, server, call, fields, revoked });
   // Hono replaces the class `Response` after it has made that one.
   const isResponse = result === RESPONSE_ALREADY_SENT || result instanceof Response;
   return isResponse ? (result as Response) : reply(call.memory.keep(JSON.stringify(result)));
@@ -123,7 +136,14 @@ async function observe(
   metrics.replied(route, status);
   const level = status === 500 ? 'error' : status > 500 ? 'warn' : PROBES.has(route) ? 'debug' : 'info';
   const durationMs = Math.round((performance.now() - began) * 100) / 100;
-  log[level]('request', { method: c.req.method, path: c.req.path, status, durationMs, ...failure });
+  log[level]('request', {
+    method: c.req.method,
+    path: c.req.path,
+    role: c.get('bearer')?.role?.name,
+    status,
+    durationMs,
+    ...failure,
+  });
   return response;
 }
 

@@ -11,6 +11,10 @@ export interface ServeOptions extends ServiceOptions {
   readonly host?: string;
   /** Default: `LITETAP_TOKEN`. */
   readonly token?: string;
+  /** The path of a file of roles, each with a token of its own. */
+  readonly policy?: string;
+  /** Serves the Model Context Protocol at `/mcp`. */
+  readonly mcp?: boolean;
   /** Names that the Host header may hold, besides `localhost` and IP addresses. `*.example.com` and `*` work. */
   readonly allowHosts?: readonly string[];
   /** Origins whose pages may call the server, or `*`. */
@@ -37,26 +41,29 @@ LOOPBACK.addAddress('::1', 'ipv6');
 
 /** The options, checked and with their defaults. */
 export function settle(options: ServeOptions) {
-  const { port = 8080 } = options;
+  const { port = 8080, policy } = options;
   const host = (options.host ?? '127.0.0.1').replace(/^\[(.*)\]$/, '$1');
   const token = (options.token ?? environment('LITETAP_TOKEN'))?.trim() || undefined;
   const cors = (options.cors ?? []).map(toOrigin);
   if (!Number.isInteger(port) || port < 0 || port > 65_535) {
     throw invalid(`the port must be a whole number from 0 to 65535, not ${port}`);
   }
-  if (token && !/^[\x21-\x7e]+$/.test(token)) {
-    throw invalid('the token must be printable ASCII without spaces, so that it fits in a header');
-  }
-  if (!token && !isLoopback(host)) {
+  if (token) assertFitsHeader(token, invalid);
+  const isOpen = !token && policy === undefined;
+  if (isOpen && !isLoopback(host)) {
     throw invalid(`listening on "${host}" lets other machines read the database; set LITETAP_TOKEN first`);
   }
-  if (!token && cors.includes('*')) {
+  if (isOpen && cors.includes('*')) {
     throw invalid('CORS for * lets every web page read the database; name the origins, or set LITETAP_TOKEN');
   }
   return {
     port,
     host,
     token,
+    policy,
+    /** Whether it asks for no token. */
+    isOpen,
+    mcp: options.mcp ?? false,
     cors,
     allowHosts: [host, ...(options.allowHosts ?? []).map(toHostPattern)].map((name) => name.toLowerCase()),
     maxQueue: numberOption('maxQueue', options.maxQueue, 256, 1),
@@ -67,6 +74,11 @@ export function settle(options: ServeOptions) {
     streamTimeout: delayOption('streamTimeout', options.streamTimeout, 30_000, 1),
     drainTimeout: delayOption('drainTimeout', options.drainTimeout, 10_000),
   };
+}
+
+export function assertFitsHeader(token: string, problem: (text: string) => Error): void {
+  if (/^[\x21-\x7e]+$/.test(token)) return;
+  throw problem('the token must be printable ASCII without spaces, so that it fits in a header');
 }
 
 function isLoopback(host: string): boolean {

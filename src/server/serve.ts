@@ -4,10 +4,13 @@ import { type AddressInfo, isIPv6 } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { sleep } from '../base/async.js';
 import { LitetapError, messageOf } from '../base/errors.js';
+import { Serial } from '../base/serial.js';
 import { readDashboards } from '../config/dashboard.js';
 import type { Source } from '../platform/node/open-replica.js';
+import { DATABASES_AT_ONCE } from '../service/operations/across.js';
 import { PANELS_AT_ONCE } from '../service/operations/dashboard.js';
-import { openService } from '../service/operations/service.js';
+import { JOBS_AT_ONCE, openService } from '../service/operations/service.js';
+import { Tokens } from './access/tokens.js';
 import { Traffic } from './access/traffic.js';
 import { createApp } from './app.js';
 import { isProbe, PROBES_AT_ONCE } from './libsql/column-types.js';
@@ -21,6 +24,8 @@ export type { ServeOptions };
 export interface RunningServer {
   /** Without a slash at the end. */
   readonly url: string;
+  /** Reads the policy again. If it is bad this rejects, and the old rules stay in force. */
+  reloadPolicy(): Promise<void>;
   /** Refuses new work, and gives requests and transactions `drainTimeout` to finish. */
   close(): Promise<void>;
 }
@@ -38,13 +43,21 @@ export async function serve(source?: Source, options: ServeOptions = {}): Promis
   const service = await openService(source, { ...options, ...instrument(options, settings, metrics) });
   try {
     const [traffic, streams] = [new Traffic(settings), new Streams(settings)];
-    const parts = { settings, service, dashboards, traffic, streams, metrics };
+    const tokens = new Tokens(settings, service);
+    await tokens.load();
+    // One at a time, so that the last reading wins.
+    const readings = new Serial();
+    const parts = { settings, service, dashboards, tokens, traffic, streams, metrics };
     const server = await listen(parts);
     const { port } = server.address() as AddressInfo;
     const url = `http://${isIPv6(settings.host) ? `[${settings.host}]` : settings.host}:${port}`;
     service.log.info('listening', { url, replica: service.url, directory: service.catalog.isDirectory });
     let closed: Promise<void> | undefined;
-    return { url, close: () => (closed ??= drain(server, parts).finally(service.close)) };
+    return {
+      url,
+      reloadPolicy: () => readings.run('policy', () => tokens.load()),
+      close: () => (closed ??= drain(server, parts).finally(service.close)),
+    };
   } catch (error) {
     await service.close();
     throw error;
@@ -58,7 +71,7 @@ function instrument(options: ServeOptions, settings: Settings, metrics: Metrics)
     limits: {
       ...options.limits,
       queuedQueries: options.limits?.queuedQueries ?? PANELS_AT_ONCE * (maxQueue + maxLive),
-      connections: maxTransactions + PROBES_AT_ONCE,
+      connections: maxTransactions + PROBES_AT_ONCE + JOBS_AT_ONCE * 2 * DATABASES_AT_ONCE,
     },
     trace(statement) {
       if (isProbe(statement.sql)) return;

@@ -142,6 +142,7 @@ const ending = pick(
   'group by x.a',
 );
 const statements = fc.oneof(
+  text`select ${pick('*', 'count(*)', 'id, _changed')} from litestream_history_${pick('t', 'u')} x ${pick('', 'where s > ?1', "natural join (select 'k' s)", "where _change = 'update'")}`,
   { weight: 6, arbitrary: text`select ${results} from ${source} x where ${condition} ${ending}` },
   {
     weight: 2,
@@ -193,8 +194,8 @@ test('hidden values make no difference, and the rows are those of a database tha
         const outcome = await outcomeOf(one, sql);
         expect([sql, await outcomeOf(other, sql)]).toEqual([sql, outcome]);
         counts[outcome.rows ? 'answered' : 'refused']++;
-        // These depend on the order of the rows, which an index may change.
-        if (!outcome.rows || /limit|group|max\(|rank/.test(sql)) continue;
+        // These depend on the order of the rows, which an index may change, or on the changes to hidden values.
+        if (!outcome.rows || /limit|group|max\(|rank|history/.test(sql)) continue;
         const truth = await outcomeOf(blank, sql);
         expect([sql, sorted(outcome.rows)]).toEqual([sql, sorted(truth.rows)]);
         counts.compared++;

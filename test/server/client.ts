@@ -100,7 +100,7 @@ export async function share(source: string): Promise<Client> {
 export async function start(source: Store | string, options?: ServeOptions) {
   const server = await serve(source, { ...DEFAULTS, ...options });
   onTestFinished(() => server.close());
-  return Object.assign(new Client(server.url), { close: server.close });
+  return Object.assign(new Client(server.url), { close: server.close, reloadPolicy: server.reloadPolicy });
 }
 
 export function refusal({ status, body }: Reply): string {

@@ -8,6 +8,7 @@ import { examples } from '../program.js';
 import {
   addCacheOptions,
   addPointOptions,
+  addRoleOptions,
   type ReplicaFlags,
   resolveReplica,
   sqlCommand,
@@ -34,7 +35,7 @@ export function register(program: Command): void {
     .addOption(new Option('--all', 'the same as --all-databases').implies({ allDatabases: true }))
     .addOption(then)
     .option('--partial', 'with --then: answer from the rest if some databases fail');
-  addCacheOptions(command)
+  addCacheOptions(addRoleOptions(command))
     .addHelpText(
       'after',
       examples(

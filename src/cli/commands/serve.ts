@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { setFlagsFromString } from 'node:v8';
 import { type Command, InvalidArgumentError } from 'commander';
+import { messageOf } from '../../base/errors.js';
 import type { ServeOptions } from '../../server/options.js';
 import { interruptSignal } from '../interrupt.js';
 import { collect, count, duration, size } from '../parsers.js';
@@ -25,9 +26,11 @@ export function register(program: Command): void {
         'If LITETAP_TOKEN is set, clients must send it as a bearer token.',
     )
     .option('-p, --port <number>', 'the port; 0 takes a free one (default: 8080)', port)
-    .option('--host <address>', 'beyond loopback this needs LITETAP_TOKEN (default: 127.0.0.1)')
+    .option('--host <address>', 'beyond loopback this needs LITETAP_TOKEN or --policy (default: 127.0.0.1)')
     .option('--allow-host <name>', 'a name by which clients reach the server; repeatable', collect)
     .option('--cors <origin>', 'let web pages from this origin call the server; repeatable', collect)
+    .option('--policy <file>', 'give each token of this YAML file a role; SIGHUP reads it again')
+    .option('--mcp', 'serve the Model Context Protocol at /mcp, for AI assistants')
     .option('--directory', 'serve a directory of databases, even if it is still empty')
     .option('--dashboard <file>', 'show the panels of this YAML file in the console; repeatable', collect)
     .option('--snapshots', 'serve each state as a SQLite file, at /snapshot/<txid>.db')
@@ -73,13 +76,15 @@ function port(text: string): number {
 async function run(url: string | undefined, flags: Flags): Promise<void> {
   // V8 would let garbage grow to three times what is live, and so take the process far past its budget for results.
   setFlagsFromString('--heap-growing-percent=25');
-  const signal = interruptSignal();
+  const { policy } = flags;
+  const signal = interruptSignal({ keepsHangUp: policy !== undefined });
   const [{ serve }, { jsonLogger }, { source, options, isDirectory }] = await Promise.all([
     import('../../server/serve.js'),
     import('../../server/monitoring/json-log.js'),
-    resolveReplica(url, flags, signal),
+    resolveReplica(url, { ...flags, policy: undefined }, signal),
   ]);
-  const server = await serve(source, {
+  const logger = jsonLogger((text) => process.stderr.write(text));
+  const starting = serve(source, {
     ...flags,
     ...options,
     directory: flags.directory || isDirectory || undefined,
@@ -92,8 +97,17 @@ async function run(url: string | undefined, flags: Flags): Promise<void> {
       fetchBytes: flags.maxFetch,
       connections: flags.maxTransactions,
     },
-    logger: jsonLogger((text) => process.stderr.write(text)),
+    logger,
   });
+  const reload = () =>
+    starting
+      .then((server) => server.reloadPolicy())
+      .then(
+        () => logger.info('the policy was read again'),
+        (error: unknown) => logger.error('the old policy stays in force', { error: messageOf(error) }),
+      );
+  if (policy !== undefined) process.on('SIGHUP', reload);
+  const server = await starting;
   if (!signal.aborted) await once(signal, 'abort');
   await server.close();
 }

@@ -5,6 +5,7 @@ import {
   addCacheOptions,
   addPointOptions,
   addPollOption,
+  addRoleOptions,
   patiently,
   type ReplicaFlags,
   resolveReplica,
@@ -20,7 +21,7 @@ export function register(program: Command): void {
     '--stats',
     'print what each statement cost',
   );
-  addCacheOptions(addPollOption(command))
+  addCacheOptions(addPollOption(addRoleOptions(command)))
     .addHelpText(
       'after',
       `${examples(

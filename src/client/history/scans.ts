@@ -1,9 +1,11 @@
 // Answers one statement's questions about the history tables. engine/history-tables.ts asks them.
+
 import { ignore } from '../../base/async.js';
 import type { HistoryBatch, HistoryQuestion, HistoryRow } from '../../engine/history-tables.js';
 import { HistoryTables } from '../../history/sql-tables/history-tables.js';
 import type { Replica } from '../../replica/replica.js';
 import type { View } from '../../replica/view.js';
+import type { Grant } from '../../sql/access/visibility.js';
 
 /** Batches start small, since a LIMIT may want few. */
 const [FIRST_BATCH_ROWS, MOST_BATCH_ROWS] = [16, 1024];
@@ -25,9 +27,9 @@ export class HistoryScans {
   #lastScan = 0;
 
   /** `signal` must abort when the statement ends. */
-  constructor(replica: Replica, view: View, signal: AbortSignal) {
+  constructor(replica: Replica, view: View, signal: AbortSignal, grant?: Grant) {
     const notice = (warning: string) => void this.#warnings.add(warning);
-    this.#tables = new HistoryTables(replica, view, { signal, log: { ...replica.log, notice } });
+    this.#tables = new HistoryTables(replica, view, { signal, log: { ...replica.log, notice } }, grant);
     signal.addEventListener('abort', () => this.#end(this.#scans.keys()));
   }
 

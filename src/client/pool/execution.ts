@@ -232,7 +232,8 @@ export class Execution implements RequestHost, LeaseUser {
         return connection?.callBack(call.step, call.args);
       case 'history':
         this.#history ??= import('../history/scans.js').then(
-          ({ HistoryScans }) => new HistoryScans(snapshot.timeline.replica, this.view as View, this.#signal),
+          ({ HistoryScans }) =>
+            new HistoryScans(snapshot.timeline.replica, this.view as View, this.#signal, this.#grant),
         );
         return this.#history.then((scans) => scans.answer(call.question));
       case 'travel':

@@ -1,4 +1,5 @@
 // `litestream_points` and `litestream_history_<table>`, up to one state. docs/history.md is their manual.
+
 import { untilAborted } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
@@ -6,6 +7,8 @@ import { positionOf } from '../../base/point.js';
 import type { HistoryRow, HistoryShape, ScanConstraint } from '../../engine/history-tables.js';
 import type { Replica } from '../../replica/replica.js';
 import type { View } from '../../replica/view.js';
+import { hiddenInHistory } from '../../sql/access/history.js';
+import type { Grant } from '../../sql/access/visibility.js';
 import { foldName, quoteName } from '../../sqlite/quoting.js';
 import type { Table } from '../../sqlite/schema/model.js';
 import { DiffSnapshot } from '../compare/snapshot.js';
@@ -28,13 +31,20 @@ const POINTS_SHAPE: HistoryShape = {
 export class HistoryTables {
   readonly #replica: Replica;
   readonly #view: View;
+  readonly #grant: Grant | undefined;
   readonly #options: { readonly signal: AbortSignal; readonly log: Log };
   #state: Promise<DiffSnapshot> | undefined;
   #span: Promise<Span> | undefined;
   /** The schemas from some point up to the view, and what has been worked out from them. */
   #past: { from: bigint; schemas: Promise<SchemaHistory>; lineages: Map<Table, Lineage> } | undefined;
 
-  constructor(replica: Replica, view: View, options: { readonly signal: AbortSignal; readonly log: Log }) {
+  constructor(
+    replica: Replica,
+    view: View,
+    options: { readonly signal: AbortSignal; readonly log: Log },
+    grant?: Grant,
+  ) {
+    this.#grant = grant;
     this.#replica = replica;
     this.#view = view;
     this.#options = options;
@@ -60,7 +70,10 @@ export class HistoryTables {
     const table = (await this.#tableOf(name)) as Table;
     const versions = new VersionTable(table);
     const span = await narrowSpan(whole, constraints, versions.pointColumns);
-    if (span.length > 0) yield* versions.rows(span, await this.#lineage(table, span), constraints);
+    if (span.length === 0) return;
+    const lineage = await this.#lineage(table, span);
+    const hidden = this.#grant && hiddenInHistory(this.#grant, name, lineage.tables);
+    yield* versions.rows(span, lineage, constraints, hidden);
   }
 
   async #tableOf(name: string): Promise<Table | undefined> {

@@ -60,10 +60,12 @@ export class VersionTable {
     return { declaration: `create table x (${definitions.join(', ')})`, savings, orderedBy: txid };
   }
 
+  /** The `hidden` columns, by folded name, are NULL and never change. */
   async *rows(
     span: Span,
     lineage: Lineage,
     constraints: readonly ScanConstraint[],
+    hidden?: ReadonlySet<string>,
   ): AsyncGenerator<HistoryRow, void> {
     const isChangesOnly = constraints.some(
       ({ column, operator, values, collation }) =>
@@ -71,9 +73,13 @@ export class VersionTable {
         collation === 'BINARY' &&
         operator === (values.includes('present') ? '!=' : '='),
     );
-    const wanted = [constraints.flatMap((each) => this.#onColumn(each))];
+    const wanted = [
+      constraints
+        .flatMap((each) => this.#onColumn(each))
+        .filter(({ column }) => !hidden?.has(foldName(column))),
+    ];
     for await (const step of tableSteps(span, lineage, { wanted, isChangesOnly }))
-      yield* this.#versions(step, lineage);
+      yield* this.#versions(step, lineage, hidden);
   }
 
   #onColumn({ column, operator, values, collation }: ScanConstraint): Constraint[] {
@@ -94,15 +100,21 @@ export class VersionTable {
     ];
   }
 
-  async *#versions(step: TableStep, lineage: Lineage): AsyncGenerator<HistoryRow, void> {
+  async *#versions(
+    step: TableStep,
+    lineage: Lineage,
+    hidden?: ReadonlySet<string>,
+  ): AsyncGenerator<HistoryRow, void> {
     const { diff, before } = step;
     const { txid, time } = positionOf(step);
     const point = [txid, time, BigInt(txidsIn(step)), before ? formatTime(before.time) : null];
     const { columns } = this.#table;
-    const defaults = columns.map(({ name }) => lineage.defaultOf(name));
+    const defaults = columns.map(({ name }) =>
+      hidden?.has(foldName(name)) ? null : lineage.defaultOf(name),
+    );
     /** For each of our columns, its position in one of the step's two states, or -1. */
     const [was, is] = [before?.txid ?? 0n, step.txid].map((at) =>
-      columns.map(({ name }) => lineage.positionAt(at, name)),
+      columns.map(({ name }) => (hidden?.has(foldName(name)) ? -1 : lineage.positionAt(at, name))),
     ) as [number[], number[]];
 
     for await (const { old, new: next, changed } of diff.rows()) {

@@ -120,6 +120,11 @@ export class Lineage {
     return this.#names.get(foldName(name))?.default ?? null;
   }
 
+  /** Each definition that the table has had, oldest first. */
+  get tables(): Table[] {
+    return this.#eras.flatMap(({ table }) => table ?? []);
+  }
+
   /** Every name that a column has had. */
   get names(): string[] {
     return [...this.#names.keys()];

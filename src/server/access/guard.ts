@@ -1,4 +1,3 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
 import { quote } from '../../service/operations/failure.js';
 import {
@@ -23,17 +22,13 @@ const EXPOSED_HEADERS = [
 ].join(', ');
 
 const forbidden = (message: string) => new HttpError(403, 'FORBIDDEN', message);
-/** Digests have one length, so comparing them does not give away the token's. */
-const digest = (text: string) => createHash('sha256').update(text).digest();
 
-/** Decides who may ask. Each check throws its refusal. */
+/** Decides which names and which pages may reach the server. Each check throws its refusal. */
 export class Guard {
   readonly #settings: Settings;
-  readonly #token: Buffer | undefined;
 
   constructor(settings: Settings) {
     this.#settings = settings;
-    this.#token = settings.token === undefined ? undefined : digest(settings.token);
   }
 
   /** A web page can point its own name at this machine, and then counts as the same origin. An address cannot be moved. */
@@ -73,15 +68,5 @@ export class Guard {
       'access-control-max-age': '600',
     };
     return new Response(null, { status: 204, headers });
-  }
-
-  checkToken(c: Exchange): void {
-    if (!this.#token) return;
-    const given = /^bearer +(\S+)$/i.exec(c.env.incoming.headers.authorization ?? '')?.[1];
-    if (given !== undefined && timingSafeEqual(digest(given), this.#token)) return;
-    const message = given
-      ? 'the token is wrong'
-      : 'this server needs the header "Authorization: Bearer <token>"';
-    throw new HttpError(401, 'UNAUTHORIZED', message);
   }
 }

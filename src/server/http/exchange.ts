@@ -1,4 +1,5 @@
 // One request and its reply.
+
 import type { IncomingMessage } from 'node:http';
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
@@ -6,10 +7,13 @@ import { invalid, LitetapError } from '../../base/errors.js';
 import { parseTxid } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
 import { isRecord } from '../../service/operations/json.js';
+import type { Bearer } from '../access/bearer.js';
 import { HttpError } from './failures.js';
 
 export interface Env {
   Bindings: HttpBindings;
+  /** Set once the token has been checked. */
+  Variables: { bearer?: Bearer };
 }
 
 export type Exchange = Context<Env>;

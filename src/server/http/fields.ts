@@ -1,7 +1,9 @@
 // A request's named inputs: those of its query string, and of its JSON body if it is a POST.
 
 import { invalid } from '../../base/errors.js';
+import type { Parameters } from '../../client/api.js';
 import { quote } from '../../service/operations/failure.js';
+import { decodeParams } from '../../service/operations/json.js';
 import { type Exchange, readJson } from './exchange.js';
 
 /** Each getter checks its field, and takes the text that a query string gives as well as the JSON value. */
@@ -54,6 +56,10 @@ export class Fields {
     const text = this.text(name, meaning);
     if (!text?.trim()) throw invalid(`${name} must be ${meaning}`);
     return text;
+  }
+
+  params(): Parameters | undefined {
+    return decodeParams(this.structured('params', 'an array, or an object of named values'));
   }
 
   point(name: string): string | undefined {

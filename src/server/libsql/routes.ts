@@ -36,7 +36,7 @@ export const LIBSQL_ROUTES: readonly Route[] = [
     return () => `{"result":${batchJson(steps)}}`;
   }),
   ...['/v2', '/v3'].flatMap((path): Route[] => [
-    { path, method: 'GET', gate: 'token', answer: () => ({}) },
+    { path, method: 'GET', gate: 'token', keepsToRole: true, answer: () => ({}) },
     onStream(`${path}/pipeline`, pipelineWork),
   ]),
   // The entries are sent together, so the limits on a result hold here too.
@@ -68,7 +68,7 @@ function onStream(path: string, work: Work, type = 'application/json'): Route {
       const textOf = await work(pipeline, body);
       if (outgoing.destroyed) stream.close();
       // A client that has left never gets the next baton, so it keeps this one.
-      const next = server.streams.park(stream, outgoing.destroyed ? undefined : baton);
+      const next = server.streams.park(stream, outgoing.destroyed ? undefined : baton, request.revoked);
       return reply(textOf(JSON.stringify(next)), 200, {
         'content-type': type,
         ...(pipeline.txid && { [TXID_HEADER]: pipeline.txid }),
@@ -79,12 +79,12 @@ function onStream(path: string, work: Work, type = 'application/json'): Route {
       throw error;
     }
   };
-  return { path, method: 'POST', gate: 'draining', answer };
+  return { path, method: 'POST', gate: 'draining', keepsToRole: true, answer };
 }
 
 async function findStream({ c, call, server }: RouteRequest, baton: string | undefined): Promise<Stream> {
   const point = c.req.param('point');
-  const address = JSON.stringify([c.req.param('name'), point]);
+  const address = JSON.stringify([c.req.param('name'), point, ...(call.role ? [call.role.name] : [])]);
   const parked = baton === undefined ? undefined : server.streams.take(baton, address);
   if (parked) return parked;
   // While the server drains, open streams may finish but no others begin.

@@ -30,7 +30,7 @@ export interface StreamHost {
 /** One client's session. It takes a connection only once it has state to keep. */
 export class Stream {
   isClosed = false;
-  /** The part of the URL that names the database and the point. */
+  /** The database, the point and the role. Its baton is good for no others. */
   readonly address: string;
   /** The point in the URL. */
   readonly at: Target;
@@ -143,8 +143,7 @@ export class Stream {
   }
 
   async #using<T>(call: Call, work: (timeline: Timeline) => Promise<T>): Promise<T> {
-    if (this.at.kind === 'latest')
-      this.#timeline ??= await (await call.open()).timelineAt(this.at, call.signal);
+    if (this.at.kind === 'latest') this.#timeline ??= await call.timelineAt(this.at);
     return this.#timeline ? work(this.#timeline) : atPoint(call, this.at, work);
   }
 

@@ -1,5 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { onAbort } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import { HttpError } from '../http/failures.js';
 import type { Settings } from '../options.js';
@@ -20,7 +21,7 @@ const BATON_LENGTH = 32;
 export class Streams implements StreamHost {
   readonly columnTypes = new ColumnTypes();
   readonly #settings: Settings;
-  readonly #parked = new Map<string, { stream: Stream; timer: ReturnType<typeof setTimeout> }>();
+  readonly #parked = new Map<string, { stream: Stream; forget(): void }>();
   readonly #light = new Set<string>();
   readonly #spent = new LRUCache<string, true>({ max: MOST_SPENT_BATONS });
   readonly #marks = new LRUCache<string, string>({ max: 1024, memoMethod: markOf });
@@ -42,16 +43,23 @@ export class Streams implements StreamHost {
   }
 
   /** Gives the baton for the stream's next request, or null if it is closed. `last` is this request's. */
-  park(stream: Stream, last: string | undefined): string | null {
+  park(stream: Stream, last: string | undefined, revoked: AbortSignal): string | null {
     if (last !== undefined) this.#spent.set(last, true);
+    if (revoked.aborted) stream.close();
     if (stream.isClosed) return null;
     const baton = randomBytes(BATON_LENGTH).toString('base64url').slice(0, BATON_LENGTH);
     if (!stream.hasState) {
       stream.close();
       return (this.#marks.memo(stream.address) + baton).slice(0, BATON_LENGTH);
     }
-    const timer = setTimeout(() => this.#remove(baton)?.close(), this.#settings.streamTimeout).unref();
-    this.#parked.set(baton, { stream, timer });
+    const expire = () => this.#remove(baton)?.close();
+    const timer = setTimeout(expire, this.#settings.streamTimeout).unref();
+    const stopWatching = onAbort(revoked, expire);
+    const forget = () => {
+      clearTimeout(timer);
+      stopWatching();
+    };
+    this.#parked.set(baton, { stream, forget });
     if (!stream.hasConnection) this.#light.add(baton);
     const [oldest] = this.#light;
     if (oldest && this.#light.size > MOST_LIGHT_STREAMS) this.#remove(oldest)?.close();
@@ -74,7 +82,7 @@ export class Streams implements StreamHost {
 
   #remove(baton: string): Stream | undefined {
     const entry = this.#parked.get(baton);
-    clearTimeout(entry?.timer);
+    entry?.forget();
     this.#parked.delete(baton);
     this.#light.delete(baton);
     return entry?.stream;

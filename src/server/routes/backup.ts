@@ -11,13 +11,14 @@ const PROGRESS_EVERY_MS = 100;
 export const BACKUP_ROUTES: readonly Route[] = [
   {
     path: '/history',
+    keepsToRole: true,
     method: 'GET',
     answer: async ({ call, fields }) => ({
       points: await points(call, fields.whole('limit', 1, MOST_POINTS) ?? DEFAULT_POINTS),
     }),
   },
-  { path: '/info', method: 'GET', answer: ({ call }) => info(call) },
-  { path: '/verify', method: 'POST', fields: ['full'], answer: answerVerify },
+  { path: '/info', keepsToRole: true, method: 'GET', answer: ({ call }) => info(call) },
+  { path: '/verify', keepsToRole: true, method: 'POST', fields: ['full'], answer: answerVerify },
 ];
 
 /** Runs for as long as it takes, or until the client leaves or the server drains. */

@@ -1,7 +1,6 @@
-// What changed between two points, and when a condition came to hold.
+// What changed between two points.
 import { invalid } from '../../base/errors.js';
 import { changedRows, type DiffInput, summarize, undoScript } from '../../service/operations/diff.js';
-import { find } from '../../service/operations/history.js';
 import { changesJson } from '../../service/operations/json.js';
 import { download, reply, warningHeader } from '../http/exchange.js';
 import type { Fields } from '../http/fields.js';
@@ -21,6 +20,7 @@ function diffInput(fields: Fields): DiffInput {
 export const CHANGE_ROUTES: readonly Route[] = [
   {
     path: '/diff/rows',
+    keepsToRole: true,
     fields: [...DIFF_FIELDS, 'table', 'offset', 'limit'],
     async answer({ call, fields }) {
       const page = await changedRows(call, {
@@ -34,6 +34,7 @@ export const CHANGE_ROUTES: readonly Route[] = [
   },
   {
     path: '/diff/undo',
+    keepsToRole: true,
     fields: [...DIFF_FIELDS, 'table'],
     async answer({ call, fields }) {
       const { script, name } = await undoScript(call, diffInput(fields));
@@ -44,13 +45,10 @@ export const CHANGE_ROUTES: readonly Route[] = [
       return download(script, 'application/sql; charset=utf-8', headers);
     },
   },
-  { path: '/diff', fields: DIFF_FIELDS, answer: ({ call, fields }) => summarize(call, diffInput(fields)) },
   {
-    path: '/find',
-    fields: ['condition', 'since', 'until', 'timeZone'],
-    answer({ call, fields }) {
-      const condition = fields.requiredText('condition', 'a SQL query or expression');
-      return find(call, { condition, since: fields.point('since'), until: fields.point('until') });
-    },
+    path: '/diff',
+    keepsToRole: true,
+    fields: DIFF_FIELDS,
+    answer: ({ call, fields }) => summarize(call, diffInput(fields)),
   },
 ];

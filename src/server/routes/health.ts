@@ -4,6 +4,7 @@ import type { Timeline } from '../../replica/timeline.js';
 import { databases, fleet, status } from '../../service/operations/backup.js';
 import { isDamage } from '../../service/operations/catalog.js';
 import type { ReplicaStatus } from '../../service/operations/replies.js';
+import { permissionsOf } from '../../service/operations/roles.js';
 import { reply } from '../http/exchange.js';
 import type { Route, RouteRequest } from './route.js';
 
@@ -17,13 +18,24 @@ export const HEALTH_ROUTES: readonly Route[] = [
   { ...GLOBAL, path: '/healthz', gate: 'none', answer: () => ({ ok: true }) },
   { ...GLOBAL, path: '/readyz', gate: 'none', answer: answerReady },
   { ...GLOBAL, path: '/metrics', gate: 'token', answer: answerMetrics },
-  { ...GLOBAL, path: '/databases', answer: async ({ call }) => ({ databases: await databases(call) }) },
-  { path: '/status', method: 'GET', answer: statusOf },
+  {
+    ...GLOBAL,
+    path: '/databases',
+    keepsToRole: true,
+    answer: async ({ call }) => ({ databases: await databases(call) }),
+  },
+  {
+    ...GLOBAL,
+    path: '/whoami',
+    keepsToRole: true,
+    answer: ({ call }) => permissionsOf(call.service, call.role),
+  },
+  { path: '/status', keepsToRole: true, method: 'GET', answer: statusOf },
 ];
 
 export const DIRECTORY_ROUTES: readonly Route[] = [
-  { ...GLOBAL, path: '/fleet', answer: ({ call }) => fleet(call) },
-  { path: '/readyz', method: 'GET', gate: 'draining', answer: answerReady },
+  { ...GLOBAL, path: '/fleet', keepsToRole: true, answer: ({ call }) => fleet(call) },
+  { path: '/readyz', method: 'GET', gate: 'draining', keepsToRole: true, answer: answerReady },
 ];
 
 export async function statusOf({ call, server }: RouteRequest, timeline?: Timeline): Promise<ReplicaStatus> {

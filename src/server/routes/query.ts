@@ -1,4 +1,5 @@
 // Queries and dashboards, once or as a stream of server-sent events.
+
 import { ignore } from '../../base/async.js';
 import { invalid } from '../../base/errors.js';
 import type { SqlValue } from '../../client/api.js';
@@ -6,13 +7,15 @@ import { cellOf } from '../../output/cells.js';
 import { csvFormatter } from '../../output/csv.js';
 import { jsonFormatter, ndjsonFormatter } from '../../output/json.js';
 import type { Timeline } from '../../replica/timeline.js';
+import { across } from '../../service/operations/across.js';
 import { liveDashboard, runDashboard } from '../../service/operations/dashboard.js';
 import { quote } from '../../service/operations/failure.js';
-import { dashboardJson, decodeParams, isRecord, rowsJson } from '../../service/operations/json.js';
+import { dashboardJson, isRecord, rowsJson } from '../../service/operations/json.js';
 import { Reservation } from '../../service/operations/memory.js';
 import { type PointInput, timelineOf } from '../../service/operations/points.js';
 import { liveQuery, type QueryInput, query } from '../../service/operations/query.js';
 import type { DashboardAnswer } from '../../service/operations/replies.js';
+import { schema } from '../../service/operations/schema.js';
 import { type Events, streamEvents } from '../http/events.js';
 import {
   download,
@@ -40,22 +43,46 @@ const MEDIA_TYPES = {
 } as const;
 
 export const QUERY_ROUTES: readonly Route[] = [
-  { path: '/query', fields: [...QUERY_FIELDS, 'format', 'csvGuard'], answer: answerQuery },
-  { path: '/live', gate: 'live', fields: QUERY_FIELDS, answer: answerLive },
+  {
+    path: '/schema',
+    keepsToRole: true,
+    method: 'GET',
+    fields: POINT_FIELDS,
+    answer: ({ c, call, fields }) => schema(call, pointInput(c, fields)),
+  },
+  { path: '/query', keepsToRole: true, fields: [...QUERY_FIELDS, 'format', 'csvGuard'], answer: answerQuery },
+  { path: '/live', keepsToRole: true, gate: 'live', fields: QUERY_FIELDS, answer: answerLive },
   {
     path: '/dashboards',
+    keepsToRole: true,
     method: 'GET',
     isGlobal: true,
     answer: ({ server: { dashboards } }) => ({ dashboards }),
   },
   {
     path: '/dashboard',
+    keepsToRole: true,
     method: 'GET',
     gate: (c) => (['true', '1'].includes(c.req.query('live') ?? '') ? 'live' : 'query'),
     fields: ['name', ...POINT_FIELDS, 'live', 'partial'],
     answer: answerDashboard,
   },
 ];
+
+export const ACROSS_ROUTE: Route = {
+  path: '/across',
+  keepsToRole: true,
+  isGlobal: true,
+  fields: ['sql', 'params', 'then', 'partial', 'at', 'timeZone', 'rowMode', 'truncate'],
+  async answer({ c, call, fields }) {
+    const thenSql = fields.text('then', 'a statement on the table results') ?? 'select * from results';
+    const [input, rowMode] = [
+      { ...queryInput(c, fields), thenSql, partial: fields.flag('partial') },
+      rowModeOf(fields),
+    ];
+    return reply(rowsJson(call.memory, await across(call, input, await call.target(input.at)), rowMode));
+  },
+};
 
 function pointInput(c: Exchange, fields: Fields) {
   return {
@@ -70,7 +97,7 @@ function queryInput(c: Exchange, fields: Fields): QueryInput {
   const points = Object.entries(attach).map(([name, at]) => [name, pointText(`attach's ${quote(name)}`, at)]);
   return {
     sql: fields.requiredText('sql', 'the text of one statement'),
-    params: decodeParams(fields.structured('params', 'an array, or an object of named values')),
+    params: fields.params(),
     truncate: fields.flag('truncate'),
     attach: points.length > 0 ? Object.fromEntries(points) : undefined,
     ...pointInput(c, fields),

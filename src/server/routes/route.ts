@@ -9,6 +9,8 @@ export interface RouteRequest {
   /** It is cancelled if the client leaves, and ends once the reply has been sent. */
   readonly call: Call;
   readonly fields: Fields;
+  /** Aborts once the request's token is no longer good. */
+  readonly revoked: AbortSignal;
 }
 
 /**
@@ -25,6 +27,8 @@ export interface Route {
   readonly gate?: Gate | ((c: Exchange) => Gate);
   /** It is about no one database, and so is not under `/db/<name>` in a directory. */
   readonly isGlobal?: boolean;
+  /** It shows a role only what that may see. Without this, it is refused to any role that sees less than all. */
+  readonly keepsToRole?: true;
   /** Any other is refused. Without these the body is left unread, and the query string unchecked. */
   readonly fields?: readonly string[];
   /** What is not a `Response` is sent as JSON, and must hold none of SQLite's values. */

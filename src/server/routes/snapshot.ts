@@ -13,7 +13,13 @@ import { HttpError } from '../http/failures.js';
 import type { Route, RouteRequest } from './route.js';
 
 /** It takes no fields, so that `latest.db?at=…` does not pass for the past. */
-export const SNAPSHOT_ROUTE: Route = { path: '/snapshot/:file', method: 'GET', fields: [], answer };
+export const SNAPSHOT_ROUTE: Route = {
+  path: '/snapshot/:file',
+  keepsToRole: true,
+  method: 'GET',
+  fields: [],
+  answer,
+};
 
 async function answer({ c, server, call }: RouteRequest): Promise<Response> {
   if (!server.settings.snapshots)
@@ -33,7 +39,8 @@ async function answer({ c, server, call }: RouteRequest): Promise<Response> {
 }
 
 /** The time limit applies up to the first bytes. A later failure breaks the connection, short of the stated length. */
-async function sendFile(c: Exchange, { service, signal }: Call, file: SnapshotFile) {
+async function sendFile(c: Exchange, call: Call, file: SnapshotFile) {
+  const { service, signal } = call;
   const { incoming, outgoing } = c.env;
   const { size, txid } = file;
   const etag = `"${txid}-${file.fingerprint}"`;
@@ -67,8 +74,9 @@ async function sendFile(c: Exchange, { service, signal }: Call, file: SnapshotFi
   const chunks = file.read(start, end);
   try {
     const first = await untilAborted(chunks.next(), signal);
+    call.liftTimeLimit();
     outgoing.writeHead(status, all).write(first.value ?? '');
-    await pipeline(chunks, outgoing).catch((error: unknown) =>
+    await pipeline(chunks, outgoing, { signal }).catch((error: unknown) =>
       service.log.warn('a snapshot was not sent whole', { error: messageOf(error) }),
     );
   } finally {

@@ -1,16 +1,19 @@
 // What the backup holds, and whether it is alive and sound.
+
 import { untilAborted } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import { Memo } from '../../base/memo.js';
 import { LATEST } from '../../base/point.js';
 import type { OpenReplica } from '../../client/open-replica.js';
 import type { Timeline } from '../../replica/timeline.js';
+import { assertPast, seesDatabase } from '../../sql/access/role.js';
 import { info as infoOf } from '../info.js';
 import type { ReplicaInfo } from '../info-api.js';
 import type { Call } from './call.js';
 import { failureOf } from './failure.js';
 import { FileTimes, LISTING_LASTS_MS } from './file-times.js';
 import type { BackupInfo, DatabaseStatus, Fleet, Position, Progress, VerifyReport } from './replies.js';
+import { isLimited } from './roles.js';
 import type { Service } from './service.js';
 import { isTooOld } from './survey.js';
 
@@ -22,7 +25,7 @@ const verifying = new WeakSet<Service>();
 
 /** Callers share what was read of a database's files, for as long as it is open. */
 async function contentsOf(call: Call) {
-  const open = await call.open();
+  const open = await call.openUnchecked();
   const known = contents.get(open) ?? {
     times: new FileTimes(open.replica),
     info: new Memo(LISTING_LASTS_MS, () => infoOf(open, {})),
@@ -31,9 +34,9 @@ async function contentsOf(call: Call) {
   return known;
 }
 
-/** A directory's names. Null for one database. */
-export async function databases({ service: { catalog } }: Call): Promise<string[] | null> {
-  return catalog.isDirectory ? catalog.names() : null;
+/** The names in a directory that the role may see. Null for one database. */
+export async function databases({ service: { catalog }, role }: Call): Promise<string[] | null> {
+  return catalog.isDirectory ? (await catalog.names()).filter((name) => seesDatabase(role, name)) : null;
 }
 
 export async function fleet(call: Call): Promise<Fleet> {
@@ -42,6 +45,8 @@ export async function fleet(call: Call): Promise<Fleet> {
 
 /** At most `limit` of the points that can be read, evenly spread, oldest first. */
 export async function points(call: Call, limit: number): Promise<Position[]> {
+  await call.openUnchecked();
+  assertPast(call.role);
   return untilAborted((await contentsOf(call)).times.points(limit, call.signal), call.signal);
 }
 
@@ -53,15 +58,17 @@ export async function info(call: Call): Promise<BackupInfo> {
 
 /** Of `timeline`, or else of the present. The age is the backup's, even for a timeline in the past. */
 export async function status(call: Call, timeline?: Timeline): Promise<DatabaseStatus> {
-  const open = await call.open();
-  const db = await call.handle(timeline ?? (await open.timelineAt(LATEST, call.signal)));
+  const open = await call.openUnchecked();
+  const db = await call.handle(timeline ?? (await call.timelineAt(LATEST)));
   await untilAborted(db.health(), AbortSignal.timeout(CATCH_UP_MS)).catch(() => undefined);
-  const stats = db.stats();
+  // Those four are of all the databases together.
+  const { cacheBytes, cacheSize, workers, queuedQueries, ...stats } = db.stats();
   const age = Date.now() - (open.replica.head?.time ?? Date.parse(stats.dataTime));
   const { maxAge, timeZone } = call.limits;
   return {
     url: db.url,
     ...stats,
+    ...(!isLimited(call.role) && { cacheBytes, cacheSize, workers, queuedQueries }),
     lastError: stats.lastError ? failureOf(stats.lastError) : null,
     age: age / 1000,
     maxAge: maxAge === undefined ? null : maxAge / 1000,

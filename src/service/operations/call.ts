@@ -1,11 +1,13 @@
-import { untilAborted } from '../../base/async.js';
+import { ignore, untilAborted } from '../../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
+import type { Logger } from '../../base/log.js';
 import { formatTarget, LATEST, type Point, parsePoint, type Target, warningOf } from '../../base/point.js';
-import type { Database } from '../../client/api.js';
+import type { Database, Role } from '../../client/api.js';
 import { Handle } from '../../client/handle.js';
-import type { OpenReplica } from '../../client/open-replica.js';
+import type { OpenReplica, ReplicaProvider } from '../../client/open-replica.js';
 import type { MeteredOptions } from '../../client/rows.js';
 import type { Timeline } from '../../replica/timeline.js';
+import { assertPast, forbidden, isRestricted, seesDatabase } from '../../sql/access/role.js';
 import { isDamage } from './catalog.js';
 import { quote } from './failure.js';
 import type { Limits } from './limits.js';
@@ -13,6 +15,8 @@ import { Reservation } from './memory.js';
 import type { Service } from './service.js';
 
 export interface CallOptions {
+  /** Without one, everything may be read. */
+  readonly role?: Role;
   /** Its name in a directory. */
   readonly database?: string;
   /** Of points that name none. */
@@ -20,12 +24,13 @@ export interface CallOptions {
 }
 
 /**
- * One use of the service, which every operation takes first. It has a time limit and a share of the memory, and keeps
- * its database open. The transport calls `end()` once the answer has been sent.
+ * One use of the service, which every operation takes first. It has a role, a time limit and a share of the memory, and
+ * keeps its database open. The transport calls `end()` once the answer has been sent.
  */
 export class Call {
   readonly service: Service;
   readonly limits: Limits;
+  readonly role: Role | undefined;
   readonly database: string;
   readonly memory: Reservation;
   readonly #timeZone: string;
@@ -35,9 +40,13 @@ export class Call {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #opening: Promise<Loan> | undefined;
 
-  constructor(service: Service, { database = '', timeZone = service.limits.timeZone }: CallOptions = {}) {
+  constructor(
+    service: Service,
+    { role, database = '', timeZone = service.limits.timeZone }: CallOptions = {},
+  ) {
     this.service = service;
     this.limits = service.limits;
+    this.role = role;
     this.database = database;
     this.memory = new Reservation(service.memory);
     this.#timeZone = timeZone;
@@ -51,6 +60,16 @@ export class Call {
   /** For the reply: those of its points, and `others`. Undefined if there are none. */
   warnings(others: readonly string[] = []): string[] | undefined {
     return this.#warnings.size + others.length > 0 ? [...this.#warnings, ...others] : undefined;
+  }
+
+  /** For a job whose warnings belong in the reply. */
+  get logger(): Logger {
+    return {
+      debug: ignore,
+      info: ignore,
+      warn: (warning) => void this.#warnings.add(warning),
+      error: ignore,
+    };
   }
 
   /** For a call that goes on for as long as its client wants. */
@@ -72,6 +91,7 @@ export class Call {
   async target(point: string | undefined): Promise<Target> {
     if (point === undefined) return LATEST;
     const target = await parsePoint(point, { timeZone: this.#timeZone }, this.#began);
+    if (target.kind !== 'latest') assertPast(this.role);
     const warning = warningOf(target);
     if (warning) this.#warnings.add(warning);
     return target;
@@ -85,8 +105,18 @@ export class Call {
     return formatTarget(target);
   }
 
-  /** The call's database. It may be damaged, and so have no present. */
+  /** The call's database, to read its pages. That is refused to a role that may not see all of it. */
   async open(): Promise<OpenReplica> {
+    const open = await this.openUnchecked();
+    if (this.role && isRestricted(this.role))
+      throw forbidden(this.role, 'use this, which reads the pages of the database');
+    return open;
+  }
+
+  /** For any role, so only to find states and to tell of files. It may be damaged, and so have no present. */
+  async openUnchecked(): Promise<OpenReplica> {
+    if (this.service.catalog.isDirectory && !seesDatabase(this.role, this.database))
+      throw noSuchDatabase(this.database);
     // After its end, nothing would give the database back.
     throwIfAborted(this.signal);
     this.#opening ??= borrow(this.service, this.database);
@@ -95,13 +125,28 @@ export class Call {
 
   /** Keeps the database open past the call's end, until the returned function is called. */
   async keepOpen(): Promise<() => void> {
-    await this.open();
+    await this.openUnchecked();
     return (await borrow(this.service, this.database)).giveBack;
   }
 
-  /** SQL on `timeline`. It needs no closing. */
+  async timelineAt(target: Target, signal = this.signal): Promise<Timeline> {
+    return (await this.openUnchecked()).timelineAt(target, signal);
+  }
+
+  /** SQL on `timeline`, for the call's role. It needs no closing. */
   async handle(timeline: Timeline): Promise<Database> {
-    return new Handle(await this.open(), timeline);
+    const open = await this.openUnchecked();
+    return new Handle(open, timeline, open, this.role);
+  }
+
+  /** The database, for a job that shows only what its SQL gives. That keeps to the role. */
+  async forSql(): Promise<ReplicaProvider> {
+    const open = await this.openUnchecked();
+    return {
+      options: { ...open.options, role: this.role },
+      closed: open.closed,
+      use: (work) => open.use(work),
+    };
   }
 
   /** Options for one statement, which keep it to the limits and count its rows as they arrive. */

@@ -1,12 +1,14 @@
 // All of a dashboard's panels, on one state of the database.
+
 import { mapConcurrently, onAbort } from '../../base/async.js';
 import { hasCode, LitetapError } from '../../base/errors.js';
-import { positionOf } from '../../base/point.js';
+import { LATEST, positionOf, type Target } from '../../base/point.js';
 import type { SqlValue } from '../../client/api.js';
 import type { Timeline } from '../../replica/timeline.js';
+import { across } from './across.js';
 import { abortAfter, type Call } from './call.js';
 import { failureOf } from './failure.js';
-import { follow, type Send } from './follow.js';
+import { follow, readsClock, type Send } from './follow.js';
 import { assertNotBefore, atPoint, holdStill, type PointInput, targetOf } from './points.js';
 import { run } from './query.js';
 import type { Dashboard, DashboardAnswer, Panel, PanelAnswer } from './replies.js';
@@ -34,7 +36,10 @@ export async function liveDashboard(
 ): Promise<void> {
   const db = await call.handle(timeline);
   const statements = dashboard.panels.map(({ sql }) => sql);
-  await follow(call, db, statements, async () => {
+  // No state of this database tells of a write to another.
+  const changesByItself = () =>
+    dashboard.panels.some(({ thenSql }) => thenSql) || readsClock(call, db, statements);
+  await follow(call, db, changesByItself, async () => {
     const { answer, mayPass } = await runPanels(call, timeline, dashboard, onPartial);
     await send(answer);
     return mayPass ? 'retry' : 'done';
@@ -62,10 +67,16 @@ async function runPanels(
     const results = panels.map((panel): PanelAnswer<SqlValue> => ({ ...panel, pending: true }));
     const answer = { title, ...positionOf(still.now.view), panels: results, warnings: call.warnings() };
     let [mayPass, hasNews] = [false, true];
+    const rowsOf = async ({ sql, thenSql }: Panel) => {
+      const { travelling, time: chosen } = timeline.status();
+      const at: Target = travelling ? { kind: 'time', time: Date.parse(chosen) } : LATEST;
+      if (thenSql) return across(call, { sql, thenSql, truncate: true }, at, options);
+      const { txid, time, ...rows } = await run(call, db, { sql, truncate: true }, options);
+      return rows;
+    };
     const runPanel = async (panel: Panel, index: number) => {
       try {
-        const { txid, time, ...rows } = await run(call, db, { sql: panel.sql, truncate: true }, options);
-        results[index] = { ...panel, ...rows };
+        results[index] = { ...panel, ...(await rowsOf(panel)) };
       } catch (error) {
         if (call.signal.aborted || !(error instanceof LitetapError)) throw error;
         if (error.code === 'SNAPSHOT_EXPIRED' || error.code === 'BUSY') throw error;

@@ -6,7 +6,7 @@ import type { Call } from './call.js';
 
 const FIRST_RETRY_MS = 100;
 const LONGEST_RETRY_MS = 2000;
-/** How often SQL that reads the clock runs again while nothing is written. */
+/** How often what changes by itself, as SQL that reads the clock does, runs again while nothing is written. */
 const TICK_MS = 10_000;
 const READS_CLOCK =
   /\b(now|current_(date|time|timestamp))\b|\b(date|time|datetime|julianday|unixepoch)\s*\(\s*(\)|['?:@$])|strftime\s*\(\s*'[^']*'\s*(\)|,\s*[?:@$])/i;
@@ -23,7 +23,7 @@ export type Send<T> = (result: T) => Promise<void>;
 export async function follow(
   call: Call,
   db: Database,
-  statements: readonly string[],
+  changesByItself: () => Promise<boolean> | boolean,
   refresh: () => Promise<'done' | 'retry'>,
 ): Promise<void> {
   const { signal, limits, memory } = call;
@@ -48,7 +48,7 @@ export async function follow(
     moving.catch(ignore);
     if (outcome === 'done') [upToDate, delay] = [Date.now(), FIRST_RETRY_MS];
     else delay = Math.min(2 * delay, LONGEST_RETRY_MS);
-    const isDue = hasMoved || outcome === 'retry' || (await readsClock(db, statements, signal));
+    const isDue = hasMoved || outcome === 'retry' || (await changesByItself());
     if (isDue) outcome = await refresh().catch(rideOut);
   }
 }
@@ -63,10 +63,10 @@ async function settlesWithin(work: Promise<unknown>, ms: number): Promise<boolea
 }
 
 /** In doubt it does. */
-async function readsClock(
+export async function readsClock(
+  { signal }: Call,
   db: Database,
   statements: readonly string[],
-  signal: AbortSignal,
 ): Promise<boolean> {
   const views = db.all<{ sql: string }>("select sql from sqlite_schema where type = 'view'", [], { signal });
   return views.then(

@@ -5,7 +5,15 @@ import type { Parameter, Parameters, SqlValue } from '../../client/api.js';
 import { cellOf } from '../../output/cells.js';
 import { jsonValue } from '../../output/json.js';
 import type { Reservation } from './memory.js';
-import type { DashboardAnswer, DiffRows, NamedValues, RowChange, Rows } from './replies.js';
+import type {
+  DashboardAnswer,
+  DiffRows,
+  NamedValues,
+  RowChange,
+  Rows,
+  RowVersions,
+  Series,
+} from './replies.js';
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -50,7 +58,7 @@ function decodeValue(value: unknown, what: string): Parameter {
   );
 }
 
-function valueJson(value: SqlValue = null): string {
+export function valueJson(value: SqlValue = null): string {
   const cell = cellOf(value);
   if (typeof cell === 'bigint') return `{"$int":"${cell}"}`;
   if (typeof cell === 'number' && !Number.isFinite(cell)) return `{"$float":"${cell}"}`;
@@ -89,10 +97,28 @@ export function dashboardJson(memory: Reservation, { panels, ...others }: Dashbo
   return objectJson({ panels: `[${texts.join()}]` }, others);
 }
 
-export function changeJson({ key, old, new: next, ...others }: RowChange<SqlValue>): string {
+export function changeJson({
+  key,
+  old,
+  new: next,
+  ...others
+}: Pick<RowChange<SqlValue>, 'key' | 'old' | 'new'>): string {
   return objectJson({ key: namedJson(key), old: namedJson(old), new: namedJson(next) }, others);
 }
 
 export function changesJson(memory: Reservation, { rows, ...others }: DiffRows<SqlValue>): string {
   return objectJson({ rows: `[${memory.encode(rows, changeJson).join()}]` }, others);
+}
+
+export function versionsJson(memory: Reservation, { versions, ...others }: RowVersions<SqlValue>): string {
+  return objectJson({ versions: `[${memory.encode(versions, changeJson).join()}]` }, others);
+}
+
+export function seriesJson(memory: Reservation, { rows, ...others }: Series<SqlValue>): string {
+  const texts = memory.encode(rows, ({ values, ...point }) =>
+    values
+      ? objectJson({ values: `[${values.map(valueJson).join()}]` }, point)
+      : JSON.stringify({ values, ...point }),
+  );
+  return objectJson({ rows: `[${texts.join()}]` }, others);
 }

@@ -5,7 +5,7 @@ import type { DirectoryOptions } from '../../directory/api.js';
 const MIB = 2 ** 20;
 
 /** Times are in milliseconds and sizes in bytes. docs/server.md has the defaults. */
-export interface ServiceOptions extends Omit<DirectoryOptions, 'at'> {
+export interface ServiceOptions extends Omit<DirectoryOptions, 'at' | 'role'> {
   /** Whether the source holds many databases. Default: look. */
   readonly directory?: boolean;
   /** A newest transaction that is older than this shows in the status and the metrics. */

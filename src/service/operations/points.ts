@@ -27,7 +27,7 @@ export async function targetOf(call: Call, { at, minTxid }: PointInput): Promise
 /** For a call that stays at its point, or follows the present, for as long as it lasts. */
 export async function timelineOf(call: Call, input: PointInput): Promise<Timeline> {
   const target = await targetOf(call, input);
-  const timeline = await (await call.open()).timelineAt(target, call.signal);
+  const timeline = await call.timelineAt(target);
   if (input.minTxid !== undefined) await waitForTxid(timeline, input.minTxid, { signal: call.signal });
   return timeline;
 }
@@ -35,7 +35,7 @@ export async function timelineOf(call: Call, input: PointInput): Promise<Timelin
 /** A server that is behind says `STALE`, which a balancer takes as a reason to try another. */
 export async function catchUp(call: Call, minTxid: string): Promise<void> {
   const { signal, limits } = call;
-  const present = await (await call.open()).timelineAt(LATEST, signal);
+  const present = await call.timelineAt(LATEST);
   try {
     await waitForTxid(present, minTxid, { timeout: limits.txidTimeout, signal });
   } catch (error) {
@@ -59,7 +59,7 @@ export async function atPoint<T>(
   work: (timeline: Timeline) => Promise<T>,
 ): Promise<T> {
   const { signal } = call;
-  const open = await call.open();
+  const open = await call.openUnchecked();
   const key = target.kind === 'latest' ? undefined : await untilAborted(keyOf(open, target), signal);
   if (!key) return work(await open.timelineAt(target, signal));
 

@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
 import { invalid } from '../../base/errors.js';
 import type { Target } from '../../base/point.js';
-import type { Database, Parameters, SqlValue } from '../../client/api.js';
+import type { Database, Parameters, Queryable, SqlValue } from '../../client/api.js';
 import { attachedEntries } from '../../client/attachments.js';
 import type { MeteredOptions } from '../../client/rows.js';
 import { toBase64 } from '../../output/cells.js';
 import type { Timeline } from '../../replica/timeline.js';
 import { classify } from '../../sqlite/statements.js';
 import type { Call } from './call.js';
-import { follow, type Send } from './follow.js';
+import { follow, readsClock, type Send } from './follow.js';
 import { assertNotBefore, atPoint, type PointInput, targetOf } from './points.js';
 import type { Answer, Rows } from './replies.js';
 
@@ -24,13 +24,17 @@ export interface QueryInput extends PointInput {
 
 type Attached = Record<string, Database> | undefined;
 
-/** One statement's result. */
-export async function query(call: Call, input: QueryInput): Promise<Answer<SqlValue>> {
+/** One statement's result. `limits` may be lower than the call's. */
+export async function query(
+  call: Call,
+  input: QueryInput,
+  limits?: Pick<MeteredOptions, 'maxRows' | 'maxBytes'>,
+): Promise<Answer<SqlValue>> {
   const [others, at] = [await attachedTargets(call, input), await targetOf(call, input)];
   const answer = await atPoint(call, at, (timeline) =>
     attaching(call, others, undefined, async (attach) => {
       const before = classify(input.sql).travels && placeOf(timeline);
-      const answer = await run(call, await call.handle(timeline), input, { attach });
+      const answer = await run(call, await call.handle(timeline), input, { ...limits, attach });
       if (before && placeOf(timeline) !== before)
         throw invalid('each query stands alone, so a trip in time would not last; send "at" with the query');
       return answer;
@@ -56,19 +60,24 @@ export async function liveQuery(
   // Only a digest is kept from one result to the next, so a stream that is waiting holds no rows.
   let sent: string | undefined;
   await attaching(call, others, undefined, (attach) =>
-    follow(call, db, [input.sql], async () => {
-      const answer = await run(call, db, input, { attach, timeout: call.limits.timeout });
-      const digest = digestOf(answer);
-      if (digest !== sent) await send(answer);
-      sent = digest;
-      return 'done';
-    }),
+    follow(
+      call,
+      db,
+      () => readsClock(call, db, [input.sql]),
+      async () => {
+        const answer = await run(call, db, input, { attach, timeout: call.limits.timeout });
+        const digest = digestOf(answer);
+        if (digest !== sent) await send(answer);
+        sent = digest;
+        return 'done';
+      },
+    ),
   );
 }
 
 export async function run(
   call: Call,
-  db: Database,
+  db: Queryable,
   { sql, params, truncate }: QueryInput,
   more: MeteredOptions,
 ): Promise<Answer<SqlValue>> {

@@ -10,7 +10,7 @@ import type {
   TableSummary,
 } from '../../history/api.js';
 import type { VerifyReport } from '../../verify/api.js';
-import type { Finding as Found } from '../history/api.js';
+import type { Finding as Found, HistoryResult, RowVersion as LibraryRowVersion } from '../history/api.js';
 import type { ReplicaInfo } from '../info-api.js';
 import type { Chart } from './chart.js';
 
@@ -42,8 +42,11 @@ export interface Answer<V = Value> extends Rows<V>, Position {
   readonly attached?: Record<string, Position>;
 }
 
+/** These are of all the databases together, so a role that sees less is not told them. */
+type Shared = 'cacheBytes' | 'cacheSize' | 'workers' | 'queuedQueries';
+
 /** Durations are in seconds. */
-export interface DatabaseStatus extends Omit<Stats, 'lastError'> {
+export interface DatabaseStatus extends Omit<Stats, 'lastError' | Shared>, Partial<Pick<Stats, Shared>> {
   readonly url: string;
   readonly lastError: Failure | null;
   readonly age: number;
@@ -80,6 +83,10 @@ export interface Panel {
   readonly title: string;
   readonly sql: string;
   readonly view: 'table' | 'number' | 'line' | 'bars';
+  /** Milliseconds. The panel charts its one row over this much of the past. */
+  readonly over?: number;
+  /** `sql` runs on every database of a directory, and this on their rows. */
+  readonly thenSql?: string;
 }
 
 export interface Dashboard {
@@ -125,3 +132,61 @@ export interface BackupInfo extends ReplicaInfo {
 export type Writes = Chart['writes'][number];
 export type Period = Pick<Writes, 'since' | 'until'>;
 export type Stored = Pick<ReplicaInfo, 'files' | 'bytes'>;
+
+export interface RowVersion<V = Value>
+  extends Omit<LibraryRowVersion, 'key' | 'old' | 'new'>,
+    Pick<RowChange<V>, 'key' | 'old' | 'new'> {}
+
+export interface RowVersions<V = Value> extends Warned {
+  /** Oldest first. */
+  readonly versions: readonly RowVersion<V>[];
+  /** Whether older ones were left out. */
+  readonly truncated: boolean;
+}
+
+export interface SeriesRow<V = Value> extends Omit<HistoryResult, 'columns' | 'rows'> {
+  /** Null if the query gave no row, and missing with an `error`. */
+  readonly values?: readonly V[] | null;
+}
+
+export interface Series<V = Value> extends Warned {
+  readonly columns: readonly string[];
+  readonly rows: readonly SeriesRow<V>[];
+  readonly truncated?: boolean;
+}
+
+export interface AcrossAnswer<V = Value> extends Rows<V> {
+  /** How many the rows come from. */
+  readonly databases: number;
+  /** Those that a partial answer leaves out. */
+  readonly failed: readonly { readonly database: string; readonly error: Failure }[];
+}
+
+export interface ColumnSchema {
+  readonly name: string;
+  readonly type: string;
+  readonly isKey: boolean;
+  readonly notNull: boolean;
+  /** It reads as NULL for this role. */
+  readonly hidden: boolean;
+}
+
+export interface TableSchema {
+  readonly name: string;
+  readonly kind: 'table' | 'view' | 'virtual';
+  readonly columns: readonly ColumnSchema[];
+  /** Without `parentColumns`, a key refers to its parent's primary key. */
+  readonly foreignKeys: readonly { columns: string[]; parent: string; parentColumns: string[] }[];
+  readonly rows?: { readonly count: number; readonly precision: 'exact' | 'about' | 'at least' };
+}
+
+export interface SchemaAnswer extends Position, Warned {
+  readonly tables: readonly TableSchema[];
+}
+
+export interface Permissions {
+  /** Null for one who may read everything. */
+  readonly role: string | null;
+  /** `diff` is for all that reads pages, which the history of rows and `/info/tables` do too. */
+  readonly may: Readonly<Record<'past' | 'diff' | 'undo' | 'verify' | 'info' | 'fleet', boolean>>;
+}

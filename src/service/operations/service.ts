@@ -8,7 +8,7 @@ import { MemoryBudget } from './memory.js';
 import { Survey } from './survey.js';
 import { Turns } from './turns.js';
 
-const JOBS_AT_ONCE = 2;
+export const JOBS_AT_ONCE = 2;
 
 /** What all calls share: a replica or a directory, its workers, and the limits. */
 export interface Service {
@@ -33,6 +33,8 @@ export async function openService(source: Source, given: ServiceOptions): Promis
     limits: { ...given.limits, resultBytes, workerMemory, tempBytes },
     // Each call has its own time limit.
     timeout: 0,
+    // And its own role.
+    role: undefined,
     fixedPollInterval: true,
   };
   const log = createLog(options.logger);

@@ -1,8 +1,10 @@
 // The first of a role's two checks: SQLite's authorizer. It makes hidden columns read as NULL and gives clear errors,
 // but SQLite does not tell it of every read. check-program.ts is the barrier.
+
 import type { LitetapError } from '../../base/errors.js';
 import { foldName } from '../../sqlite/quoting.js';
 import type { ActionNames } from '../profile.js';
+import { subjectOf } from './history.js';
 import { forbidden } from './role.js';
 import type { Grant, Relation } from './visibility.js';
 
@@ -70,18 +72,21 @@ export function authorize(
   const relation = relationOf(first);
   // Its module reads it through this connection.
   if (relation?.isShadow) return 'allow';
-  if (relation ? relation.isHidden : !mayUse(grant, first)) {
+  if (relation ? relation.isHidden : !mayUse(grant, foldName(first))) {
     findings.refusal ??= refusalOf(grant, relation ?? { name: first });
     return 'ignore';
   }
-  if (!relation?.hiddenColumns.has(foldName(second))) return 'allow';
-  findings.nulled.add(`${relation.name}.${second}`);
+  const owner = relation ?? subjectOf(grant, foldName(first));
+  if (!owner?.hiddenColumns.has(foldName(second))) return 'allow';
+  findings.nulled.add(`${owner.name}.${second}`);
   return 'ignore';
 }
 
-/** For a table that is in no schema. One that is not known to be safe is refused. */
-export function mayUse(_grant: Grant, name: string): boolean {
-  return HARMLESS.test(foldName(name));
+/** For a table that is in no schema. `name` is folded. One that is not known to be safe is refused. */
+export function mayUse(grant: Grant, name: string): boolean {
+  return (
+    HARMLESS.test(name) || (name === 'litestream_points' ? grant.past : subjectOf(grant, name) !== undefined)
+  );
 }
 
 export function refusalOf(grant: Grant, { name, reason }: Pick<Relation, 'name' | 'reason'>): LitetapError {
