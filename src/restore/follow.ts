@@ -30,7 +30,7 @@ export async function* followRestore(
     const { replica, signal } = backup;
     await backup.list('restore --follow');
     await replica.viewAt(LATEST, signal);
-    await OutputFile.removeDrafts(file.path);
+    await OutputFile.removeDrafts([file.path]);
     const updater = new Updater(backup, file, await resume(backup, file));
     let currentAt = Date.now();
     let trouble: string | undefined;

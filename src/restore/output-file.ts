@@ -20,7 +20,7 @@ import { LocalFile, locally } from '../formats/local-file.js';
 import { fieldOf } from '../store/failures.js';
 
 /** SQLite would apply any of these to the new file, and so damage it. */
-const SIDE_FILES = ['-wal', '-shm', '-journal'];
+export const SIDE_FILES = ['-wal', '-shm', '-journal'];
 /** Windows lets no file be replaced or removed while SQLite has it open. */
 const IN_USE_ON_WINDOWS = new Set<unknown>(['EPERM', 'EBUSY', 'EACCES']);
 /** Flushing as we go leaves little to wait for at the end. */
@@ -42,7 +42,7 @@ export class OutputFile extends LocalFile {
     return locally(name, async () => {
       const path = await realPathOf(name);
       await mkdir(dirname(path), { recursive: true });
-      const draft = join(dirname(path), `${draftPrefix(path)}${randomBytes(6).toString('hex')}.tmp`);
+      const draft = `${draftPrefix(path)}${randomBytes(6).toString('hex')}.tmp`;
       const replaced = await existing(path);
       const isCopy = replaced && start === 'copy';
       if (isCopy) {
@@ -60,13 +60,15 @@ export class OutputFile extends LocalFile {
     });
   }
 
-  /** Removes the drafts of `name` that killed processes have left. */
-  static async removeDrafts(name: string): Promise<void> {
-    const path = await realPathOf(name);
-    const prefix = draftPrefix(path);
-    for (const entry of (await readdir(dirname(path)).catch(ignore)) ?? []) {
-      if (entry.startsWith(prefix) && /^[0-9a-f]{12}\.tmp$/.test(entry.slice(prefix.length)))
-        await rm(join(dirname(path), entry)).catch(ignore);
+  /** Removes the drafts of `names` that killed processes have left. */
+  static async removeDrafts(names: Iterable<string>): Promise<void> {
+    const paths = await Promise.all([...names].map(realPathOf));
+    const prefixes = new Set(paths.map(draftPrefix));
+    for (const folder of new Set(paths.map(dirname))) {
+      for (const entry of (await readdir(folder).catch(ignore)) ?? []) {
+        const [, prefix = ''] = /^(.*)[0-9a-f]{12}\.tmp$/s.exec(join(folder, entry)) ?? [];
+        if (prefixes.has(prefix)) await rm(join(folder, entry)).catch(ignore);
+      }
     }
   }
 
@@ -143,7 +145,7 @@ export function realPathOf(name: string): Promise<string> {
 }
 
 function draftPrefix(path: string): string {
-  return `.${basename(path).slice(0, 60)}.`;
+  return join(dirname(path), `.${basename(path).slice(0, 60)}.`);
 }
 
 /** The file at `path`, if there is one. Anything else there, such as a folder or a device, is refused. */

@@ -1,6 +1,6 @@
 import { hasCode, invalid, LitetapError, throwIfAborted } from '../base/errors.js';
 import type { Target } from '../base/point.js';
-import { chooseFormat, totalSize } from '../formats/format.js';
+import { chooseFormat, type Listing, totalSize } from '../formats/format.js';
 import { Backup, pointOf } from '../platform/node/backup.js';
 import { readPoint, type Source } from '../platform/node/open-replica.js';
 import { relisting } from '../replica/relisting.js';
@@ -18,34 +18,49 @@ export async function restore(
   if (force && ifNotExists)
     throw invalid('choose one of force and if-not-exists: they contradict each other');
   const target = await readPoint(options.at ?? 'latest', options);
-  const leaveAlone = (): RestoreResult => {
-    if (ifNotExists) return { restored: false, path };
-    throw invalid(`${path} exists already; use --force to replace it`);
-  };
-  if ((await existing(path)) && !force) return leaveAlone();
   try {
-    return (
-      (await Backup.run(source, options, (backup) => write(backup, target, path, options))) ?? leaveAlone()
-    );
+    if ((await existing(path)) && !force) return leaveAlone(path, options);
+    return await Backup.run(source, options, (backup) => write(backup, () => target, path, options));
   } catch (error) {
     if (!ifReplicaExists || !hasCode(error, 'REPLICA_EMPTY')) throw error;
     return { restored: false, path, noReplica: error.message };
   }
 }
 
-/** Undefined if someone else has taken the name meanwhile. */
-async function write(
+export const existsAlready = (path: string) => invalid(`${path} exists already; use --force to replace it`);
+
+function leaveAlone(path: string, { ifNotExists }: RestoreOptions): RestoreResult {
+  if (!ifNotExists) throw existsAlready(path);
+  return { restored: false, path };
+}
+
+type ChooseTarget = (listings: Listing[]) => Target | Promise<Target>;
+
+/** Runs `work` on the format that holds the target, again if retention overtakes it. */
+function atTarget<T>(
   backup: Backup,
-  target: Target,
+  choose: ChooseTarget,
+  work: (listing: Listing, target: Target) => Promise<T>,
+) {
+  return relisting(async () => {
+    const listings = await backup.listings();
+    const target = await choose(listings);
+    return work(await chooseFormat(listings, target), target);
+  });
+}
+
+export async function write(
+  backup: Backup,
+  choose: ChooseTarget,
   path: string,
-  { force = false, integrityCheck, onProgress }: RestoreOptions,
-): Promise<RestoreResult | undefined> {
+  options: RestoreOptions,
+): Promise<RestoreResult> {
+  const { force = false, integrityCheck, onProgress } = options;
   const onBytes = (done: number, total: number) =>
     onProgress?.({ step: 'restoring', unit: 'bytes', done, total });
   let draft: OutputFile | undefined;
   try {
-    const { file, state } = await relisting(async () => {
-      const listing = await chooseFormat(await backup.listings(), target);
+    const { file, state } = await atTarget(backup, choose, async (listing, target) => {
       draft ??= await OutputFile.create(path);
       return { file: draft, state: await listing.restore(target, draft, onBytes) };
     });
@@ -57,7 +72,7 @@ async function write(
       });
     await file.finish();
     throwIfAborted(backup.signal);
-    if (!(await file.publish(force))) return undefined;
+    if (!(await file.publish(force))) return leaveAlone(path, options);
     return { restored: true, path, size: state.pageSize * state.pageCount, ...pointOf(state) };
   } finally {
     await draft?.discard();
@@ -83,14 +98,14 @@ async function requireSound({ options, signal, replica, opened }: Backup, file: 
 
 export async function planRestore(source: Source, options: RestorePlanOptions): Promise<RestorePlan> {
   const target = await readPoint(options.at ?? 'latest', options);
-  return Backup.run(source, options, (backup) =>
-    relisting(async () => {
-      const { state, files } = await (await chooseFormat(await backup.listings(), target)).plan(target);
-      return {
-        ...pointOf(state),
-        files: files.map(({ key, size }) => ({ file: key, size })),
-        bytes: totalSize(files),
-      };
-    }),
-  );
+  return Backup.run(source, options, (backup) => planOf(backup, () => target));
+}
+
+export async function planOf(backup: Backup, choose: ChooseTarget): Promise<RestorePlan> {
+  const { state, files } = await atTarget(backup, choose, (listing, target) => listing.plan(target));
+  return {
+    ...pointOf(state),
+    files: files.map(({ key, size }) => ({ file: key, size })),
+    bytes: totalSize(files),
+  };
 }

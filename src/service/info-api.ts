@@ -1,4 +1,5 @@
 // The public contract of `info`.
+import type { Point } from '../base/point.js';
 import type { BackupOptions, BackupPoint } from '../client/backup-options.js';
 import type { FileInfo, Gap, GenerationInfo, LevelInfo } from '../formats/format.js';
 
@@ -7,6 +8,25 @@ export type { FileInfo, Gap, GenerationInfo, LevelInfo };
 export interface InfoOptions extends BackupOptions {
   /** Gives each level its `list`, at the price of a request for each file. */
   readonly listFiles?: boolean;
+  /** Adds `tables`. */
+  readonly byTable?: boolean;
+  /** With `byTable`, counts only the files that came after this point. */
+  readonly since?: Point;
+}
+
+/** What a table or an index takes up. */
+export interface TableCost {
+  /** For `other`, in brackets: `(whole copies)` are the snapshots, and `(free pages)` belong to no table. */
+  readonly name: string;
+  readonly type: 'table' | 'index' | 'other';
+  /** The table, or virtual table, that it is part of. */
+  readonly table: string | null;
+  /** Its bytes in the newest state. */
+  readonly size: number;
+  /** The bytes of backup that its changes caused, over all levels. */
+  readonly bytes: number;
+  /** Whether the figures rest on a sample or a guess. */
+  readonly estimated: boolean;
 }
 
 export interface ReplicaInfo {
@@ -29,4 +49,6 @@ export interface ReplicaInfo {
   readonly gaps: Gap[];
   /** Damage that was met on the way. Only `verify` looks for it. */
   readonly problems: string[];
+  /** With `byTable`, most `bytes` first. */
+  readonly tables?: TableCost[];
 }

@@ -128,3 +128,22 @@ test('verify ends with the failures, by the names of their checks and with their
   expect(failures.stdout).not.toMatch(/eu\/c|shrunk/);
   expect([all.code, failures.code]).toEqual([1, 1]);
 });
+
+test('info and restore work on each database, and report the one that fails', async () => {
+  const [folder, output] = [await tenants(), await scratchFolder()];
+  const [info, restored, bare] = await Promise.all([
+    runCli(['info', '--all-databases', folder, '--exclude', 'b.db', '--by-table']),
+    runCli(['restore', '--all-databases', folder, '-o', output, '--format', 'json']),
+    runCli(['restore', folder, '-o', join(output, 'one.db'), '--if-replica-exists']),
+  ]);
+  expect(info.stdout).toMatch(
+    /eu\/c\.db .*\n2 databases: size 16\.0 KiB, stored .*, 0 gaps.*\bwho .* 8\.0 KiB/s,
+  );
+  expect(JSON.parse(restored.stdout)).toMatchObject([
+    { database: 'a.db', restored: true },
+    { database: 'b.db', error: { code: 'REPLICA_CORRUPT' } },
+    { database: 'eu/c.db', restored: true },
+  ]);
+  expect([info.code, restored.code, bare.code]).toEqual([0, 1, 1]);
+  expect(bare.stderr).toContain('use --all-databases');
+});

@@ -1,14 +1,19 @@
 import { type Command, Option } from 'commander';
-import type { RestoreResult } from '../../restore/api.js';
+import { hasCode } from '../../base/errors.js';
+import type { Outcome } from '../../directory/api.js';
+import type { RestorePlan, RestoreResult } from '../../restore/api.js';
+import type { TooYoung } from '../../restore/directory.js';
 import { followRestore, planRestore, restore } from '../../service/index.js';
+import { successes } from '../backup/outcomes.js';
 import { addReportFormat, BackupTask, describePoint, type ReportFlags } from '../backup/task.js';
+import { addDirectoryOptions, assertNoDirectory, type DirectoryFlags } from '../directory.js';
 import { printJson } from '../output/stdout.js';
 import { formatBytes, plural } from '../output/units.js';
 import { duration } from '../parsers.js';
 import { examples } from '../program.js';
 import { addPointOptions, patiently, type ReplicaFlags, sqlCommand } from '../replica.js';
 
-interface Flags extends ReplicaFlags, ReportFlags {
+interface Flags extends ReplicaFlags, ReportFlags, DirectoryFlags {
   readonly output?: string;
   readonly force?: boolean;
   readonly ifNotExists?: boolean;
@@ -22,7 +27,10 @@ interface Flags extends ReplicaFlags, ReportFlags {
 export function register(program: Command): void {
   const command = sqlCommand(program, 'restore')
     .description('write the database to a file: whole and checked, or not at all')
-    .option('-o, --output <file>', "the file to write (default: the database's path in litestream.yml)")
+    .option(
+      '-o, --output <file>',
+      'the file to write, or the folder with --all-databases (default: its path in litestream.yml)',
+    )
     .option('--force', 'replace the file if it exists; nothing may be writing to it')
     .addOption(new Option('--if-not-exists', 'do nothing if the file exists').conflicts('force'))
     .option('--if-replica-exists', 'do nothing if there is no backup yet')
@@ -33,7 +41,7 @@ export function register(program: Command): void {
       ).choices(['none', 'quick', 'full']),
     )
     .option('--dry-run', 'show the point and the files that it takes, and write nothing');
-  addReportFormat(addPointOptions(command))
+  addDirectoryOptions(addReportFormat(addPointOptions(command)), 8)
     .optionsGroup('Following:')
     .addOption(
       new Option('-f, --follow', 'keep the file current until stopped').conflicts([
@@ -42,6 +50,7 @@ export function register(program: Command): void {
         'ifNotExists',
         'ifReplicaExists',
         'dryRun',
+        'allDatabases',
       ]),
     )
     .option('--interval <duration>', 'time between updates (default: 1s)', duration)
@@ -51,6 +60,7 @@ export function register(program: Command): void {
       examples(
         'litetap restore s3://backups/app.db -o app.db',
         `litetap restore s3://backups/app.db -o before.db --at '2 hours ago'`,
+        'litetap restore s3://backups/tenants -o /data/tenants --all-databases',
         'litetap restore s3://backups/app.db -o dashboard.db --follow --interval 10s',
       ),
     )
@@ -79,18 +89,28 @@ async function run(command: Command, task: BackupTask, url: string | undefined, 
       await task.printLines([format === 'json' ? JSON.stringify(result) : describe(result)]);
     return;
   }
-  const result = await restore(task.source, output, {
-    ...task.options,
-    force,
-    ifNotExists,
-    ifReplicaExists,
-    integrityCheck,
-  });
+  const options = { ...task.options, force, ifNotExists, ifReplicaExists, integrityCheck };
+  if (flags.allDatabases) {
+    const { restoreAll } = await import('../../restore/directory.js');
+    try {
+      return await printEach(task, restoreAll(task.source, output, options), flags);
+    } catch (error) {
+      if (!ifReplicaExists || !hasCode(error, 'REPLICA_EMPTY')) throw error;
+      return task.printLines([format === 'json' ? '[]' : `nothing was restored: ${error.message}`]);
+    }
+  }
+  const result = await restore(task.source, output, options);
+  if (!result.restored && result.noReplica) await assertNoDirectory(task);
   await task.flush();
   await (format === 'json' ? printJson(result) : task.printLines([describe(result)]));
 }
 
-function describe(result: RestoreResult): string {
+type Result = RestoreResult | RestorePlan | TooYoung;
+
+function describe(result: Result): string {
+  if ('files' in result)
+    return `would restore ${describePoint(result)} from ${plural(result.files.length, 'file')}, ${formatBytes(result.bytes)}`;
+  if ('begins' in result) return `left out, as its backup begins later, at ${result.begins}`;
   if (result.restored)
     return `restored ${describePoint(result)} to ${result.path}, ${formatBytes(result.size)}`;
   return result.noReplica
@@ -98,11 +118,28 @@ function describe(result: RestoreResult): string {
     : `${result.path} exists, so nothing was restored`;
 }
 
-async function printPlan(task: BackupTask, { format }: Flags): Promise<void> {
+async function printEach(
+  task: BackupTask,
+  outcomes: AsyncIterable<Outcome<Result>>,
+  { format }: Flags,
+): Promise<void> {
+  let [count, size] = [0, 0];
+  for await (const result of successes(task, outcomes, format)) {
+    await task.printLines([`${result.database}: ${describe(result)}`]);
+    if ('size' in result) [count, size] = [count + 1, size + result.size];
+  }
+  if (count > 0) await task.printLines([`restored ${plural(count, 'database')}, ${formatBytes(size)}`]);
+}
+
+async function printPlan(task: BackupTask, flags: Flags): Promise<void> {
+  if (flags.allDatabases) {
+    const { planRestoreAll } = await import('../../restore/directory.js');
+    return printEach(task, planRestoreAll(task.source, task.options), flags);
+  }
   const plan = await planRestore(task.source, task.options);
-  if (format === 'json') return printJson(plan);
+  if (flags.format === 'json') return printJson(plan);
   await task.printLines([
-    `would restore ${describePoint(plan)} from ${plural(plan.files.length, 'file')}, ${formatBytes(plan.bytes)}`,
+    describe(plan),
     ...plan.files.map(({ file, size }) => `  ${file}  ${formatBytes(size)}`),
   ]);
 }

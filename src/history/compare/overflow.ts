@@ -134,7 +134,7 @@ async function searchNearby(snapshot: DiffSnapshot, roots: readonly number[], su
   return undefined;
 }
 
-async function freePages(snapshot: DiffSnapshot): Promise<Set<number>> {
+export async function freePages(snapshot: DiffSnapshot): Promise<Set<number>> {
   const free = new Set<number>();
   for (let trunk = snapshot.header.firstFreeTrunk; trunk !== 0; ) {
     const fields = dataView(await snapshot.read(trunk));

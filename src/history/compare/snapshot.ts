@@ -124,9 +124,17 @@ export class DiffSnapshot {
   }
 
   async slots(root: number): Promise<Slots> {
+    return (await this.#tree(root)).slots;
+  }
+
+  async interiors(root: number): Promise<Iterable<number>> {
+    return (await this.#tree(root)).interiors.keys();
+  }
+
+  #tree(root: number): Promise<Tree> {
     const tree = this.#trees.get(root) ?? this.#readTree(root);
     this.#trees.set(root, tree);
-    return (await tree).slots;
+    return tree;
   }
 
   /** How many overflow pages a cell has. */
