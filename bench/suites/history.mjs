@@ -118,7 +118,7 @@ async function listing(context) {
 
 /** litestream-vfs has to visit each point, so it is timed on a few, each in a process that is open already. */
 async function rowHistory(context) {
-  const dataset = await context.dataset('thousand-points');
+  const dataset = await context.dataset('many-points');
   const expected = await truth(context, dataset, {
     sql: 'SELECT tier FROM tier_log ORDER BY tier',
   });
@@ -126,8 +126,12 @@ async function rowHistory(context) {
   const ours = await context.median(() => litetap(context, dataset, job, expected));
   const whole = await context.median(() => litetap(context, dataset, { ...job, withOpen: true }, expected));
   const visits = [];
+  const justAfter = (wanted) => {
+    const file = filesOf(dataset).find(({ level, txid }) => level === 0 && txid === wanted);
+    return new Date(Date.parse(timeOf(file)) + 1).toISOString();
+  };
   for (const atTxid of SAMPLED_TXIDS) {
-    const visit = { sql: 'SELECT tier FROM customers WHERE id = 4242', at: dataset.times[atTxid], atTxid };
+    const visit = { sql: 'SELECT tier FROM customers WHERE id = 4242', at: justAfter(atTxid), atTxid };
     if (context.options.rivals.includes('vfs'))
       visits.push(await peer(context, dataset, visit, await truth(context, dataset, visit)));
   }

@@ -27,6 +27,13 @@ export interface SpanOptions {
   readonly log?: Log;
 }
 
+/** A file that leads through the points from `start` up to, but not including, `stop`. */
+export interface Leg {
+  readonly listed: ListedFile;
+  readonly start: number;
+  readonly stop: number;
+}
+
 /** The points between two ends, in a listing that retention may overtake. */
 export class Span {
   readonly replica: Replica;
@@ -42,6 +49,8 @@ export class Span {
   #listing: readonly ListedFile[] = [];
   /** The TXIDs at which Litestream read the whole database. */
   #snapshots = new Set<bigint>();
+  /** By the point that they start with: the compacted files that lead through several, longest first. */
+  #shortcuts: Map<number, Leg[]> | undefined;
   readonly #options: SpanOptions;
   readonly #damaged = new Set<string>();
   /** The newest state that has been seen, which any later listing must agree with. */
@@ -82,6 +91,17 @@ export class Span {
     this.#isWide = true;
     if (this.since?.kind === 'time') this.start = Math.max(0, this.start - 1);
     if (this.until?.kind === 'time') this.stop = Math.min(this.points.length, this.stop + 1);
+  }
+
+  /** The fewest files that lead through the points from `start` to `stop`, each through at most `longest`. */
+  legs(start: number, stop: number, longest: number): Leg[] {
+    const legs: Leg[] = [];
+    if (longest > 1) this.#shortcuts ??= shortcutsOf(this.points, this.#listing, this.#snapshots);
+    for (let at = start; at < stop; at = (legs.at(-1) as Leg).stop) {
+      const shortcut = this.#shortcuts?.get(at)?.find((leg) => leg.stop <= Math.min(stop, at + longest));
+      legs.push(shortcut ?? { listed: this.points[at] as ListedFile, start: at, stop: at + 1 });
+    }
+    return legs;
   }
 
   hasSnapshotAt(txid: bigint): boolean {
@@ -141,7 +161,7 @@ export class Span {
     this.#listing = listing;
     this.#hasLeftovers = all.some((file) => histories.isLeftover(file));
     this.#snapshots = new Set(listing.flatMap((file) => (file.level === SNAPSHOT_LEVEL ? file.maxTxid : [])));
-    this.points = points;
+    [this.points, this.#shortcuts] = [points, undefined];
     this.stop = Math.min(within, reached);
     this.start = Math.min(early, this.stop);
     if (this.#isWide) this.widen();
@@ -176,6 +196,27 @@ export class Span {
     const early = new Set(await filesUpTo(this.replica.opener, points, target.time - margin));
     return points.findLastIndex((file) => early.has(file)) + 1;
   }
+}
+
+/** None passes a snapshot, which can hold a write that the other files lack. */
+function shortcutsOf(
+  points: readonly ListedFile[],
+  listing: readonly ListedFile[],
+  snapshots: ReadonlySet<bigint>,
+) {
+  const after = new Map(points.map(({ maxTxid }, index) => [maxTxid, index + 1]));
+  const shortcuts = new Map<number, Leg[]>();
+  for (const listed of listing) {
+    const { minTxid, maxTxid } = listed;
+    const [start, stop = 0] = [after.get(minTxid - 1n), after.get(maxTxid)];
+    if (!start || stop - start < 2 || [...snapshots].some((txid) => txid >= minTxid && txid <= maxTxid))
+      continue;
+    shortcuts.set(
+      start,
+      [...(shortcuts.get(start) ?? []), { listed, start, stop }].sort((a, b) => b.stop - a.stop),
+    );
+  }
+  return shortcuts;
 }
 
 /** Fails if, in `listing`, the TXID of `instant` is now another transaction. */

@@ -7,10 +7,10 @@ import { identity, type ListedFile } from '../formats/ltx/listing.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
 import type { Replica } from '../replica/replica.js';
 import type { Instant, Step } from './merged.js';
-import type { Span } from './span.js';
+import type { Leg, Span } from './span.js';
 
 /** Few at first, in case the reader wants only a few steps. */
-const filesAhead = (stepsTaken: number) => Math.min(256, 32 + 8 * stepsTaken);
+const filesAhead = (stepsTaken: number) => Math.min(256, 64 + 16 * stepsTaken);
 const FOR_LISTING = { wholeUpTo: 32 * 1024, indexOnly: true };
 const FOR_PAGES = { wholeUpTo: 96 * 1024 };
 const REMEMBERED_BYTES = 16 * 2 ** 20;
@@ -23,26 +23,48 @@ export interface FileStep extends Step {
   readonly file: LtxFile;
 }
 
+/** One who reads pages at the steps. */
+export interface StepReader {
+  /** Hears of each file that is opened ahead. */
+  onOpen(file: LtxFile): void;
+  /** For a reader that need not stop where a compacted file shows that nothing of interest happened. */
+  readonly leaping?: {
+    /** Whether it already looks as if the points inside `file` will be needed. */
+    isOfInterest(file: LtxFile): boolean;
+    /** Moves the reader past all of them, unless they are. */
+    leap(file: LtxFile): Promise<boolean>;
+  };
+}
+
+interface OpenLeg extends Leg {
+  opening?: Promise<LtxFile | LitetapError>;
+  file?: LtxFile;
+}
+
 export class Steps {
   readonly #span: Span;
   readonly #files: LRUCache<string, LtxFile>;
-  readonly #onOpen: ((file: LtxFile) => void) | undefined;
-  /** The files that are being opened for later steps, and those of them that are open. */
-  readonly #ahead = new Map<ListedFile, LtxFile | undefined>();
+  readonly #reader: StepReader | undefined;
+  /** The way from here to the end, last leg first. */
+  #route: OpenLeg[] = [];
   #taken = 0;
 
-  /** `onOpen` hears of each file that is opened ahead. Without it, no page of any is wanted. */
-  constructor(span: Span, onOpen?: (file: LtxFile) => void) {
+  /** Without a `reader`, no page is wanted. */
+  constructor(span: Span, reader?: StepReader) {
     this.#span = span;
-    this.#onOpen = onOpen;
+    this.#reader = reader;
     this.#files =
       remembered.get(span.replica) ??
       new LRUCache({ maxSize: REMEMBERED_BYTES, sizeCalculation: ({ pages }) => 1024 + 16 * pages.length });
     remembered.set(span.replica, this.#files);
   }
 
-  get ahead(): LtxFile[] {
-    return [...this.#ahead.values()].filter((file) => file !== undefined);
+  /** The files that are open among the next `count`, nearest first. */
+  ahead(count = filesAhead(this.#taken)): LtxFile[] {
+    return this.#route
+      .slice(-count)
+      .flatMap(({ file }) => file ?? [])
+      .reverse();
   }
 
   /**
@@ -53,48 +75,95 @@ export class Steps {
     const span = this.#span;
     const goal = span.length > 0 ? (span.points[span.stop - 1] as ListedFile).maxTxid : 0n;
     let last: Instant | undefined;
-    let [points, index] = [span.points, span.start];
+    let points: Span['points'] | undefined;
     const attempt = async () => {
       if (points !== span.points) {
         points = span.points;
-        index = Math.max(span.start, points.findLastIndex((file) => file.maxTxid <= (last?.txid ?? 0n)) + 1);
+        const next = points.findLastIndex((file) => file.maxTxid <= (last?.txid ?? 0n)) + 1;
+        this.seek(Math.max(span.start, next), span.stop);
       }
-      if (index >= span.stop) return undefined;
-      const step = await this.at(index, span.stop, last);
-      return { step, value: await visit(step) };
+      for (let file = await this.#leap(); file; file = await this.#leap()) last = instantOf(file);
+      const step = await this.next(last);
+      return step && { step, value: await visit(step) };
     };
     while ((last?.txid ?? 0n) < goal) {
       const done = await span.retrying(attempt);
-      if (!done) return span.log.notice(`the points up to TXID ${formatTxid(goal)} can no longer be read`);
-      [last, index] = [instantOf(done.step.file), index + 1];
+      if (!done) break;
+      last = instantOf(done.step.file);
       yield done.value;
     }
+    if ((last?.txid ?? 0n) < goal)
+      span.log.notice(`the points up to TXID ${formatTxid(goal)} can no longer be read`);
   }
 
-  /** The step to the point at `index`, from `before` or else from the point before. It looks ahead as far as `stop`. */
-  async at(index: number, stop: number, before?: Instant): Promise<FileStep> {
+  /** Makes its way the span's points from `start` up to `stop`. */
+  seek(start: number, stop: number): void {
+    const span = this.#span;
+    // Nobody knows before the first step which pages are of interest.
+    const first = span.legs(start, Math.min(start + 1, stop), 1);
+    this.#route = [...first, ...span.legs(start + 1, stop, this.#reader?.leaping ? stop : 1)].reverse();
+  }
+
+  /** The next step, from `before` or else from the point before it. Undefined at the end of the way. */
+  async next(before?: Instant): Promise<FileStep | undefined> {
     const span = this.#span;
     await takeTurn();
     throwIfAborted(span.signal);
-    const wanted = span.points.slice(before || index === 0 ? index : index - 1, index + 1).reverse();
-    if (!this.#ahead.delete(wanted[0] as ListedFile)) this.#ahead.clear();
-    const opening = Promise.all(wanted.map((listed) => this.#open(listed)));
-    const end = Math.min(stop, index + filesAhead(this.#taken++));
-    for (const listed of span.points.slice(index + this.#ahead.size + 1, end)) this.#openAhead(listed);
+    this.lookAhead();
+    const leg = this.#route.pop();
+    if (!leg) return undefined;
+    this.#taken++;
+    const wanted = [leg.listed, ...(before ? [] : span.points.slice(Math.max(0, leg.start - 1), leg.start))];
+    const opening = Promise.all(wanted.map((listed, i) => (i === 0 && leg.opening) || this.#open(listed)));
     const [file, earlier] = (await untilAborted(opening, span.signal)).map((found, position) =>
       found instanceof LitetapError ? span.blame(wanted[position] as ListedFile, found) : found,
     ) as [LtxFile, LtxFile?];
     span.see(instantOf(file));
-    return { ...instantOf(file), before: before ?? (earlier && instantOf(earlier)), file };
+    const from = before ? { txid: before.txid, time: before.time } : earlier && instantOf(earlier);
+    return { ...instantOf(file), before: from, file };
   }
 
-  #openAhead(listed: ListedFile): void {
-    this.#ahead.set(listed, undefined);
-    this.#open(listed).then((file) => {
-      if (file instanceof LitetapError || !this.#ahead.has(listed)) return;
-      this.#ahead.set(listed, file);
-      this.#onOpen?.(file);
+  /** Opens the next files, and finds a way inside those compacted ones that are of interest. */
+  lookAhead(): void {
+    const route = this.#route;
+    for (let distance = 1; distance <= Math.min(route.length, filesAhead(this.#taken)); distance++) {
+      const leg = route[route.length - distance] as OpenLeg;
+      if (leg.file && isLong(leg) && this.#reader?.leaping?.isOfInterest(leg.file))
+        this.#enter(route.length - distance--);
+      else leg.opening ??= this.#openAhead(leg);
+    }
+  }
+
+  /** The file by which the reader has passed over several points, if it could. */
+  async #leap(): Promise<LtxFile | undefined> {
+    for (let leg = this.#route.at(-1); leg && isLong(leg); leg = this.#route.at(-1)) {
+      this.lookAhead();
+      // The finer files may be there though this one is not.
+      await untilAborted(Promise.resolve(leg.opening).catch(ignore), this.#span.signal);
+      if (this.#route.at(-1) !== leg) continue;
+      this.#route.pop();
+      if (leg.file && (await this.#reader?.leaping?.leap(leg.file))) return leg.file;
+      this.#enter(this.#route.push(leg) - 1);
+    }
+    return undefined;
+  }
+
+  #enter(position: number): void {
+    const { start, stop } = this.#route[position] as Leg;
+    const inside = this.#span.legs(start, stop, stop - start - 1).reverse();
+    const nearer = this.#route.splice(position).slice(1);
+    for (const leg of [...inside, ...nearer]) this.#route.push(leg);
+  }
+
+  #openAhead(leg: OpenLeg): Promise<LtxFile | LitetapError> {
+    const opening = this.#open(leg.listed);
+    opening.then((file) => {
+      if (file instanceof LitetapError) return;
+      leg.file = file;
+      this.#reader?.onOpen(file);
+      if (isLong(leg)) this.lookAhead();
     }, ignore);
+    return opening;
   }
 
   /** The file, or its damage. */
@@ -103,11 +172,13 @@ export class Steps {
     const known = this.#files.get(key);
     if (known && !known.isGone) return known;
     const { opener } = this.#span.replica;
-    const { opened, damaged } = await opener.openAll([listed], this.#onOpen ? FOR_PAGES : FOR_LISTING);
+    const { opened, damaged } = await opener.openAll([listed], this.#reader ? FOR_PAGES : FOR_LISTING);
     if (opened[0]) this.#files.set(key, opened[0]);
     return opened[0] ?? (damaged[0]?.error as LitetapError);
   }
 }
+
+const isLong = ({ start, stop }: Leg) => stop - start > 1;
 
 function instantOf({ header }: LtxFile): Instant {
   return { txid: header.maxTxid, time: header.time };

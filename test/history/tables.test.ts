@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { open, rowHistory } from '../../src/index.js';
+import { open, queryHistory, rowHistory } from '../../src/index.js';
 import { runCli } from '../cli/support.js';
 import {
   all,
@@ -233,6 +233,40 @@ test('a key reads only the points that wrote its pages, overflow pages included,
     await lines("select _txid from litestream_history_t where _change = 'update' order by _txid limit 1"),
   ).toEqual(['2']);
   expect(await lines("select count(*) from litestream_history_t where _change = 'update'")).toEqual(['1801']);
+});
+
+test('leaps over the compacted files that hold no page of the row, but not over a change of schema', async () => {
+  const replica = await replicaOf([
+    `create table t (id integer primary key, v, pad); create table noise (x); ${series(200)} insert into t select i, 0, zeroblob(900) from n`,
+  ]);
+  const story = {
+    14: 'update t set v = 1 where id = 7',
+    15: 'update t set v = 0 where id = 7',
+    43: 'alter table t rename column v to w',
+    58: 'delete from t where id = 7',
+  };
+  for (let number = 2; number <= 61; number++)
+    await replica.commit(story[number] ?? 'insert into noise values (zeroblob(5000))');
+  for (let last = 6; last <= 61; last += 5) replica.publish(1, last - 4, last);
+  for (let last = 21; last <= 61; last += 20) replica.publish(2, last - 19, last);
+  const { lines } = await reader(replica);
+  const read = new Set<number>();
+  replica.store.intercept = ({ operation, key }) => {
+    if (operation === 'read' && key.includes('/0/')) read.add(Number(`0x${key.slice(-20, -4)}`));
+  };
+  const sql = 'select _txid, _change, w, _txids, _since from litestream_history_t where id = 7';
+  const since = (number: number) => positionAt(replica, number - 1).time;
+  expect(await lines(sql)).toEqual([
+    '1 present 0 1 ',
+    `e update 1 1 ${since(14)}`,
+    `f update 0 1 ${since(15)}`,
+    `3a delete 0 1 ${since(58)}`,
+  ]);
+  expect([...read].filter((number) => number > 1).sort((a, b) => a - b)).toEqual(
+    [12, 42, 57].flatMap((first) => [0, 1, 2, 3, 4].map((i) => first + i)),
+  );
+  const results = await all(queryHistory(replica.store, 'select * from t where id = 7'));
+  expect(results.map((result) => Number(`0x${result.txid}`))).toEqual([1, 14, 15, 43, 58]);
 });
 
 test('a gap, a restart and a point that expires are never passed over in silence', async () => {

@@ -26,11 +26,12 @@ export async function findHiddenChanges(
 ): Promise<Set<number> | undefined> {
   const snapshot = snapshots.new;
   const suspects = new Set<number>();
-  const owners = new Map<number, Cell[]>();
+  /** The changed pages that may have cells. */
+  const owners: number[] = [];
   const candidates = sparesTrees ? [] : changed.list();
   for await (const [page, bytes] of snapshot.stream(sparesTrees ? changed.list() : []))
     if (mayBeOverflow(snapshot, bytes)) candidates.push(page);
-    else noteChains(snapshot, owners, page, bytes);
+    else owners.push(page);
   const olds = snapshots.old.stream(candidates);
   const news = snapshot.stream(candidates);
   for (const page of candidates) {
@@ -40,7 +41,7 @@ export async function findHiddenChanges(
     ];
     if (sameBytes(was, is)) changed.set(page, false);
     else if (mayBeOverflow(snapshots.old, was) && mayBeOverflow(snapshot, is)) suspects.add(page);
-    else noteChains(snapshot, owners, page, is);
+    else owners.push(page);
     snapshot.onPage();
   }
   if (suspects.size === 0) return new Set();
@@ -50,12 +51,12 @@ export async function findHiddenChanges(
   const isUnused = (page: number) => free.has(page) || isReserved(page, snapshot.header);
   for (const page of suspects) if (isUnused(page)) suspects.delete(page);
   if (suspects.size === 0) return new Set();
-  const added: number[] = [];
   for (let page = snapshots.old.view.pageCount + 1; page <= snapshot.view.pageCount; page++)
-    if (!isUnused(page)) added.push(page);
-  for await (const [page, bytes] of snapshot.stream(added)) noteChains(snapshot, owners, page, bytes);
-  for (const [page, cells] of owners) {
-    if (suspects.size > 0 && !isUnused(page)) await claim(snapshot, cells, suspects);
+    owners.push(page);
+  for await (const [page, bytes] of snapshot.stream(owners.filter((each) => !isUnused(each)))) {
+    if (!mayBeOverflow(snapshot, bytes))
+      await claim(snapshot, snapshot.nodeOf(bytes, page).cells(), suspects);
+    if (suspects.size === 0) break;
   }
   return suspects.size === 0 ? new Set() : searchNearby(snapshot, roots, suspects);
 }
@@ -64,31 +65,6 @@ export async function findHiddenChanges(
 function mayBeOverflow(snapshot: DiffSnapshot, bytes: Uint8Array): boolean {
   return dataView(bytes).getUint32(0) <= snapshot.view.pageCount;
 }
-
-function noteChains(
-  snapshot: DiffSnapshot,
-  owners: Map<number, Cell[]>,
-  page: number,
-  bytes: Uint8Array,
-): void {
-  if (mayBeOverflow(snapshot, bytes)) return;
-  try {
-    const cells = snapshot
-      .nodeOf(bytes, page)
-      .cells()
-      .filter((cell) => cell.overflow !== undefined);
-    // Only the length of what is on the page matters, and its bytes would keep the whole page in memory.
-    if (cells.length > 0)
-      owners.set(
-        page,
-        cells.map((cell) => ({ ...cell, local: EMPTY.subarray(0, cell.local.length) })),
-      );
-  } catch {
-    // A free page may hold anything. One that is in use and damaged fails when its rows are read.
-  }
-}
-
-const EMPTY = new Uint8Array(65536);
 
 /** Takes the overflow pages of `cells` out of `suspects`, and says whether there were any in it. */
 async function claim(

@@ -51,8 +51,8 @@ export async function readSchemaHistory(span: Span): Promise<SchemaHistory> {
   const isSameCookie = first.state.header.schemaCookie === last.state.header.schemaCookie;
   if (isSameCookie && textOf(first.schema) === textOf(last.schema)) return history;
 
-  const walk = new Walk(span);
-  walk.watch(FIRST_PAGE);
+  const walk = new Walk(span, { leaps: true });
+  walk.watch(new Set());
   let { state } = first;
   for await (const { view, previous } of walk.forwards()) {
     if (!previous || !differIn(view, previous, FIRST_PAGE)) continue;

@@ -25,7 +25,7 @@ export interface TableStepsOptions {
   readonly wanted: readonly (readonly Constraint[])[];
   /** Leaves out the rows at the earliest point. */
   readonly isChangesOnly?: boolean;
-  /** Called for every step, also for those that are passed over. */
+  /** Called for each step that is looked at, whether or not it changed a row. */
   readonly onStep?: (step: Step) => void;
 }
 
@@ -34,7 +34,7 @@ export async function* tableSteps(
   lineage: Lineage,
   options: TableStepsOptions,
 ): AsyncGenerator<TableStep, void> {
-  const walk = new Walk(span);
+  const walk = new Walk(span, { leaps: true });
   const follower = new TableFollower(span, walk, lineage, options.wanted);
   for await (const step of walk.forwards()) {
     options.onStep?.(step);
@@ -112,7 +112,7 @@ class TableFollower {
       );
       found = await lookUp(place, ranges, MOST_HELD_BYTES);
     }
-    if (found) this.#walk.watch(new Set([...FIRST_PAGE, ...found.pages]));
+    if (found) this.#walk.watch(found.pages);
     else if (place) {
       const slots = await state.slots(place.table.root);
       if (this.#watched?.slots !== slots) this.#watched = { slots, pages: new Set(slots.pages) };

@@ -25,7 +25,7 @@ export function queryHistory(source: BackupSource, sql: string, options: QueryHi
       options.every === undefined ? undefined : Math.round(numberOption('every', options.every, 0, 1));
     backup.warmUp();
     const span = await spanOf(backup, options);
-    const [walk, tally] = [new Walk(span), new Tally(backup, span)];
+    const [walk, tally] = [new Walk(span, { leaps: !every }), new Tally(backup, span)];
     const query = new RepeatedQuery<Outcome>(backup, walk, sql, async (db, settings) => {
       try {
         const { columns, rows } = await db.query(sql, params, {

@@ -18,8 +18,8 @@ export class RepeatedQuery<T> {
   readonly #walk: Walk;
   readonly #sql: string;
   readonly #run: Run<T>;
-  /** The last result, what it rests on, and the last state that it was found to hold for. */
-  #last: { result: T; pages: Set<number>; state: DiffSnapshot } | undefined;
+  /** The last result, the pages that it rests on if that is all, and the last state that it was found to hold for. */
+  #last: { result: T; pages: Set<number> | undefined; state: DiffSnapshot } | undefined;
 
   /** `run` must pass its options on to the one statement that it runs, which is `sql`. */
   constructor(backup: Backup, walk: Walk, sql: string, run: Run<T>) {
@@ -34,10 +34,13 @@ export class RepeatedQuery<T> {
     const last = this.#last;
     const state = await (last?.state.advance(view) ?? DiffSnapshot.of(replica, view, { signal }));
     const schema = await state.schema();
-    const texts = [this.#sql, ...schema.all.flatMap(({ type, sql }) => (type === 'view' ? sql : []))];
-    if (last && schema === (await last.state.schema()) && !differIn(view, last.state.view, last.pages)) {
+    if (
+      last?.pages &&
+      schema === (await last.state.schema()) &&
+      !differIn(view, last.state.view, last.pages)
+    ) {
       last.state = state;
-      if (!texts.some((text) => BEYOND_PAGES.test(text))) return last.result;
+      return last.result;
     }
     const pagesRead = new Set<number>();
     const result = await this.#run(this.#backup.sql(view, target), {
@@ -45,10 +48,16 @@ export class RepeatedQuery<T> {
       pagesRead,
     });
     this.runs++;
-    this.#walk.watch(new Set(pagesRead).add(1));
     // Page 1 changes whenever the file grows. What matters in it is the schema.
     pagesRead.delete(1);
-    this.#last = { result, pages: pagesRead, state };
+    const texts = [this.#sql, ...schema.all.flatMap(({ type, sql }) => (type === 'view' ? sql : []))];
+    this.#last = {
+      result,
+      pages: texts.some((text) => BEYOND_PAGES.test(text)) ? undefined : pagesRead,
+      state,
+    };
+    this.#walk.watch(pagesRead);
+    if (!this.#last.pages) this.#walk.watch(undefined);
     return result;
   }
 }

@@ -81,7 +81,7 @@ export class Stepper {
       await replica.poll();
       if (replica.health.error?.retryable) return this.#wait();
       if (replica.head?.history !== head.history) return undefined;
-      this.#behind = new Steps(span, ignore).map((step) => step.file);
+      this.#behind = new Steps(span, { onOpen: ignore }).map((step) => step.file);
     }
     const { value: file } = await this.#behind.next();
     if (!file) this.forget();
