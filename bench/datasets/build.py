@@ -15,10 +15,10 @@ from pathlib import Path
 
 from analytics import analytics
 from app import app
-from day import live_a_day
+from day import keep_points, live_a_day
 from modules import boxes, vectors
 from recipes import churned, library, many_pages
-from shop import shop, thousand_points
+from shop import shop, tiers
 from wide import wide
 
 NAME, FOLDER, LITESTREAM = sys.argv[1:]
@@ -27,7 +27,7 @@ RECIPES = {
     "shop-1gb": lambda db, rng: shop(db, rng, scale=10),
     "shop-10gb": lambda db, rng: shop(db, rng, scale=100),
     "day-old": lambda db, rng: shop(db, rng, scale=1, history=lambda write: live_a_day(db, write, LITESTREAM)),
-    "thousand-points": thousand_points,
+    "many-points": lambda db, rng: tiers(db, rng, lambda write: keep_points(db, write, LITESTREAM, 970)),
     "app": app,
     "analytics": analytics,
     "many-pages": many_pages,

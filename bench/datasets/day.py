@@ -14,11 +14,25 @@ LEVEL_0_RETENTION = "10s"
 
 
 def live_a_day(db, write, litestream):
+    def is_over(files_at):
+        # It ends half-way through an "hour", so that the newest state needs files of every level.
+        is_half_past = int(time.time() % LEVEL_SECONDS[-1]) == LEVEL_SECONDS[-1] // 2
+        return is_half_past and files_at(1) >= LEVEL_1_FILES
+
+    replicate(db, write, litestream, LEVEL_SECONDS, LEVEL_0_RETENTION, is_over)
+
+
+def keep_points(db, write, litestream, count):
+    """Level 0 is kept, and the others hold 30 and 300 transactions to a file, as they do by default at one a second."""
+    replicate(db, write, litestream, [1, 10], "1h", lambda files_at: files_at(0) >= count)
+
+
+def replicate(db, write, litestream, level_seconds, level_0_retention, is_over):
     source = Path(db.execute("SELECT file FROM pragma_database_list WHERE name = 'main'").fetchone()[0])
     replica, config = source.parent / "replica", source.parent / "day.yml"
     settings = {
-        "levels": [{"interval": f"{seconds}s"} for seconds in LEVEL_SECONDS],
-        "l0-retention": LEVEL_0_RETENTION,
+        "levels": [{"interval": f"{seconds}s"} for seconds in level_seconds],
+        "l0-retention": level_0_retention,
         "l0-retention-check-interval": "1s",
         "logging": {"level": "error"},
         "dbs": [
@@ -30,16 +44,14 @@ def live_a_day(db, write, litestream):
         ],
     }
     config.write_text(json.dumps(settings))
-    level_1 = replica / "ltx/1"
 
-    def is_over():
-        # It ends half-way through an "hour", so that the newest state needs files of every level.
-        is_half_past = int(time.time() % LEVEL_SECONDS[-1]) == LEVEL_SECONDS[-1] // 2
-        return is_half_past and level_1.exists() and len(os.listdir(level_1)) >= LEVEL_1_FILES
+    def files_at(level):
+        folder = replica / "ltx" / str(level)
+        return len(os.listdir(folder)) if folder.exists() else 0
 
     daemon = subprocess.Popen([litestream, "replicate", "-config", config])
     try:
-        while not is_over():
+        while not is_over(files_at):
             if daemon.poll() is not None:
                 raise RuntimeError(f"Litestream ended with status {daemon.returncode}")
             write()

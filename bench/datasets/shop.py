@@ -37,7 +37,7 @@ def grow(db, scale):
     db.executescript("DROP TABLE first_customers; DROP TABLE first_orders")
 
 
-def shop(db, rng, scale, history=None, transactions=30):
+def shop(db, rng, scale, history=None):
     """`history`, if given, is called after the snapshot with a function that writes one transaction."""
     customers, orders = CUSTOMERS, ORDERS
     words = Words(rng, 5_000)
@@ -92,16 +92,25 @@ def shop(db, rng, scale, history=None, transactions=30):
 
     if history:
         history(lambda: transaction(refunds=1))
-    for _ in range(transactions):
+    for _ in range(30):
         transaction()
         yield
 
 
-def thousand_points(db, rng):
-    """The shop, with 1,000 points. One customer changes in every 25th, and `tier_log` has each tier that they had."""
+def tiers(db, rng, history):
+    """The shop, where one customer changes in every 100th transaction of `history`. `tier_log` has each of their tiers."""
     db.execute("CREATE TABLE tier_log (tier INTEGER PRIMARY KEY)")
-    for number, _ in enumerate(shop(db, rng, scale=1, transactions=999), start=1):
-        if number % 25 == 0:
-            db.execute("UPDATE customers SET tier = tier + 1 WHERE id = 4242")
+    numbers = itertools.count(1)
+
+    def log():
         db.execute("INSERT OR IGNORE INTO tier_log SELECT tier FROM customers WHERE id = 4242")
+
+    def write_also(write):
+        write()
+        if next(numbers) % 100 == 0:
+            db.execute("UPDATE customers SET tier = tier + 1 WHERE id = 4242")
+        log()
+
+    for _ in shop(db, rng, scale=1, history=lambda write: history(lambda: write_also(write))):
+        log()
         yield
