@@ -16,6 +16,7 @@ const NAMES = [
   'backup',
   'server',
   'tenants',
+  'fleet',
 ];
 
 export const SUITES = new Map(

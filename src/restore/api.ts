@@ -27,6 +27,8 @@ export interface RestoreOptions extends RestorePlanOptions {
 export interface FollowRestoreOptions extends BackupOptions {
   /** Replaces a file that another program has made or changed. */
   readonly force?: boolean;
+  /** Writes each update into the file, where open connections see it. They must be in other processes. */
+  readonly inPlace?: boolean;
   /** Milliseconds from one update to the next look at the replica. Default 1,000. */
   readonly interval?: number;
   /** Milliseconds. While the replica cannot be followed, it fails with `STALE` once the file may be this far behind. */

@@ -4,6 +4,7 @@ import { ignore, sleep } from '../base/async.js';
 import { hasCode, ignoring, invalid, LitetapError, throwIfAborted } from '../base/errors.js';
 import { MAX_DELAY, numberOption } from '../base/options.js';
 import { LATEST, positionOf } from '../base/point.js';
+import type { Output } from '../formats/format.js';
 import { SNAPSHOT_LEVEL } from '../formats/ltx/listing.js';
 import { Backup } from '../platform/node/backup.js';
 import type { Source } from '../platform/node/open-replica.js';
@@ -13,7 +14,8 @@ import type { View } from '../replica/view.js';
 import type { FollowRestoreOptions, Restored } from './api.js';
 import { copyChanges } from './copy-changes.js';
 import { FollowedFile } from './followed-file.js';
-import { OutputFile, outputPath } from './output-file.js';
+import { InPlaceFile } from './in-place/in-place-file.js';
+import { existing, OutputFile, outputPath } from './output-file.js';
 
 export async function* followRestore(
   source: Source,
@@ -24,14 +26,15 @@ export async function* followRestore(
   const maxLag = numberOption('maxLag', options.maxLag, Number.POSITIVE_INFINITY);
   if ('at' in options && options.at !== undefined)
     throw invalid('a restore that follows takes no point: it gives the newest');
-  const file = await FollowedFile.open(outputPath(output), options.force ?? false);
+  const file = await FollowedFile.open(outputPath(output), options);
+  const inPlace = options.inPlace ? await InPlaceFile.of(file) : undefined;
 
   yield* Backup.stream(source, options, async function* (backup) {
     const { replica, signal } = backup;
     await backup.list('restore --follow');
     await replica.viewAt(LATEST, signal);
     await OutputFile.removeDrafts([file.path]);
-    const updater = new Updater(backup, file, await resume(backup, file));
+    const updater = new Updater(backup, file, inPlace, await resume(backup, file));
     let currentAt = Date.now();
     let trouble: string | undefined;
     for (let isFirst = true; ; isFirst = false) {
@@ -80,12 +83,19 @@ async function resume({ replica, url, signal }: Backup, file: FollowedFile): Pro
 class Updater {
   readonly #backup: Backup;
   readonly #file: FollowedFile;
+  readonly #inPlace: InPlaceFile | undefined;
   #published: View | undefined;
   #hasReported = false;
 
-  constructor(backup: Backup, file: FollowedFile, published: View | undefined) {
+  constructor(
+    backup: Backup,
+    file: FollowedFile,
+    inPlace: InPlaceFile | undefined,
+    published: View | undefined,
+  ) {
     this.#backup = backup;
     this.#file = file;
+    this.#inPlace = inPlace;
     this.#published = published;
   }
 
@@ -94,31 +104,38 @@ class Updater {
     const { replica } = this.#backup;
     return relisting(async (retries) => {
       if (retries > 0) await replica.pollFull();
+      await this.#inPlace?.settle();
       const head = replica.head as View;
       const base = (await this.#file.holds()) && this.#published;
-      if (base && isSameState(base, head)) {
-        this.#published = head;
-        if (this.#hasReported) return undefined;
-      } else await this.#publish(head, base?.pageSize === head.pageSize ? base : undefined);
-      this.#hasReported = true;
-      return head;
+      const isCurrent = base && isSameState(base, head);
+      if (!isCurrent) await this.#publish(head, base?.pageSize === head.pageSize ? base : undefined);
+      const isNews = !isCurrent || !this.#hasReported;
+      [this.#published, this.#hasReported] = [head, true];
+      return isNews ? head : undefined;
     });
   }
 
   async #publish(view: View, base: View | undefined): Promise<void> {
     const { url, signal, options } = this.#backup;
+    const state = { url, ...positionOf(view), base: view.provenance.base.time };
+    const fill = (output: Output, isKnown: boolean) =>
+      copyChanges(view, isKnown ? base : undefined, output, signal, (done, total) =>
+        options.onProgress?.({ step: 'restoring', unit: 'bytes', done, total }),
+      );
+    if (await this.#inPlace?.canBecome(view)) return this.#inPlace?.update(state, view, fill, signal);
+    if (this.#inPlace && (await existing(this.#file.path)))
+      this.#backup.log.notice(
+        `${this.#file.path} has another page size, so it is replaced; connections must open it again`,
+      );
     const draft = await OutputFile.create(this.#file.path, base ? 'copy' : 'empty');
     try {
       // What was copied must be what we wrote.
       const from = (await this.#file.holds()) && base;
       if (!from) await draft.truncate(0);
-      await copyChanges(view, from, draft, signal, (done, total) =>
-        options.onProgress?.({ step: 'restoring', unit: 'bytes', done, total }),
-      );
+      await fill(draft, !!from);
       await draft.finish();
       throwIfAborted(signal);
-      await this.#file.replaceWith(draft, { url, ...positionOf(view), base: view.provenance.base.time });
-      this.#published = view;
+      await this.#file.replaceWith(draft, state);
     } finally {
       await draft.discard();
     }

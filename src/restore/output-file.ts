@@ -108,10 +108,7 @@ export class OutputFile extends LocalFile {
         const message = `cannot replace ${path} while another program has it open`;
         throw new LitetapError('BUSY', message, { cause });
       }
-      // Not every system can sync a folder.
-      const folder = await open(dirname(path), 'r').catch(ignore);
-      await folder?.sync().catch(ignore);
-      await folder?.close();
+      await syncFolder(dirname(path));
       return true;
     });
   }
@@ -132,6 +129,13 @@ export class OutputFile extends LocalFile {
     }
     return true;
   }
+}
+
+/** Not every system can. */
+export async function syncFolder(path: string): Promise<void> {
+  const folder = await open(path, 'r').catch(ignore);
+  await folder?.sync().catch(ignore);
+  await folder?.close();
 }
 
 export function outputPath(output: string): string {

@@ -26,6 +26,23 @@ export class WalCursor {
     return cursor.#isAt(header, 24) ? cursor : 'its WAL header fails its checksum';
   }
 
+  /** Fills in the header of a new log, and gives a cursor with which to `seal` its frames. */
+  static begin(header: DataView, pageSize: number, salts: bigint): WalCursor {
+    for (const [index, word] of [MAGIC, VERSION, pageSize].entries()) header.setUint32(4 * index, word);
+    header.setBigUint64(16, salts);
+    const cursor = new WalCursor(pageSize, salts, true);
+    cursor.#add(header, 0, 24);
+    cursor.#putAt(header, 24);
+    return cursor;
+  }
+
+  /** Gives the next frame its salts and its checksum. */
+  seal(frame: DataView): void {
+    frame.setBigUint64(8, this.salts);
+    this.pass(frame, 0);
+    this.#putAt(frame, 16);
+  }
+
   /** Moves past the frame at `at`. Says what is wrong with it, if anything is, and is then of no more use. */
   pass(view: DataView, at: number): string | undefined {
     if (view.getBigUint64(at + 8) !== this.salts) return 'has the salt of another WAL file';
@@ -47,6 +64,11 @@ export class WalCursor {
     }
     this.a = a;
     this.b = b;
+  }
+
+  #putAt(view: DataView, at: number): void {
+    view.setInt32(at, this.a);
+    view.setInt32(at + 4, this.b);
   }
 
   #isAt(view: DataView, at: number): boolean {

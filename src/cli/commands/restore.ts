@@ -21,6 +21,7 @@ interface Flags extends ReplicaFlags, ReportFlags, DirectoryFlags {
   readonly integrityCheck?: 'none' | 'quick' | 'full';
   readonly dryRun?: boolean;
   readonly follow?: boolean;
+  readonly inPlace?: boolean;
   readonly interval?: number;
 }
 
@@ -53,6 +54,10 @@ export function register(program: Command): void {
         'allDatabases',
       ]),
     )
+    .option(
+      '--in-place',
+      'write only the changed pages into the file, so that open connections see each update',
+    )
     .option('--interval <duration>', 'time between updates (default: 1s)', duration)
     .option('--max-lag <duration>', 'fail once the file may be this far behind', duration)
     .addHelpText(
@@ -61,7 +66,7 @@ export function register(program: Command): void {
         'litetap restore s3://backups/app.db -o app.db',
         `litetap restore s3://backups/app.db -o before.db --at '2 hours ago'`,
         'litetap restore s3://backups/tenants -o /data/tenants --all-databases',
-        'litetap restore s3://backups/app.db -o dashboard.db --follow --interval 10s',
+        'litetap restore s3://backups/app.db -o dashboard.db --follow --in-place',
       ),
     )
     .action((url: string | undefined, flags: Flags) =>
@@ -70,8 +75,9 @@ export function register(program: Command): void {
 }
 
 async function run(command: Command, task: BackupTask, url: string | undefined, flags: Flags): Promise<void> {
-  const { follow, force, ifNotExists, ifReplicaExists, interval, maxLag, format } = flags;
-  if (!follow && (interval ?? maxLag) !== undefined) command.error('--interval and --max-lag need --follow');
+  const { follow, inPlace, force, ifNotExists, ifReplicaExists, interval, maxLag, format } = flags;
+  if (!follow && (inPlace ?? interval ?? maxLag) !== undefined)
+    command.error('--in-place, --interval and --max-lag need --follow');
   const integrityCheck = (flags.integrityCheck ?? 'none') !== 'none';
   if (follow && integrityCheck) command.error('--integrity-check cannot be used with --follow');
   if (flags.dryRun) return printPlan(task, flags);
@@ -83,6 +89,7 @@ async function run(command: Command, task: BackupTask, url: string | undefined, 
     for await (const result of followRestore(task.source, output, {
       ...task.options,
       force,
+      inPlace,
       interval,
       maxLag,
     }))

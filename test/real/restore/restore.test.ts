@@ -1,25 +1,11 @@
 // `restore` as Litestream's users run it, and `--follow` under native readers.
 import { readdir, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { Running, runCli, scratchFolder, startCli } from '../../cli/support.js';
-import { series, sha256Of } from '../../service/support.js';
-import { FAST_COMPACTION, Litestream, queryNative } from '../../support/litestream.mjs';
-
-const TRANSFER = `begin immediate; update accounts set cents = cents - 7 where id % 50 = 1;
-  update accounts set cents = cents + 7 where id % 50 = 2; update turns set n = n + 1; commit`;
-const STATE = 'select n, (select sum(cents) from accounts) as total from turns';
-
-async function startBank() {
-  const primary = await Litestream.create({ config: FAST_COMPACTION });
-  onTestFinished(() => primary.close());
-  await primary.exec(`create table accounts (id integer primary key, cents, note); create index rich on accounts (cents);
-    ${series(2000)} insert into accounts select i, 100, randomblob(300) from n;
-    create table turns (n); insert into turns values (0)`);
-  await primary.start();
-  await primary.sync();
-  return primary;
-}
+import { sha256Of } from '../../service/support.js';
+import { queryNative } from '../../support/litestream.mjs';
+import { STATE, startBank, TRANSFER } from './bank.js';
 
 test('native readers see only whole states, through updates, kills and compaction', async () => {
   const [primary, folder] = [await startBank(), await scratchFolder()];
