@@ -35,8 +35,9 @@ export async function setLitestreamCounter(steps: Steps): Promise<void> {
   }
 }
 
+/** A script for chosen rows sets none, since the others' rows stay. */
 export async function countersOf({ comparison }: Steps, tables: readonly StagedRows[]): Promise<Counter[]> {
-  const counted = tables.filter((rows) => rows.new?.isAutoincrement);
+  const counted = tables.filter((rows) => rows.new?.isAutoincrement && !comparison.hasChosenRows);
   const read = async (which: 'old' | 'new') => {
     const rows = counted.length > 0 ? await smallTable(comparison.snapshots[which], 'sqlite_sequence') : [];
     return new Map(rows.map(([name, seq]) => [name, BigInt(/^-?\d+/.exec(String(seq))?.[0] ?? 0)]));

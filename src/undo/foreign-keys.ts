@@ -2,12 +2,12 @@
 // if there is one more, unless the state that it goes to had that one too.
 import type { Connection } from '../client/api.js';
 import { withConnection } from '../client/history/sql-at.js';
-import { foldName, quoteName } from '../sqlite/quoting.js';
+import { quoteName } from '../sqlite/quoting.js';
 import { declaredLink, isEnforceable, type Link, tablesOf } from '../sqlite/schema/links.js';
 import type { ForeignKey, Table } from '../sqlite/schema/model.js';
 import type { Schema } from '../sqlite/schema/schema.js';
 import type { StagedRows } from './staged-rows.js';
-import { inMain, type Lines, Stage, type Steps } from './steps.js';
+import { inMain, isNamed, type Lines, Stage, type Steps } from './steps.js';
 
 /** Values in one statement. Past this many removed parents, reading all of the children costs less than looking. */
 const BATCH = 5000;
@@ -55,8 +55,9 @@ export async function* planForeignKeys(steps: Steps, tables: readonly StagedRows
 }
 
 function written(tables: readonly StagedRows[], name: string): StagedRows | undefined {
-  const isNamed = (table?: Table) => table && foldName(table.name) === foldName(name);
-  return tables.find((rows) => (rows.isRemade || rows.isWritten) && (isNamed(rows.old) || isNamed(rows.new)));
+  return tables.find(
+    (rows) => (rows.isRemade || rows.isWritten) && (isNamed(rows.old, name) || isNamed(rows.new, name)),
+  );
 }
 
 /** Conditions on a foreign key `f` of a table `m`, which may be a later one: writing these rows could break it. */

@@ -4,9 +4,9 @@
 // A row is written only if it is still the row that is meant (identity/), and nothing has happened to what is replaced.
 // What the replica holds of that is read now (later/). What comes after its head, the script must prove when it runs.
 
+import { LitetapError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { OpenReplica } from '../client/open-replica.js';
-import type { Comparison } from '../history/compare/comparison.js';
 import { isRedefined, type Pair } from '../history/compare/pairing.js';
 import { describeMerged, MERGED_ADVICE } from '../history/merged.js';
 import { foldName } from '../sqlite/quoting.js';
@@ -35,8 +35,10 @@ import { checkRows, checkWhole } from './row-checks.js';
 import { namesOf } from './row-finder.js';
 import { RowWriter } from './row-writer.js';
 import { described, SchemaWriter } from './schema-writer.js';
+import type { Selected } from './selection/selection.js';
 import { StagedRows } from './staged-rows.js';
-import { type Lines, OPENING, Steps } from './steps.js';
+import { isNamed, type Lines, OPENING, Steps } from './steps.js';
+import { isCounted, triggersToFire } from './triggers.js';
 
 type Objects = Pair<SchemaObject>;
 
@@ -50,22 +52,20 @@ export interface ScriptOptions {
 }
 
 const objectOf = (pair: Objects) => (pair.new ?? pair.old) as SchemaObject;
-const isNamed = (object: SchemaObject | undefined, name: string) =>
-  object !== undefined && foldName(object.name) === foldName(name);
 
 export class Script {
-  readonly #comparison: Comparison;
+  readonly #comparison: Selected;
   readonly #steps: Steps;
   readonly #schema: SchemaWriter;
   readonly #fills: ReturnType<typeof readFills>;
   readonly #tables: StagedRows[] = [];
   readonly #indexes: IndexWriter[] = [];
 
-  constructor(comparison: Comparison, { open, force = false, fill = {}, log }: ScriptOptions) {
+  constructor(comparison: Selected, { open, force = false, fill = {}, log }: ScriptOptions) {
     this.#comparison = comparison;
     this.#steps = new Steps(comparison, force, open, log);
     this.#schema = new SchemaWriter(this.#steps, comparison.schemas.old);
-    this.#fills = readFills(this.#steps, comparison.schemas.new, fill);
+    this.#fills = readFills(this.#steps, fill);
   }
 
   async *lines(): Lines {
@@ -114,6 +114,9 @@ export class Script {
       if (index) {
         this.#indexes.push(index);
         yield* index.lines();
+      } else if (this.#comparison.hasChosenRows) {
+        const cause = `${described(objectOf(pair))} indexes these rows, and can be put back only whole; use --table`;
+        throw new LitetapError('UNSUPPORTED', cause);
       } else {
         yield* this.#stageTable(pair);
         for (const shadow of shadowPairs(schemas, pair, isRedefined(pair))) yield* this.#stageTable(shadow);
@@ -136,6 +139,8 @@ export class Script {
       const next = schemas.new.find('table', old.name);
       if (!content || objects.some((pair) => pair.old === old) || next?.sql !== old.sql) return [];
       const view = schemas.old.find('view', content);
+      // Which of a view's documents belong to chosen rows is known only to the triggers.
+      if (view && this.#comparison.hasChosenRows) return [];
       const isIndexed = ({ name }: SchemaObject) =>
         view ? foldName(view.sql).includes(foldName(name)) : foldName(name) === foldName(content);
       return this.#tables.some(
@@ -156,7 +161,7 @@ export class Script {
 
   async *#stageTable(pair: Objects): Lines {
     const diff = await this.#comparison.table(pair);
-    const marks = this.#steps.isForced ? undefined : await Marks.choose(diff);
+    const marks = this.#steps.isForced ? undefined : await Marks.choose(diff, diff.skipped);
     const tracked =
       marks && diff.old && new TrackedTable(diff.old, marks, isUndo(this.#comparison.snapshots));
     const rows = new StagedRows(pair, diff, this.#steps, tracked);
@@ -182,7 +187,7 @@ export class Script {
       if (old && !rows.pair.new) this.#schema.createIfGone(old, namesOf(old));
       if (owners.has(ownerOf(rows) as SchemaObject)) yield* checkWhole(steps, rows);
       else if (old && (rows.isWritten || rows.isRemade)) {
-        yield* checkRows(steps, rows, old, this.#isCounted(rows));
+        yield* checkRows(steps, rows, old, isCounted(steps, rows, tables));
         if (!tracked || !rows.isWritten) continue;
         yield* checkIdentity(steps, rows, tracked);
         yield* checkConflicts(steps, rows, tracked);
@@ -193,9 +198,15 @@ export class Script {
   async *#plan(counters: Counter[]): Lines {
     const [steps, schema, tables, indexes] = [this.#steps, this.#schema, this.#tables, this.#indexes];
     const remade = [...indexes, ...tables].filter((each) => each.isRemade).map((each) => each.pair);
-    const others = this.#othersToRemake(remade);
+    const written = [...indexes, ...tables.filter((rows) => rows.isWritten)].map((each) => each.pair.old);
+    const firing = yield* triggersToFire(steps, tables, written);
+    const others = this.#othersToRemake(remade).filter(({ old }) => !firing.includes(old as SchemaObject));
+    for (const trigger of firing) schema.checkUnchanged({ old: trigger, new: trigger });
     const writers = new Map(
-      tables.map((rows) => [rows, new RowWriter(steps, rows, this.#fills.get(rows.new))]),
+      tables.map((rows) => [
+        rows,
+        new RowWriter(steps, rows, this.#fills.get(foldName(rows.new?.name ?? ''))),
+      ]),
     );
 
     this.#checkSchema([...remade, ...others]);
@@ -203,7 +214,7 @@ export class Script {
     const setSettings: (() => void)[] = [];
     // Shadow tables that are written as rows bring the settings with them.
     for (const each of [...indexes, ...tables.filter((rows) => rows.new && isVirtual(rows.new))])
-      setSettings.push(await planSettings(steps, each));
+      if (each.isRemade || !this.#comparison.hasChosenRows) setSettings.push(await planSettings(steps, each));
     const setCounters = planCounters(steps, counters);
     const checkForeignKeys = yield* planForeignKeys(steps, tables);
     for (const index of indexes) index.takeOut();
@@ -235,19 +246,6 @@ export class Script {
     await setCounters();
     setPragmas(steps);
     checkForeignKeys();
-  }
-
-  /** Whether its triggers keep values in another table, such as a count, and the script sets those back. */
-  #isCounted({ old }: StagedRows): boolean {
-    const writes = old
-      ? this.#comparison.schemas.old.triggersOn(old.name).flatMap((each) => each.writes)
-      : [];
-    return this.#tables.some(
-      (other) =>
-        other.old !== old &&
-        other.updates.count > 0 &&
-        writes.some(({ action, table }) => action === 'update' && isNamed(other.old, table)),
-    );
   }
 
   /** Indexes, views and triggers that are redefined or go with their table, and triggers that must not fire. */

@@ -4,12 +4,12 @@
 
 import type { Log } from '../base/log.js';
 import type { OpenReplica } from '../client/open-replica.js';
-import type { Comparison } from '../history/compare/comparison.js';
 import { escapeLine } from '../output/escape.js';
 import { literal } from '../sqlite/literals.js';
-import { quoteName, quoteText } from '../sqlite/quoting.js';
+import { foldName, quoteName, quoteText } from '../sqlite/quoting.js';
 import type { Value } from '../sqlite/record.js';
 import { type Encoding, encodeText } from '../sqlite/text.js';
+import type { Selected } from './selection/selection.js';
 
 const ROWS_NAMED = 10;
 const STOPPED = 'litetap stopped, and changed nothing';
@@ -33,6 +33,10 @@ export function inMain({ name }: { readonly name: string }): string {
   return `main.${quoteName(name)}`;
 }
 
+export function isNamed(object: { readonly name: string } | undefined, name: string): boolean {
+  return object !== undefined && foldName(object.name) === foldName(name);
+}
+
 export const none = (query: string) => `NOT EXISTS (${query})`;
 
 /** For a temporary table, by its quoted name. */
@@ -51,7 +55,7 @@ export class Steps {
   isAtStart = '1';
 
   constructor(
-    readonly comparison: Comparison,
+    readonly comparison: Selected,
     readonly isForced: boolean,
     /** For SQL on the states that are compared. */
     readonly open: OpenReplica,

@@ -1,8 +1,9 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { SqlValue } from '../../client/api.js';
+import { mergedWarning } from '../../history/merged.js';
 import { escapeLines } from '../../output/escape.js';
 import type { ChangesOptions, DiffOptions, DiffSqlOptions } from '../../service/diff/api.js';
-import { changes, diff, diffSql, diffSummary } from '../../service/diff/index.js';
+import { changes, diff, diffSql } from '../../service/diff/index.js';
 import { CHANGE_COLUMNS, changeAsCells, changeAsJson } from '../backup/changes.js';
 import { printJsonItems, printTable, toJson } from '../backup/lists.js';
 import { BackupTask } from '../backup/task.js';
@@ -18,6 +19,10 @@ interface Flags extends ReplicaFlags {
   readonly from: string;
   readonly to?: string;
   readonly table?: string[];
+  readonly rows?: string[];
+  readonly related?: boolean;
+  readonly link?: string[];
+  readonly skipColumn?: string[];
   readonly reverse?: boolean;
   readonly summary?: boolean;
   readonly force?: boolean;
@@ -32,6 +37,21 @@ export function register(program: Command): void {
     .requiredOption('--from <point>', "the earlier state: '2 hours ago', '2025-03-09 14:05', txid:1f")
     .option('--to <point>', 'the later state (default: latest)')
     .option('--table <name>', 'only this table; can be given many times', collect)
+    .option('--rows <rows>', "only these rows: 'customers where id = 77'; can be given many times", collect)
+    .option(
+      '--related',
+      'with --rows: also the changed rows that refer to them, and the parents that they lack',
+    )
+    .option(
+      '--link <child=parent>',
+      'with --related: an undeclared key, as orders.customer_id=customers.id',
+      collect,
+    )
+    .option(
+      '--skip-column <table.column>',
+      'leave the updates of this column out; can be given many times',
+      collect,
+    )
     .option('--reverse', 'go from --to back to --from')
     .addOption(new Option('--format <format>', 'how to print changes').choices(FORMATS).default('table'))
     .option('--summary', 'a line for each table, with its counts of inserts, updates and deletes')
@@ -58,18 +78,26 @@ export function register(program: Command): void {
         `litetap diff s3://backups/app.db --from '1 hour ago' --summary`,
         `litetap diff s3://backups/app.db --from '1 hour ago' --table orders`,
         'litetap diff s3://backups/app.db --from txid:2a --to txid:2b --reverse --format sql > undo.sql',
+        `litetap diff s3://backups/app.db --from txid:2a --to txid:2b --reverse --format sql --rows 'customers where id = 77' --related`,
         'litetap diff s3://backups/app.db --from latest --follow --format ndjson',
       ),
     )
     .action((url: string | undefined, flags: Flags) => {
       checkFlags(flags, command);
       return BackupTask.run(url, flags, (job) => {
-        const { from, to, table: tables, reverse, format, force, fill } = flags;
+        const { from, to, rows, related, reverse, format, force, fill } = flags;
+        const selection = {
+          tables: flags.table,
+          rows,
+          related,
+          links: flags.link,
+          skipColumns: flags.skipColumn,
+        };
         const options: DiffSqlOptions = {
           ...job.options,
+          ...selection,
           from,
           to,
-          tables,
           reverse,
           force,
           fill,
@@ -91,10 +119,11 @@ function addFill(text: string, earlier: Flags['fill']): Flags['fill'] {
 }
 
 function checkFlags(
-  { format, summary, force, fill, follow, maxLag, pollInterval }: Flags,
+  { format, rows, related, link, force, fill, follow, maxLag, pollInterval }: Flags,
   command: Command,
 ): void {
-  if (summary && format === 'sql') command.error('error: --summary cannot be used with --format sql');
+  if (related && !rows) command.error('error: --related needs --rows');
+  if (link && !related) command.error('error: --link needs --related');
   if (force && format !== 'sql') command.error('error: --force needs --format sql');
   if (fill && format !== 'sql') command.error('error: --fill needs --format sql');
   if (follow && format !== 'ndjson') command.error('error: --follow prints only --format ndjson');
@@ -111,7 +140,8 @@ async function printFeed(job: BackupTask, options: ChangesOptions): Promise<void
 }
 
 async function printSummary(job: BackupTask, options: DiffOptions, format: Flags['format']): Promise<void> {
-  const summary = await diffSummary(job.source, options);
+  const { diffSummary } = await import('../../service/diff/diff.js');
+  const summary = await diffSummary(job.source, options, format === 'sql');
   if (format === 'json') return job.flush().then(() => printJson(summary));
   if (format === 'ndjson') {
     for (const item of [...summary.schema, ...summary.tables]) await job.print(`${toJson(item)}\n`);
@@ -126,6 +156,7 @@ async function printSummary(job: BackupTask, options: DiffOptions, format: Flags
   const schema = summary.schema.map(({ type, object, name }) => `${type} ${object} ${name}`);
   if (schema.length > 0) await job.printLines([...(summary.tables.length > 0 ? [''] : []), ...schema]);
   else if (summary.tables.length === 0) await job.note('no changes');
+  if (summary.merged) await job.note(mergedWarning(summary.merged));
 }
 
 async function printSql(job: BackupTask, options: DiffSqlOptions): Promise<void> {

@@ -1,13 +1,12 @@
 // The options of the diff functions. What they give is in history/api.ts.
 import type { OpenOptions, Parameter, Point } from '../../client/api.js';
 import type { BackupOptions } from '../../client/backup-options.js';
+import type { SelectionOptions } from '../../undo/selection/selection.js';
 
-export interface DiffOptions extends BackupOptions {
+export interface DiffOptions extends BackupOptions, SelectionOptions {
   readonly from: Point;
   /** Default: the latest. */
   readonly to?: Point;
-  /** Only these tables and views, with their indexes and triggers. */
-  readonly tables?: readonly string[];
   /** Swaps `from` and `to`. */
   readonly reverse?: boolean;
   /** As for queries: `'bigint'` keeps INTEGER and REAL apart. */
@@ -24,7 +23,8 @@ export interface DiffSqlOptions extends DiffOptions {
 export interface ChangesOptions
   extends Omit<BackupOptions, 'onProgress'>,
     Pick<OpenOptions, 'pollInterval' | 'maxLag'>,
-    Pick<DiffOptions, 'tables' | 'integers'> {
+    SelectionOptions,
+    Pick<DiffOptions, 'integers'> {
   /** The feed has what comes after this point. To go on where it stopped, give the last batch's `resume`. */
   readonly from: Point;
 }

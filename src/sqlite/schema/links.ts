@@ -17,6 +17,17 @@ export interface Link {
   readonly parent: TableColumns;
 }
 
+/** What `table.rowid` names where no column has that name, as in a full-text table. */
+const ROWID: Column = {
+  name: 'rowid',
+  type: 'INTEGER',
+  affinity: 'INTEGER',
+  collation: 'binary',
+  field: 'rowid',
+  isNullable: false,
+  default: null,
+};
+
 export function tablesOf(schema: Schema): Table[] {
   return schema.objects.flatMap((object) => schema.table(object) ?? []);
 }
@@ -71,7 +82,10 @@ export function findColumns(text: string, schema: Schema): TableColumns | undefi
   return splitAt('.', text, (left, right) => {
     const table = schema.table(schema.find('table', nameIn(left)));
     const list = right.trim().replace(/^\((.*)\)$/s, '$1');
-    return table && (columnsOf(table, [nameIn(right)]) ?? columnsOf(table, list.split(',').map(nameIn)));
+    if (!table) return undefined;
+    const named = columnsOf(table, [nameIn(right)]) ?? columnsOf(table, list.split(',').map(nameIn));
+    const isRowid = foldName(nameIn(right)) === 'rowid' && !table.withoutRowid;
+    return named ?? (isRowid ? { table, columns: [ROWID] } : undefined);
   });
 }
 

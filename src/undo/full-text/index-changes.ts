@@ -1,13 +1,13 @@
 // Which documents differ between two states of a full-text table that keeps no text.
 
 import { withConnection } from '../../client/history/sql-at.js';
-import type { Comparison } from '../../history/compare/comparison.js';
 import { type Both, isRedefined, type Pair } from '../../history/compare/pairing.js';
 import { moduleOption } from '../../sqlite/definitions.js';
 import { foldName } from '../../sqlite/quoting.js';
 import type { SchemaObject } from '../../sqlite/schema/model.js';
 import { type Storage, textColumns } from '../../sqlite/schema/virtual-tables.js';
 import { compareValues } from '../../sqlite/stored-values.js';
+import type { Selected } from '../selection/selection.js';
 import type { StagedRows } from '../staged-rows.js';
 import type { Steps } from '../steps.js';
 import { changedDocuments, type DocumentText, IndexReader } from './documents.js';
@@ -57,7 +57,8 @@ export async function indexChanges(
   if (content?.isWritten && pair.new) await addContentRows(content, pair.new, ids);
   const isIndexChanged = isRemade || !(await differences('data', 'segdir', 'docsize').next()).done;
   if (!isIndexChanged && (ids.size === 0 || !unchanged.hasContent.old)) return unchanged;
-  for await (const row of differences('docsize')) ids.add((row.old ?? row.new)?.rowid ?? 0n);
+  const isWhole = !comparison.hasChosenRows;
+  for await (const row of isWhole ? differences('docsize') : []) ids.add((row.old ?? row.new)?.rowid ?? 0n);
 
   const reading = <T>(which: 'old' | 'new', work: (reader?: IndexReader) => Promise<T>) => {
     const [table, stored] = [pair[which], storage[which]];
@@ -80,9 +81,9 @@ export async function indexChanges(
       if (!readsTokens && [storage.old, storage.new].some((each) => each && !each.shadows.has('docsize')))
         return unchanged.hasContent.new ? { ...unchanged, isRebuilt: true } : undefined;
 
-      if (readsTokens && isRemade)
+      if (isWhole && readsTokens && isRemade)
         for (const reader of [old, next]) await changedDocuments(reader, undefined, ids);
-      else if (readsTokens && isIndexChanged) await changedDocuments(old, next, ids);
+      else if (isWhole && readsTokens && isIndexChanged) await changedDocuments(old, next, ids);
       const sorted = [...ids].sort((a, b) => compareValues(a, b));
       const textsIn = async (reader?: IndexReader) => {
         if (reader && readsTokens) return reader.texts(sorted);
@@ -106,7 +107,7 @@ export async function indexChanges(
 
 /** A virtual table's shadow tables, or those with `suffixes`. Those of one that `isRemade` go and come with it. */
 export function shadowPairs(
-  schemas: Comparison['schemas'],
+  schemas: Selected['schemas'],
   pair: Pair<SchemaObject>,
   isRemade: boolean,
   suffixes?: readonly string[],
@@ -141,7 +142,7 @@ async function addContentRows({ diff }: StagedRows, index: SchemaObject, ids: Se
   }
 }
 
-async function isLarge({ snapshots }: Comparison, storage: Pair<Storage>): Promise<boolean> {
+async function isLarge({ snapshots }: Selected, storage: Pair<Storage>): Promise<boolean> {
   for (const which of ['old', 'new'] as const) {
     const [data, snapshot] = [storage[which]?.shadows.get('data'), snapshots[which]];
     if (data && (await snapshot.slots(data.root)).pages.length * snapshot.view.pageSize > MOST_INDEX_BYTES)

@@ -9,6 +9,8 @@ const MOST_ROWS = 10_000;
 
 export class MoveDetector {
   hasFound: boolean;
+  /** Whether two rows under one key are not recognised as the same. */
+  hasMixedPair = false;
   readonly #marks: Marks;
   readonly #seen = { old: new Set<string>(), new: new Set<string>() };
   readonly #asOld: (row: TableRow) => TableRow;
@@ -22,10 +24,11 @@ export class MoveDetector {
 
   /** Looks for marks that one key loses and another gains. */
   note(row: RowDifference): void {
-    if (this.hasFound) return;
+    if (this.hasFound && this.hasMixedPair) return;
     const [marks, old, next] = [this.#marks, row.old, row.new && this.#asOld(row.new)];
     // Rows that keep a key of the application's own have only traded values.
     if (old && next && (!isKeyedByRowid(marks.table) || marks.compare(old, next) === 'recognised')) return;
+    this.hasMixedPair ||= !!old && !!next;
     if (old) this.#see(old, this.#seen.old, this.#seen.new);
     if (next) this.#see(next, this.#seen.new, this.#seen.old);
   }

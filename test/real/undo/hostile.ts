@@ -32,6 +32,11 @@ export class Story extends Random {
   readonly hasChildren = this.kind !== 'keyless' && this.below(3) === 0;
   /** Whether all later traffic is ordinary, so that the script must not stop. */
   readonly isPolite = this.below(3) === 0;
+  /** Whether the mistake also touches `note`, as it would a time of update, and the script is told to skip that. */
+  readonly isSkipping = this.below(4) === 0;
+  /** Whether the script is for only some rows. */
+  readonly isChoosing = this.below(3) === 0 && !(this.isPolite && this.kind === 'keyless');
+  readonly isChosen = ({ id }: Row) => !this.isChoosing || id % 3 > 0;
   readonly columns = ['name', ...(this.isWide ? ['mail'] : []), 'paid', 'note'];
   rows: Row[] = [];
   /** The rows before the mistake and after it. */
@@ -52,6 +57,14 @@ export class Story extends Random {
   #sequence = 0;
   #isFinished = false;
 
+  get scope() {
+    const names = [...this.before, ...this.after].filter(this.isChosen).map(({ cells }) => cells.name);
+    return {
+      ...(this.isChoosing && { rows: `t where name in (${names})`, related: this.hasChildren }),
+      ...(this.isSkipping && { skipColumns: ['t.note'] }),
+    };
+  }
+
   setUp(): string {
     const rows = this.some(2, this.pick([3, 6, 60]), () => this.#insert(this.#newRow(this.#paid[0])));
     const gap = this.below(2) ? this.#delete(this.pick(this.rows)) : '';
@@ -65,7 +78,8 @@ export class Story extends Random {
   }
 
   mistake(): string {
-    const unpay = (row: Row) => this.#set(row, 'paid', this.#paid[1]);
+    const unpay = (row: Row) =>
+      this.#set(row, 'paid', this.#paid[1]) + (this.isSkipping ? this.#set(row, 'note', "'touched'") : '');
     const slips = [
       () => this.rows.map(unpay).join(' '),
       () => this.some(1, 3, () => (this.rows.length > 0 ? unpay(this.pick(this.rows)) : '')),

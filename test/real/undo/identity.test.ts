@@ -1,6 +1,7 @@
 // The script's promise against later histories that aim at the rows of the mistake. Part of each is in the replica when
 // the script is made, a statement to a TXID or several together, and part comes between making it and running it.
 import { afterAll, expect, onTestFinished, test } from 'vitest';
+import type { DiffSqlOptions } from '../../../src/index.js';
 import { scriptOf } from '../../history/dump.js';
 import { txid } from '../../service/support.js';
 import { Litestream } from '../../support/litestream.mjs';
@@ -15,13 +16,17 @@ afterAll(() => {
   if (process.env.LITETAP_RUNS) console.log(outcomes);
 });
 
-/** Commits the transactions, and gives the database and the script that undoes the second. */
-type Replicate = (transactions: string[]) => Promise<{ path: string; script: string }>;
+type Scope = Omit<DiffSqlOptions, 'from'>;
+/** Commits the transactions. It gives the database, and a way to write the script that undoes the second. */
+type Replicate = (
+  transactions: string[],
+) => Promise<{ path: string; write: (scope: Scope) => Promise<string> }>;
 
 const natively: Replicate = async (transactions) => {
   const primary = await NativePrimary.of(transactions);
-  const script = await scriptOf(primary.replica.store, { from: txid(1), to: txid(2), reverse: true });
-  return { path: primary.copyAt(transactions.length), script };
+  const write = (scope: Scope) =>
+    scriptOf(primary.replica.store, { from: txid(1), to: txid(2), reverse: true, ...scope });
+  return { path: primary.copyAt(transactions.length), write };
 };
 
 const byLitestream: Replicate = async ([first, ...others]) => {
@@ -32,7 +37,10 @@ const byLitestream: Replicate = async ([first, ...others]) => {
   const points = [await primary.sync()];
   for (const sql of others) points.push(await primary.commit(sql));
   const [from, to] = points.map((point) => `txid:${point}`) as [string, string];
-  return { path: primary.path, script: await scriptOf(primary.url, { from, to, reverse: true }) };
+  return {
+    path: primary.path,
+    write: (scope) => scriptOf(primary.url, { from, to, reverse: true, ...scope }),
+  };
 };
 
 function read(story: Story, path: string) {
@@ -47,22 +55,35 @@ function read(story: Story, path: string) {
 }
 
 /** For each row that may be there afterwards: whether it must be, and what each of its cells may hold. */
-function allowedRows({ rows, before, after, written, putBack, columns, isPolite }: Story) {
+function allowedRows({
+  rows,
+  before,
+  after,
+  written,
+  putBack,
+  columns,
+  isPolite,
+  isChosen,
+  isSkipping,
+}: Story) {
   const among = (list: Row[], { id }: Row) => list.find((each) => each.id === id);
   const kept = rows.flatMap((row) => {
     const [was, is] = [among(before, row), among(after, row)];
     const isLater = (column: string) => written.has(`${row.id} ${column}`) || putBack.has(row.id);
-    const isMistake = is && !was && !columns.some(isLater);
+    const isMistake = is && !was && !columns.some(isLater) && (isChosen(row) || !isPolite);
     const cells = columns.map((column) => {
-      const undone = was && !isLater(column) ? was.cells[column] : row.cells[column];
+      const isLeft = (isPolite && !isChosen(row)) || (isSkipping && column === 'note' && isPolite);
+      const undone = was && !isLater(column) && !isLeft ? was.cells[column] : row.cells[column];
       return isPolite ? [undone] : [undone, row.cells[column]];
     });
     return isMistake && isPolite ? [] : { isNeeded: !isMistake, cells };
   });
-  const lost = before.filter((row) => !among(after, row) && !putBack.has(row.id));
+  const lost = before.filter(
+    (row) => !among(after, row) && !putBack.has(row.id) && (isChosen(row) || !isPolite),
+  );
   return [
     ...kept,
-    ...lost.map((row) => ({ isNeeded: true, cells: columns.map((each) => [row.cells[each]]) })),
+    ...lost.map((row) => ({ isNeeded: isChosen(row), cells: columns.map((each) => [row.cells[each]]) })),
   ];
 }
 
@@ -74,8 +95,12 @@ async function check(number: number, replicate: Replicate): Promise<void> {
       .filter(Boolean);
   const transactions = [story.setUp(), story.mistake(), ...later('seen', 4), later('blind', 2).join('\n')];
   const meanwhile = later('blind', 3).join('\n');
-  const told = `${transactions.join('\n-- commit\n')}\n-- the script is made\n${meanwhile}`;
-  const { path, script } = await replicate(transactions);
+  const told = `${transactions.join('\n-- commit\n')}\n-- the script is made, for ${JSON.stringify(story.scope)}\n${meanwhile}`;
+  const { path, write } = await replicate(transactions);
+  const script = await write(story.scope).catch((error) => {
+    expect(error.message, told).toMatch(story.isPolite ? /nothing to write/ : /nothing to write|renumbered/);
+  });
+  if (!script) return;
   lines(path, `${meanwhile} select 1`);
 
   const apply = () => shell(SHELLS[number & 1] as string, path, script, '-cmd', '.timeout 5000');
@@ -104,7 +129,8 @@ async function check(number: number, replicate: Replicate): Promise<void> {
     expect.arrayContaining(moved.log.filter(([, what]) => what !== 'mistake')),
   );
   expect(result.orphans, told).toEqual([]);
-  if (story.isCounted) expect(result.total, told).toEqual([[String(result.rows.length)]]);
+  if (story.isCounted && !story.scope.rows)
+    expect(result.total, told).toEqual([[String(result.rows.length)]]);
   for (const [counter, highest] of result.counter)
     expect(Number(counter), told).toBeGreaterThanOrEqual(Math.max(Number(highest), story.highestKey));
 
