@@ -7,7 +7,7 @@ import { freeRowidName } from '../sqlite/schema/model.js';
 import { toSqlValue } from '../sqlite/stored-values.js';
 import type { Row, SqlValue } from '../sqlite/values.js';
 import type { Change, DiffSummary, RowChange, SchemaChange, TableSummary } from './api.js';
-import type { Comparison, RowDifference, TableDiff } from './compare/comparison.js';
+import type { Differences, RowDifference, TableDiff } from './compare/comparison.js';
 import { isRedefined } from './compare/pairing.js';
 import type { Located, TableRow } from './compare/rows.js';
 import { exactText } from './exact-text.js';
@@ -18,7 +18,7 @@ const HIDDEN_ROWID = 'rowid:1';
 const warnedOfText = new WeakSet<Replica>();
 
 /** The schema's changes, and then each table's. */
-export async function* changesIn(comparison: Comparison, bigints: boolean): AsyncGenerator<Change, void> {
+export async function* changesIn(comparison: Differences, bigints: boolean): AsyncGenerator<Change, void> {
   yield* schemaChanges(comparison);
   for (const pair of comparison.objects) {
     const table = await comparison.table(pair);
@@ -26,25 +26,37 @@ export async function* changesIn(comparison: Comparison, bigints: boolean): Asyn
   }
 }
 
-export async function summaryOf(comparison: Comparison): Promise<DiffSummary> {
+export async function summaryOf(
+  comparison: Differences,
+  onRow?: (diff: TableDiff, row: RowDifference) => void,
+): Promise<DiffSummary> {
   const tables: TableSummary[] = [];
   for (const pair of comparison.objects) {
     const object = pair.new ?? pair.old;
     if (object?.type !== 'table') continue;
     const counts = { inserts: 0, updates: 0, deletes: 0 };
-    for await (const row of (await comparison.table(pair)).rows())
+    const diff = await comparison.table(pair);
+    for await (const row of diff.rows()) {
       counts[!row.old ? 'inserts' : row.new ? 'updates' : 'deletes']++;
+      onRow?.(diff, row);
+    }
     if (counts.inserts + counts.updates + counts.deletes > 0) tables.push({ table: object.name, ...counts });
   }
   const merged = await comparison.merged();
   return { ...endsOf(comparison), ...(merged && { merged }), schema: [...schemaChanges(comparison)], tables };
 }
 
-export function endsOf({ snapshots }: Comparison): Pick<DiffSummary, 'from' | 'to'> {
+export function endsOf({ snapshots }: Differences): Pick<DiffSummary, 'from' | 'to'> {
   return { from: positionOf(snapshots.old.view), to: positionOf(snapshots.new.view) };
 }
 
-function* schemaChanges({ objects, snapshots, isWhole }: Comparison): Generator<SchemaChange> {
+function* schemaChanges({
+  objects,
+  snapshots,
+  isWhole,
+  hasChosenRows,
+}: Differences): Generator<SchemaChange> {
+  if (hasChosenRows) return;
   for (const { old, new: next } of objects.filter(isRedefined)) {
     const object = next ?? old;
     const type = !old ? 'create' : next ? 'alter' : 'drop';

@@ -100,3 +100,26 @@ test('every route that tells of the data needs the token', async () => {
     expect([path, refusal(await server.get(path))]).toEqual([path, '401 UNAUTHORIZED']);
   expect(refusal(await server.send('POST', '/verify'))).toBe('401 UNAUTHORIZED');
 });
+
+test('chosen rows narrow a diff, its pages and its script', async () => {
+  const replica = await accident();
+  const server = await start(replica.store);
+  const scope = { from: 'txid:2', rows: ['t where id in (1, 12)'], related: true };
+  const tables = [{ table: 't', inserts: 0, updates: 1, deletes: 1 }];
+  expect((await server.post('/diff', scope)).body.tables).toEqual(tables);
+  expect((await server.post('/diff/rows', { ...scope, table: 't' })).body.rows).toHaveLength(2);
+  expect((await server.post('/diff/undo', { ...scope, summary: true })).body).toMatchObject({
+    from: { txid: hexTxid(2) },
+    tables: [{ ...tables[0], columns: ['tag'] }],
+  });
+  await replica.query((await server.post('/diff/undo', { ...scope, skipColumns: ['t.tag'] })).body);
+  expect(await replica.query('select id, typeof(tag) as tag from t where id in (1, 11, 12)')).toEqual([
+    { id: 1, tag: 'blob' },
+    { id: 12, tag: 'text' },
+  ]);
+  expect((await server.get('/diff?from=txid:2&rows=t+where+id=99')).body.warnings).toEqual([
+    '"t where id=99" matches no changed row',
+  ]);
+  for (const fields of [{ rows: 't where nothing' }, { rows: [1] }, { fill: 'x' }, { fill: { 't.x': {} } }])
+    expect((await server.post('/diff/undo', { from: 'txid:2', ...fields })).status).toBe(400);
+});

@@ -42,6 +42,15 @@ export interface CompareOptions {
   readonly listing?: readonly ListedFile[];
 }
 
+/** What a comparison gives. A part of one can stand in for it. */
+export type Differences = Pick<
+  Comparison,
+  'objects' | 'snapshots' | 'schemas' | 'isWhole' | 'table' | 'merged'
+> & {
+  /** Set if it has only some of its tables' changed rows, and so none of the changes of schema. */
+  readonly hasChosenRows?: boolean;
+};
+
 /** Two states of a database, side by side. It holds nothing that needs closing. */
 export class Comparison {
   /** Those that were asked for. */

@@ -2,20 +2,26 @@
 import { LitetapError } from '../../base/errors.js';
 import { positionOf } from '../../base/point.js';
 import type { SqlValue } from '../../client/api.js';
-import { endsOf, rowChange } from '../../history/changes.js';
+import { endsOf, rowChange, summaryOf } from '../../history/changes.js';
 import { Backup } from '../../platform/node/backup.js';
+import type { SelectionOptions } from '../../undo/selection/selection.js';
+import type { DiffSqlOptions } from '../diff/api.js';
 import { compare, diffSql, diffSummary } from '../diff/diff.js';
 import type { Call } from './call.js';
 import { changeJson } from './json.js';
 import { atPoint } from './points.js';
-import type { Diff, DiffRows, RowChange } from './replies.js';
+import type { Diff, DiffRows, RowChange, UndoSummary } from './replies.js';
 
-export interface DiffInput {
+const OPPOSITES = { create: 'drop', drop: 'create', alter: 'alter' } as const;
+
+export interface DiffInput extends Omit<SelectionOptions, 'tables'> {
   readonly from: string;
   /** Default: the latest. */
   readonly to?: string;
   readonly table?: string;
 }
+
+export interface UndoInput extends DiffInput, Pick<DiffSqlOptions, 'fill'> {}
 
 export interface PageInput extends DiffInput {
   readonly table: string;
@@ -24,9 +30,16 @@ export interface PageInput extends DiffInput {
   readonly limit: number;
 }
 
-async function optionsOf(call: Call, { from, to, table }: DiffInput) {
+async function optionsOf(call: Call, { from, to, table, ...input }: DiffInput) {
   const tables = table === undefined ? undefined : [table];
-  return { from: (await call.point(from)) ?? from, to: await call.point(to), tables, signal: call.signal };
+  const { rows, related, links, skipColumns } = input;
+  const job = {
+    signal: call.signal,
+    logger: call.logger,
+    statement: { ...call.statement(), maxRows: undefined },
+  };
+  const points = { from: (await call.point(from)) ?? from, to: await call.point(to) };
+  return { ...points, tables, rows, related, links, skipColumns, ...job };
 }
 
 /** The changes of schema, and how many rows changed in each table. */
@@ -65,8 +78,30 @@ export async function changedRows(call: Call, input: PageInput): Promise<DiffRow
   return call.job(() => Backup.run(open, options, read));
 }
 
+/** What `undoScript` would touch, counted from `from` to `to`, with the columns that its updates change. */
+export async function undoSummary(call: Call, input: DiffInput): Promise<UndoSummary> {
+  const [options, open] = [await optionsOf(call, input), await call.open()];
+  const read = async (backup: Backup) => {
+    const selected = await compare(backup, { ...options, reverse: true }, true);
+    const columns = new Map<string, Set<string>>();
+    const summary = await summaryOf(selected, ({ new: next }, { changed }) => {
+      const { name = '', columns: all = [] } = next?.table ?? {};
+      for (const at of changed)
+        columns.set(name, (columns.get(name) ?? new Set<string>()).add(all[at]?.name ?? ''));
+    });
+    const tables = summary.tables.map(({ table, inserts, updates, deletes }) => {
+      return { table, inserts: deletes, updates, deletes: inserts, columns: [...(columns.get(table) ?? [])] };
+    });
+    const schema = summary.schema.map((change) => {
+      return { ...change, type: OPPOSITES[change.type], old: change.new, new: change.old };
+    });
+    return { ...summary, from: summary.to, to: summary.from, schema, tables };
+  };
+  return { ...(await call.job(() => Backup.run(open, options, read))), warnings: call.warnings() };
+}
+
 /** The SQL that turns `to` back into `from`. It is gathered whole, so that a failure cannot leave half a script. */
-export async function undoScript(call: Call, input: DiffInput): Promise<{ script: string; name: string }> {
+export async function undoScript(call: Call, input: UndoInput) {
   const [options, open] = [await optionsOf(call, input), await call.open()];
   const txidAt = async (point: string | undefined) =>
     atPoint(call, await call.target(point), async (timeline) => {
@@ -75,13 +110,15 @@ export async function undoScript(call: Call, input: DiffInput): Promise<{ script
     });
   const [first, last] = await Promise.all([txidAt(input.from), txidAt(input.to)]);
   const to = (options.to ?? 'latest') === 'latest' ? `txid:${last}` : options.to;
+  // The script has its own warnings as comments.
+  const warnings = call.warnings();
   return call.job(async () => {
     let script = '';
-    for await (const statement of diffSql(open, { ...options, to, reverse: true })) {
+    for await (const statement of diffSql(open, { ...options, to, reverse: true, fill: input.fill })) {
       script += call.memory.keep(`${statement}\n`);
       if (script.length > call.limits.resultBytes) throw tooLarge('the script', call.limits.resultBytes);
     }
-    return { script, name: `undo-${first}-${last}.sql` };
+    return { script, name: `undo-${first}-${last}.sql`, warnings };
   });
 }
 

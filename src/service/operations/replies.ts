@@ -107,6 +107,10 @@ export interface DashboardAnswer<V = Value> extends Position, Warned {
 
 export interface Diff extends DiffSummary, Warned {}
 
+export interface UndoSummary extends Diff {
+  readonly tables: (TableSummary & { readonly columns: readonly string[] })[];
+}
+
 export type NamedValues<V = Value> = Readonly<Record<string, V>>;
 
 export interface RowChange<V = Value> extends Omit<LibraryRowChange, 'key' | 'old' | 'new'> {

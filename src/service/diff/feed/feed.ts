@@ -7,12 +7,12 @@ import type { OpenReplica } from '../../../client/open-replica.js';
 import type { BatchMark, FeedEvent } from '../../../history/api.js';
 import { changesIn } from '../../../history/changes.js';
 import { Comparison } from '../../../history/compare/comparison.js';
-import { assertTablesExist } from '../../../history/compare/pairing.js';
 import { DiffSnapshot } from '../../../history/compare/snapshot.js';
 import { mergedField } from '../../../history/merged.js';
 import { Backup, type BackupSource } from '../../../platform/node/backup.js';
 import type { Replica } from '../../../replica/replica.js';
 import type { View } from '../../../replica/view.js';
+import { Selection } from '../../../undo/selection/selection.js';
 import type { ChangesOptions } from '../api.js';
 import { withCache } from '../diff.js';
 import { Stepper } from './stepper.js';
@@ -26,19 +26,19 @@ export function changes(source: BackupSource, options: ChangesOptions): AsyncGen
   if (options.from === undefined)
     throw new LitetapError('INVALID_ARGUMENT', "a feed needs a point to start from, such as 'latest'");
   const following = { wait: options.wait ?? 0 };
-  return Backup.stream(source, withCache(options), ({ opened }) => follow(opened, options), following);
+  return Backup.stream(source, withCache(options), (backup) => follow(backup, options), following);
 }
 
-async function* follow(
-  open: OpenReplica,
-  { from, tables, integers }: ChangesOptions,
-): AsyncGenerator<FeedEvent, void> {
+async function* follow(backup: Backup, options: ChangesOptions): AsyncGenerator<FeedEvent, void> {
+  const [open, { from, integers }] = [backup.opened, options];
+  const selection = new Selection(backup, options);
+  const { tables } = selection;
   const { stepper, view } = await start(open, from);
   let old = await DiffSnapshot.of(open.replica, view, { signal: open.closed });
-  if (tables !== undefined) {
-    const newest = await DiffSnapshot.of(open.replica, open.replica.head as View, old);
-    assertTablesExist(tables, await Promise.all([old.schema(), newest.schema()]));
-  }
+  if (!selection.isEverything)
+    await selection.check(
+      await Comparison.between(open.replica, view, open.replica.head as View, { tables }),
+    );
   await readTrees(old, tables);
 
   for (let attempt = 1; ; ) {
@@ -53,7 +53,7 @@ async function* follow(
         old = next;
         continue;
       }
-      const comparison = await Comparison.of({ old, new: next }, { tables });
+      const comparison = await selection.narrow(await Comparison.of({ old, new: next }, { tables }));
       const found = changesIn(comparison, integers === 'bigint');
       // The first change takes most of the reading, which can still be tried again.
       let [change, count] = [await found.next(), 0];
