@@ -82,7 +82,7 @@ export const REGIONS = {
   branches: 4,
   /** One of this size is fetched even where nothing can be spilled. */
   fitsInMemory: 16 * MIB,
-  /** A round of this many pages is charged for its requests, and for so many times more if its pass was cut short. */
+  /** A round of this many pages is charged so many times over for its requests, since more will follow. */
   largeRound: 256,
   requestsToCome: 3,
   /** Its stand-ins are taken to hide this many further pages each, in deciding to fetch all. */

@@ -155,10 +155,12 @@ export class ReadAhead implements Scanner {
     const wanted = found?.pages[file]?.filter((page) => !doubtful.has(page)) ?? [];
     // A wait that a round shares was not in vain.
     if (wanted.length > 1) account.waits -= 0.5;
-    const requestsToCome = found?.isCutShort ? REGIONS.requestsToCome : 1;
     const charge =
       wanted.length >= REGIONS.largeRound
-        ? this.#charger(requestsToCome * account.link.bytesPerRequest, wanted.length * REGIONS.pagesToCome)
+        ? this.#charger(
+            REGIONS.requestsToCome * account.link.bytesPerRequest,
+            wanted.length * REGIONS.pagesToCome,
+          )
         : undefined;
     const requests = this.#pages
       .request(view, wanted, account, () => account.roomInLimit, charge)

@@ -2,6 +2,8 @@ const KIB = 1024;
 /** Until a request has shown otherwise, the store is taken to be across a modest home line. */
 const FIRST_LATENCY_MS = 60;
 const FIRST_BYTES_PER_MS = 4000;
+/** A link that has carried more than this, and has never been full, is likely to be much faster. */
+const FAST_BYTES_PER_MS = 6000;
 /** How many requests for pages may run at once. */
 export const MOST_REQUESTS = 128;
 /** The processor time of one request, and of stopping a statement to wait for one. */
@@ -45,6 +47,7 @@ export class Link implements Prices {
   readonly #ended: Transfer[] = [];
   #delivered = 0;
   #slowedAt = 0;
+  #hasBeenFull = false;
 
   constructor(latency = FIRST_LATENCY_MS, throughput = FIRST_BYTES_PER_MS) {
     this.latency = latency;
@@ -53,7 +56,9 @@ export class Link implements Prices {
 
   get bytesPerRequest(): number {
     const ms = Math.max(REQUEST_MS, this.latency / MOST_REQUESTS);
-    return Math.min(MOST_BYTES_PER_REQUEST, ms * this.throughput);
+    // Small requests keep the processor too busy to show what a fast line can carry, so that may be much more.
+    const hope = this.#hasBeenFull ? 1 : Math.max(1, this.throughput / FAST_BYTES_PER_MS);
+    return Math.min(MOST_BYTES_PER_REQUEST, ms * this.throughput * hope);
   }
 
   get bytesPerTrip(): number {
@@ -82,6 +87,9 @@ export class Link implements Prices {
     if (this.#ended.length === 0 || wait < this.latency) this.latency = wait;
     else if (transfer.wasAlone && transfer.bytes <= SMALL_BYTES)
       this.latency += Math.min(wait - this.latency, this.latency) / 8;
+    // With so little on its way, a wait is more likely the store's than the line's.
+    else if (this.#slowedAt > 0 && this.bytesPerTrip === SMALL_BYTES)
+      this.latency += (wait - this.latency) / 4;
     if (this.#ended.push(transfer) > REMEMBERED) this.#ended.shift();
     this.#measureThroughput(transfer, lastHeard);
   }
@@ -104,7 +112,9 @@ export class Link implements Prices {
     const others = this.#ended.filter(({ lastHeard = 0 }) => lastHeard > began).length + this.#active.size;
     const took = now - began - others * REQUEST_MS;
     const excess = this.throughput - flow / (took - latency);
-    if (took > 2 * latency + WAIT_MS && flow >= SMALL_BYTES && excess > 0 && began >= this.#slowedAt) {
+    const wasHeldUp = took > 1.5 * latency + WAIT_MS && flow >= SMALL_BYTES;
+    this.#hasBeenFull ||= wasHeldUp && flow >= 2 * this.bytesPerTrip;
+    if (wasHeldUp && took > 2 * latency && excess > 0 && began >= this.#slowedAt) {
       this.throughput -= excess * Math.min(1, took / SURE_MS);
       this.#slowedAt = now;
     }

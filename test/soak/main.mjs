@@ -106,7 +106,7 @@ function watch(db) {
 
 function progress(db) {
   const { heap, resident } = samples.at(-1);
-  const memory = `heap ${heap.toFixed(1)} MB, resident ${resident.toFixed(0)} MB`;
+  const memory = `heap ${heap.toFixed(1)} MB, resident ${resident.toFixed(0)} MB, ${db.stats().workers} workers`;
   console.log(`TXID ${db.status().txid}, ${counts.answers} right totals, ${memory}`);
 }
 

@@ -54,3 +54,13 @@ test('small reads leave the cautious guess alone, and a line that slows down is 
   await read(4, 2 ** 20);
   expect(store.link.throughput).toBeLessThan(3000);
 });
+
+test('a store that becomes slow to answer is not taken for a narrow line', async () => {
+  const line = { latency: 2, bytesPerMs: 100_000 };
+  const { store, read } = await connect(line);
+  await read(4, 2 ** 20);
+  line.latency = 300;
+  for (let round = 0; round < 20; round++)
+    await read(Math.ceil((2 * store.link.bytesPerTrip) / 2 ** 16), 2 ** 16);
+  expect(store.link.bytesPerTrip).toBeGreaterThan(2 ** 20);
+});

@@ -30,8 +30,6 @@ export interface Wanted {
   readonly doubtful?: number[][];
   /** The statement goes through a single tree once. */
   readonly readsOnce: boolean;
-  /** The pass had found as many as it might, so there are more. */
-  readonly isCutShort: boolean;
 }
 
 /** The statement to run ahead of. */
@@ -115,7 +113,7 @@ export class Passes {
         const schemas = ['main', ...subject.original.attached];
         this.#shape = yield* readPlan(shadow, subject.sql, schemas, files);
       }
-      if (this.#mayBeScanning) return { pages: [], readsOnce: true, isCutShort: false };
+      if (this.#mayBeScanning) return { pages: [], readsOnce: true };
       const stakes = yield* wait(subject.stakes());
       this.budget.waitMs = stakes.waitMs;
       pass.limit(stakes, this.#shape.stopsEarly || subject.isFirstRowOnly);
@@ -131,7 +129,7 @@ export class Passes {
     const pages = pass
       .conclude()
       .map((missed, file) => [...missed, ...((isFirst && files[file]?.roots) || [])]);
-    return { pages, doubtful: pass.doubtful, readsOnce: this.#shape.readsOnce, isCutShort: pass.isCutShort };
+    return { pages, doubtful: pass.doubtful, readsOnce: this.#shape.readsOnce };
   }
 
   get #mayBeScanning(): boolean {
@@ -180,17 +178,13 @@ class Pass implements ShadowUser {
     this.doubtful = files.map(() => []);
   }
 
-  get isCutShort(): boolean {
-    return this.#usedUp === 'misses';
-  }
-
   /** Rows that stand-ins fail to match do not count towards a `LIMIT`, so there a pass would go far past the end. */
   limit({ allowance, ratio }: Stakes, stopsEarly: boolean): void {
     // Small pages are no cheaper to ask for, and a few large ones must still get a statement somewhere.
     const pageBytes = Math.min(16_384, Math.max(4096, (this.views[0] as ViewInfo).pageSize));
     const earned = PASSES.limitedBytes / pageBytes + ratio * this.#stop.pagesRead;
     this.#mayMiss = {
-      first: (stopsEarly ? PASSES.limitedFirstBytes : allowance * Math.max(1, ratio)) / pageBytes,
+      first: (stopsEarly ? PASSES.limitedFirstBytes : allowance * Math.max(1, ratio) ** 2) / pageBytes,
       most: Math.min(PASSES.mostBytes / pageBytes, stopsEarly ? earned : Number.POSITIVE_INFINITY),
     };
   }

@@ -72,7 +72,7 @@ export class Extent {
     readonly offset: number,
     readonly end: number,
     /** Who had it fetched. */
-    readonly demand?: Demand,
+    public demand?: Demand,
   ) {
     this.unread = end - offset;
   }
@@ -228,6 +228,8 @@ export class FrameBuffer {
   /** Lets go of what `demand` holds, and cancels what is still coming for nobody else. */
   release(demand: Demand): void {
     for (const extent of demand.held ?? []) {
+      // The buffer outlives the statement, and must not keep it alive.
+      if (extent.demand === demand && !extent.arrival) extent.demand = undefined;
       if (--extent.holders > 0) continue;
       if (extent.demand?.done) extent.ticket?.cancel();
       if (extent.spilled || extent.unread <= 0) this.#drop(extent);
