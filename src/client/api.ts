@@ -204,7 +204,7 @@ export interface OpenOptions extends ReplicaOptions {
   readonly store?: StoreSettings;
   /** Opens in the past. */
   readonly at?: Point;
-  /** The most worker threads. Default: the number of cores, from 2 to 4. */
+  /** The most statements that compute at once, each on a worker thread. Default: the number of cores, from 2 to 4. */
   readonly workers?: number;
   /** Default for each query's `timeout`. */
   readonly timeout?: number;

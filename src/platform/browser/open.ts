@@ -34,7 +34,7 @@ export interface OpenOptions extends Omit<NodeOptions, (typeof NODE_ONLY)[number
     | 'sseCustomerAlgorithm'
     | 'sseCustomerKeyMD5'
   >;
-  /** The most Web Workers, each running one statement at a time. Default 1. */
+  /** The most statements that compute at once, each on a Web Worker. Default 1. */
   readonly workers?: number;
 }
 
