@@ -1,8 +1,8 @@
 import { LitetapError } from '../base/errors.js';
+import { editWasm, STACK_POINTER } from './edit-wasm.js';
 import { OPEN_READWRITE, pointerAt, type SqliteModule, withCopy } from './vfs/wa-sqlite.js';
 
 const WASM_PAGE = 65536;
-const TABLE_SECTION = 4;
 /**
  * This build sets no limit on how deeply SQL may nest, and its own small stack would run on into SQLite's data
  * unnoticed. With one this large the JavaScript engine's stack runs out first, which throws.
@@ -18,7 +18,7 @@ export interface Glue {
 }
 
 export function compileSqlite(wasm: Uint8Array<ArrayBuffer>): Promise<WebAssembly.Module> {
-  return WebAssembly.compile(withRoomForCallbacks(wasm));
+  return WebAssembly.compile(editWasm(wasm));
 }
 
 /** A build of wa-sqlite, whose memory stops growing at `memoryLimit` bytes. */
@@ -39,14 +39,7 @@ export async function loadSqlite(
       done(instance);
     },
   });
-  // The export's name is minified, and only the glue knows it.
-  const setStack = exports[/stack_restore\s*=\s*\w+(?:\["|\.)([\w$]+)/.exec(String(create))?.[1] ?? ''];
-  const stack = module._sqlite3_malloc(STACK_BYTES);
-  if (typeof setStack !== 'function' || stack === 0) {
-    const message = 'SQLite cannot be given a safe stack; a bundler or another version has changed wa-sqlite';
-    throw new LitetapError('WORKER_FAILED', message);
-  }
-  setStack((stack + STACK_BYTES) & ~15);
+  moveStack(module, exports[STACK_POINTER]);
   rememberMethodNames(module);
   return module;
 }
@@ -59,6 +52,18 @@ export function warmUp(module: SqliteModule): void {
   withCopy(module, WARM_UP_SQL, (sql) => module._sqlite3_exec(db, sql, 0, 0, 0));
   module._sqlite3_close_v2(db);
   module._sqlite3_free(out);
+}
+
+function moveStack(module: SqliteModule, pointer: WebAssembly.ExportValue | undefined): void {
+  const stack = module._sqlite3_malloc(STACK_BYTES);
+  if (stack !== 0 && pointer instanceof WebAssembly.Global) pointer.value = (stack + STACK_BYTES) & ~15;
+  // `ccall` puts a string on the stack, and `memset` gives back its address.
+  const used = module.ccall('memset', 'number', ['string'], ['', 0, 0]) as number;
+  if (stack !== 0 && used > stack && used < stack + STACK_BYTES) return;
+  throw new LitetapError(
+    'WORKER_FAILED',
+    'SQLite cannot be given a safe stack; is this another build of wa-sqlite?',
+  );
 }
 
 /** For each call to an object, such as a VFS, wa-sqlite decodes the method's name. A function is given its address. */
@@ -83,22 +88,4 @@ function limitGrowth(memory: WebAssembly.Memory, limit: number): void {
     if (memory.buffer.byteLength + pages * WASM_PAGE > limit) throw new RangeError('over the limit');
     return grow(pages);
   };
-}
-
-/**
- * A callback needs a C function pointer, and so a place in the function table, which this build declares as full.
- * Raises the table's maximum, the last number in its section.
- */
-function withRoomForCallbacks<Bytes extends Uint8Array>(wasm: Bytes): Bytes {
-  for (let at = 8; at < wasm.length; ) {
-    const section = wasm[at++];
-    let size = 0;
-    for (let shift = 0, byte = 128; byte >= 128; shift += 7) {
-      byte = wasm[at++] ?? 0;
-      size |= (byte & 127) << shift;
-    }
-    at += size;
-    if (section === TABLE_SECTION) wasm[at - 1] = 127;
-  }
-  return wasm;
 }

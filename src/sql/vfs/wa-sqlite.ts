@@ -26,7 +26,7 @@ export interface SqliteModule extends Record<`_sqlite3_${CName}`, CFunction> {
   /** Null in the sync build, which cannot wait for a promise. */
   handleAsync?: ((start: () => Promise<number>) => number) | null;
   /** Gives a promise only if the call was suspended. */
-  ccall(name: string, result: 'number', types: string[], args: number[]): number | Promise<number>;
+  ccall(name: string, result: 'number', types: string[], args: (number | string)[]): number | Promise<number>;
 }
 
 type CName =
