@@ -17,6 +17,7 @@ const WHOLE_COST = 1e9;
 export interface HistoryShape {
   /** A `CREATE TABLE` statement. */
   readonly declaration: string;
+  readonly columnCount: number;
   /** For each column that can narrow a scan, by how much if it has one value. */
   readonly savings: Readonly<Record<number, number>>;
   /** Rows come in the order of this column. */
@@ -36,18 +37,14 @@ export type HistoryQuestion =
       readonly kind: 'scan';
       readonly name: string;
       readonly constraints: readonly ScanConstraint[];
+      readonly columns: readonly number[];
       readonly left: readonly number[];
     }
   | { readonly kind: 'more'; readonly scan: number };
 
-export interface HistoryRow {
-  /** The same in every scan, and different for every row. */
-  readonly identity: string;
-  readonly values: readonly Result[];
-}
-
 export interface HistoryBatch {
-  readonly rows: readonly HistoryRow[];
+  /** Row after row: text that is its own in every scan, and then the columns that were asked for. */
+  readonly values: readonly Result[];
   /** Undefined after the last row. */
   readonly scan: number | undefined;
   readonly warnings: readonly string[];
@@ -60,15 +57,20 @@ export interface HistoryAsker {
   warn(warning: string): void;
 }
 
-type Detail = Omit<Constraint, 'isUsable'>[];
+interface Detail {
+  readonly used: readonly Omit<Constraint, 'isUsable'>[];
+  /** Those that the statement reads. */
+  readonly columns: readonly number[];
+}
 
 /** The table that `missing` names, if it is one of these. It serves one statement. */
 export function findHistoryTable(
   missing: Missing,
   asker: () => HistoryAsker,
 ): Eventually<VirtualModule | undefined> {
-  const { kind, name } = missing;
-  if (kind !== 'table' || !NAME.test(name)) return undefined;
+  // SQLite's message does not say whether a dot is part of the name.
+  const name = NAME.test(missing.schema ?? '') ? `${missing.schema}.${missing.name}` : missing.name;
+  if (missing.kind !== 'table' || !NAME.test(name)) return undefined;
   assertOfMain(asker().sql);
   return andThen(asker().ask({ kind: 'shape', name }), (answer) => {
     const shape = answer as HistoryShape | undefined;
@@ -89,30 +91,31 @@ function assertOfMain(sql: string): void {
 function connect(name: string, shape: HistoryShape, asker: () => HistoryAsker) {
   const left: number[] = [];
   // SQLite wants rowids only to tell the rows of several scans apart, as for an OR.
-  const rowids = new Map<string, number>();
-  const rowOf = ({ identity, values }: HistoryRow): Row => ({
-    get rowid() {
-      if (!rowids.has(identity)) rowids.set(identity, rowids.size + 1);
-      return rowids.get(identity) as number;
-    },
-    column: (index) => values[index] ?? null,
-  });
+  const rowids = new Map<Result | undefined, number>();
   return {
     declaration: shape.declaration,
     plan: (query: Query) => planScan(shape, query),
-    *scan(detail: Detail, args: Arguments) {
-      const constraints = detail.map((each, i) => ({
+    *scan({ used, columns }: Detail, args: Arguments) {
+      const constraints = used.map((each, i) => ({
         ...each,
         values: each.isList ? args.list(i, (item) => item.value(0)) : [args.value(i)],
       }));
-      let question: HistoryQuestion = { kind: 'scan', name, constraints, left: left.splice(0) };
+      let question: HistoryQuestion = { kind: 'scan', name, constraints, columns, left: left.splice(0) };
+      let [values, at]: [readonly Result[], number] = [[], 0];
+      const row: Row = {
+        get rowid() {
+          if (!rowids.has(values[at])) rowids.set(values[at], rowids.size + 1);
+          return rowids.get(values[at]) as number;
+        },
+        column: (index) => values[at + 1 + columns.indexOf(index)] ?? null,
+      };
       try {
         for (;;) {
-          const { rows, scan, warnings } = (yield* wait(asker().ask(question))) as HistoryBatch;
-          for (const warning of warnings) asker().warn(warning);
-          question = { kind: 'more', scan: scan ?? 0 };
-          for (const row of rows) yield rowOf(row);
-          if (scan === undefined) return;
+          const batch = (yield* wait(asker().ask(question))) as HistoryBatch;
+          for (const warning of batch.warnings) asker().warn(warning);
+          question = { kind: 'more', scan: batch.scan ?? 0 };
+          for ([values, at] = [batch.values, 0]; at < values.length; at += 1 + columns.length) yield row;
+          if (batch.scan === undefined) return;
         }
       } finally {
         if (question.kind === 'more' && question.scan) left.push(question.scan);
@@ -122,7 +125,10 @@ function connect(name: string, shape: HistoryShape, asker: () => HistoryAsker) {
 }
 
 /** The scan may give rows that fail a constraint, and SQLite checks each again. */
-function planScan({ savings, orderedBy }: HistoryShape, { constraints, orderBy }: Query): Plan<Detail> {
+function planScan(
+  { savings, orderedBy, columnCount }: HistoryShape,
+  { constraints, orderBy, reads }: Query,
+): Plan<Detail> {
   const used = constraints.filter(
     ({ isUsable, operator, column }) => isUsable && NARROWING.includes(operator) && column in savings,
   );
@@ -132,7 +138,10 @@ function planScan({ savings, orderedBy }: HistoryShape, { constraints, orderBy }
   );
   const [order, ...others] = orderBy;
   return {
-    detail: used.map(({ column, operator, collation, isList }) => ({ column, operator, collation, isList })),
+    detail: {
+      used: used.map(({ column, operator, collation, isList }) => ({ column, operator, collation, isList })),
+      columns: [...Array(columnCount).keys()].filter((column) => reads(column)),
+    },
     uses: used.map((constraint) => ({ constraint, isWholeList: constraint.isList })),
     cost: WHOLE_COST / saving,
     rows: 1e5 / saving,

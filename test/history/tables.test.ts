@@ -202,11 +202,13 @@ test('a VACUUM changes no row of a table with no key, and names that are taken g
       'delete from t where _time = 1',
       'vacuum',
       'create table litestream_history_u (own); insert into litestream_history_u values (5); create table u (x); create view w as select 1',
+      'create table "a.b" (x); insert into "a.b" values (6)',
     ]),
   );
   expect(await lines('select _time, hex(v), _change, __time > 0 from litestream_history_t')).toEqual([
     ...['1 61 present 1', '2 FF present 1', '1 61 delete 1'],
   ]);
+  expect(await lines('select x from "litestream_history_a.b"')).toEqual(['6']);
   expect(await lines('select * from litestream_history_u')).toEqual(['5']);
   expect((await failure(lines('select * from litestream_history_w'))).message).toContain(
     'keeps no rows of its own',

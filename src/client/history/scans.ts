@@ -1,11 +1,13 @@
 // Answers one statement's questions about the history tables. engine/history-tables.ts asks them.
 
 import { ignore } from '../../base/async.js';
-import type { HistoryBatch, HistoryQuestion, HistoryRow } from '../../engine/history-tables.js';
+import type { HistoryBatch, HistoryQuestion } from '../../engine/history-tables.js';
 import { HistoryTables } from '../../history/sql-tables/history-tables.js';
+import type { HistoryRow } from '../../history/sql-tables/version-table.js';
 import type { Replica } from '../../replica/replica.js';
 import type { View } from '../../replica/view.js';
 import type { Grant } from '../../sql/access/visibility.js';
+import type { Result } from '../../sql/values.js';
 
 /** Batches start small, since a LIMIT may want few. */
 const [FIRST_BATCH_ROWS, MOST_BATCH_ROWS] = [16, 1024];
@@ -17,6 +19,7 @@ interface Scan {
   readonly rows: AsyncGenerator<HistoryRow, void>;
   /** What was asked of `rows` for a batch that has gone without it. */
   pending?: Promise<IteratorResult<HistoryRow, void>>;
+  readonly columns: readonly number[];
   size: number;
 }
 
@@ -38,17 +41,17 @@ export class HistoryScans {
     if (question.kind === 'more') return this.#batch(question.scan);
     this.#end(question.left);
     const rows = this.#tables.rows(question.name, question.constraints);
-    this.#scans.set(++this.#lastScan, { rows, size: FIRST_BATCH_ROWS });
+    this.#scans.set(++this.#lastScan, { rows, columns: question.columns, size: FIRST_BATCH_ROWS });
     return this.#batch(this.#lastScan);
   }
 
   async #batch(id: number): Promise<HistoryBatch> {
     const scan = this.#scans.get(id) as Scan;
-    const rows: HistoryRow[] = [];
+    const values: Result[] = [];
     let timer: ReturnType<typeof setTimeout> | undefined;
     let deadline: Promise<undefined> | undefined;
     try {
-      for (let bytes = 0; rows.length < scan.size && bytes < BATCH_BYTES; ) {
+      for (let [count, bytes] = [0, 0]; count < scan.size && bytes < BATCH_BYTES; count++) {
         scan.pending ??= scan.rows.next();
         const next = await (deadline ? Promise.race([scan.pending, deadline]) : scan.pending);
         if (!next) break;
@@ -57,8 +60,12 @@ export class HistoryScans {
           this.#scans.delete(id);
           break;
         }
-        rows.push(next.value);
-        for (const value of next.value.values) bytes += sizeOf(value);
+        values.push(next.value.identity);
+        for (const column of scan.columns) {
+          const value = next.value.column(column);
+          values.push(value);
+          bytes += sizeOf(value);
+        }
         deadline ??= new Promise((resolve) => {
           timer = setTimeout(resolve, BATCH_MS, undefined);
         });
@@ -67,7 +74,7 @@ export class HistoryScans {
       clearTimeout(timer);
     }
     scan.size = Math.min(MOST_BATCH_ROWS, 4 * scan.size);
-    return { rows, scan: this.#scans.has(id) ? id : undefined, warnings: [...this.#warnings] };
+    return { values, scan: this.#scans.has(id) ? id : undefined, warnings: [...this.#warnings] };
   }
 
   #end(ids: Iterable<number>): void {
@@ -78,7 +85,7 @@ export class HistoryScans {
   }
 }
 
-function sizeOf(value: HistoryRow['values'][number]): number {
+function sizeOf(value: Result): number {
   if (typeof value === 'string' || value instanceof Uint8Array) return value.length;
   return value && typeof value === 'object' && 'utf8' in value ? value.utf8.length : 8;
 }

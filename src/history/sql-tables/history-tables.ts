@@ -1,10 +1,9 @@
 // `litestream_points` and `litestream_history_<table>`, up to one state. docs/history.md is their manual.
-
 import { untilAborted } from '../../base/async.js';
 import { LitetapError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { positionOf } from '../../base/point.js';
-import type { HistoryRow, HistoryShape, ScanConstraint } from '../../engine/history-tables.js';
+import type { HistoryShape, ScanConstraint } from '../../engine/history-tables.js';
 import type { Replica } from '../../replica/replica.js';
 import type { View } from '../../replica/view.js';
 import { hiddenInHistory } from '../../sql/access/history.js';
@@ -17,12 +16,13 @@ import { restartedSince, Span } from '../span.js';
 import { Steps } from '../steps.js';
 import { Lineage, readSchemaHistory, type SchemaHistory, tableNamed } from '../table/lineage.js';
 import { narrowSpan } from './narrow-span.js';
-import { VersionTable } from './version-table.js';
+import { type HistoryRow, VersionTable } from './version-table.js';
 
 const POINTS = 'litestream_points';
 const VERSIONS_PREFIX = 'litestream_history_';
 const POINTS_SHAPE: HistoryShape = {
   declaration: 'create table x (txid TEXT, time TEXT, txids INTEGER)',
+  columnCount: 3,
   savings: { 0: 1e5, 1: 1e5 },
   orderedBy: 0,
 };
@@ -64,7 +64,7 @@ export class HistoryTables {
       const span = await narrowSpan(whole, constraints, { txid: 0, time: 1 });
       return yield* new Steps(span).map((step) => {
         const { txid, time } = positionOf(step);
-        return { identity: txid, values: [txid, time, BigInt(txidsIn(step))] };
+        return { identity: txid, column: (index: number) => [txid, time][index] ?? BigInt(txidsIn(step)) };
       });
     }
     const table = (await this.#tableOf(name)) as Table;

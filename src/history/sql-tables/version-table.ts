@@ -1,5 +1,5 @@
 import { formatTime, positionOf } from '../../base/point.js';
-import type { HistoryRow, HistoryShape, ScanConstraint } from '../../engine/history-tables.js';
+import type { HistoryShape, ScanConstraint } from '../../engine/history-tables.js';
 import type { Result } from '../../sql/values.js';
 import { foldName, quoteName } from '../../sqlite/quoting.js';
 import { Text, type Value } from '../../sqlite/record.js';
@@ -22,6 +22,12 @@ const OWN_COLUMNS = Object.entries({
   _since: 'TEXT',
   _changed: 'TEXT',
 });
+
+export interface HistoryRow {
+  /** The same in every scan, and different for every row. */
+  readonly identity: string;
+  column(index: number): Result;
+}
 
 /** `litestream_history_<table>`: the table's columns, then those about the version, and then its rowid, hidden. */
 export class VersionTable {
@@ -57,7 +63,8 @@ export class VersionTable {
       ...{ [this.#changeAt]: 2, [txid]: 100, [time]: 100 },
       [this.#rowidAt]: key.every(({ column }) => columns[column]?.field === 'rowid') ? 1000 : 1,
     };
-    return { declaration: `create table x (${definitions.join(', ')})`, savings, orderedBy: txid };
+    const declaration = `create table x (${definitions.join(', ')})`;
+    return { declaration, columnCount: definitions.length, savings, orderedBy: txid };
   }
 
   /** The `hidden` columns, by folded name, are NULL and never change. */
@@ -118,26 +125,34 @@ export class VersionTable {
     ) as [number[], number[]];
 
     for await (const { old, new: next, changed } of diff.rows()) {
-      const names = columns.flatMap(({ name }, i) => (changed.includes(is[i] as number) ? name : []));
+      const names =
+        old && next && columns.flatMap(({ name }, i) => (changed.includes(is[i] as number) ? name : []));
       // It differs only in a column that has been dropped since.
-      if (old && next && names.length === 0) continue;
+      if (names?.length === 0) continue;
       const change = !before ? 'present' : !old ? 'insert' : next ? 'update' : 'delete';
       const [{ table, snapshot }, row, positions] = (next ? [diff.new, next, is] : [diff.old, old, was]) as [
         Located,
         TableRow,
         number[],
       ];
-      const values = positions.map((position, i) =>
-        resultOf((position < 0 ? defaults[i] : row.values[position]) ?? null, snapshot.header.encoding),
-      );
       const key = table.withoutRowid
         ? table.key.map(({ column }) => fingerprint(row.values[column] ?? null))
         : row.rowid;
-      const rowid = table.withoutRowid ? null : row.rowid;
-      yield {
-        identity: `${txid} ${change} ${key}`,
-        values: [...values, change, ...point, change === 'update' ? JSON.stringify(names) : null, rowid],
+      const own = [
+        change,
+        ...point,
+        names ? JSON.stringify(names) : null,
+        table.withoutRowid ? null : row.rowid,
+      ];
+      const column = (index: number) => {
+        const position = positions[index];
+        if (position === undefined) return own[index - columns.length] ?? null;
+        return resultOf(
+          (position < 0 ? defaults[index] : row.values[position]) ?? null,
+          snapshot.header.encoding,
+        );
       };
+      yield { identity: `${txid} ${change} ${key}`, column };
     }
   }
 }

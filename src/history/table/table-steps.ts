@@ -4,7 +4,7 @@ import { Comparison, type TableDiff } from '../compare/comparison.js';
 import { type FoundRows, lookUp } from '../compare/look-up.js';
 import { type Located, readRows } from '../compare/rows.js';
 import { RTree } from '../compare/rtree.js';
-import { DiffSnapshot, type Slots } from '../compare/snapshot.js';
+import { DiffSnapshot } from '../compare/snapshot.js';
 import type { Step } from '../merged.js';
 import type { Span } from '../span.js';
 import { differIn, type StateStep, Walk } from '../walk.js';
@@ -13,6 +13,8 @@ import { FIRST_PAGE, type Lineage, tableNamed } from './lineage.js';
 
 /** Rows on up to this much of pages are held, and read again only where one of those pages is written. */
 const MOST_HELD_BYTES = 512 * 1024;
+/** Which pages a larger table has only guides prefetching, and is costly to list. */
+const STEPS_PER_WATCH = 64;
 const NO_ROWS: FoundRows = { rows: [], pages: new Set() };
 
 export interface TableStep extends Step {
@@ -57,7 +59,7 @@ class TableFollower {
   readonly #lineage: Lineage;
   readonly #wanted: TableStepsOptions['wanted'];
   #last: Standing | undefined;
-  #watched: { slots: Slots; pages: Set<number> } | undefined;
+  #watched: { pages: Set<number>; uses: number } | undefined;
 
   constructor(span: Span, walk: Walk, lineage: Lineage, wanted: TableStepsOptions['wanted']) {
     this.#span = span;
@@ -114,8 +116,8 @@ class TableFollower {
     }
     if (found) this.#walk.watch(found.pages);
     else if (place) {
-      const slots = await state.slots(place.table.root);
-      if (this.#watched?.slots !== slots) this.#watched = { slots, pages: new Set(slots.pages) };
+      if (!this.#watched || !areTooMany || ++this.#watched.uses === STEPS_PER_WATCH)
+        this.#watched = { pages: new Set((await state.slots(place.table.root)).pages), uses: 0 };
       this.#walk.watch(this.#watched.pages, state.view);
     }
     this.#last = { state, place, found };
