@@ -230,7 +230,9 @@ test('a key reads only the points that wrote its pages, overflow pages included,
     '1 present',
     'e update',
   ]);
-  expect(replica.store.takeCost().bytes).toBeLessThan(200_000);
+  const between = new Set(Array.from({ length: 12 }, (_, step) => replica.key(0, step + 2)));
+  // Opening the database has read their indexes.
+  expect(replica.store.requests.filter(({ key }) => between.has(key))).toEqual([]);
   expect(
     await lines("select _txid from litestream_history_t where _change = 'update' order by _txid limit 1"),
   ).toEqual(['2']);

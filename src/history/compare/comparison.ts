@@ -124,8 +124,11 @@ export class Comparison {
   }
 
   /** The steps between the two states that hold several TXIDs, if there are any. */
-  merged(): Promise<Merged | undefined> {
+  async merged(): Promise<Merged | undefined> {
     const { old, new: next } = this.snapshots;
+    const [was, is] = [old, next].map(({ view }) => old.replica.histories.areEarlier(view.layout.files));
+    // No steps lead from one history to another.
+    if (was !== is) return undefined;
     return mergedBetween(old.replica.opener, this.listing, old.view, next.view);
   }
 
