@@ -7,7 +7,7 @@ test.each([
   [
     'index',
     `LitetapError changes diff diffSql diffSummary findPoint followRestore history info listDatabases open openDirectory openStore planRestore queryHistory
-     registerVfs restore rowHistory sql verify verifyAll verifyMetrics`,
+     readRole registerVfs restore rowHistory sql verify verifyAll verifyMetrics`,
   ],
   ['vfs', 'LitetapError registerVfs'],
   ['browser/index', 'LitetapError open sql'],

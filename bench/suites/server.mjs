@@ -6,6 +6,7 @@ import { request } from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
 import * as format from '../harness/format.mjs';
 
 const SECONDS = 5;
@@ -229,7 +230,37 @@ const loads = CASES.map((entry) => ({
   },
 }));
 
-export const cases = [...loads, ...floods];
+const ROLE = { name: 'support', hide: ['customers.email', 'orders.details'] };
+const ROLE_QUERY = 'SELECT id, status, total_cents FROM orders WHERE id = ?';
+const MOST_ROLE_COST = 0.1;
+
+/** In the library, where the share of the checks is the largest. The two take turns, so both meet the same noise. */
+const roleCost = {
+  id: 'role',
+  async measure(context) {
+    const { open } = await import(new URL('../index.js', pathToFileURL(context.cli)));
+    const { url } = await context.dataset('shop');
+    Object.assign(process.env, context.s3.env);
+    const handles = [await open(url, { workers: 1 }), await open(url, { workers: 1, role: ROLE })];
+    const times = [[], []];
+    try {
+      for (let round = 0; round < 200; round++) {
+        const began = performance.now();
+        for (let i = 0; i < 2000; i++) {
+          const { id } = await handles[round % 2].get(ROLE_QUERY, [warmKey(i)]);
+          if (id !== warmKey(i)) throw new Error(`a wrong answer for key ${warmKey(i)}`);
+        }
+        if (round >= 40) times[round % 2].push((performance.now() - began) / 2000);
+      }
+    } finally {
+      await Promise.all(handles.map((db) => db.close()));
+    }
+    const [plain, withRole] = times.map((each) => percentile(each, 0.5));
+    return { plain, withRole };
+  },
+};
+
+export const cases = [...loads, ...floods, roleCost];
 
 function row(run) {
   const entry = CASES.find(({ id }) => id === run.id);
@@ -259,9 +290,21 @@ const floodRow = ({ route, idle, reading, peakRss }) => ({
   result: format.verdict(peakRss < FLOOD_LIMIT),
 });
 
+const roleRow = ({ plain, withRole }) => ({
+  'no role': format.time(plain),
+  'with a role': format.time(withRole),
+  cost: `${(100 * (withRole / plain - 1)).toFixed(1)}%`,
+  target: `≤ ${100 * MOST_ROLE_COST}%`,
+  result: format.verdict(withRole <= (1 + MOST_ROLE_COST) * plain),
+});
+
 export const tables = (results) =>
   [
-    { title: 'The server', rows: results.filter(({ route }) => !route).map(row) },
+    { title: 'The server', rows: results.filter(({ rate }) => rate).map(row) },
+    {
+      title: 'What a role costs a warm row by key',
+      rows: results.filter(({ withRole }) => withRole).map(roleRow),
+    },
     {
       title: `The server's memory, when ${FLOOD_CLIENTS} clients each ask for 12 MB`,
       rows: results.filter(({ route }) => route).map(floodRow),

@@ -48,7 +48,8 @@ export class LitetapIntrospector implements DatabaseIntrospector {
 
 async function readTables(db: Kysely<unknown>, withKyselyTables: boolean): Promise<TableMetadata[]> {
   const { rows } = await sql<{ name: string; type: string }>`
-    select name, type from sqlite_schema where type in ('table', 'view') order by name`.execute(db);
+    select name, type from sqlite_schema where type in ('table', 'view') and litestream_visible(name)
+    order by name`.execute(db);
   const tables: TableMetadata[] = [];
   for (const { name, type } of rows) {
     if (BOOKKEEPING.test(name) || (!withKyselyTables && KYSELY_TABLES.test(name))) continue;

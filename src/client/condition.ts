@@ -18,7 +18,10 @@ export async function evaluate(
 ): Promise<{ holds: boolean; gave: string }> {
   const row = await db.get<SqlValue[]>(conditionQuery(condition), params, { ...options, rowMode: 'array' });
   const value = row?.[0] ?? null;
-  return { holds: value !== null && value !== 0, gave: row ? String(value ?? 'NULL') : 'no row' };
+  return {
+    holds: value !== null && value !== 0 && value !== 0n,
+    gave: row ? String(value ?? 'NULL') : 'no row',
+  };
 }
 
 /** Whether a statement failed only because the schema at that point lacks something that it names. */

@@ -56,7 +56,7 @@ function entryOf(name: string, roles: Section): PolicyEntry {
     const [, braced, variable = braced] = WHOLE_VARIABLE.exec(written) ?? [];
     // As text, `${NAME:-default}` would be a token that anyone can guess.
     if (!variable && /\$[{(]/.test(written))
-      throw problem('a token is either text or one variable, such as ${NAME}');
+      throw problem(`a token is either text or one variable, such as \${NAME}`);
     const value = (variable ? env[variable] : written)?.trim();
     if (!value) throw problem(variable ? `$${variable} is not set` : 'the token is empty');
     return value;

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { parseDashboard, readDashboards } from '../../src/config/dashboard.js';
+import { MemoryStore } from '../support/memory-store.js';
 import { TAGS, TaggedReplica } from '../support/reader.js';
 import { hexTxid } from '../support/replica-builder.js';
 import { FOREVER, PATIENT, refusal, start } from './client.js';
@@ -97,4 +98,43 @@ test('a missing file, and two of one name, stop the start', async () => {
   await expect(readDashboards([join(folder, 'none.yml')])).rejects.toThrow(/cannot read the dashboard/);
   const path = file('twice', 'select 1');
   await expect(readDashboards([path, path])).rejects.toThrow(/both be called "twice"/);
+});
+
+test('with partial, the panels that are done come first', async () => {
+  const replica = await TaggedReplica.create();
+  const server = await start(replica.store, {
+    dashboards: [file('partial', FOREVER, 'select 1')],
+    workers: 2,
+  });
+  const live = await server.events('GET', '/dashboard?name=partial&live=true&partial=true');
+  let { panels } = await live.next('result');
+  if (panels[1].pending) ({ panels } = await live.next('result'));
+  expect(panels).toMatchObject([{ sql: FOREVER, pending: true }, { rows: [[1]] }]);
+});
+
+test('a panel may sum over a directory, and so may a request', async () => {
+  const store = new MemoryStore();
+  const [a, b] = await Promise.all(
+    ['a.db/', 'b.db/'].map((prefix) => TaggedReplica.create(10, { store, prefix })),
+  );
+  await a.commit('delete from t where id > 4');
+  const [sql, total] = ['select count(pad) as n from t', 'select sum(n) from results'];
+  const path = join(folder, 'fleet.yml');
+  writeFileSync(path, `panels:\n  - sql: ${sql}\n    then: ${total}\n  - { sql: select 1, over: 1h }`);
+  const server = await start(store, { dashboards: [path] });
+  const panels = async (search: string) =>
+    (await server.get(`/db/a.db/dashboard?name=fleet${search}`)).body.panels;
+  expect(await panels('')).toMatchObject([{ rows: [[14]], databases: 2 }, { over: 3_600_000 }]);
+  expect((await panels('&at=txid:1'))[0].rows).toEqual([[20]]);
+
+  await b.commit('alter table t rename pad to other');
+  await server.post('/db/b.db/query', { sql: 'select 1', minTxid: '2' });
+  const across = (more: string) =>
+    server.get(`/across?${new URLSearchParams(`sql=${sql}&then=${total}&rowMode=array${more}`)}`);
+  expect((await across('')).body.error).toEqual({ code: 'SQL_ERROR', message: 'b.db: no such column: pad' });
+  expect((await across('&partial=true')).body).toMatchObject({
+    rows: [[4]],
+    failed: [{ database: 'b.db' }],
+    warnings: [expect.stringContaining('1 of 2')],
+  });
 });

@@ -56,3 +56,38 @@ test('thousands of files are thinned before any is read, and a refresh reads few
   expect((await server.get('/history')).body.points.at(-1).txid).toBe(hexTxid(3010));
   expect(replica.store.takeCost().reads).toBeLessThan(10);
 });
+
+test('a row’s versions, a figure over time, and an earlier match', async () => {
+  const replica = await TaggedReplica.create(4);
+  for (const tag of ["'a'", '2.0', "'a'"]) await replica.commit(`update t set tag = ${tag} where id = 1`);
+  const server = await start(replica.store, NO_POLLS);
+  expect((await server.post('/history/rows', { rows: 't where id = 1', limit: 2 })).body).toMatchObject({
+    versions: [
+      { txid: hexTxid(3), type: 'update', key: { id: 1 }, old: { tag: 'a' }, changed: ['tag'] },
+      { txid: hexTxid(4), new: { tag: 'a' } },
+    ],
+    truncated: true,
+  });
+
+  const sql = 'select count(*) as n from t where tag = ?';
+  const series = (fields: object) => server.post('/history/series', { sql, params: ['a'], ...fields });
+  expect((await series({ every: 2000, since: '2020-01-01' })).body).toMatchObject({
+    columns: ['n'],
+    rows: [
+      { txid: hexTxid(1), values: [0] },
+      { txid: hexTxid(3), values: [0] },
+    ],
+    warnings: [expect.stringContaining('earliest point')],
+  });
+  expect((await series({})).body.rows).toHaveLength(4);
+  expect(refusal(await series({ every: 1, until: '2025-01-02' }))).toBe('422 LIMIT_EXCEEDED');
+  expect(refusal(await series({ sql: 'select id from t', params: [] }))).toBe('400 INVALID_ARGUMENT');
+
+  const find = async (fields?: object) =>
+    (await server.post('/find', { condition: sql, params: ['a'], ...fields })).body;
+  const { first, before } = await find();
+  expect([first.txid, (await find({ before: `txid:${before.txid}` })).first.txid]).toEqual([
+    hexTxid(4),
+    hexTxid(2),
+  ]);
+});

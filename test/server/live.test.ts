@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { readsClock } from '../../src/service/operations/follow.js';
 import { TAGS, TaggedReplica } from '../support/reader.js';
 import { hexTxid } from '../support/replica-builder.js';
 import { refusal, start } from './client.js';
@@ -66,4 +67,16 @@ test('live queries are limited, and one that is left frees its place', async () 
   leave();
   await server.untilMetric('live_queries', 0);
   await server.events('POST', '/live', { sql: TAGS });
+});
+
+test.for([
+  ["select date('now')", true],
+  ['select current_timestamp', true],
+  ['select unixepoch()', true],
+  ["select strftime('%s')", true],
+  ["select date(created_at), strftime('%Y', created_at) from orders", false],
+])('%s runs again while nothing is written: %s', async ([sql, expected]) => {
+  const db = { all: async () => [] };
+  expect(await readsClock({}, db, [sql])).toBe(expected);
+  expect(await readsClock({}, { all: async () => [{ sql }] }, ['select * from a_view'])).toBe(expected);
 });

@@ -91,7 +91,8 @@ class Schema {
 
   tables(): Promise<Table[]> {
     const sql = `select schema, name from pragma_table_list
-      where type <> 'shadow' and name not glob 'sqlite_*' and name not glob '_litestream_*'`;
+      where type <> 'shadow' and litestream_visible(name)
+        and name not glob 'sqlite_*' and name not glob '_litestream_*'`;
     return this.connection.all<Table>(sql, [], { signal: this.signal });
   }
 

@@ -35,7 +35,8 @@ const printLines = (lines: readonly string[]) => write(lines.map((line) => `${es
 function schemaRows({ connection }: ShellState, pattern: string, signal: AbortSignal) {
   return connection.all<{ type: string; name: string; sql: string }>(
     `select type, name, sql from (select * from sqlite_schema union all select * from sqlite_temp_schema)
-     where sql is not null and (name like ?1 or tbl_name like ?1) and name not like 'sqlite\\_%' escape '\\'`,
+     where sql is not null and litestream_visible(tbl_name)
+       and (name like ?1 or tbl_name like ?1) and name not like 'sqlite\\_%' escape '\\'`,
     [pattern || '%'],
     { signal },
   );

@@ -18,6 +18,7 @@ interface Definition {
   readonly name: string;
   readonly sql: string;
   readonly isVirtual: number;
+  readonly isVisible: number;
 }
 
 /** Prints SQL that makes the database again, from one snapshot. `patterns`, as for LIKE, choose tables. */
@@ -52,6 +53,12 @@ async function* statements(
   signal: AbortSignal,
 ): AsyncGenerator<string> {
   const definitions = await chosen(connection, patterns, signal);
+  const hidden = definitions.find(({ isVisible }) => !isVisible);
+  if (hidden)
+    throw new LitetapError(
+      'FORBIDDEN',
+      `this role may not read ${hidden.name}; name the tables, or use litetap export`,
+    );
   const pragma = await connection.get<{ encoding: string }>('pragma encoding', [], { signal });
   const encoding = pragma?.encoding.toLowerCase() as Encoding;
   const hasVirtual = definitions.some(({ isVirtual }) => isVirtual);
@@ -86,7 +93,8 @@ async function chosen(
       throw new LitetapError('INVALID_ARGUMENT', `no table or view matches ${pattern}`);
   }
   return connection.all<Definition>(
-    `select type, name, sql, type = 'table' and rootpage = 0 as isVirtual from main.sqlite_schema s
+    `select type, name, sql, type = 'table' and rootpage = 0 as isVirtual, litestream_visible(name) as isVisible
+     from main.sqlite_schema s
      where sql is not null and (name not glob 'sqlite_*' or name in ('sqlite_sequence', 'sqlite_stat1'))
        and exists (
          select 1 from main.sqlite_schema t, json_each(?) pattern where t.name like pattern.value

@@ -17,7 +17,7 @@ import { type DirectoryFlags, QUERIES_AT_ONCE, selectionOf, withDirectory } from
 import { RowPrinter } from '../output/formats.js';
 import { plural } from '../output/units.js';
 import type { ResolvedReplica } from '../replica.js';
-import { note, printError } from '../report.js';
+import { note, printError, warn } from '../report.js';
 import { warnIfStale } from '../staleness.js';
 import { type AttachFlags, connect, locatePoints } from './attach.js';
 import type { Script } from './input.js';
@@ -67,7 +67,8 @@ export function printAcrossDatabases(
     if (thenSql === undefined) await printEach(query, flags);
     else {
       let done = 0;
-      const onGathered = ({ database, opened }: Part<Tenant>) => {
+      const onGathered = async ({ database, opened, rows }: Part<Tenant>) => {
+        warnOnce((await rows.info()).warnings);
         warnIfStale(opened.handle, database)();
         progress.show({ step: 'querying', unit: 'databases', done: ++done, total: names.length });
       };
@@ -90,6 +91,16 @@ export function printAcrossDatabases(
     if (failures > 0)
       note(`litetap: ${failed()}${thenSql === undefined ? '' : ', so the result is partial'}`);
   });
+}
+
+const warned = new Set<string>();
+
+/** Every database is likely to give the same ones. */
+function warnOnce(warnings: readonly string[] = []): void {
+  for (const warning of warnings.filter((each) => !warned.has(each))) {
+    warned.add(warning);
+    warn(warning);
+  }
 }
 
 /** Runs all of the script but its last statement. */
@@ -128,7 +139,9 @@ async function printEach(query: AcrossQuery<Tenant>, flags: PrintFlags): Promise
       warnIfStale(opened.handle, database)();
       await printer.add(rows, database);
       await printer.flush();
-      if (flags.stats) note(`${database}: ${describeCost(printer.count - count, await rows.info())}`);
+      const info = await rows.info();
+      warnOnce(info.warnings);
+      if (flags.stats) note(`${database}: ${describeCost(printer.count - count, info)}`);
     });
   } catch (error) {
     await output?.printer.breakOff();

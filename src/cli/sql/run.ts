@@ -11,7 +11,7 @@ import type {
 import { type FormatFlags, printRows } from '../output/formats.js';
 import { write } from '../output/stdout.js';
 import { formatBytes, plural } from '../output/units.js';
-import { note } from '../report.js';
+import { note, warn } from '../report.js';
 import { warnIfStale } from '../staleness.js';
 import { type AttachFlags, connect, describeAttached, locatePoints } from './attach.js';
 import type { Script } from './input.js';
@@ -41,7 +41,9 @@ export async function printStatement(
     if (columns.length === 0) return void (await rows.next());
     await beforeRows();
     const count = await printRows(columns, rows, { ...flags, numbersAreReal: true });
-    if (flags.stats) note(describeCost(count, await rows.info()));
+    const info = await rows.info();
+    for (const warning of info.warnings ?? []) warn(warning);
+    if (flags.stats) note(describeCost(count, info));
   } catch (error) {
     throw blameLookalike(error, statement.sql);
   } finally {

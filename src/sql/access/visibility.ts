@@ -1,8 +1,14 @@
 // What a role may read of one schema: what its rules leave, less all that would give the rest away.
 import { moduleArguments, moduleOf } from '../../sqlite/definitions.js';
 import { keywordOf, tokenize, unquoted } from '../../sqlite/lexer.js';
-import { foldName } from '../../sqlite/quoting.js';
-import { type Column, isVirtual, type SchemaObject, type Table } from '../../sqlite/schema/model.js';
+import { foldName, quoteName } from '../../sqlite/quoting.js';
+import {
+  type Column,
+  isVirtual,
+  type SchemaObject,
+  type Table,
+  type Trigger,
+} from '../../sqlite/schema/model.js';
 import type { Schema } from '../../sqlite/schema/schema.js';
 
 /** Modules whose tables read only their own shadow tables, and the tables that their definition names. */
@@ -157,15 +163,18 @@ function addTrees(trees: Map<number, Tree>, table: Table, hidden: ReadonlySet<st
   trees.set(table.root, { table: table.name, hiddenFields: new Set(fields) });
 }
 
-/** The SQL that says what a virtual table holds: its definition alone, and with each trigger that writes to it. */
-function sourcesOf(schema: Schema, { name, sql }: SchemaObject): string[] {
-  const triggers = relationsOf(schema).flatMap((object) => schema.triggersOn(object.name));
-  const writers = triggers.filter(({ writes }) =>
-    writes.some(({ table }) => foldName(table) === foldName(name)),
-  );
-  // Only with a table for its content do its own columns name that table's.
-  const content = schema.storage(schema.find('table', name))?.content;
-  return [...(content ? [sql] : []), ...writers.map((trigger) => trigger.sql)];
+/** The SQL that says what a virtual table holds: each trigger that writes to it, and its definition if that has a content. */
+function sourcesOf(schema: Schema, object: SchemaObject): string[] {
+  const isWriter = ({ writes }: Trigger) =>
+    writes.some(({ table }) => foldName(table) === foldName(object.name));
+  const writers = relationsOf(schema).flatMap(({ name }) => schema.triggersOn(name).filter(isWriter));
+  const sources = writers.map(({ sql }) => sql);
+  // FTS4 takes any text for that table's name, and all of its columns if none are declared.
+  const content = /\bcontent\W*?=([^,)]*)/i.exec(object.sql)?.[1];
+  const hasColumns = columnsOf(schema, object).some((column) => foldName(column) !== 'tokenize');
+  if (content !== undefined)
+    sources.push(`${quoteName(content.trim())} ${hasColumns ? '' : '*'} ${object.sql}`);
+  return sources;
 }
 
 /** Whether `sql`, or a view that it names, names a hidden table, or a table and one of its hidden columns. */
