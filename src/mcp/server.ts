@@ -20,7 +20,10 @@ const DATABASE = z.string().describe('Its name, as the databases tool gives it')
 
 /** `ended` cancels every call, as when the request that carries them has gone. */
 export function createMcpServer(service: Service, role: Role | undefined, ended?: AbortSignal): McpServer {
-  const server = new McpServer({ name: 'litetap', version }, { instructions: INSTRUCTIONS });
+  const server = new McpServer(
+    { name: 'litetap', version },
+    { instructions: INSTRUCTIONS, capabilities: { tools: { listChanged: false } } },
+  );
   const { may } = permissionsOf(service, role);
   for (const [name, tool] of Object.entries(TOOLS)) {
     if (tool.needs && !may[tool.needs]) continue;

@@ -7,17 +7,14 @@ import { StdioClientTransport } from '@modelcontextprotocol/client/stdio';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { MOST_CHARACTERS } from '../../src/mcp/text.js';
 import { serve } from '../../src/server/serve.js';
-import { FOREVER, Client as HttpClient, PATIENT, start } from '../server/client.js';
+import { FOREVER, start } from '../server/client.js';
 import { MemoryStore } from '../support/memory-store.js';
 import { hexTxid, ReplicaBuilder } from '../support/replica-builder.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'litetap-mcp-'));
 afterAll(() => rmSync(folder, { recursive: true }));
 const policy = join(folder, 'access.yml');
-writeFileSync(
-  policy,
-  'roles: { admin: { token: admin }, support: { token: support, hide: [sessions, users.password] } }',
-);
+writeFileSync(policy, 'roles: { support: { token: support, hide: [sessions, users.password] } }');
 
 async function build(options) {
   const replica = new ReplicaBuilder(options);
@@ -181,14 +178,20 @@ test('on stdio, a call that is cancelled frees its worker', async () => {
   expect((await json('query', { sql: 'select 1' })).rows).toEqual([[1]]);
 });
 
-test('over HTTP, a call that is cancelled ends, and a token is needed', async () => {
-  const { client, text } = await overHttp(server.url, 'admin', { versionNegotiation: { mode: 'auto' } });
+test.for(['legacy', 'auto'])('over HTTP, a call that is cancelled ends: %s negotiation', async (mode) => {
+  const own = await start(replica.store, { mcp: true, timeout: 0 });
+  const { client, text } = await overHttp(own.url, '', { versionNegotiation: { mode } });
   onTestFinished(() => client.close());
-  const metrics = () => new HttpClient(server.url).get('/metrics', { authorization: 'Bearer admin' });
-  await expect(text('query', { sql: FOREVER }, { signal: AbortSignal.timeout(300) })).rejects.toThrow();
-  await expect
-    .poll(async () => (await metrics()).body, PATIENT)
-    .toContain('query_errors_total{code="ABORTED"} 1');
+  const cancelling = new AbortController();
+  const endless = text('query', { sql: FOREVER }, { signal: cancelling.signal });
+  await text('query', { sql: 'select 1' });
+  cancelling.abort();
+  await expect(endless).rejects.toThrow();
+  await own.untilMetric('query_errors_total{code="ABORTED"}', 1);
+  await own.untilMetric('http_requests_in_flight', 0);
+});
+
+test('over HTTP it needs a token', async () => {
   await expect(overHttp(server.url, 'wrong')).rejects.toThrow();
 });
 

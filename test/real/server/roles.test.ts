@@ -2,13 +2,13 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { open } from '../../../src/index.js';
+import { type Database, open } from '../../../src/index.js';
 import { runCli, scratchFolder } from '../../cli/support.js';
 import { Litestream } from '../../support/litestream.mjs';
 
 const hide = ['sessions', '*.password'];
-let primary;
-let db;
+let primary: Litestream;
+let db: Database;
 
 beforeAll(async () => {
   primary = await Litestream.create();
