@@ -79,12 +79,10 @@ export class HandleState implements ContextSource, EvictionListener {
   }
 
   /** The replica stays open while `work` runs. `options` bound the wait for it to open again. */
-  use<T>(work: (context: Context, open: OpenReplica) => Promise<T>, options: WaitOptions = {}): Promise<T> {
+  use<T>(work: (context: Context) => Promise<T>, options: WaitOptions = {}): Promise<T> {
     this.assertOpen();
-    return this.provider.use((open) =>
-      this.#context
-        ? work(this.#context, open)
-        : this.#awaitReturn(options).then((context) => work(context, open)),
+    return this.provider.use(() =>
+      this.#context ? work(this.#context) : this.#awaitReturn(options).then(work),
     );
   }
 

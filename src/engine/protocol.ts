@@ -145,7 +145,7 @@ export type Call =
   | PageCall
   /** Answered once the pages have come, for a statement that cannot pause. */
   | { readonly type: 'fetch'; readonly wanted: Wanted }
-  /** Answered with the bits of a `PageFilter` of the pages at hand, or with nothing. */
+  /** Answered with the chunks of a `PageSet` of the pages at hand, or with nothing. */
   | { readonly type: 'filter'; readonly file: number }
   /** Answered with the `Stakes` of the statement's link. */
   | { readonly type: 'stakes' }

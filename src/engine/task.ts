@@ -1,18 +1,26 @@
 import { LitetapError } from '../base/errors.js';
-import { PageFilter } from '../base/page-filter.js';
+import { PageSet } from '../base/page-set.js';
 import { PASSES, type Stakes, workOf } from '../prefetch/costs.js';
 import { Passes, type Stop, type Subject } from '../prefetch/passes/passes.js';
+import type { Shadows } from '../prefetch/passes/shadow.js';
 import { queryWithin } from '../prefetch/passes/temp-tables.js';
 import { andThen, type Eventually, perform, type Steps, type ViewInfo, wait } from '../sql/vfs/backend.js';
 import type { Cursor } from './cursor.js';
-import type { Engine } from './engine.js';
-import type { PageUser } from './host-channel.js';
-import { PageStore } from './page-store.js';
+import type { HostChannel, PageUser } from './host-channel.js';
+import { PageStore, type StoreRoom } from './page-store.js';
 import { type PageCall, type Pause, pageKey, type RunRequest } from './protocol.js';
 
 /** After this many misses a pass asks which pages are at hand, to spare a call for each of the others. */
 const MISSES_BEFORE_FILTER = 8;
 const PAUSED = new LitetapError('ABORTED', 'the statement stopped to wait for pages');
+
+/** What a task needs of its worker's `Engine`. */
+interface TaskHost {
+  readonly host: HostChannel;
+  readonly isAsync: boolean;
+  readonly shadows: Shadows;
+  readonly storeRoom: StoreRoom;
+}
 
 /** An attempt was ended for a page, with or without a pass to follow. */
 interface Stopped {
@@ -35,7 +43,7 @@ export class Task implements PageUser {
   /** If the request asks for it: the pages of `main` that were read since the last outcome. */
   pageList: number[] | undefined;
   readonly trail: number[] = [];
-  readonly #engine: Engine;
+  readonly #engine: TaskHost;
   /** Made when it is first needed. `unread` has the keys of the pages that the statement itself has not read. */
   #kept: { readonly store: PageStore; readonly unread: Set<number> } | undefined;
   #passes: Passes | undefined;
@@ -46,7 +54,7 @@ export class Task implements PageUser {
   #pages = 0;
   #stopped: Stopped | undefined;
 
-  constructor(engine: Engine, request: RunRequest) {
+  constructor(engine: TaskHost, request: RunRequest) {
     this.#engine = engine;
     this.request = request;
     this.views = request.views;
@@ -140,14 +148,14 @@ export class Task implements PageUser {
 
   /** How one pass gets the pages that are at hand. */
   #peeker(): Subject['peek'] {
-    const files = this.views.map((): { misses: number; filter?: PageFilter } => ({ misses: 0 }));
+    const files = this.views.map((): { misses: number; filter?: PageSet } => ({ misses: 0 }));
     return (file, page) => {
       const state = files[file] as (typeof files)[number];
-      if (state.filter?.mayHave(page) === false) return this.#keptPage(file, page);
+      if (state.filter?.has(page) === false) return this.#keptPage(file, page);
       return andThen(this.#fetch(file, page, 'pass'), (bytes) => {
         if (bytes || ++state.misses !== MISSES_BEFORE_FILTER) return bytes;
-        return andThen(this.#engine.host.call({ type: 'filter', file }), (bits) => {
-          if (bits) state.filter = new PageFilter(bits as Uint8Array);
+        return andThen(this.#engine.host.call({ type: 'filter', file }), (chunks) => {
+          if (chunks) state.filter = new PageSet(chunks as PageSet['chunks']);
           return undefined;
         });
       });

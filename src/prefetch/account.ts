@@ -1,10 +1,10 @@
 import { LitetapError } from '../base/errors.js';
+import { PageSet } from '../base/page-set.js';
 import { maxFrameSize } from '../formats/ltx/frame.js';
 import type { Demand, Extent } from '../replica/pages/frame-buffer.js';
 import type { View } from '../replica/view.js';
 import { Link } from '../store/link.js';
 import { SCANS, type Stakes, stakesOf, WAITS } from './costs.js';
-import { PageSet } from './page-set.js';
 
 /** What the accounts of one statement share, of which there is one for each database that it reads. */
 export interface Ledger {

@@ -1,5 +1,5 @@
+import { PageSet } from '../base/page-set.js';
 import { HANDOVER } from './costs.js';
-import { PageSet } from './page-set.js';
 import type { ReadAhead } from './read-ahead.js';
 
 /** Pages for a worker, with the one that it asked for first. */

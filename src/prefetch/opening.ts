@@ -10,7 +10,8 @@ import { OPENING, stakesOf } from './costs.js';
  * likely to need: the newest small files, and the page index. That shows how fast the link is, and so how far to go.
  */
 export async function prefetchAfterOpening(replica: Replica, view: View): Promise<void> {
-  const { store, pages, resources } = replica;
+  const { store, pages } = replica;
+  const { frames } = replica.resources;
   const files = view.layout.files.filter(({ object }) => object.size <= SMALL_FILE_BYTES);
   const demand = newDemand();
   let budget = OPENING.firstBytes;
@@ -18,15 +19,11 @@ export async function prefetchAfterOpening(replica: Replica, view: View): Promis
   for (let isFirst = true; left > 0 && !replica.closed.aborted; isFirst = false) {
     const reads: unknown[] = [];
     for (let file = files.pop(); file; file = left > 0 ? files.pop() : undefined) {
-      left -= resources.frames.missing(file, file.framesStart, file.framesEnd);
+      const { id, framesStart: offset, framesEnd } = file;
+      left -= frames.missing(file, offset, framesEnd);
       if (left < 0) files.push(file);
-      else
-        pages.fetch(
-          file,
-          [{ offset: file.framesStart, length: file.framesEnd - file.framesStart, spans: [] }],
-          demand,
-        );
-      for (const { ticket } of resources.frames.within(file.id, 0, file.framesEnd)) {
+      else frames.fetch(file, { offset, length: framesEnd - offset, spans: [] }, demand);
+      for (const { ticket } of frames.within(id, 0, framesEnd)) {
         ticket?.hurry();
         reads.push(ticket?.result.catch(ignore));
       }

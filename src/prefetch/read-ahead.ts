@@ -1,4 +1,3 @@
-import type { PageFilter } from '../base/page-filter.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
 import type { Extent } from '../replica/pages/frame-buffer.js';
 import type { PageReader } from '../replica/pages/page-reader.js';
@@ -48,8 +47,7 @@ export class ReadAhead implements Scanner {
     this.#pages = replica.pages;
     this.#learned = learned.get(replica) ?? { trees: new TreeMap(), indexStatements: 0 };
     learned.set(replica, this.#learned);
-    const fetch = (file: LtxFile, ranges: readonly Range[]) => this.#pages.fetch(file, ranges, this.account);
-    this.#regions = new Regions(replica.resources.frames, this.account, fetch);
+    this.#regions = new Regions(replica.resources.frames, this.account);
     this.#isWarming = isWarming;
   }
 
@@ -109,11 +107,6 @@ export class ReadAhead implements Scanner {
     if (bytes && isInterior(bytes, page)) this.trees.learnInterior(this.view, page, bytes);
     if (bytes) this.scans.kept.add(page);
     return bytes;
-  }
-
-  /** Rules out most pages that `take` would not give. */
-  filter(): PageFilter | undefined {
-    return this.#pages.filter(this.view);
   }
 
   peek(page: number): Uint8Array | undefined {

@@ -4,9 +4,6 @@ import { longestRequest, type Range } from '../replica/pages/ranges.js';
 import type { Account } from './account.js';
 import { REGIONS } from './costs.js';
 
-/** Fetches the ranges, whose bytes then count against the account. */
-type Fetch = (file: LtxFile, ranges: readonly Range[]) => void;
-
 /**
  * Counts what one statement's scattered reads have cost in each region of each file, up to all the files of its view.
  * Once that is as much as the rest of a region would cost, the rest is fetched, if the statement has room for it.
@@ -16,15 +13,13 @@ export class Regions {
   hasAll = false;
   readonly #frames: FrameBuffer;
   readonly #account: Account;
-  readonly #fetch: Fetch;
   /** By file, and then by a region's middle, which no region of another size has. */
   readonly #spent = new Map<LtxFile, Map<number, number>>();
   #spentInAll = 0;
 
-  constructor(frames: FrameBuffer, account: Account, fetch: Fetch) {
+  constructor(frames: FrameBuffer, account: Account) {
     this.#frames = frames;
     this.#account = account;
-    this.#fetch = fetch;
   }
 
   /** Charges `cost` for each of `ranges`. The first in a region says nothing of what is to come, and is free. */
@@ -57,10 +52,10 @@ export class Regions {
     if (missing > Math.min(spent, fits, this.#account.roomWith(unseen))) return false;
     const piece = longestRequest(this.#account.link, missing);
     for (const file of missing > 0 ? files : []) {
-      const ranges: Range[] = [];
-      for (let offset = start; offset < endOf(file); offset += piece)
-        ranges.push({ offset, length: Math.min(piece, endOf(file) - offset), spans: [] });
-      this.#fetch(file, ranges);
+      for (let offset = start; offset < endOf(file); offset += piece) {
+        const length = Math.min(piece, endOf(file) - offset);
+        this.#frames.fetch(file, { offset, length, spans: [] }, this.#account);
+      }
     }
     return true;
   }

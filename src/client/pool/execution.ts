@@ -216,7 +216,7 @@ export class Execution implements RequestHost, LeaseUser {
       case 'fetch':
         return this.feed.fetch(call.wanted);
       case 'filter':
-        return this.feed.readAhead(call.file).filter()?.bits;
+        return snapshot.timeline.replica.pages.filter(this.views[call.file] as View)?.chunks;
       case 'grant':
         return this.#grant;
       case 'stakes':

@@ -1,6 +1,6 @@
+import { PageSet } from '../../base/page-set.js';
 import { isInterior, isLeaf } from '../../sqlite/btree.js';
 import { SCANS } from '../costs.js';
-import { PageSet } from '../page-set.js';
 import { OverflowScan } from './overflow-scan.js';
 import type { Scanner } from './scanner.js';
 import type { Place } from './tree-map.js';

@@ -1,6 +1,6 @@
 import { ignore } from '../../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
-import { PageFilter } from '../../base/page-filter.js';
+import { PageSet } from '../../base/page-set.js';
 import { formatTxid } from '../../base/txid.js';
 import { corrupt, inFile } from '../../formats/ltx/errors.js';
 import { decodeFrame } from '../../formats/ltx/frame.js';
@@ -61,9 +61,9 @@ export class PageReader {
   }
 
   /** Has the pages that are at hand or coming, and maybe others. Undefined if there are too many to go through. */
-  filter(view: View): PageFilter | undefined {
+  filter(view: View): PageSet | undefined {
     if (this.#cache.count > MOST_FILTERED_PAGES) return undefined;
-    const filter = PageFilter.empty(view.pageCount);
+    const filter = new PageSet();
     for (const key of this.#cache.keys()) filter.add(pageOf(key));
     for (const file of view.layout.files)
       for (const { offset, end } of this.#frames.within(file.id, 0, file.object.size))
@@ -167,7 +167,7 @@ export class PageReader {
         ({ length }) => length,
         () => beforeFetch?.(file, ranges),
       );
-      this.fetch(file, ranges, demand);
+      for (const range of ranges) this.#frames.fetch(file, range, demand);
       for (const range of ranges)
         for (const extent of this.#frames.within(file.id, range.offset, range.offset + range.length))
           coming.add(extent);
@@ -181,11 +181,6 @@ export class PageReader {
       ? []
       : [...unindexed].flatMap(([file, own]) => own.filter((page) => file.isIndexed(page)));
     return [...coming, ...(await this.request(view, found, demand, room, beforeFetch))];
-  }
-
-  /** Requests what is missing of `ranges`. */
-  fetch(file: LtxFile, ranges: readonly Range[], demand: Demand): void {
-    for (const range of ranges) this.#frames.fetch(file, range, demand);
   }
 
   /** Whether finding where the page lies takes no request. */

@@ -105,7 +105,7 @@ test('the filter has every page that is at hand, and few others', async () => {
   const pages = range(1, 30_000);
   const atHand = pages.filter((page) => replica.pages.take(view, page, newDemand()));
   expect(atHand).toEqual(expect.arrayContaining([1, 7000, 9000, 15_000, 15_001, 21_000]));
-  expect(atHand.filter((page) => !filter?.mayHave(page))).toEqual([]);
-  expect(pages.filter((page) => filter?.mayHave(page)).length).toBeLessThan(atHand.length + 10);
+  expect(atHand.filter((page) => !filter?.has(page))).toEqual([]);
+  expect(pages.filter((page) => filter?.has(page)).length).toBeLessThan(atHand.length + 10);
   expect(atHand.length).toBeLessThan(10_000);
 });
