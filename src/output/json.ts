@@ -8,14 +8,15 @@ export function jsonValue(cell: Cell): string {
   return cell === null ? 'null' : literal(cell);
 }
 
-/** A second `id` becomes `id:1`, as SQLite names it in a subquery, so that no column is lost. */
-function distinctNames(columns: readonly string[]): string[] {
-  const taken = new Set(columns);
+/** A second `id` becomes `id:1`, as SQLite names it in a subquery, so that no column is lost. `fold` says which names are the same. */
+export function distinctNames(columns: readonly string[], fold = (name: string) => name): string[] {
+  const folded = columns.map(fold);
+  const taken = new Set(folded);
   return columns.map((name, index) => {
-    if (columns.indexOf(name) === index) return name;
+    if (folded.indexOf(fold(name)) === index) return name;
     let suffix = 1;
-    while (taken.has(`${name}:${suffix}`)) suffix++;
-    taken.add(`${name}:${suffix}`);
+    while (taken.has(fold(`${name}:${suffix}`))) suffix++;
+    taken.add(fold(`${name}:${suffix}`));
     return `${name}:${suffix}`;
   });
 }

@@ -2,12 +2,13 @@
 import { malformed } from '../bytes.js';
 import { keywordOf } from '../lexer.js';
 import { foldName, quoteName } from '../quoting.js';
-import type { Check, ForeignKey, SchemaObject } from './model.js';
+import type { Check, ForeignKey, SchemaObject, Span } from './model.js';
 import { hasWords, type Item, itemsOf, nameOf, namesIn, split, textOf } from './syntax.js';
 
 const TABLE_CONSTRAINT = /^(constraint|primary|unique|check|foreign)$/;
 const COLUMN_CONSTRAINT =
   /^(constraint|primary|unique|check|references|default|not|null|collate|deferrable|as)$/;
+const KEY_CLAUSE = /^(on \S+ (set |no )?\S+|(match|initially) \S+|(not )?deferrable)/;
 
 export interface DeclaredColumn {
   readonly name: string;
@@ -27,6 +28,11 @@ export interface DeclaredKey {
   /** Whether it stands in a column's definition. */
   readonly isInline: boolean;
 }
+
+const spanOf = (items: Item[], from: number, to: number): Span => ({
+  start: items[from]?.start ?? 0,
+  end: items[to - 1]?.end ?? 0,
+});
 
 export class CreateTable {
   readonly columns: DeclaredColumn[] = [];
@@ -75,12 +81,10 @@ export class CreateTable {
       const [keyword, next] = [keywordOf(items[at]), items[at + 1]];
       if (keyword === 'primary' || keyword === 'unique') this.#key(items, at, column !== undefined);
       else if (keyword === 'autoincrement') this.isAutoincrement = true;
-      else if (keyword === 'references') {
-        const columns = column ? [column.name] : namesIn(items[at - 1]);
-        this.foreignKeys.push({ columns, parent: nameOf(next), parentColumns: namesIn(items[at + 2]) });
-      } else if (keyword === 'check') {
+      else if (keyword === 'references') this.#foreignKey(items, at, column);
+      else if (keyword === 'check') {
         const name = hasWords(items, at - 2, 'constraint') ? nameOf(items[at - 1]) : undefined;
-        this.checks.push({ name, sql: textOf(this.#sql, next?.inside ?? []) });
+        this.checks.push({ name, sql: textOf(this.#sql, next?.inside ?? []), ...spanOf(items, at, at + 2) });
       } else if (!column || hasWords(items, at - 1, 'set')) continue;
       else if (hasWords(items, at, 'not', 'null')) column.isNotNull = true;
       else if (keyword === 'collate') column.collation = foldName(nameOf(next));
@@ -101,5 +105,26 @@ export class CreateTable {
     const isAutoincrement = keywordOf(list.at(-1)) === 'autoincrement';
     this.isAutoincrement ||= isAutoincrement;
     this.keys.push({ isPrimary, isInline, terms: split(isAutoincrement ? list.slice(0, -1) : list) });
+  }
+
+  #foreignKey(items: Item[], at: number, column: DeclaredColumn | undefined): void {
+    let end = at + (items[at + 2]?.inside ? 3 : 2);
+    for (;;) {
+      const clause = KEY_CLAUSE.exec(
+        items
+          .slice(end, end + 4)
+          .map((item) => keywordOf(item) ?? '?')
+          .join(' '),
+      );
+      if (!clause) break;
+      end += clause[0].split(' ').length;
+    }
+    this.foreignKeys.push({
+      // A table's constraint starts with FOREIGN KEY and its columns.
+      ...spanOf(items, column ? at : at - 3, end),
+      columns: column ? [column.name] : namesIn(items[at - 1]),
+      parent: nameOf(items[at + 1]),
+      parentColumns: namesIn(items[at + 2]),
+    });
   }
 }

@@ -61,14 +61,20 @@ export interface Index {
   readonly where: string | undefined;
 }
 
-export interface ForeignKey {
+/** Where a constraint stands in its table's `sql`. */
+export interface Span {
+  readonly start: number;
+  readonly end: number;
+}
+
+export interface ForeignKey extends Span {
   readonly columns: readonly string[];
   readonly parent: string;
   /** Empty for the parent's primary key. */
   readonly parentColumns: readonly string[];
 }
 
-export interface Check {
+export interface Check extends Span {
   readonly name: string | undefined;
   readonly sql: string;
 }

@@ -1,9 +1,8 @@
 // What a worker can be asked to do with one database.
-import type { JobContext, OpenJobs } from '../../engine/jobs.js';
-import { fromOutline, hookIn, recordSetup, type SetupOutline } from '../../sql/setup.js';
+import { receiveSetup, type SentSetup } from '../../engine/job-setup.js';
+import type { OpenJobs } from '../../engine/jobs.js';
 import type { Header } from '../../sqlite/header.js';
 import type { SchemaObject } from '../../sqlite/schema/model.js';
-import type { SqlValue } from '../../sqlite/values.js';
 import type { DatabaseFile } from './api.js';
 import { FindingList } from './findings.js';
 import type { TablePlan, TreePlan } from './rows/plan.js';
@@ -25,23 +24,18 @@ export interface Opening {
   readonly file: DatabaseFile;
   readonly header: Header;
   readonly states: SharedArrayBuffer;
-  /** Or a module's URL. */
-  readonly setup: readonly SetupOutline[] | string;
+  readonly setup: SentSetup;
 }
-
-/** What a worker asks of the caller's thread, which has the code of a `setup` function. */
-export type SetupCall = [step: number, args: SqlValue[]];
 
 export type JobName = keyof Jobs;
 export type JobArguments<Name extends JobName> =
   Parameters<Jobs[Name]> extends [unknown, ...infer Rest] ? Rest : never;
 
-const open: OpenJobs = async (given, context) => {
-  const opening = given as Opening;
-  const { file, header } = opening;
-  const states = new PageStates(opening.states);
+const open: OpenJobs = async (opening, context) => {
+  const { file, header, setup, states: buffer } = opening as Opening;
+  const states = new PageStates(buffer);
   const newReader = () => pageReader(file, states);
-  const evaluator = new Evaluator(context, header, await stepsOf(opening, context), newReader());
+  const evaluator = new Evaluator(context, header, await receiveSetup(setup, context), newReader());
   const jobs = new Jobs(states, newReader, evaluator);
   return {
     async run(job) {
@@ -54,11 +48,6 @@ const open: OpenJobs = async (given, context) => {
   };
 };
 export default open;
-
-function stepsOf({ setup }: Opening, context: JobContext) {
-  if (typeof setup !== 'string') return fromOutline(setup, (...call) => context.ask(call) as SqlValue);
-  return recordSetup(async (connection) => hookIn(await context.import(setup), setup)(connection));
-}
 
 /** Each job takes a list for its findings, and then what the caller sent. */
 export class Jobs {

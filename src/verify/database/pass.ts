@@ -3,11 +3,11 @@ import { setImmediate } from 'node:timers/promises';
 import { ignore, onAbort, untilAborted } from '../../base/async.js';
 import { abortError, LitetapError, throwIfAborted } from '../../base/errors.js';
 import { JobGroup } from '../../client/pool/job-group.js';
-import { callStep, outlineOf, recordSetup } from '../../sql/setup.js';
+import { sendSetup } from '../../engine/job-setup.js';
 import type { Header } from '../../sqlite/header.js';
 import type { CheckOptions, DatabaseFile, Findings } from './api.js';
 import { FindingList } from './findings.js';
-import type { JobArguments, JobName, Jobs, Opening, SetupCall } from './jobs.js';
+import type { JobArguments, JobName, Jobs, Opening } from './jobs.js';
 import { addDigest, type Digest, emptyDigest } from './rows/digest.js';
 import type { SchemaPlan, TreePlan } from './rows/plan.js';
 import type { RowRange } from './sql/computed.js';
@@ -99,13 +99,12 @@ export class FilePass<Result = unknown> implements PageSource {
   async #open(): Promise<SchemaPlan | undefined> {
     const { setup: hook, pool } = this.#options;
     const file = this.#file;
-    const steps = await recordSetup(hook instanceof URL ? undefined : hook);
+    const { setup, answer } = await sendSetup(hook);
     const header = readHeader(file.pageCount > 0 ? await this.read(1) : undefined, file, this.found);
     if (!header) return undefined;
     throwIfAborted(this.#ending.signal);
-    const setup = hook instanceof URL ? hook.href : outlineOf(steps);
     const opening: Opening = { file, header, states: this.#states.buffer, setup };
-    const jobs = new JobGroup(pool, 'verify', opening, (call) => callStep(steps, ...(call as SetupCall)));
+    const jobs = new JobGroup(pool, 'verify', opening, answer);
     jobs.concurrency = Math.min(
       jobs.concurrency,
       Math.ceil((file.pageCount * file.pageSize) / BYTES_PER_WORKER),

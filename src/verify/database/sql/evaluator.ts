@@ -2,9 +2,9 @@
 
 import { hasCode, LitetapError, messageOf } from '../../../base/errors.js';
 import type { JobContext } from '../../../engine/jobs.js';
+import { connectLocally } from '../../../platform/node/local-connection.js';
 import type { Connection } from '../../../sql/connection.js';
 import type { Definition } from '../../../sql/profile.js';
-import { definitionOf, type SetupStep } from '../../../sql/setup.js';
 import { now } from '../../../sql/vfs/backend.js';
 import type { Header } from '../../../sqlite/header.js';
 import { foldName } from '../../../sqlite/quoting.js';
@@ -12,13 +12,11 @@ import type { SqlValue } from '../../../sqlite/values.js';
 import type { FindingList } from '../findings.js';
 import type { Expression, TablePlan } from '../rows/plan.js';
 import type { ReadPage } from '../structure/page-reader.js';
-import { connect } from './connection.js';
 import { doubtAbout, type Supplied } from './doubt.js';
 
 /** From this version on a REAL has 17 digits as text, and before it 15. */
 const LONGER_REALS_SINCE = 3_052_000;
 const CACHE_KIB = 6 * 1024;
-const OPS_BETWEEN_CANCEL_CHECKS = 100_000;
 const LONGEST_KEY = 60;
 
 /** What differs from one primary to another, and leaves no trace in its file. */
@@ -62,11 +60,13 @@ export class Evaluator {
   readonly #definitions: Definition[];
   readonly #connections = new Map<string, Connection>();
 
-  constructor(context: JobContext, header: Header, setup: readonly SetupStep[], read: ReadPage) {
-    // The schema proves that they were deterministic for the application.
-    const definitions = setup.flatMap((step) =>
-      step.kind === 'exec' ? [] : definitionOf({ ...step, isDeterministic: true }),
-    );
+  constructor(
+    context: JobContext,
+    header: Header,
+    setup: { statements: string[]; definitions: Definition[] },
+    read: ReadPage,
+  ) {
+    const { statements, definitions } = setup;
     this.header = header;
     this.supplied = {
       functions: new Set(
@@ -80,19 +80,15 @@ export class Evaluator {
     };
     this.#context = context;
     this.#read = read;
-    this.#statements = setup.flatMap((step) => (step.kind === 'exec' ? step.sql : []));
+    this.#statements = statements;
     this.#definitions = definitions;
   }
 
   /** A connection with the application's functions and collations. The caller must close it. */
   open(read: ReadPage, realDigits?: number): Connection {
-    const { engine, isCancelled } = this.#context;
-    const progress = { ops: OPS_BETWEEN_CANCEL_CHECKS, mustStop: isCancelled };
-    return connect(engine.sqlite, this.header, read, {
-      definitions: this.#definitions,
-      realDigits,
-      progress,
-    });
+    const { pageSize, pageCount } = this.header;
+    const file = { peek: () => ({ id: 1, lineage: 1, pageSize, pageCount }), page: read };
+    return connectLocally(this.#context, file, { definitions: this.#definitions, realDigits });
   }
 
   /** The likeliest first. The header only hints, because Litestream and the application both write to it. */

@@ -1,0 +1,66 @@
+// Joins the row groups that workers encode into one Parquet file.
+import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
+import type { OutputFile } from '../../restore/output-file.js';
+import type { Query, Transfer } from '../transfer.js';
+import { type ParquetColumn, schemaOf, signatureOf } from './columns.js';
+
+type RowGroup = ParquetWriter['row_groups'][number];
+
+interface Table {
+  readonly name: string;
+  readonly query: Query;
+  readonly columns: readonly ParquetColumn[];
+  /** For the file's own metadata. */
+  readonly notes: Readonly<Record<string, string>>;
+}
+
+/**
+ * A file has one type for each column. If a value comes late that does not fit it, the rest is read only to learn
+ * what else comes, and the file is written again. Gives the columns with all the kinds of value that they hold.
+ */
+export async function writeParquet(
+  transfer: Transfer,
+  table: Table,
+  file: OutputFile,
+): Promise<{ rows: number; columns: readonly ParquetColumn[] }> {
+  const kvMetadata = Object.entries(table.notes).map(([key, value]) => ({ key, value }));
+  const ends = new ByteWriter();
+  const parquet = new ParquetWriter({ writer: ends, schema: [], kvMetadata });
+  const signatures = new Set<string>();
+  const headerSize = ends.offset;
+  let { columns } = table;
+  let [rows, size] = [0, headerSize];
+  const encode = (blocks: Uint8Array[]) =>
+    transfer.run('rowGroup', { columns, blocks, onlyKinds: signatures.size > 1 });
+  for await (const { count, columns: seen, encoded } of transfer.map(table.query, 2, encode)) {
+    columns = columns.map((column, i) => ({ ...column, kinds: column.kinds | (seen[i]?.kinds ?? 0) }));
+    signatures.add(signatureOf(seen)).add(signatureOf(columns));
+    rows += count;
+    transfer.onRows(table.name, count);
+    if (!encoded) continue;
+    parquet.row_groups.push(moved(encoded.group, BigInt(size - encoded.start)));
+    await file.write([encoded.bytes], size);
+    size += encoded.bytes.length;
+  }
+  if (signatures.size > 1) {
+    transfer.onRows(table.name, -rows);
+    await file.truncate(0);
+    return writeParquet(transfer, { ...table, columns }, file);
+  }
+  parquet.schema = schemaOf(columns);
+  parquet.num_rows = BigInt(rows);
+  parquet.finish();
+  await file.write([ends.getBytes().subarray(0, headerSize)], 0);
+  await file.write([ends.getBytes().subarray(headerSize)], size);
+  return { rows, columns };
+}
+
+function moved(group: RowGroup, distance: bigint): RowGroup {
+  for (const chunk of group.columns) {
+    const { meta_data: pages } = chunk;
+    chunk.file_offset += distance;
+    if (pages) pages.data_page_offset += distance;
+    if (pages?.dictionary_page_offset !== undefined) pages.dictionary_page_offset += distance;
+  }
+  return group;
+}
