@@ -2,20 +2,21 @@
 import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { afterAll, expect, test } from 'vitest';
 import { FileNames } from '../../src/export/file-names.js';
 import { changes, exportAll, exportDatabase } from '../../src/index.js';
 import { runCli, scratchFolder } from '../cli/support.js';
 import { addTenant } from '../directory/support.js';
-import { positionAt, replicaOf, series, txid, urlOf } from '../service/support.js';
+import { positionAt, series, txid, urlOf } from '../service/support.js';
 import { MemoryStore } from '../support/memory-store.js';
 import { failure } from '../support/reader.js';
+import { ReplicaBuilder } from '../support/replica-builder.js';
 
-const replica = await replicaOf([
-  `create table t (id integer primary key, v); create table "../up" (x); create view ids as select id from t;
-   insert into t values (1, 10.0), (2, '=1'), (3, x'00ff'), (4, null), (9007199254740993, '')`,
-  'delete from t where id > 1; drop table "../up"',
-]);
+const replica = new ReplicaBuilder();
+afterAll(() => replica.close());
+await replica.commit(`create table t (id integer primary key, v); create table "../up" (x); create view ids as select id from t;
+  insert into t values (1, 10.0), (2, '=1'), (3, x'00ff'), (4, null), (9007199254740993, '')`);
+await replica.commit('delete from t where id > 1; drop table "../up"');
 const { store } = replica;
 const filesIn = async (folder: string) => (await readdir(folder, { recursive: true })).sort();
 

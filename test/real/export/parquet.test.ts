@@ -49,7 +49,7 @@ test('no value is lost or altered', async () => {
     plain: [{ i: 'BIGINT', r: 'DOUBLE', t: 'VARCHAR', b: 'BLOB', price: 'DOUBLE', twice: 'DOUBLE' }, []],
     mixed: [
       {
-        x: 'STRUCT("integer" BIGINT, "real" DOUBLE, "text" VARCHAR, "blob" BLOB)',
+        x: 'STRUCT("integer" BIGINT, "real" DOUBLE, "text" VARCHAR, blob BLOB)',
         wide: 'STRUCT("integer" BIGINT, "real" DOUBLE)',
         zero: 'DOUBLE',
         bad: 'STRUCT("text" VARCHAR, invalid_text BLOB)',
