@@ -47,6 +47,7 @@ export type {
   Selection,
 } from './directory/api.js';
 export { listDatabases, openDirectory } from './directory/index.js';
+export type * from './export/api.js';
 export type * from './history/api.js';
 export { open } from './platform/node/open.js';
 export type * from './restore/api.js';

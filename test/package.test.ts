@@ -6,7 +6,7 @@ const load = (path: string) => import(new URL(`../dist/${path}.js`, import.meta.
 test.each([
   [
     'index',
-    `LitetapError changes diff diffSql diffSummary findPoint followRestore history info listDatabases open openDirectory openStore planRestore queryHistory
+    `LitetapError changes diff diffSql diffSummary exportAll exportDatabase findPoint followRestore history info listDatabases open openDirectory openStore planRestore queryHistory
      readRole registerVfs restore rowHistory sql verify verifyAll verifyMetrics`,
   ],
   ['vfs', 'LitetapError registerVfs'],

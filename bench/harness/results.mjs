@@ -14,6 +14,7 @@ const NAMES = [
   'bounds',
   'history',
   'backup',
+  'export',
   'server',
   'tenants',
   'fleet',

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import * as diff from './commands/diff.js';
+import * as exportCommand from './commands/export.js';
 import * as history from './commands/history.js';
 import * as info from './commands/info.js';
 import * as ls from './commands/ls.js';
@@ -14,7 +15,20 @@ import { createProgram, run } from './program.js';
 
 const program = createProgram();
 // In the order of `--help`. Each loads its heavy modules only when it runs.
-for (const command of [query, shell, watch, ls, info, history, verify, diff, restore, serve, mcp])
+for (const command of [
+  query,
+  shell,
+  watch,
+  ls,
+  info,
+  history,
+  verify,
+  diff,
+  restore,
+  exportCommand,
+  serve,
+  mcp,
+])
   command.register(program);
 
 await run(program);

@@ -4,7 +4,7 @@ import type { OpenOptions } from './api.js';
 export interface Progress {
   /** What is being done, in a few words. */
   readonly step: string;
-  readonly unit: 'bytes' | 'pages' | 'points' | 'databases';
+  readonly unit: 'bytes' | 'pages' | 'rows' | 'points' | 'databases';
   readonly done: number;
   /** Undefined when the end cannot be known. */
   readonly total: number | undefined;

@@ -115,6 +115,7 @@ export class Queries implements Queryable {
       maxRows: numberOption('maxRows', options.maxRows, NO_LIMIT),
       maxBytes: mode === 'cursor' ? NO_LIMIT : (options.maxBytes ?? context.runtime.resultBytes),
       truncate: options.truncate,
+      packed: options.packed,
     };
     for (let retries = 0; ; retries++) {
       // While one snapshot is held, `1 hour ago` keeps its meaning too.

@@ -13,6 +13,8 @@ export interface MeteredOptions extends QueryOptions {
   readonly maxBytes?: number;
   /** A result past the limits ends there, marked `truncated`, in place of an error. */
   readonly truncate?: boolean;
+  /** Each row of an iterator is one value: a block of the true rows, as sqlite/packed-rows.ts has them. */
+  readonly packed?: boolean;
 }
 
 /** About how much memory `values` take. */

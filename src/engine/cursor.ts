@@ -1,6 +1,7 @@
 import { LitetapError } from '../base/errors.js';
 import type { Statement } from '../sql/statement.js';
 import { type Steps, wait } from '../sql/vfs/backend.js';
+import { RowPacker } from '../sqlite/packed-rows.js';
 import { orderBindings, type SqlValue } from '../sqlite/values.js';
 import type { Description } from './api.js';
 import type { Prepared, QueryConnection } from './connection.js';
@@ -30,6 +31,7 @@ export class Cursor {
   readonly connection: QueryConnection;
   readonly #request: RunRequest;
   readonly #prepared: Prepared;
+  #packer: RowPacker | undefined;
   #rows = 0;
   #bytes = 0;
   #batches = 0;
@@ -67,6 +69,7 @@ export class Cursor {
 
   /** Adds the next rows to `values`, where they stay even if a later one fails. */
   *fill(values: SqlValue[]): Steps<void> {
+    if (this.#request.packed) return yield* this.#fillPacked(values);
     const prepared = this.#prepared;
     const { pragma } = prepared;
     const { mode, bigints, maxRows, maxBytes } = this.#request;
@@ -112,6 +115,19 @@ export class Cursor {
   /** Binds the parameters to this statement, or to a pass's copy of it. */
   bind(statement: Statement): void {
     statement.bind(orderBindings(this.#prepared.parameters, this.#request.params), this.#request.bigints);
+  }
+
+  *#fillPacked(values: SqlValue[]): Steps<void> {
+    const prepared = this.#prepared;
+    const packer = this.#packer ?? new RowPacker();
+    this.#packer = packer;
+    while (!this.isDone && packer.size < BATCH_BYTES) {
+      const step = this.#isStarted ? prepared.statement.step() : yield* this.#start();
+      if (!(typeof step === 'boolean' ? step : yield* wait(step))) this.#end();
+      else
+        for (let column = 0; column < this.columns.length; column++) prepared.statement.read(column, packer);
+    }
+    values.push(packer.take());
   }
 
   *#start(): Steps<boolean> {

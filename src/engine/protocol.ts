@@ -39,6 +39,8 @@ export interface Statement {
   readonly maxRows: number;
   readonly maxBytes: number;
   truncate?: boolean;
+  /** Each batch is one value: its rows as sqlite/packed-rows.ts has them. */
+  packed?: boolean;
 }
 
 interface Addressed {

@@ -1,6 +1,7 @@
 // Each function loads its implementation when it is first called, so that `import 'litetap'` stays quick.
 
 import type { Outcome } from '../directory/api.js';
+import type { ExportAllOptions, ExportAllResult, ExportOptions, ExportResult } from '../export/api.js';
 import type { Source } from '../platform/node/open-replica.js';
 import type {
   FollowRestoreOptions,
@@ -102,4 +103,22 @@ export async function* followRestore(
   options: FollowRestoreOptions = {},
 ): AsyncGenerator<Restored, void> {
   yield* (await import('../restore/follow.js')).followRestore(source, output, options);
+}
+
+/** Copies the rows of one point to `output`: a SQLite file, or Parquet, CSV or NDJSON. It leaves whole files or none. */
+export async function exportDatabase(
+  source: Source,
+  output: string,
+  options: ExportOptions = {},
+): Promise<ExportResult> {
+  return (await import('../export/export.js')).exportDatabase(source, output, options);
+}
+
+/** `exportDatabase` for each database of a directory replica, into one folder. If one fails, none is written. */
+export async function exportAll(
+  source: Source,
+  output: string,
+  options: ExportAllOptions = {},
+): Promise<ExportAllResult> {
+  return (await import('../export/directory.js')).exportAll(source, output, options);
 }

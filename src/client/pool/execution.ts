@@ -316,7 +316,7 @@ export class Execution implements RequestHost, LeaseUser {
   #request(connection: RemoteConnection): Request {
     if (this.#cancelled) throw this.#cancelled;
     if (this.hasCursor) return { type: 'next', connection: connection.id, id: this.#id };
-    const { params, mode, bigints, maxRows, maxBytes, truncate } = this.#statement;
+    const { params, mode, bigints, maxRows, maxBytes, truncate, packed } = this.#statement;
     const sql = mode === 'describe' ? this.#statement.sql : this.#lease.rollback.admit(this.#statement.sql);
     if (!this.isStarted) this.views = this.#pin();
     this.isStarted = true;
@@ -337,6 +337,7 @@ export class Execution implements RequestHost, LeaseUser {
     };
     if (this.#grant) request.grant = this.#grant.id;
     if (truncate) request.truncate = true;
+    if (packed) request.packed = true;
     if (this.#attached.length > 0) request.attached = this.#attached.map(({ schema }) => schema);
     if (this.#options.pagesRead) request.listsPages = true;
     if (!pool.mayBlock(connection.thread, this.#claim)) request.mustPause = true;

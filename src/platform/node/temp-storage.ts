@@ -23,6 +23,11 @@ export function createTempFile(): TempStorage {
     closeSync(file);
     throw error;
   }
+  return { ...storageOn(file), close: () => closeSync(file) };
+}
+
+/** On an open file, which it leaves open. */
+export function storageOn(file: number): TempStorage {
   return {
     read: (target, offset) => void target.fill(0, readSync(file, target, 0, target.length, offset)),
     write: (bytes, offset) => {
@@ -30,6 +35,6 @@ export function createTempFile(): TempStorage {
         done += writeSync(file, bytes, done, bytes.length - done, offset + done);
     },
     truncate: (size) => ftruncateSync(file, size),
-    close: () => closeSync(file),
+    close: () => undefined,
   };
 }

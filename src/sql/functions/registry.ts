@@ -1,4 +1,5 @@
 import { LitetapError } from '../../base/errors.js';
+import { BUILT_IN_COLLATIONS } from '../../sqlite/collations.js';
 import { keywordOf, type Token, tokenize, unquoted } from '../../sqlite/lexer.js';
 import { foldName } from '../../sqlite/quoting.js';
 import { advised } from '../vfs/explain.js';
@@ -20,6 +21,7 @@ export class Registry {
   /** By name in lower case, as are the others. */
   readonly #functions = new Map<string, Overload[]>();
   readonly #withdrawn = new Set<string>();
+  readonly #collations = new Set(BUILT_IN_COLLATIONS.keys());
   readonly #missingCollations = new Set<string>();
 
   constructor(owner: FunctionOwner) {
@@ -36,6 +38,7 @@ export class Registry {
     const name = foldName(definition.name);
     if (definition.kind === 'collation') {
       defineFunction(this.#owner, definition);
+      this.#collations.add(name);
       this.#missingCollations.delete(name);
       return;
     }
@@ -52,6 +55,8 @@ export class Registry {
 
   /** Reading a table from end to end compares nothing, but SQLite wants its collations to exist. */
   standInForCollation(name: string): void {
+    // In a UTF-16 database SQLite also asks for one that it has for UTF-8, and then uses that.
+    if (this.#collations.has(foldName(name))) return;
     const compare = (a: string, b: string) => {
       if (a === b) return 0;
       throw missingCollation(name);

@@ -29,7 +29,8 @@ export interface VfsSettings {
   /** Whether backends answer with promises, which takes an Asyncify or JSPI build. */
   readonly isAsync: boolean;
   readonly tempBytes: number;
-  openBackend(name: string, parameter: UriParameter): Eventually<Backend>;
+  /** A `TempFile` is a database that may be written, with no journal. */
+  openBackend(name: string, parameter: UriParameter): Eventually<Backend | TempFile>;
   createTemp(): TempStorage;
 }
 
@@ -99,7 +100,9 @@ export class Vfs {
         return value ? module.UTF8ToString(value) : undefined;
       };
       const backend = this.#settings.openBackend(module.UTF8ToString(name), parameter);
-      return andThen(backend, (found) => opened(new ReplicaFile(found), readOnly));
+      return andThen(backend, (found) =>
+        found instanceof TempFile ? opened(found, flags) : opened(new ReplicaFile(found), readOnly),
+      );
     });
   }
 
@@ -169,8 +172,11 @@ export class Vfs {
   xFileControl(file: number, operation: number, argument: number): Eventually<number> {
     const handle = this.#files.get(file);
     return this.#waiting(sqlite.ERROR, () => {
+      const db = operation === FCNTL_PDB ? sqlite.pointerAt(this.#module, argument) : 0;
+      // Old schemas and views hold double-quoted string literals, which this build rejects by default.
+      if (db) for (const option of DOUBLE_QUOTED_STRINGS) sqlite.configure(this.#module, db, option, 1);
       if (!(handle instanceof ReplicaFile)) return sqlite.NOTFOUND;
-      if (operation === FCNTL_PDB) this.#extend(handle, sqlite.pointerAt(this.#module, argument));
+      if (db) this.#extend(handle, db);
       return operation === FCNTL_PRAGMA ? this.#pragma(handle, argument) : sqlite.NOTFOUND;
     });
   }
@@ -237,8 +243,6 @@ export class Vfs {
     if (!isFirst) return;
     const fail = (error: unknown) => this.#fail(error);
     this.#cleanUps.set(file, addFunctions(this.#module, file, this.#settings.isAsync, fail));
-    // Old schemas and views hold double-quoted string literals, which this build rejects by default.
-    for (const option of DOUBLE_QUOTED_STRINGS) sqlite.configure(this.#module, db, option, 1);
   }
 
   #memory(address: number, length: number): Uint8Array {
