@@ -13,7 +13,6 @@ const LONGEST_BLOB = 64;
 const ADVICE: Partial<Record<ErrorCode, string>> = {
   SQL_ERROR: 'The dialect is SQLite. The schema tool gives the tables and columns.',
   READ_ONLY: 'This is a backup, and only queries that read can run.',
-  NEEDS_CONNECTION: 'Use one statement, with a WITH clause in place of a temp table.',
   FORBIDDEN: 'The schema tool shows what this role may read. Asking in another way will not change that.',
   INVALID_TIME: 'Write a point as "2025-03-09T14:05Z", "2 hours ago" or "txid:4d2".',
   POINT_UNAVAILABLE: 'The status tool gives the earliest point.',
@@ -25,6 +24,8 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
 
 export function errorText(error: LitetapError): string {
   const { code, message } = failureOf(error);
+  if (code === 'NEEDS_CONNECTION')
+    return `${code}: each query stands alone; use a WITH clause in place of a temp table`;
   const advice = ADVICE[error.code] ?? (error.retryable ? 'Try again in a moment.' : undefined);
   return `${code}: ${message}${advice ? `\n${advice}` : ''}`;
 }
@@ -73,5 +74,8 @@ export function listingText<T>(fields: object, { name, items, toJson, hasMore, a
   }
   const isCut = hasMore || lines.length < items.length;
   const cut = isCut ? `Only the first ${lines.length} are shown. ${advice(lines.length)}` : undefined;
-  return objectJson({ [name]: `[\n${lines.join(',\n')}\n]` }, { ...fields, cut });
+  const heading = Object.entries({ ...fields, cut }).flatMap(([key, value]) =>
+    value === undefined ? [] : [[key, JSON.stringify(value)]],
+  );
+  return objectJson({ ...Object.fromEntries(heading), [name]: `[${lines.join(',\n')}]` });
 }

@@ -36,7 +36,9 @@ export interface Tool<Shape extends z.ZodRawShape = z.ZodRawShape> {
 const tool = <Shape extends z.ZodRawShape>(definition: Tool<Shape>) => definition as Tool;
 
 const point = (meaning: string) =>
-  z.string().describe(`${meaning}: a time such as "2025-03-09T14:05Z" or "2 hours ago", or "txid:<hex>"`);
+  z
+    .string()
+    .describe(`${meaning}. Give a time such as "2025-03-09T14:05Z" or "2 hours ago", or "txid:<hex>"`);
 const params = z
   .union([z.array(z.unknown()), z.record(z.string(), z.unknown())])
   .optional()
