@@ -76,7 +76,9 @@ async function restore(context) {
   let looped = 0;
   for (const [index, name] of names.slice(0, LOOPED).entries()) {
     const output = join(theirs, `${index}.db`);
-    looped += (await context.run(context.litestream, ['restore', '-o', output, `${url}/${name}`])).ms;
+    looped += (
+      await context.run(context.litestream, ['restore', '-o', output, url.replace('?', `/${name}?`)])
+    ).ms;
     if (!readFileSync(output).equals(readFileSync(join(ours, name))))
       throw new Error(`${name} differs from Litestream's`);
   }

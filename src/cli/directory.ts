@@ -1,13 +1,15 @@
 // The flags of `--all-databases`, and what a command says of a directory without them.
+
 import { type Command, Option } from 'commander';
 import { ignore, untilAborted } from '../base/async.js';
 import { hasCode, invalid, LitetapError } from '../base/errors.js';
 import type { OpenOptions } from '../client/api.js';
 import type { Directory, DirectoryOptions, MapOptions, Selection } from '../directory/api.js';
+import type { ResourceOptions } from '../replica/resources.js';
 import { collect, count } from './parsers.js';
 
 /** A small database takes a few round trips and little else, so many go side by side. */
-export const QUERIES_AT_ONCE = 32;
+export const QUERIES_AT_ONCE = 16;
 const SEARCH_LIMITS = { objects: 1000, ms: 5000 };
 const WITH_ALL_DATABASES = ['query', 'info', 'verify', 'restore', 'export'];
 
@@ -84,7 +86,7 @@ function refusal(example: string): LitetapError {
 /** Runs `work` on a directory that has databases, waiting for the first as `--wait` allows. */
 export async function withDirectory(
   { source, options }: Place,
-  settings: DirectoryOptions,
+  settings: DirectoryOptions & ResourceOptions,
   work: (directory: Directory, names: string[]) => Promise<void>,
 ): Promise<void> {
   const [{ storeOf }, { requireDatabases }, { openDirectory }] = await Promise.all([

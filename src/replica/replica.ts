@@ -85,8 +85,13 @@ export class Replica {
     this.log = createLog(options.logger);
     this.store = new ReliableStore(store, options);
     this.resources = parts.resources ?? new Resources(options);
-    const { cache, frames, polls } = this.resources;
-    this.opener = new FileOpener(parts.disk?.inFrontOf(this.store, this.log) ?? this.store, frames, signal);
+    const { cache, frames, polls, wholePlanBytes } = this.resources;
+    this.opener = new FileOpener(
+      parts.disk?.inFrontOf(this.store, this.log) ?? this.store,
+      frames,
+      signal,
+      wholePlanBytes,
+    );
     const substitutes: Substitutes = {
       known: (view, page) => recovery.known(view, page),
       find: (view, page) => recovery.find(view, page),

@@ -37,7 +37,7 @@ export function infoAll(
       (await atOneMoment(options.since === undefined ? {} : { since: options.since }, options)) ?? {};
     yield* fleet.each(({ store, runtime, options }) => info(store, { ...options, since }, { runtime }), {
       step: 'reading',
-      concurrency: 32,
+      concurrency: 16,
     });
   });
 }

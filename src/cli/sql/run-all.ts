@@ -1,5 +1,7 @@
 // `query --all-databases`
+
 import { invalid, LitetapError } from '../../base/errors.js';
+import { MAX_DELAY } from '../../base/options.js';
 import type { Database } from '../../client/api.js';
 import { atOneMoment } from '../../directory/fleet.js';
 import type { Directory } from '../../directory/index.js';
@@ -24,6 +26,8 @@ import type { Script } from './input.js';
 import { blameLookalike } from './lookalikes.js';
 import { describeCost, describeTotal, type PrintFlags, printStatement } from './run.js';
 
+const WHOLE_PLAN_BYTES = 1.5 * 2 ** 20;
+
 export interface AcrossFlags extends PrintFlags, DirectoryFlags {
   /** Named so that the flags are not taken for a promise. */
   readonly thenSql?: string;
@@ -43,7 +47,13 @@ export function printAcrossDatabases(
   const { concurrency = QUERIES_AT_ONCE, thenSql, partial } = flags;
   if (thenSql !== undefined && splitStatements(thenSql).statements.length !== 1)
     throw invalid('--then takes one statement');
-  const budget = { maxOpen: concurrency, limits: { connections: concurrency + 1 } };
+  // Each database is read once, so there is nothing to poll for.
+  const budget = {
+    pollInterval: MAX_DELAY,
+    wholePlanBytes: WHOLE_PLAN_BYTES,
+    maxOpen: concurrency,
+    limits: { connections: concurrency + 1 },
+  };
   return withDirectory(replica, { ...selectionOf(flags), ...budget }, async (directory, names) => {
     const attach = await atOneMoment(flags.attach, replica.options);
     const { statements, params } = script;

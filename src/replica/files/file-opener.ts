@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { ignore, mapConcurrently } from '../../base/async.js';
 import { hasCode, type LitetapError } from '../../base/errors.js';
+import { totalSize } from '../../formats/format.js';
 import { inFile } from '../../formats/ltx/errors.js';
 import { checkIndexLength, FOOTER_SIZE, type Footer, parseFooter } from '../../formats/ltx/footer.js';
 import { HEADER_SIZE, type Header, parseHeaderOf } from '../../formats/ltx/header.js';
@@ -43,6 +44,7 @@ export class FileOpener {
   readonly #source: ByteSource;
   readonly #frames: FrameBuffer;
   readonly #signal: AbortSignal;
+  readonly #wholePlanBytes: number;
   readonly #opened = new Map<string, WeakRef<LtxFile>>();
   readonly #forget = new FinalizationRegistry<string>((key) => {
     if (!this.#opened.get(key)?.deref()) this.#opened.delete(key);
@@ -52,7 +54,8 @@ export class FileOpener {
   /** By checksum, so that a file that was copied over itself keeps its id. */
   readonly #ids = new LRUCache<string, number>({ maxSize: 4096, sizeCalculation: () => 1 });
 
-  constructor(source: ByteSource, frames: FrameBuffer, signal: AbortSignal) {
+  constructor(source: ByteSource, frames: FrameBuffer, signal: AbortSignal, wholePlanBytes = 0) {
+    this.#wholePlanBytes = wholePlanBytes;
     this.#source = source;
     this.#frames = frames;
     this.#signal = signal;
@@ -77,7 +80,12 @@ export class FileOpener {
   /** Opens files together. Damage is reported beside the others; any other failure is thrown. */
   async openAll(
     files: readonly ListedFile[],
-    hint: OpeningHint = { wholeUpTo: Math.min(SMALL_FILE_BYTES, this.#spareBytes / files.length) },
+    hint: OpeningHint = {
+      wholeUpTo:
+        totalSize(files) <= this.#wholePlanBytes
+          ? this.#wholePlanBytes
+          : Math.min(SMALL_FILE_BYTES, this.#spareBytes / files.length),
+    },
   ): Promise<{ opened: LtxFile[]; damaged: Damage[] }> {
     const damaged: Damage[] = [];
     const opened = await mapConcurrently(files, CONCURRENCY, (file) =>
