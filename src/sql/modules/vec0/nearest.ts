@@ -4,6 +4,7 @@ import { compareValues } from '../../../sqlite/stored-values.js';
 import type { SqlValue } from '../../../sqlite/values.js';
 import { type Arguments, NULL } from '../../values.js';
 import type { Operator } from '../module.js';
+import { lowerBoundFor } from './estimates.js';
 import type { Chunk, Place, Storage } from './storage.js';
 import { DISTANCES, invalidVector, readVector, type Vector, vectorOf } from './vectors.js';
 
@@ -56,11 +57,13 @@ export class NearestSearch {
     const found: Neighbour[] = [];
     if (!first || !last) return found;
     const [column, query] = [this.#column, this.#query.elements];
-    const measure = DISTANCES[column.metric];
+    const [measure, lowerBound] = [DISTANCES[column.metric], lowerBoundFor(column.metric, query)];
     this.#storage.withSlots(column, first, last, (bytes) => {
       const all = vectorOf(column.element, bytes).elements;
       for (const row of rows) {
-        const distance = Math.fround(measure(query, all, (row.slot - first.slot) * query.length));
+        const from = (row.slot - first.slot) * query.length;
+        if (bound !== undefined && lowerBound && lowerBound(query, all, from) > bound) continue;
+        const distance = Math.fround(measure(query, all, from));
         if (bound !== undefined && rank(distance) >= rank(bound)) continue;
         if (this.#distanceFilters.every((filter) => filter(distance))) found.push({ ...row, distance });
       }
