@@ -26,7 +26,7 @@ test('each gives the native answer when cold, and after a read that failed', asy
   const { store } = native.replica;
   for (const sql of STATEMENTS) {
     await native.expectSame(await openReader(store, { workers: 1 }), [sql]);
-    const db = await openReader(store, { workers: 1, readAhead: false });
+    const db = await openReader(store, { workers: 1 });
     await db.all('select count(*) from sqlite_schema');
     store.intercept = () => 'STORE_DENIED';
     expect((await failure(db.all(sql))).code, sql).toBe('STORE_DENIED');
