@@ -41,6 +41,18 @@ test.for([{}, { varargs: true }, { deterministic: true }])(
   },
 );
 
+test("the user's function still wins when a schema that named it from the start changes", async () => {
+  const replica = new ReplicaBuilder();
+  await replica.commit(`${PEOPLE}; ${indexOn('reverse(name)')}`);
+  const setup = (connection) => connection.function('reverse', (text) => text.toUpperCase());
+  const db = await openReader(replica.store, { setup, workers: 1 });
+  const sql = "select count(*) + square(2) from t where reverse(name) = 'BOB'";
+  expect(await scalar(db, sql)).toBe(5);
+  await replica.commit('create table later (x)');
+  await db.refresh();
+  expect(await scalar(db, sql)).toBe(5);
+});
+
 test("libSQL's vector index, which is empty, is never used", async () => {
   const replica = new ReplicaBuilder();
   await replica.commit(`${PEOPLE}; create table big as select zeroblob(9000)`);

@@ -42,6 +42,7 @@ export class Registry {
       this.#missingCollations.delete(name);
       return;
     }
+    this.#withdrawn.delete(name);
     // SQLite prefers an exact number of arguments, so one that takes any must replace each of ours.
     const known = this.#functions.get(name) ?? [];
     const ours = definition.count < 0 ? known.filter((overload) => !overload.definition) : [];

@@ -25,6 +25,20 @@ describe('on a committed replica', () => {
     }
   });
 
+  test('has our SQL functions, and says that our modules do not work', async () => {
+    const page = await visitWith(await upload(s3, 'public', 'app/modules', 'features'));
+    const found = await page.evaluate(async () => ({
+      values: await db.get("select median(2.5) a, 'abc' regexp 'b.$' b, vec_length('[1,2]') c"),
+      errors: await Promise.all(
+        ['places', 'old_articles', 'dbstat'].map((table) => failure(db.all(`select * from ${table}`))),
+      ),
+      kinds: await db.all("select name from pragma_table_list where type = 'virtual' order by 1"),
+    }));
+    expect(found.values).toEqual({ a: 2.5, b: 1, c: 2 });
+    for (const error of found.errors) expect(JSON.stringify(error)).toMatch(/UNSUPPORTED/);
+    expect(found.kinds).toHaveLength(3);
+  });
+
   test('binds values, refuses what Node refuses, and needs no isolation', async () => {
     const page = await visitWith(shop);
     const found = await page.evaluate(async () => ({
