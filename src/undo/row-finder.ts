@@ -3,7 +3,7 @@
 import type { TableRow } from '../history/compare/rows.js';
 import { quoteName, quoteText } from '../sqlite/quoting.js';
 import type { Value } from '../sqlite/record.js';
-import { hasHiddenRowid, rowidName, type Table } from '../sqlite/schema/model.js';
+import { hasHiddenRowid, isVirtual, rowidName, type Table } from '../sqlite/schema/model.js';
 import { inMain, type Stage, shown } from './steps.js';
 
 /** The staged column for a rowid that is no column of its table. */
@@ -85,8 +85,10 @@ export class RowFinder {
 
   /** A condition that can use the table's index. The `+` lets the table's affinity apply. */
   get match(): string {
+    // A virtual table has no NULL in its key, and may look rows up only for `=`.
+    const equals = isVirtual(this.table) ? '=' : 'IS';
     return this.#matching(
-      ({ live, staged, collate }) => `t.${live} IS +s.${staged}${collate}`,
+      ({ live, staged, collate }) => `t.${live} ${equals} +s.${staged}${collate}`,
       `t.${this.#rowid} = +s.${ROWID}`,
     );
   }

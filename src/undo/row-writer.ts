@@ -75,6 +75,7 @@ export class RowWriter {
 
   #takenOut(finder: RowFinder): string {
     const { updates, renumbered, uniqueChanges, changedColumns } = this.#rows;
+    if (this.#rows.vectors) return finder.among(updates.name);
     const { columns, unique } = finder.table;
     const names = columns.filter((_, i) => unique.has(i) && changedColumns.has(i)).map(({ name }) => name);
     const traded = `(SELECT * FROM ${updates.name} WHERE litetap_column IN (${this.#steps.list(names)}))`;
@@ -140,7 +141,7 @@ export class RowWriter {
       );
     };
     const [live, held] = [new RowFinder(table, rows.rowid), new RowFinder(table, ROWID, staged)];
-    if (!rows.isRemade)
+    if (!rows.isRemade && !rows.vectors)
       apply(inMain(table), live, live.join(updates.name), `${live.among(updates.name)} AND `);
     if (this.#held)
       apply(this.#held, held, `${this.#held} t CROSS JOIN ${updates.name} s ON ${held.matchStaged}`);
@@ -228,13 +229,20 @@ export class RowWriter {
 
   #copy(table: Table, stage: string, id: string, fills: ReadonlyMap<string, string> = new Map()): void {
     const names = namesOf(table);
+    // sqlite-vec takes a bare blob for floats.
+    const values = names.map((name, i) => {
+      const column = this.#rows.vectors?.columns.find((each) => each.name === table.columns[i]?.name);
+      return column?.kind === 'vector' && column.element !== 'float32'
+        ? `vec_${column.element}(s.${name})`
+        : `s.${name}`;
+    });
     const isHidden = hasHiddenRowid(table);
     const into = `${inMain(table)} (${[...names, ...[...fills.keys()].map(quoteName), ...(isHidden ? [this.#rows.rowid] : [])].join(', ')})`;
     // A row without a rowid gets the next that is free, so it waits until the others have theirs.
     const order =
       isHidden && this.#rows.old && !hasHiddenRowid(this.#rows.old) ? ` ORDER BY ${id} IS NULL` : '';
     this.#steps.write(
-      `INSERT${this.#steps.orAbort} INTO ${into} SELECT ${[listOf('s', names), ...fills.values()].join(', ')}${isHidden ? `, ${id}` : ''} FROM ${stage} s${order};`,
+      `INSERT${this.#steps.orAbort} INTO ${into} SELECT ${[...values, ...fills.values()].join(', ')}${isHidden ? `, ${id}` : ''} FROM ${stage} s${order};`,
     );
   }
 }

@@ -171,6 +171,10 @@ export class Script {
         `${described(rows.old)} has another key now, so it is replaced with all its rows`,
       );
     yield* rows.lines();
+    if (rows.vectors && (rows.isWritten || rows.isRemade))
+      yield this.#steps.warning(
+        `${described(objectOf(pair))} needs sqlite-vec: give sqlite3 -cmd ".load PATH/vec0"`,
+      );
   }
 
   async *#checkRows(): Lines {

@@ -5,6 +5,7 @@ import { isRedefined, type Pair } from '../history/compare/pairing.js';
 import type { TableRow } from '../history/compare/rows.js';
 import type { Value } from '../sqlite/record.js';
 import { hasHiddenRowid, rowidName, type SchemaObject, type Table } from '../sqlite/schema/model.js';
+import type { Vec0Layout } from '../sqlite/storage/vec0.js';
 import { isIdentical } from '../sqlite/stored-values.js';
 import type { Marks } from './identity/marks.js';
 import { MoveDetector } from './identity/moves.js';
@@ -61,6 +62,8 @@ export class StagedRows {
   /** In how many rows a value changes that must be unique. */
   uniqueChanges = 0;
   hasKeylessInserts = false;
+  /** If the new table is sqlite-vec's. */
+  readonly vectors: Vec0Layout | undefined;
   readonly #isForced: boolean;
   readonly #moves: MoveDetector | undefined;
 
@@ -77,6 +80,8 @@ export class StagedRows {
     this.isRemade = isRedefined(pair);
     this.keepsRows = diff.mapping?.sameKey ?? false;
     this.#isForced = steps.isForced;
+    const { schemas } = steps.comparison;
+    this.vectors = (schemas.new.storage(pair.new) ?? schemas.old.storage(pair.new))?.vectors;
     this.#moves = marks && new MoveDetector(marks, diff);
 
     const { name } = (old ?? next ?? pair.old ?? pair.new) as SchemaObject;
@@ -111,9 +116,13 @@ export class StagedRows {
     return [this.deletes, this.updates, this.inserts, this.renumbered].some((stage) => stage.count > 0);
   }
 
-  /** Rows that trade unique values or rowids can be updated in no order, so they are taken out and put back. */
+  /**
+   * Rows that trade unique values or rowids can be updated in no order, so they are taken out and put back. So are
+   * those of a sqlite-vec table, which cannot update every column.
+   */
   get takesRowsOut(): boolean {
-    return !this.isRemade && (this.uniqueChanges > 1 || this.renumbered.count > 0);
+    const isRewritten = this.vectors && this.updates.count > 0;
+    return !this.isRemade && (isRewritten || this.uniqueChanges > 1 || this.renumbered.count > 0);
   }
 
   /** Whether the same row may be staged under one key as deleted or updated, and under another as updated or inserted. */
