@@ -9,13 +9,13 @@ import { isIdentical, sameBytes } from '../../sqlite/stored-values.js';
 import type { Merged } from '../api.js';
 import { mergedBetween } from '../merged.js';
 import { changedPages, PageSet } from './changed-pages.js';
-import { type Mapping, mappingOf } from './mapping.js';
+import { type Mapping, mappingOf, sourcesByName } from './mapping.js';
 import { matchRows } from './matching.js';
 import { findHiddenChanges } from './overflow.js';
+import { type Packed, packedAt, packedPairs } from './packed.js';
 import { assertTablesExist, type Both, type Pair, pairObjects, selectPairs } from './pairing.js';
 import { columnSources, isRenamedTable, type RenameEvidence } from './renames.js';
 import { type Located, readRows, StoredRow, type TableRow } from './rows.js';
-import { RTree } from './rtree.js';
 import { DiffSnapshot, type Slots, type SnapshotOptions } from './snapshot.js';
 
 const TREES_AT_ONCE = 16;
@@ -135,12 +135,18 @@ export class Comparison {
   /** With `among`, only those rows are compared. */
   async table(pair: Pair<SchemaObject>, among?: Both<readonly StoredRow[]>): Promise<TableDiff> {
     const [old, next] = [this.#locate('old', pair), this.#locate('new', pair)];
-    let mapping =
-      old && next && mappingOf(old.table, next.table, await columnSources(this.#evidence(old, next)));
-    const trees = { old: RTree.at(old, this.schemas.old), new: RTree.at(next, this.schemas.new) };
-    // An R*Tree's rows are matched only with those of another.
-    if (mapping && !trees.old !== !trees.new) mapping = { ...mapping, sameKey: false };
-    const pairs = () => this.#pairs({ old, new: next }, mapping, trees, among);
+    const packed = { old: packedAt(old, this.schemas.old), new: packedAt(next, this.schemas.new) };
+    let mapping: Mapping | undefined;
+    if (old && next) {
+      const sources =
+        (packed.old ?? packed.new)
+          ? sourcesByName(old.table, next.table)
+          : await columnSources(this.#evidence(old, next));
+      mapping = mappingOf(old.table, next.table, sources);
+      // Packed rows are matched only with those of the same module.
+      if (packed.old?.constructor !== packed.new?.constructor) mapping = { ...mapping, sameKey: false };
+    }
+    const pairs = () => this.#pairs({ old, new: next }, mapping, packed, among);
     async function* differences(all: boolean): AsyncGenerator<RowDifference, void> {
       for await (const rows of pairs()) {
         const changed = mapping && next ? changedColumns(rows, next, mapping) : [];
@@ -157,9 +163,10 @@ export class Comparison {
   }
 
   async #wasRenamed(pair: Both<SchemaObject>): Promise<boolean> {
-    // A full-text index has no rows of its own, so its shadow table speaks for it.
+    // A full-text index or a table of vectors has no records of its own, so its shadow table speaks for it.
     const holder = (which: 'old' | 'new') => {
       const storage = this.schemas[which].storage(pair[which]);
+      if (storage?.vectors) return storage.shadows.get('rowids');
       return storage?.content === undefined ? pair[which] : storage.shadows.get('data');
     };
     const holders = { old: holder('old'), new: holder('new') };
@@ -184,14 +191,19 @@ export class Comparison {
   async *#pairs(
     { old, new: next }: Pair<Located>,
     mapping: Mapping | undefined,
-    trees: Pair<RTree>,
+    packed: Pair<Packed>,
     among?: Both<readonly StoredRow[]>,
   ): AsyncGenerator<Pair<TableRow>, void> {
     if (old && next && !mapping?.sameKey) {
-      yield* this.#pairs({ old, new: undefined }, undefined, { old: trees.old, new: undefined }, among);
-      yield* this.#pairs({ old: undefined, new: next }, undefined, { old: undefined, new: trees.new }, among);
-    } else if (trees.old || trees.new) {
-      yield* RTree.pairs(trees, (tables) => this.#shadowRows(tables));
+      yield* this.#pairs({ old, new: undefined }, undefined, { old: packed.old, new: undefined }, among);
+      yield* this.#pairs(
+        { old: undefined, new: next },
+        undefined,
+        { old: undefined, new: packed.new },
+        among,
+      );
+    } else if (packed.old || packed.new) {
+      yield* packedPairs(packed, (tables) => this.#shadowRows(tables));
     } else if (old && next && mapping) {
       const slots = among ? undefined : await this.#changedSlots(old, next, mapping);
       const read = () =>

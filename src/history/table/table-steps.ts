@@ -2,8 +2,8 @@
 import { sameBytes } from '../../sqlite/stored-values.js';
 import { Comparison, type TableDiff } from '../compare/comparison.js';
 import { type FoundRows, lookUp } from '../compare/look-up.js';
+import { packedAt } from '../compare/packed.js';
 import { type Located, readRows } from '../compare/rows.js';
-import { RTree } from '../compare/rtree.js';
 import { DiffSnapshot } from '../compare/snapshot.js';
 import type { Step } from '../merged.js';
 import type { Span } from '../span.js';
@@ -107,7 +107,7 @@ class TableFollower {
     const table = tableNamed(schema, this.#lineage.nameAt(txid));
     const place = table && { snapshot: state, table };
     let found = place ? undefined : NO_ROWS;
-    if (place && !areTooMany && !RTree.at(place, schema)) {
+    if (place && !areTooMany && !packedAt(place, schema)) {
       const positionOf = (name: string) => this.#lineage.positionAt(txid, name);
       const ranges = this.#wanted.flatMap((all) =>
         keyRanges(place.table, state.header.encoding, all, positionOf),

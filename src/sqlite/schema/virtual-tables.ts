@@ -3,7 +3,9 @@
 import { moduleArguments, moduleOf, moduleOption } from '../definitions.js';
 import { type Token, unquoted } from '../lexer.js';
 import { foldName } from '../quoting.js';
+import { parseVec0, type Vec0Layout } from '../storage/vec0.js';
 import type { Column, SchemaObject, Table } from './model.js';
+import { textOf } from './syntax.js';
 
 export interface Storage {
   readonly module: string;
@@ -13,10 +15,13 @@ export interface Storage {
   readonly rows?: Table;
   /** For a full-text table that keeps no text: the table or view that has it, or empty if none does. */
   readonly content?: string;
+  /** For a sqlite-vec table whose definition we understand. */
+  readonly vectors?: Vec0Layout;
 }
 
 const UNTYPED = { type: '', affinity: 'BLOB', collation: 'binary', default: null, isNullable: true } as const;
 const FTS3_SUFFIXES = ['content', 'segments', 'segdir', 'docsize', 'stat'];
+const VEC0_SUFFIX = /^(info|chunks|rowids|auxiliary|(vector_chunks|metadatachunks|metadatatext)\d\d)$/;
 const RTREE_SUFFIXES = ['node', 'rowid', 'parent'];
 /** The names that each of SQLite's modules claims, whether or not it uses them. */
 const SUFFIXES = new Map([
@@ -46,6 +51,7 @@ export function storageOf(
     if (!SUFFIXES.has(module) || (looksLikeShadow(object, owner) && isUsed(suffix, owner.sql, object)))
       shadows.set(suffix, object);
   }
+  if (module === 'vec0') return vectorStorage(owner, shadows, tables) ?? { module, shadows };
   const holder = tables.get((shadows.get('content') ?? shadows.get('rowid')) as SchemaObject);
   if (/^(rtree|rtree_i32|geopoly)$/.test(module))
     return { module, shadows, rows: holder && spatialRows(owner, holder) };
@@ -102,6 +108,33 @@ function textRows(owner: SchemaObject, holder: Table): Table | undefined {
   if (names.length !== stored.length) return undefined;
   const columns = stored.map((column, i) => ({ ...column, name: names[i] as string }));
   return { ...holder, ...owner, root: holder.root, columns, allColumns: columns, names, key: [] };
+}
+
+/** The key is a column like the others, called `rowid` unless it has a name of its own. */
+function vectorStorage(
+  owner: SchemaObject,
+  named: ReadonlyMap<string, SchemaObject>,
+  tables: ReadonlyMap<SchemaObject, Table>,
+): Storage | undefined {
+  const vectors = parseVec0(moduleArguments(owner.sql).map((items) => textOf(owner.sql, items)));
+  const holder = tables.get(named.get('rowids') as SchemaObject);
+  if (typeof vectors === 'string' || !holder) return undefined;
+  const names = [vectors.key?.name ?? 'rowid', ...vectors.columns.map(({ name }) => name)];
+  const columns = names.map((name, field): Column => ({ ...UNTYPED, name, field, isNullable: field > 0 }));
+  const rows: Table = {
+    ...holder,
+    ...owner,
+    root: holder.root,
+    columns,
+    allColumns: columns,
+    names,
+    withoutRowid: true,
+    isAutoincrement: false,
+    unique: new Set(),
+    indexes: [],
+  };
+  const shadows = new Map([...named].filter(([suffix]) => VEC0_SUFFIX.test(suffix)));
+  return { module: 'vec0', shadows, rows, vectors };
 }
 
 /** The shadow table has the id, the node that holds the coordinates, and then any auxiliary columns. */

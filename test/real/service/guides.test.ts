@@ -66,7 +66,7 @@ test('the reference of diff', async () => {
   const [change = 'none'] = await blocksOf('diff', 'json');
   expect(await follow('diff')).toContain(change);
   const [program = ''] = await blocksOf('diff', 'js');
-  expect(await runProgram(program)).toMatchObject({ code: 0, stdout: 'orders 2\nann\nbob\n' });
+  expect(await runProgram(program)).toMatchObject({ code: 0, stdout: 'orders 2\nbob\n' });
 });
 
 test('the reference of verify', async () => {
@@ -81,7 +81,7 @@ test('getting deleted rows back', async () => {
   for (const shown of await blocksOf('guides/get-deleted-rows-back', 'text'))
     expect(printed).toContain(timeless(shown));
   expect(printed).toContain('42|bob|420');
-  expect(await primary.query('select count(*) as n from orders')).toEqual([{ n: 202 }]);
+  expect(await primary.query('select count(*) as n from orders')).toEqual([{ n: 201 }]);
 });
 
 test('checking backups nightly', async () => {

@@ -1,6 +1,6 @@
 // Diffs and undo on the rows of sqlite-vec's tables. The native extension writes them, and applies the scripts.
 import { expect, test } from 'vitest';
-import { diff } from '../../../src/index.js';
+import { diff, open } from '../../../src/index.js';
 import { scriptOf } from '../../history/dump.js';
 import { all, series, txid } from '../../service/support.js';
 import { seed } from '../../support/mutations.js';
@@ -91,6 +91,12 @@ test('a vector that has changed since stops the script, and a dropped table come
   await expect(native.answers([await scriptOf(native.replica.store, UNDO)])).rejects.toThrow(
     'has changed since',
   );
+  const db = await open(native.replica.store, { workers: 1 });
+  const versions = await db.all(
+    'select _change, hex(e) as e from litestream_history_v where rowid = 1 order by _txid',
+  );
+  await db.close();
+  expect(versions.map(Object.values).join(' ')).toBe('present,0102 update,0304 update,0506');
   await native.commit('drop table v; create table other (x)');
   await native.answers([await scriptOf(native.replica.store, { from: txid(3), reverse: true })]);
   expect(await native.answers(['select vec_to_json(e) from v'])).toEqual([[['[5,6]']]]);
