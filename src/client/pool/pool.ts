@@ -165,6 +165,7 @@ export class Pool {
   }
 
   #serveWaiters(): void {
+    if (this.#waiters.size === 0) return;
     let hasRoom = this.#hasRoom({});
     let idle = this.#count('idle');
     for (const [claim, waiter] of this.#waiters) {
