@@ -1,6 +1,8 @@
 // How old each database's backup is, whether or not anyone is reading it.
 import { mapConcurrently } from '../../base/async.js';
 import { toLitetapError } from '../../base/errors.js';
+import { Memo } from '../../base/memo.js';
+import { formatTime } from '../../base/point.js';
 import type { Replica } from '../../replica/replica.js';
 import { info } from '../info.js';
 import type { Catalog } from './catalog.js';
@@ -11,11 +13,14 @@ import type { FleetEntry } from './replies.js';
 /** A look takes a listing of each level, so a database gets one at most this often. */
 const LOOK_LASTS_MS = 60_000;
 const LOOKS_AT_ONCE = 16;
+/** The time of a backup in which no transaction can be read. */
+const NEVER = Number.NEGATIVE_INFINITY;
 
-interface Look {
+/** What was found of a database, and when. */
+type Look = Pick<FleetEntry, 'size' | 'bytes' | 'gaps' | 'error'> & {
   readonly at: number;
-  readonly facts: Omit<FleetEntry, 'name' | 'age' | 'tooOld'>;
-}
+  readonly time: number;
+};
 
 /** A transaction dated far ahead would hide a dead Litestream until that date. */
 export function isTooOld(age: number, { maxAge }: Limits): boolean {
@@ -30,27 +35,25 @@ export function isFollowed({ head, pacer }: Replica): boolean {
 export class Survey {
   readonly #catalog: Catalog;
   readonly #limits: Limits;
+  readonly #names: Memo<string[]>;
   readonly #looks = new Map<string, Look>();
   readonly #looking = new Map<string, Promise<void>>();
-  #names: readonly string[] = [];
 
   constructor(catalog: Catalog, limits: Limits) {
     this.#catalog = catalog;
     this.#limits = limits;
+    this.#names = new Memo(LOOK_LASTS_MS, () => catalog.names());
   }
 
   /** The facts of each of `names`, at most a minute old. */
   async entries(names: readonly string[], signal: AbortSignal): Promise<FleetEntry[]> {
     await this.#lookAt(names, signal);
     const followed = this.#followed();
-    return names.flatMap((name) => {
-      const look = this.#looks.get(name);
-      const time = followed.get(name) ?? timeOf(look);
-      // A write may have come since the look, so the age is the one that was seen.
-      const age = (followed.has(name) ? Date.now() : (look?.at ?? 0)) - time;
-      const isKnown = Number.isFinite(time);
-      const newest = isKnown ? { time: new Date(time).toISOString(), age: age / 1000 } : { age: null };
-      return look ? { name, ...look.facts, ...newest, tooOld: isTooOld(age, this.#limits) } : [];
+    return names.map((name) => {
+      const { at, time, ...facts } = { ...(this.#looks.get(name) as Look), ...followed.get(name) };
+      const newest =
+        time === NEVER ? { time: null, age: null } : { time: formatTime(time), age: (at - time) / 1000 };
+      return { name, ...newest, ...facts, tooOld: isTooOld(at - time, this.#limits) };
     });
   }
 
@@ -59,19 +62,13 @@ export class Survey {
    * recently enough can be neither too old nor the oldest, and needs none.
    */
   async update(): Promise<void> {
-    const names = await this.#catalog.names();
-    this.#names = names;
-    const known = new Set(names);
-    for (const name of this.#looks.keys()) if (!known.has(name)) this.#looks.delete(name);
-    const followed = this.#followed();
-    const time = (name: string) => timeOf(this.#looks.get(name));
+    const [names, followed] = [await this.#names.get(), this.#followed()];
     const others = names.filter((name) => !followed.has(name));
+    const time = (name: string) => this.#looks.get(name)?.time ?? NEVER;
     await this.#lookAt(
-      others.filter(
-        (name) => !Number.isFinite(time(name)) || isTooOld(Date.now() - time(name), this.#limits),
-      ),
+      others.filter((name) => time(name) === NEVER || isTooOld(Date.now() - time(name), this.#limits)),
     );
-    const readable = others.filter((name) => Number.isFinite(time(name)));
+    const readable = others.filter((name) => time(name) !== NEVER);
     for (let left = readable.length; left > 0; left -= LOOKS_AT_ONCE) {
       readable.sort((a, b) => time(a) - time(b));
       if (!this.#isDue(readable[0] as string)) return;
@@ -79,19 +76,24 @@ export class Survey {
     }
   }
 
-  /** In milliseconds, as last seen. Infinity if no transaction could be read; undefined before the first look. */
+  /**
+   * In milliseconds, as last seen, since a write may have come after a look. Infinity if no transaction could be read,
+   * and undefined before the first look.
+   */
   ages(): (number | undefined)[] {
     const followed = this.#followed();
-    return [...new Set([...this.#names, ...followed.keys()])].map((name) => {
-      const [time, look] = [followed.get(name), this.#looks.get(name)];
-      return time === undefined ? look && look.at - timeOf(look) : Date.now() - time;
-    });
+    const names = new Set([...(this.#names.last ?? []), ...followed.keys()]);
+    return [...names]
+      .map((name) => followed.get(name) ?? this.#looks.get(name))
+      .map((seen) => seen && seen.at - seen.time);
   }
 
-  /** The time of the newest transaction of those that polling keeps current. */
-  #followed(): Map<string, number> {
+  /** Those that polling keeps current need no look for their time. */
+  #followed(): Map<string, Pick<Look, 'at' | 'time'>> {
     const opened = [...this.#catalog.opened()].filter(([, { replica }]) => isFollowed(replica));
-    return new Map(opened.map(([name, { replica }]) => [name, replica.head?.time ?? 0]));
+    return new Map(
+      opened.map(([name, { replica }]) => [name, { at: Date.now(), time: replica.head?.time ?? NEVER }]),
+    );
   }
 
   #isDue(name: string): boolean {
@@ -112,14 +114,16 @@ export class Survey {
     const at = Date.now();
     try {
       const { newest, size, bytes, gaps } = await info(this.#catalog.provider(name), {});
-      this.#looks.set(name, { at, facts: { time: newest?.time ?? null, size, bytes, gaps: gaps.length } });
+      this.#looks.set(name, {
+        at,
+        time: newest ? Date.parse(newest.time) : NEVER,
+        size,
+        bytes,
+        gaps: gaps.length,
+      });
     } catch (cause) {
       const error = failureOf(toLitetapError(cause, 'STORE_UNAVAILABLE'));
-      this.#looks.set(name, { at, facts: { time: null, size: null, bytes: 0, gaps: 0, error } });
+      this.#looks.set(name, { at, time: NEVER, size: null, bytes: 0, gaps: 0, error });
     }
   }
-}
-
-function timeOf(look: Look | undefined): number {
-  return look?.facts.time ? Date.parse(look.facts.time) : Number.NEGATIVE_INFINITY;
 }
