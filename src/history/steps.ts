@@ -3,9 +3,8 @@ import { LRUCache } from 'lru-cache';
 import { ignore, takeTurn, untilAborted } from '../base/async.js';
 import { LitetapError, throwIfAborted } from '../base/errors.js';
 import { formatTxid } from '../base/txid.js';
-import { identity, type ListedFile } from '../formats/ltx/listing.js';
+import type { ListedFile } from '../formats/ltx/listing.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
-import type { Replica } from '../replica/replica.js';
 import type { Instant, Step } from './merged.js';
 import type { Leg, Span } from './span.js';
 
@@ -13,10 +12,12 @@ import type { Leg, Span } from './span.js';
 const filesAhead = (stepsTaken: number) => Math.min(256, 64 + 16 * stepsTaken);
 const FOR_LISTING = { wholeUpTo: 32 * 1024, indexOnly: true };
 const FOR_PAGES = { wholeUpTo: 96 * 1024 };
-const REMEMBERED_BYTES = 16 * 2 ** 20;
 
-/** The opener forgets a file that no view uses, and the next reader of history will want the same ones. */
-const remembered = new WeakMap<Replica, LRUCache<string, LtxFile>>();
+/** An opener forgets a file that nothing holds, and the next reader of history will want the same ones. */
+const held = new LRUCache<LtxFile, true>({
+  maxSize: 32 * 2 ** 20,
+  sizeCalculation: (_, { pages }) => 1024 + 16 * pages.length,
+});
 
 export interface FileStep extends Step {
   /** The narrowest file that leads to it. */
@@ -43,7 +44,6 @@ interface OpenLeg extends Leg {
 
 export class Steps {
   readonly #span: Span;
-  readonly #files: LRUCache<string, LtxFile>;
   readonly #reader: StepReader | undefined;
   /** The way from here to the end, last leg first. */
   #route: OpenLeg[] = [];
@@ -53,10 +53,6 @@ export class Steps {
   constructor(span: Span, reader?: StepReader) {
     this.#span = span;
     this.#reader = reader;
-    this.#files =
-      remembered.get(span.replica) ??
-      new LRUCache({ maxSize: REMEMBERED_BYTES, sizeCalculation: ({ pages }) => 1024 + 16 * pages.length });
-    remembered.set(span.replica, this.#files);
   }
 
   /** The files that are open among the next `count`, nearest first. */
@@ -168,12 +164,9 @@ export class Steps {
 
   /** The file, or its damage. */
   async #open(listed: ListedFile): Promise<LtxFile | LitetapError> {
-    const key = identity(listed);
-    const known = this.#files.get(key);
-    if (known && !known.isGone) return known;
     const { opener } = this.#span.replica;
     const { opened, damaged } = await opener.openAll([listed], this.#reader ? FOR_PAGES : FOR_LISTING);
-    if (opened[0]) this.#files.set(key, opened[0]);
+    if (opened[0]) held.set(opened[0], true);
     return opened[0] ?? (damaged[0]?.error as LitetapError);
   }
 }
