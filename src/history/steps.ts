@@ -10,6 +10,8 @@ import type { Leg, Span } from './span.js';
 
 /** Few at first, in case the reader wants only a few steps. */
 const filesAhead = (stepsTaken: number) => Math.min(256, 64 + 16 * stepsTaken);
+/** Files that are open already come without a turn of the event loop, which other work and cancelling need. */
+const STEPS_PER_TURN = 256;
 const FOR_LISTING = { wholeUpTo: 32 * 1024, indexOnly: true };
 const FOR_PAGES = { wholeUpTo: 96 * 1024 };
 
@@ -103,7 +105,7 @@ export class Steps {
   /** The next step, from `before` or else from the point before it. Undefined at the end of the way. */
   async next(before?: Instant): Promise<FileStep | undefined> {
     const span = this.#span;
-    await takeTurn();
+    if (this.#taken % STEPS_PER_TURN === STEPS_PER_TURN - 1) await takeTurn();
     throwIfAborted(span.signal);
     this.lookAhead();
     const leg = this.#route.pop();

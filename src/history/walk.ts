@@ -1,4 +1,4 @@
-import { untilAborted } from '../base/async.js';
+import { takeTurn, untilAborted } from '../base/async.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
 import { type Demand, newDemand } from '../replica/pages/frame-buffer.js';
 import { View } from '../replica/view.js';
@@ -109,6 +109,7 @@ export class Walk {
     const span = this.#span;
     const { txid, before, file } = step;
     const find = (wanted: bigint) => untilAborted(span.viewAt(wanted), span.signal);
+    await takeTurn();
     let previous = this.#view;
     if (before && (!previous || (previous.layout.files.length % MOST_LAYERS === 0 && !isRetry)))
       previous = await find(before.txid);
