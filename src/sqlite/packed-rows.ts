@@ -1,10 +1,23 @@
 // Many rows in one block of bytes, which crosses between threads far faster than their values would, and keeps text
 // exactly as it is. Each value is a byte for its kind, and then 8 bytes of a number, or a length and that many bytes.
+// Numbers and lengths are little-endian.
 import { dataView } from '../base/bytes.js';
 
 export const [NULL, INTEGER, REAL, TEXT, BLOB] = [0, 1, 2, 3, 4] as const;
-/** Up to this length a loop copies faster than a view can be made. */
-const SHORT_BYTES = 32;
+/** Up to this length a loop copies faster than views can be made. */
+const SHORT_BYTES = 256;
+
+export function copyBytes(source: DataView, start: number, end: number, target: DataView, at: number): void {
+  if (end - start > SHORT_BYTES) {
+    const bytes = new Uint8Array(source.buffer, source.byteOffset + start, end - start);
+    new Uint8Array(target.buffer, target.byteOffset + at).set(bytes);
+    return;
+  }
+  let from = start;
+  let to = at;
+  for (; from + 4 <= end; from += 4, to += 4) target.setInt32(to, source.getInt32(from, true), true);
+  while (from < end) target.setUint8(to++, source.getUint8(from++));
+}
 
 /** It is a `ValueReader`, to be handed to a statement. */
 export class RowPacker {
@@ -29,10 +42,8 @@ export class RowPacker {
 
   bytes(isText: boolean, memory: DataView, start: number, end: number): void {
     const at = this.#begin(isText ? TEXT : BLOB, 4 + end - start);
-    const bytes = this.#bytes;
     this.#view.setUint32(at, end - start, true);
-    if (end - start > SHORT_BYTES) bytes.set(new Uint8Array(memory.buffer, start, end - start), at + 4);
-    else for (let from = start, to = at + 4; from < end; ) bytes[to++] = memory.getUint8(from++);
+    copyBytes(memory, start, end, this.#view, at + 4);
   }
 
   /** Gives the rows so far, and starts again. */
@@ -59,35 +70,64 @@ export class RowPacker {
 export class PackedRows {
   readonly width: number;
   readonly count: number;
-  readonly #bytes: Uint8Array;
-  readonly #view: DataView;
-  readonly #starts: number[] = [];
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+  /** Of each value's kind, and then the end. */
+  readonly #offsets: Uint32Array;
 
   constructor(bytes: Uint8Array, width: number) {
     const view = dataView(bytes);
-    for (let at = 0; at < bytes.length; ) {
-      const kind = bytes[at++] as number;
-      this.#starts.push(at);
-      if (kind !== NULL) at += kind < TEXT ? 8 : 4 + view.getUint32(at, true);
-    }
+    const after = (at: number) =>
+      at + (bytes[at] === NULL ? 1 : (bytes[at] as number) < TEXT ? 9 : 5 + view.getUint32(at + 1, true));
+    let values = 0;
+    for (let at = 0; at < bytes.length; at = after(at)) values++;
+    const offsets = new Uint32Array(values + 1);
+    for (let position = 0; position < values; position++)
+      offsets[position + 1] = after(offsets[position] as number);
     this.width = width;
-    this.count = this.#starts.length / width;
-    this.#bytes = bytes;
-    this.#view = view;
+    this.count = values / width;
+    this.bytes = bytes;
+    this.view = view;
+    this.#offsets = offsets;
   }
 
   kind(position: number): number {
-    return this.#bytes[(this.#starts[position] as number) - 1] as number;
+    return this.bytes[this.#offsets[position] as number] as number;
+  }
+
+  /** Of what follows its kind. */
+  start(position: number): number {
+    return (this.#offsets[position] as number) + 1;
+  }
+
+  end(position: number): number {
+    return this.#offsets[position + 1] as number;
+  }
+
+  /** An integer past 2^53 is rounded. */
+  number(position: number): number {
+    const { view } = this;
+    const at = this.start(position);
+    if (this.kind(position) === REAL) return view.getFloat64(at, true);
+    return view.getInt32(at + 4, true) * 2 ** 32 + view.getUint32(at, true);
+  }
+
+  isAscii(position: number): boolean {
+    const end = this.end(position);
+    let at = this.start(position) + 4;
+    let bits = 0;
+    for (; at + 4 <= end; at += 4) bits |= this.view.getInt32(at, true);
+    while (at < end) bits |= this.view.getUint8(at++);
+    return (bits & 0x80808080) === 0;
   }
 
   /** Text and blobs alike are views of the block. */
   value(position: number): null | bigint | number | Uint8Array {
-    const [at, view] = [this.#starts[position] as number, this.#view];
-    const kind = this.#bytes[at - 1];
+    const [kind, at, { view }] = [this.kind(position), this.start(position), this];
     if (kind === INTEGER) return view.getBigInt64(at, true);
     if (kind === REAL) return view.getFloat64(at, true);
     return kind === NULL
       ? null
-      : new Uint8Array(view.buffer, view.byteOffset + at + 4, view.getUint32(at, true));
+      : new Uint8Array(view.buffer, view.byteOffset + at + 4, this.end(position) - at - 4);
   }
 }

@@ -5,7 +5,7 @@ import { affinityOf } from '../../sqlite/schema/defaults.js';
 /** Bits for the kinds of value that a column has been seen to hold. A wide integer is one that a double would round. */
 export const KIND = { integer: 1, real: 2, text: 4, invalid_text: 8, blob: 16, wideInteger: 32 } as const;
 
-const TYPES = {
+export const TYPES = {
   integer: { type: 'INT64' },
   real: { type: 'DOUBLE' },
   text: { type: 'BYTE_ARRAY', converted_type: 'UTF8', logical_type: { type: 'STRING' } },

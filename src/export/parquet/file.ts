@@ -4,8 +4,6 @@ import type { OutputFile } from '../../restore/output-file.js';
 import type { Query, Transfer } from '../transfer.js';
 import { type ParquetColumn, schemaOf, signatureOf } from './columns.js';
 
-type RowGroup = ParquetWriter['row_groups'][number];
-
 interface Table {
   readonly name: string;
   readonly query: Query;
@@ -38,7 +36,9 @@ export async function writeParquet(
     rows += count;
     transfer.onRows(table.name, count);
     if (!encoded) continue;
-    parquet.row_groups.push(moved(encoded.group, BigInt(size - encoded.start)));
+    for (const { meta_data: chunk } of encoded.group.columns)
+      if (chunk) chunk.data_page_offset += BigInt(size);
+    parquet.row_groups.push(encoded.group);
     await file.write([encoded.bytes], size);
     size += encoded.bytes.length;
   }
@@ -53,14 +53,4 @@ export async function writeParquet(
   await file.write([ends.getBytes().subarray(0, headerSize)], 0);
   await file.write([ends.getBytes().subarray(headerSize)], size);
   return { rows, columns };
-}
-
-function moved(group: RowGroup, distance: bigint): RowGroup {
-  for (const chunk of group.columns) {
-    const { meta_data: pages } = chunk;
-    chunk.file_offset += distance;
-    if (pages) pages.data_page_offset += distance;
-    if (pages?.dictionary_page_offset !== undefined) pages.dictionary_page_offset += distance;
-  }
-  return group;
 }

@@ -1,13 +1,17 @@
-// Encodes one row group, as if it began a file. It runs in a worker.
+// Encodes one row group, with offsets from its own start. It runs in a worker.
+//
+// hyparquet-writer's own encoder takes an object for each value, which costs more than all the rest of an export. Packed
+// values are already in Parquet's PLAIN encoding, so they are only gathered here, and the library writes what goes around.
 import { isUtf8 } from 'node:buffer';
-import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
-import { BLOB, INTEGER, NULL, PackedRows, REAL } from '../../sqlite/packed-rows.js';
-import { type Field, KIND, type ParquetColumn, schemaOf, typeOf } from './columns.js';
+import { ByteWriter, type ParquetWriter } from 'hyparquet-writer';
+import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
+import { writeRleBitPackedHybrid } from 'hyparquet-writer/src/encoding.js';
+import { snappyCompressor } from 'hysnappy';
+import { BLOB, INTEGER, PackedRows, REAL, TEXT } from '../../sqlite/packed-rows.js';
+import { type Field, KIND, type ParquetColumn, TYPES, typeOf } from './columns.js';
+import { PlainValues } from './plain-values.js';
 
-const EXACT_IN_DOUBLE = 2n ** 53n;
-/** The least and greatest value of each group stay in memory until the file ends, so long ones are not noted. */
-const LONGEST_IN_STATISTICS = 100;
-const FIELDS = new Map(Object.entries(KIND).map(([field, bit]) => [bit as number, field as Field]));
+type RowGroup = ParquetWriter['row_groups'][number];
 
 interface RowGroupJob {
   /** With the kinds of value that are known so far. */
@@ -17,62 +21,95 @@ interface RowGroupJob {
   readonly onlyKinds: boolean;
 }
 
+/** A column, or one field of a column that is a struct. */
+interface Leaf {
+  readonly path: string[];
+  readonly field: Field;
+  readonly index: number;
+  /** Of each row's value. 0 for NULL. */
+  readonly kinds: Uint8Array;
+}
+
+let compress: ReturnType<typeof snappyCompressor> | undefined;
+
 export function encodeRowGroup({ columns: known, blocks, onlyKinds }: RowGroupJob) {
   const rows = new PackedRows(Buffer.concat(blocks), known.length);
-  const read = known.map((column, index) => readColumn(rows, index, column));
-  const columns = read.map(({ column }) => column);
+  const surveys = known.map((column, index) => survey(rows, index, column));
+  const columns = surveys.map(({ column }) => column);
   if (onlyKinds) return { count: rows.count, columns };
+  const leaves = surveys.flatMap(({ column, kinds }, index): Leaf[] => {
+    const type = typeOf(column);
+    if (typeof type === 'string') return [{ path: [column.name], field: type, index, kinds }];
+    return type.map((field) => ({ path: [column.name, field], field, index, kinds }));
+  });
   const writer = new ByteWriter();
-  const parquet = new ParquetWriter({ writer, schema: schemaOf(columns) });
-  const start = writer.offset;
-  parquet.write({ columnData: read.map(sourceOf), rowGroupSize: rows.count });
-  const [group] = parquet.row_groups;
-  // A view would take its whole block along to the other thread.
-  for (const { statistics = {} } of group?.columns.flatMap((chunk) => chunk.meta_data ?? []) ?? [])
-    for (const bound of ['min_value', 'max_value'] as const)
-      if (statistics[bound] instanceof Uint8Array) statistics[bound] = statistics[bound].slice();
-  return {
-    count: rows.count,
-    columns,
-    encoded: group && { group, start, bytes: writer.getBytes().slice(start) },
-  };
+  const chunks = leaves.map((leaf) => writeChunk(writer, rows, leaf));
+  const size = chunks.reduce((sum, { meta_data }) => sum + (meta_data?.total_uncompressed_size ?? 0n), 0n);
+  const group: RowGroup = { columns: chunks, num_rows: BigInt(rows.count), total_byte_size: size };
+  return { count: rows.count, columns, encoded: { group, bytes: writer.getBytes().slice() } };
 }
 
-function readColumn(rows: PackedRows, index: number, known: ParquetColumn) {
-  const values = new Array<ReturnType<PackedRows['value']>>(rows.count);
-  const kindOfEach = new Uint8Array(rows.count);
-  let [kinds, longest] = [known.kinds, 0];
+function survey(rows: PackedRows, index: number, known: ParquetColumn) {
+  const kinds = new Uint8Array(rows.count);
+  let all = known.kinds;
   for (let row = 0, position = index; row < rows.count; row++, position += rows.width) {
     const stored = rows.kind(position);
-    const value = rows.value(position);
-    values[row] = value;
-    if (stored === NULL) continue;
-    let kind: number = stored === REAL ? KIND.real : KIND.integer;
-    if (value instanceof Uint8Array) {
-      kind = stored === BLOB ? KIND.blob : isUtf8(value) ? KIND.text : KIND.invalid_text;
-      longest = Math.max(longest, value.length);
-    } else if (
-      stored === INTEGER &&
-      ((value as bigint) > EXACT_IN_DOUBLE || (value as bigint) < -EXACT_IN_DOUBLE)
-    )
-      kinds |= KIND.wideInteger;
-    kindOfEach[row] = kind;
-    kinds |= kind;
+    let kind = 0;
+    if (stored === INTEGER) {
+      kind = KIND.integer;
+      if (!Number.isSafeInteger(rows.number(position))) all |= KIND.wideInteger;
+    } else if (stored === TEXT)
+      kind =
+        rows.isAscii(position) || isUtf8(rows.value(position) as Uint8Array) ? KIND.text : KIND.invalid_text;
+    else kind = stored === REAL ? KIND.real : stored === BLOB ? KIND.blob : 0;
+    kinds[row] = kind;
+    all |= kind;
   }
-  return { column: { ...known, kinds }, values, kindOfEach, longest };
+  return { column: { ...known, kinds: all }, kinds };
 }
 
-function sourceOf({ column, values, kindOfEach, longest }: ReturnType<typeof readColumn>) {
-  const type = typeOf(column);
-  const asStruct = (value: unknown, row: number) =>
-    value === null ? null : { [FIELDS.get(kindOfEach[row] as number) as Field]: value };
-  const asDouble = (value: unknown) => (value === null ? null : Number(value));
+/** As one page. A row's level is how much of the leaf's path is not NULL there. */
+function writeChunk(
+  writer: ByteWriter,
+  rows: PackedRows,
+  { path, field, index, kinds }: Leaf,
+): RowGroup['columns'][number] {
+  const depth = path.length;
+  const levels = kinds.map((kind) => (kind === 0 ? 0 : depth === 1 || kind === KIND[field] ? depth : 1));
+  const body = new ByteWriter();
+  body.appendUint32(0);
+  const levelBytes = writeRleBitPackedHybrid(body, levels, depth);
+  body.view.setUint32(0, levelBytes, true);
+  const values = new PlainValues(rows, field, body.getBytes());
+  for (let row = 0; row < rows.count; row++) if (levels[row] === depth) values.add(row * rows.width + index);
+
+  compress ??= snappyCompressor();
+  const [page, start] = [compress(values.bytes), writer.offset];
+  writePageHeader(writer, {
+    type: 'DATA_PAGE',
+    uncompressed_page_size: values.bytes.length,
+    compressed_page_size: page.length,
+    data_page_header: {
+      num_values: rows.count,
+      encoding: 'PLAIN',
+      definition_level_encoding: 'RLE',
+      repetition_level_encoding: 'RLE',
+    },
+  });
+  const headerBytes = writer.offset - start;
+  writer.appendBytes(page);
   return {
-    name: column.name,
-    data: Array.isArray(type) ? values.map(asStruct) : type === 'real' ? values.map(asDouble) : values,
-    // A dictionary would take -0.0 for 0.0.
-    encoding: column.kinds & KIND.real ? ('PLAIN' as const) : undefined,
-    statistics: longest <= LONGEST_IN_STATISTICS,
-    offsetIndex: false,
+    file_offset: 0n,
+    meta_data: {
+      type: TYPES[field].type,
+      encodings: ['PLAIN', 'RLE'],
+      path_in_schema: path,
+      codec: 'SNAPPY',
+      num_values: BigInt(rows.count),
+      total_uncompressed_size: BigInt(headerBytes + values.bytes.length),
+      total_compressed_size: BigInt(headerBytes + page.length),
+      data_page_offset: BigInt(start),
+      statistics: { null_count: BigInt(rows.count - values.count), ...values.bounds() },
+    },
   };
 }
