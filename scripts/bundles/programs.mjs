@@ -12,5 +12,5 @@ await bundle({
   define: { 'import.meta.url': 'moduleUrl' },
   banner: { js: "'use strict'; const moduleUrl = require('node:url').pathToFileURL(__filename).href;" },
   // package.json names one version of wa-sqlite, since this copy of its glue must match the installed WebAssembly.
-  plugins: [externalExcept(['hyparquet', 'hyparquet-writer', 'lru-cache', 'wa-sqlite'])],
+  plugins: [externalExcept(['hyparquet', 'hyparquet-writer', 'hysnappy', 'lru-cache', 'wa-sqlite'])],
 });

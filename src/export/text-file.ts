@@ -15,7 +15,7 @@ export async function writeText(
   const header = Buffer.from(formatterFor(layout).end());
   let [rows, size, isAltered] = [0, header.length, false];
   await file.write([header], 0);
-  const groups = transfer.map(query, 2, (blocks) => transfer.run('text', { layout, blocks }));
+  const groups = transfer.map(query, 2, (packed) => transfer.run('text', { layout, packed }));
   for await (const { count, parts, hasInvalidText } of groups) {
     await file.write(parts, size);
     for (const part of parts) size += part.length;

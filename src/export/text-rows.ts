@@ -11,6 +11,9 @@ export interface TextLayout {
   readonly guard: boolean;
 }
 
+/** Text that is gathered for longer outlives the young generation, which is slow. */
+const PART_LENGTH = 2 ** 17;
+const encoder = new TextEncoder();
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
 /** Its `end` gives the header. */
@@ -18,24 +21,24 @@ export function formatterFor({ format, columns, guard }: TextLayout): Formatter 
   return format === 'csv' ? csvFormatter(columns, { guard, isTerminal: false }) : ndjsonFormatter(columns);
 }
 
-export function encodeText({ layout, blocks }: { layout: TextLayout; blocks: Uint8Array[] }) {
+export function encodeText({ layout, packed }: { layout: TextLayout; packed: Uint8Array }) {
   const formatter = formatterFor(layout);
-  let [count, hasInvalidText] = [0, false];
+  const rows = new PackedRows(packed, layout.columns.length);
+  const parts: Uint8Array[] = [];
+  let [text, hasInvalidText] = ['', false];
+  const cellAt = (position: number): Cell => {
+    const value = rows.value(position);
+    if (rows.kind(position) !== TEXT) return cellOf(value);
+    const decoded = decoder.decode(value as Uint8Array);
+    hasInvalidText ||= decoded.includes('\ufffd') && !isUtf8(value as Uint8Array);
+    return decoded;
+  };
   formatter.end();
-  const parts = blocks.map((block) => {
-    const rows = new PackedRows(block, layout.columns.length);
-    const cellAt = (position: number): Cell => {
-      const value = rows.value(position);
-      if (rows.kind(position) !== TEXT) return cellOf(value);
-      const text = decoder.decode(value as Uint8Array);
-      hasInvalidText ||= text.includes('\ufffd') && !isUtf8(value as Uint8Array);
-      return text;
-    };
-    let text = '';
-    for (let row = 0; row < rows.count; row++)
-      text += formatter.row(layout.columns.map((_, column) => cellAt(row * rows.width + column)));
-    count += rows.count;
-    return new TextEncoder().encode(text);
-  });
-  return { count, parts, hasInvalidText };
+  for (let row = 0; row < rows.count; row++) {
+    text += formatter.row(layout.columns.map((_, column) => cellAt(row * rows.width + column)));
+    if (text.length < PART_LENGTH && row < rows.count - 1) continue;
+    parts.push(encoder.encode(text));
+    text = '';
+  }
+  return { count: rows.count, parts, hasInvalidText };
 }

@@ -28,8 +28,8 @@ export async function writeParquet(
   const headerSize = ends.offset;
   let { columns } = table;
   let [rows, size] = [0, headerSize];
-  const encode = (blocks: Uint8Array[]) =>
-    transfer.run('rowGroup', { columns, blocks, onlyKinds: signatures.size > 1 });
+  const encode = (packed: Uint8Array) =>
+    transfer.run('rowGroup', { columns, packed, onlyKinds: signatures.size > 1 });
   for await (const { count, columns: seen, encoded } of transfer.map(table.query, 2, encode)) {
     columns = columns.map((column, i) => ({ ...column, kinds: column.kinds | (seen[i]?.kinds ?? 0) }));
     signatures.add(signatureOf(seen)).add(signatureOf(columns));

@@ -16,7 +16,7 @@ type RowGroup = ParquetWriter['row_groups'][number];
 interface RowGroupJob {
   /** With the kinds of value that are known so far. */
   readonly columns: readonly ParquetColumn[];
-  readonly blocks: Uint8Array[];
+  readonly packed: Uint8Array;
   /** The file must be begun again anyway, and only the kinds are of use. */
   readonly onlyKinds: boolean;
 }
@@ -32,8 +32,8 @@ interface Leaf {
 
 let compress: ReturnType<typeof snappyCompressor> | undefined;
 
-export function encodeRowGroup({ columns: known, blocks, onlyKinds }: RowGroupJob) {
-  const rows = new PackedRows(Buffer.concat(blocks), known.length);
+export function encodeRowGroup({ columns: known, packed, onlyKinds }: RowGroupJob) {
+  const rows = new PackedRows(packed, known.length);
   const surveys = known.map((column, index) => survey(rows, index, column));
   const columns = surveys.map(({ column }) => column);
   if (onlyKinds) return { count: rows.count, columns };

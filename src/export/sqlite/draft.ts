@@ -79,10 +79,10 @@ export class Draft {
       `insert or fail into ${quoteName(table)} (${names}) select ${values} from ${INCOMING}`,
     ];
     let rowsBefore = 0;
-    const write = (blocks: Uint8Array[]) =>
+    const write = (packed: Uint8Array) =>
       this.#write(`table ${quoteName(table)}`, {
         statements,
-        incoming: { blocks, width: columns.length, rowsBefore },
+        incoming: { packed, width: columns.length, rowsBefore },
       });
     for await (const { count } of this.#transfer.map(query, 1, write)) {
       rowsBefore += count;

@@ -29,7 +29,7 @@ const SETTINGS = [
 export interface WriteJob {
   readonly fd: number;
   readonly statements: readonly string[];
-  readonly incoming?: { readonly blocks: Uint8Array[]; readonly width: number; readonly rowsBefore: number };
+  readonly incoming?: { readonly packed: Uint8Array; readonly width: number; readonly rowsBefore: number };
 }
 
 export class DatabaseWriter {
@@ -46,7 +46,7 @@ export class DatabaseWriter {
   /** Gives how many rows came in, and the result of the last statement. */
   write({ fd, statements, incoming }: WriteJob): { count: number; result: SqlValue[][] } {
     const { file, connection } = this.#open ?? this.#connect(fd);
-    const rows = incoming && new PackedRows(Buffer.concat(incoming.blocks), incoming.width);
+    const rows = incoming && new PackedRows(incoming.packed, incoming.width);
     file.size = fstatSync(fd).size;
     this.#incoming = rows && moduleOf(rows, incoming.rowsBefore);
     let result: SqlValue[][] = [];
