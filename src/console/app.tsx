@@ -2,6 +2,7 @@
 import { useLayoutEffect, useRef } from 'preact/hooks';
 import { BackupPage } from './backup/backup-page.js';
 import { ChangesPage } from './changes/changes-page.js';
+import { RowHistory } from './changes/row-history.js';
 import { DashboardPage } from './dashboard/dashboard-page.js';
 import { FleetPage } from './fleet/fleet-page.js';
 import { TokenDialog, WholeText } from './page/dialogs.js';
@@ -46,6 +47,7 @@ export function App() {
         {Page && <Page />}
         {Page && page !== 'backup' && page !== 'fleet' && <Timeline />}
       </main>
+      {Page && (page === 'query' || page === 'changes') && <RowHistory />}
       <WholeText />
       <TokenDialog />
     </>

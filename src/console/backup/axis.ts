@@ -1,13 +1,7 @@
 // The arithmetic of the backup's picture. Times are Unix milliseconds.
 import type { BackupInfo, Writes } from '../../service/operations/replies.js';
+import { DAY, MINUTE, roundStep } from '../timeline/steps.js';
 
-const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
-const TICK_STEPS = [
-  ...[1, 5, 15].map((seconds) => seconds * 1000),
-  ...[1, 2, 5, 10, 15, 30].map((minutes) => minutes * MINUTE),
-  ...[1, 2, 3, 6, 12].map((hours) => hours * HOUR),
-  ...[1, 2, 7, 14, 30, 90].map((days) => days * DAY),
-];
 const MOST_TICKS = 10;
 
 export interface Axis {
@@ -39,8 +33,7 @@ export function shareOf({ start, end }: Axis, time: number): number {
 
 /** Round times along the axis, in UTC. */
 export function ticksOf({ start, end }: Axis): { time: number; text: string }[] {
-  const least = (end - start) / MOST_TICKS;
-  const step = TICK_STEPS.find((each) => each >= least) ?? Math.ceil(least / DAY) * DAY;
+  const step = roundStep((end - start) / MOST_TICKS);
   const ticks = [];
   for (let time = Math.ceil(start / step) * step; time < end; time += step) {
     const text = new Date(time).toISOString();

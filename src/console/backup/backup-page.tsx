@@ -14,6 +14,7 @@ import { useAnswer } from '../state/answer.js';
 import { now } from '../state/clock.js';
 import { nowOf } from './axis.js';
 import { describePeriod, Picture } from './picture.js';
+import { TableBytes } from './table-bytes.js';
 import { VerifyPanel } from './verify-panel.js';
 
 /** Each refresh lists the replica. */
@@ -102,6 +103,7 @@ export function BackupPage() {
       )}
       <VerifyPanel info={info} />
       {info && <Files info={info} />}
+      {info && <TableBytes />}
     </section>
   );
 }

@@ -89,7 +89,7 @@ export function Picture({ info }: { info: BackupInfo }) {
   const reach = earliest && newest && { since: earliest.time, until: newest.time };
   return (
     <>
-      <ul id="lanes">
+      <ul id="lanes" class="lanes">
         <Lane name="History" detail={formatCount(info.points, 'point')}>
           {reach && mark(axis, reach, 'reach', 'From the earliest point to the newest')}
           {gaps()}

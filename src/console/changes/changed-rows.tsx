@@ -1,75 +1,71 @@
 // The rows of one table that changed, a page at a time. A changed cell has its old value beside its new one.
-
 import type {
+  ColumnChanges,
+  Diff,
   DiffRows,
-  NamedValues,
   RowChange,
   TableChanges,
-  Value,
 } from '../../service/operations/replies.js';
-import type { Span } from '../http/api.js';
-import { Button, ErrorBox } from '../page/parts.js';
+import { Button, ErrorBox, Note, VERBATIM } from '../page/parts.js';
 import { Pager } from '../result/pager.js';
 import { alignmentOf, Grid, valueContent } from '../result/table.js';
 import { kindOf } from '../result/values.js';
 import { link, note } from '../state/address.js';
 import { useAnswer } from '../state/answer.js';
-import { VERBS } from './summary.js';
+import { KINDS, type Link } from '../state/link.js';
+import { OldAndNew, selectorOf, shownValue, VERBS, valueIn } from './cells.js';
+import { spanOf } from './undo-script.js';
 
 const PAGE_ROWS = 100;
 
-/** Undefined where that side has no such column. */
-function valueIn(values: NamedValues | null, column: string): Value | undefined {
-  return values && Object.hasOwn(values, column) ? values[column] : undefined;
-}
-
-function shownValue(row: RowChange, column: string): Value | undefined {
-  return [row.new, row.old, row.key]
-    .map((side) => valueIn(side, column))
-    .find((value) => value !== undefined);
+/** With its old values under the names that their columns have now. */
+function renamedIn(row: RowChange, renamed: ColumnChanges['renamed']): RowChange {
+  const rename = (name: string) => renamed.find(({ old }) => old === name)?.name ?? name;
+  const entries = Object.entries(row.old ?? {}).map(([name, value]) => [rename(name), value] as const);
+  return { ...row, old: row.old && Object.fromEntries(entries) };
 }
 
 function cell(row: RowChange, column: string, alignment: string | undefined) {
   const value = shownValue(row, column);
   if (value === undefined) return <td />;
-  const [old, now] = [valueIn(row.old, column), valueIn(row.new, column)];
-  const isDropped = old !== undefined && now === undefined;
-  if (row.type !== 'update' || !(isDropped || row.changed.includes(column)))
+  if (!row.changed.includes(column))
     return <td class={`${kindOf(value)} ${alignment}`}>{valueContent(column, value)}</td>;
-  const side = (Tag: 'del' | 'ins', each: Value | undefined) =>
-    each !== undefined && <Tag class={kindOf(each)}>{valueContent(column, each)}</Tag>;
   return (
-    <td class={`differs ${alignment}`}>
-      {side('del', old)} → {side('ins', now)}
+    <td class={alignment}>
+      <OldAndNew column={column} old={valueIn(row.old, column)} now={value} />
     </td>
   );
 }
 
-function Rows({ page, findWhen }: { page: DiffRows; findWhen: (row: RowChange) => void }) {
+function Rows({ page, fates }: { page: DiffRows; fates: ColumnChanges | undefined }) {
+  const { renamed = [], dropped = [] } = fates ?? {};
+  const rows = page.rows.map((row) => renamedIn(row, renamed));
   // A rowid is a key, but not a column.
-  const keys = page.rows
-    .flatMap(({ key }) => Object.keys(key))
-    .filter((name) => !page.columns.includes(name));
-  const columns = [...new Set(keys), ...page.columns];
-  const values = page.rows.map((row) => columns.map((column) => shownValue(row, column) ?? null));
+  const keys = rows.flatMap(({ key }) => Object.keys(key)).filter((name) => !page.columns.includes(name));
+  const isGone = (column: string) =>
+    renamed.some(({ old }) => old === column) &&
+    !rows.some((row) => shownValue({ ...row, key: {} }, column) !== undefined);
+  const columns = [...new Set(keys), ...page.columns.filter((column) => !isGone(column))];
+  const values = rows.map((row) => columns.map((column) => shownValue(row, column) ?? null));
   const alignments = columns.map((_, index) => alignmentOf(values, index));
-  const heads = columns.map((name, index) => (
-    <th scope="col" class={alignments[index]}>
-      {name}
-    </th>
-  ));
+  const heads = columns.map((column, index) => {
+    const was = renamed.find(({ name }) => name === column)?.old;
+    const fate = was ? `renamed from ${was}` : dropped.some(({ name }) => name === column) && 'dropped';
+    return (
+      <th scope="col" class={alignments[index]}>
+        {column}
+        {fate && <small class="update"> {fate}</small>}
+      </th>
+    );
+  });
   return (
-    <Grid label="Changed rows" corner="Change" heads={heads} page={page}>
-      {page.rows.map((row) => (
+    <Grid label="Changed rows" corner="Change" heads={heads} page={page} isEmpty={rows.length === 0}>
+      {rows.map((row) => (
         <tr class={`row-${row.type}`}>
           <th scope="row">
             <span class={row.type}>{VERBS[row.type]}</span>
-            <Button
-              class="link"
-              title={`Find the moment when this row was ${VERBS[row.type]}`}
-              onClick={() => findWhen(row)}
-            >
-              When?
+            <Button class="link" onClick={() => note({ row: selectorOf(row.table, row.key) })}>
+              History
             </Button>
           </th>
           {columns.map((column, index) => cell(row, column, alignments[index]))}
@@ -79,45 +75,69 @@ function Rows({ page, findWhen }: { page: DiffRows; findWhen: (row: RowChange) =
   );
 }
 
-export function ChangedRows({
-  span,
-  changes,
-  findWhen,
-}: {
-  span: Span;
-  changes: TableChanges;
-  findWhen: (row: RowChange) => void;
-}) {
+function Filters({ table }: { table: string }) {
+  const { kind = '', where = '' } = link.value;
+  const filter = (changes: Partial<Link>) => note({ table, offset: undefined, ...changes });
+  return (
+    <>
+      <select
+        aria-label="Kind of change"
+        value={kind}
+        onChange={({ currentTarget }) => filter({ kind: KINDS.find((each) => each === currentTarget.value) })}
+      >
+        <option value="">all changes</option>
+        {KINDS.map((each) => (
+          <option value={each}>{VERBS[each]}</option>
+        ))}
+      </select>
+      <input
+        key={`${table} ${where}`}
+        class="sql"
+        aria-label="Condition on the rows"
+        placeholder="where: a condition, such as id > 100"
+        defaultValue={where}
+        {...VERBATIM}
+        onChange={({ currentTarget }) => filter({ where: currentTarget.value.trim() || undefined })}
+      />
+    </>
+  );
+}
+
+export function ChangedRows({ diff, changes }: { diff: Diff; changes: TableChanges }) {
   const { table, inserts, updates, deletes } = changes;
-  const { offset = 0 } = link.value;
+  const { offset = 0, kind, where } = link.value;
+  const wanted = { ...spanOf(diff), table, type: kind, where };
   const {
     value: page,
     error,
     activity,
   } = useAnswer({
-    subject: [span, table],
+    subject: wanted,
     round: offset,
-    ask: async (api, signal) => ({ ...(await api.diffRows(span, table, offset, signal)), offset }),
+    ask: async (api, signal) => ({ ...(await api.diffRows({ ...wanted, offset }, signal)), offset }),
   });
   // Large rows make a page shorter.
   const length = page?.next ? page.rows.length : PAGE_ROWS;
-  const turn = (step: number) => note({ offset: Math.max(0, (page?.offset ?? 0) + step * length) });
+  const total = page?.total ?? inserts + updates + deletes;
   return (
     <div id="table-changes">
       <div class="bar">
         <h3 id="changed-table">{table}</h3>
+        <Filters table={table} />
         {page && (
           <Pager
             first={page.offset}
             count={page.rows.length}
-            total={inserts + updates + deletes}
-            turn={turn}
+            length={length}
+            total={total}
+            turn={(first) => note({ table, offset: first })}
           />
         )}
       </div>
+      <Note>{page?.warnings?.join('\n')}</Note>
       <div id="changed-rows" class="stage" aria-busy={activity === 'running'}>
         {error && <ErrorBox error={error} />}
-        {page && <Rows page={page} findWhen={findWhen} />}
+        {page && <Rows page={page} fates={diff.columns.find((each) => each.table === table)} />}
       </div>
     </div>
   );

@@ -11,9 +11,7 @@ import { pointOf } from '../state/link.js';
 import { isLocating, outcomeOf, positionOf } from '../state/points.js';
 import { history, points } from '../state/server.js';
 import { ChangedRows } from './changed-rows.js';
-import { rowCondition, schemaCondition } from './conditions.js';
-import { FindWhen, findWhen } from './find-when.js';
-import { spanOf } from './span.js';
+import { FindWhen } from './find-when.js';
 import { Summary } from './summary.js';
 import { UndoBar } from './undo-bar.js';
 
@@ -60,22 +58,11 @@ function NoChanges({ diff, error }: { diff: Diff | undefined; error: ApiError | 
 }
 
 function Changes({ diff }: { diff: Diff }) {
-  const span = spanOf(diff);
   const open = diff.tables.find(({ table }) => table === link.value.table) ?? diff.tables[0];
   return (
     <div id="diff" class="card">
-      <Summary
-        diff={diff}
-        open={open?.table}
-        findWhen={(change) => findWhen(schemaCondition(change), span)}
-      />
-      {open && (
-        <ChangedRows
-          span={span}
-          changes={open}
-          findWhen={(row) => findWhen(rowCondition(open.table, row, diff.schema), span)}
-        />
-      )}
+      <Summary diff={diff} open={open?.table} />
+      {open && <ChangedRows diff={diff} changes={open} />}
       <UndoBar diff={diff} table={open?.table} />
     </div>
   );

@@ -2,18 +2,18 @@
 import { signal } from '@preact/signals';
 import { useLayoutEffect, useRef } from 'preact/hooks';
 import type { Finding } from '../../service/operations/replies.js';
-import type { Span } from '../http/api.js';
 import { formatMoment, shortTxid } from '../page/format.js';
-import { failureText, type Parent, Quiet, VERBATIM } from '../page/parts.js';
+import { Button, failureText, type Parent, Quiet, VERBATIM } from '../page/parts.js';
 import { go, link } from '../state/address.js';
 import { useAnswer } from '../state/answer.js';
 import { type Link, pointOf } from '../state/link.js';
+import { describeMerged } from './cells.js';
 
 const EXAMPLE = 'a SQL condition, such as: not exists (select 1 from orders where id = 42)';
 
 const typed = signal('');
 /** It is dropped when the ends are no longer those that it began from or led to. */
-const search = signal<{ condition: string; within?: Span } | undefined>(undefined);
+const search = signal<{ condition: string; before: string } | undefined>(undefined);
 const endsOf = ({ database, page, from, at }: Link) => JSON.stringify([database, page, from, at]);
 let ends = '';
 
@@ -21,18 +21,21 @@ link.subscribe((now) => {
   if (endsOf(now) !== ends) search.value = undefined;
 });
 
-/** Without `within`, it searches the whole history. */
-export function findWhen(condition: string, within?: Span): void {
+/** It looks back from `before`, for the last time that the condition became true. */
+export function findWhen(condition: string, before = 'latest'): void {
   [typed.value, ends] = [condition, endsOf(link.value)];
-  search.value = { condition, within };
+  search.value = { condition, before };
 }
 
-function describe({ outcome, first, before }: Finding, isWithin: boolean): string {
+function describe({ outcome, first, merged }: Finding, isEarlier: boolean): string {
   if (outcome === 'never' || !first)
-    return `That is not true ${isWithin ? 'at the later point' : 'now'}, so there is no moment to find.`;
-  if (outcome === 'always' || !before)
-    return `That was true at every point tried, back to the earliest: ${formatMoment(first.time)}.`;
-  return `It became true at ${formatMoment(first.time)} (TXID ${shortTxid(first.txid)}). Below is all that changed since the point before.`;
+    return `That is not true at any ${isEarlier ? 'earlier ' : ''}point that is kept.`;
+  if (outcome === 'always')
+    return `That was true already at the earliest point, ${formatMoment(first.time)}.`;
+  const moment = merged
+    ? `somewhere in ${describeMerged(merged)}`
+    : `at ${formatMoment(first.time)} (TXID ${shortTxid(first.txid)})`;
+  return `It became true ${moment}. Below is all that changed since the point before.`;
 }
 
 export function FindWhen({ children }: Parent) {
@@ -46,7 +49,7 @@ export function FindWhen({ children }: Parent) {
     wanted && {
       subject: wanted,
       round: wanted,
-      ask: (api, signal) => api.find(wanted.condition, wanted.within, signal),
+      ask: (api, signal) => api.find(wanted.condition, wanted.before, signal),
     },
   );
   useLayoutEffect(() => {
@@ -54,9 +57,10 @@ export function FindWhen({ children }: Parent) {
     const found = { from: pointOf(finding.before), at: pointOf(finding.first) };
     ends = endsOf({ ...link.value, ...found });
     go(found);
-    // The button that asked is in the rows that are about to be replaced.
-    if (wanted?.within) said.current?.focus();
+    // The button that asked has gone.
+    if (wanted?.before !== 'latest') said.current?.focus();
   }, [finding]);
+  const before = finding?.outcome === 'found' && finding.before;
   const submit = (event: Event) => {
     event.preventDefault();
     findWhen(typed.value);
@@ -67,6 +71,7 @@ export function FindWhen({ children }: Parent) {
         <label for="condition">Find when</label>
         <input
           id="condition"
+          class="sql"
           placeholder={EXAMPLE}
           {...VERBATIM}
           required
@@ -93,7 +98,12 @@ export function FindWhen({ children }: Parent) {
             ? 'Searching the history…'
             : error
               ? failureText(error)
-              : finding && describe(finding, Boolean(wanted.within))}
+              : finding && describe(finding, wanted.before !== 'latest')}
+          {before && (
+            <Button class="link" onClick={() => findWhen(wanted.condition, pointOf(before))}>
+              Earlier match
+            </Button>
+          )}
         </p>
       )}
     </div>

@@ -5,6 +5,7 @@ import type { Api } from '../http/api.js';
 import { formatMoment } from '../page/format.js';
 import { ActivityLabel, ErrorBox, Note, PositionLabel, Quiet } from '../page/parts.js';
 import { runInstead } from '../query/draft.js';
+import { OverTime } from '../result/over-time.js';
 import { useResultView } from '../result/result-view.js';
 import type { Sorting } from '../result/table.js';
 import { go, link, steps } from '../state/address.js';
@@ -30,7 +31,8 @@ async function* read(api: Api, name: string, at: string | undefined, signal: Abo
 }
 
 function PanelCard({ panel, title, ...sorting }: Sorting & { panel: Filled; title: string }) {
-  const { sql, view } = panel;
+  const { sql, view, over } = panel;
+  const isCharted = over !== undefined || view === 'line' || view === 'bars';
   const shown = useResultView('rows' in panel ? panel : undefined, {
     label: title,
     view,
@@ -38,26 +40,31 @@ function PanelCard({ panel, title, ...sorting }: Sorting & { panel: Filled; titl
     ...sorting,
   });
   return (
-    <article class={`panel card${view === 'line' || view === 'bars' ? ' charted' : ''}`}>
+    <article class={`panel card${isCharted ? ' charted' : ''}`}>
       <div class="bar">
         <h3>{title}</h3>
         {shown?.pager}
         <Quiet
           aria-label={`SQL of ${title}`}
           title="Open as a query"
-          onClick={() => runInstead({ sql, view: toView(view) })}
+          onClick={() => runInstead({ sql, view: toView(view), over: over && Math.ceil(over / 1000) })}
         >
           SQL
         </Quiet>
       </div>
-      {shown?.note}
-      <div class="stage">
-        {'error' in panel ? (
-          <ErrorBox error={panel.error} />
-        ) : (
-          (shown?.content ?? <p class="pending muted">Running…</p>)
-        )}
-      </div>
+      {(!over || view === 'number') && (
+        <>
+          {shown?.note}
+          <div class={over ? 'stage current' : 'stage'}>
+            {'error' in panel ? (
+              <ErrorBox error={panel.error} />
+            ) : (
+              (shown?.content ?? <p class="pending muted">Running…</p>)
+            )}
+          </div>
+        </>
+      )}
+      {over && <OverTime statement={{ sql }} overMs={over} />}
       <Note>{panel.earlier && `Running again. This is from ${formatMoment(panel.earlier)}.`}</Note>
     </article>
   );
@@ -67,7 +74,7 @@ function PanelCard({ panel, title, ...sorting }: Sorting & { panel: Filled; titl
 function grouped(panels: readonly Filled[]) {
   const groups: { size: string; members: [number, Filled][] }[] = [];
   for (const [index, panel] of panels.entries()) {
-    const size = panel.view === 'number' ? 'tiles' : 'large';
+    const size = panel.view === 'number' && !panel.over ? 'tiles' : 'large';
     if (groups.at(-1)?.size !== size) groups.push({ size, members: [] });
     groups.at(-1)?.members.push([index, panel]);
   }

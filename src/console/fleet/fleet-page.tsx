@@ -89,7 +89,8 @@ export function FleetPage() {
           first={first}
           count={shown.length}
           total={found.length}
-          turn={(step) => setView({ wanted, first: first + step * PAGE_ROWS })}
+          length={PAGE_ROWS}
+          turn={(first) => setView({ wanted, first })}
         />
         {fleet && (
           <span id="fleet-total" class="muted push">

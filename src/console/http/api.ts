@@ -8,9 +8,14 @@ import type {
   DiffRows,
   Finding,
   Fleet,
+  History,
   Position,
   Progress,
   ReplicaStatus,
+  RowHistory,
+  Series,
+  TableBytes,
+  UndoSummary,
   Value,
   VerifyReport,
 } from '../../service/operations/replies.js';
@@ -25,6 +30,21 @@ export interface Statement {
 export interface Span {
   readonly from: string;
   readonly to: string | undefined;
+}
+
+export interface RowsWanted extends Span {
+  readonly table: string;
+  readonly offset: number;
+  readonly type?: string;
+  readonly where?: string;
+}
+
+/** What an undo script is narrowed to. */
+export interface UndoScope {
+  readonly table?: string;
+  readonly rows?: readonly string[];
+  readonly related?: boolean;
+  readonly skipColumns?: readonly string[];
 }
 
 const ROWS = { rowMode: 'array', truncate: true };
@@ -57,7 +77,7 @@ export class Api {
   }
 
   async history(signal: AbortSignal): Promise<Position[]> {
-    return (await this.#json<{ points: Position[] }>('history', signal)).points;
+    return (await this.#json<History>('history', signal)).points;
   }
 
   query(statement: Statement, at: string | undefined, signal: AbortSignal): Promise<Answer> {
@@ -79,17 +99,41 @@ export class Api {
     return this.#json('diff', signal, { ...span, timeZone: this.#timeZone() });
   }
 
-  diffRows(span: Span, table: string, offset: number, signal: AbortSignal): Promise<DiffRows> {
-    return this.#json('diff/rows', signal, { ...span, table, offset });
+  diffRows(page: RowsWanted, signal: AbortSignal): Promise<DiffRows> {
+    return this.#json('diff/rows', signal, page);
   }
 
-  async undoScript(span: Span, table: string | undefined, signal: AbortSignal): Promise<Blob> {
-    return (await request(`${this.#base}diff/undo`, signal, { ...span, table })).blob();
+  undoSummary(span: Span, scope: UndoScope, signal: AbortSignal): Promise<UndoSummary> {
+    return this.#json('diff/undo', signal, { ...span, ...scope, summary: true });
   }
 
-  /** Without `span`, it searches the whole history. */
-  find(condition: string, span: Span | undefined, signal: AbortSignal): Promise<Finding> {
-    return this.#json('find', signal, { condition, since: span?.from, until: span?.to });
+  async undoScript(span: Span, scope: UndoScope, signal: AbortSignal): Promise<Blob> {
+    return (await request(`${this.#base}diff/undo`, signal, { ...span, ...scope })).blob();
+  }
+
+  find(condition: string, before: string, signal: AbortSignal): Promise<Finding> {
+    return this.#json('find', signal, { condition, before });
+  }
+
+  rowHistory(rows: string, signal: AbortSignal): Promise<RowHistory> {
+    return this.#json('history/rows', signal, { rows });
+  }
+
+  series(
+    statement: Statement,
+    ticks: { since: string; every: number },
+    signal: AbortSignal,
+  ): Promise<Series> {
+    return this.#json('history/series', signal, { ...statement, ...ticks });
+  }
+
+  /** The highest level of a file that ends at a point. Undefined if none does. */
+  async levelOf(txid: string, signal: AbortSignal): Promise<number | undefined> {
+    return (await this.#json<History>(`history?txid=${txid}`, signal)).points[0]?.level;
+  }
+
+  async bytesByTable(signal: AbortSignal): Promise<readonly TableBytes[]> {
+    return (await this.#json<{ tables: TableBytes[] }>('info/tables', signal)).tables;
   }
 
   async fleet(signal: AbortSignal): Promise<Fleet> {

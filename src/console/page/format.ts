@@ -19,6 +19,14 @@ export function formatDuration(ms: number): string {
   return seconds < 2 * 86_400 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86_400)} days`;
 }
 
+/** Exact, and as a dashboard's file takes it: `90m`. */
+export function spanText(seconds: number): string {
+  const [unit, length] = Object.entries({ d: 86_400, h: 3600, m: 60 }).find(
+    ([, each]) => seconds % each === 0,
+  ) ?? ['s', 1];
+  return `${seconds / length}${unit}`;
+}
+
 export function formatShare(share: number): string {
   const percent = share * 100;
   return percent < 0.01 ? 'under 0.01%' : `${Number(percent.toPrecision(percent < 100 ? 2 : 3))}%`;

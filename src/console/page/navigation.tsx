@@ -3,6 +3,7 @@ import type { AnchorHTMLAttributes } from 'preact';
 import { currentUrl, go, link } from '../state/address.js';
 import { formatLink, type Link, pageOf } from '../state/link.js';
 import { dashboards, databases, shownPage } from '../state/server.js';
+import { Expiry } from '../timeline/expiry.js';
 import { CopyButton } from './hand-over.js';
 import type { Parent } from './parts.js';
 
@@ -34,6 +35,14 @@ function Tab({ title, page, dashboard }: Destination & { title: string }) {
   );
 }
 
+function LinkExpiry() {
+  const { from, at, compared } = link.value;
+  const points = { changes: [from, at ?? compared], query: [at], dashboard: [at], backup: [], fleet: [] }[
+    shownPage.value
+  ];
+  return <Expiry points={points}>This link will soon stop working: compaction removes its point.</Expiry>;
+}
+
 export function Navigation() {
   return (
     <nav aria-label="Pages">
@@ -46,6 +55,7 @@ export function Navigation() {
         <Tab title="Backup" page="backup" />
         {databases.value && <Tab title="Fleet" page="fleet" />}
       </div>
+      <LinkExpiry />
       <CopyButton label="Copy link" done="Link copied" text={currentUrl} />
     </nav>
   );

@@ -1,5 +1,6 @@
 // Small parts that every page uses. Values are only ever given as text, so none is read as markup.
 import type { ButtonHTMLAttributes, ComponentChildren } from 'preact';
+import { useId } from 'preact/hooks';
 import type { Failure, Position } from '../../service/operations/replies.js';
 import type { Activity } from '../state/answer.js';
 import { whyNotLive } from '../state/health.js';
@@ -15,6 +16,29 @@ export const VERBATIM = { autocomplete: 'off', spellcheck: false } as const;
 export const Button = (props: ButtonHTMLAttributes) => <button type="button" {...props} />;
 
 export const Quiet = (props: ButtonHTMLAttributes) => <Button class="quiet" {...props} />;
+
+interface SegmentsProps {
+  readonly label: string;
+  /** Each one's name, by its value. */
+  readonly choices: Readonly<Record<string, string>>;
+  readonly chosen: string;
+  choose(value: string): void;
+}
+
+export function Segments({ label, choices, chosen, choose }: SegmentsProps) {
+  const group = useId();
+  return (
+    <fieldset class="segments">
+      <legend class="unseen">{label}</legend>
+      {Object.entries(choices).map(([value, name]) => (
+        <label key={value}>
+          <input type="radio" name={group} checked={value === chosen} onClick={() => choose(value)} />
+          {name}
+        </label>
+      ))}
+    </fieldset>
+  );
+}
 
 /** A TXID with its leading zeros faint. */
 export function Txid({ txid }: { txid: string }) {

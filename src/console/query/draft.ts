@@ -50,7 +50,7 @@ export function run(changes: Partial<Link> = {}): void {
 }
 
 /** Puts a query in the editor and runs it, from any page. Undo brings back what was there. */
-export function runInstead(query: Query & Pick<Link, 'view'>): void {
+export function runInstead(query: Query & Pick<Link, 'view' | 'over'>): void {
   edit(query);
-  run({ page: undefined, dashboard: undefined, view: query.view });
+  run({ page: undefined, dashboard: undefined, view: query.view, over: query.over });
 }

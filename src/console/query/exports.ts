@@ -2,6 +2,7 @@
 import { csvFormatter } from '../../output/csv.js';
 import { jsonFormatter } from '../../output/json.js';
 import type { Panel, Rows } from '../../service/operations/replies.js';
+import { spanText } from '../page/format.js';
 import { toCell } from '../result/values.js';
 
 /** What YAML's block text cannot hold as it is. */
@@ -21,7 +22,8 @@ function quoted(text: string): string {
 }
 
 /** Lines to paste under `panels:`. */
-export function panelYaml({ title, sql, view }: Panel): string {
+export function panelYaml({ title, sql, view, over }: Panel): string {
   const text = sql.search(UNPRINTABLE) < 0 ? `|\n${sql.trim().replace(/^/gm, '      ')}` : quoted(sql);
-  return `  - title: ${quoted(title)}\n    view: ${view}\n    sql: ${text}\n`;
+  const span = over ? `    over: ${spanText(over / 1000)}\n` : '';
+  return `  - title: ${quoted(title)}\n    view: ${view}\n${span}    sql: ${text}\n`;
 }

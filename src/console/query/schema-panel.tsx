@@ -1,7 +1,7 @@
 import { useEffect, useState } from 'preact/hooks';
 import { Quiet } from '../page/parts.js';
 import { link } from '../state/address.js';
-import { useAnswer } from '../state/answer.js';
+import { type Answered, useAnswer } from '../state/answer.js';
 import { editor, runInstead } from './draft.js';
 import { isLitestreams, previewSql, readColumns, readTables, type Table } from './tables.js';
 
@@ -43,7 +43,7 @@ function TableItem({ table: { name, kind, columns }, isFew }: { table: Table; is
       </details>
       <Quiet
         aria-label={`Show rows of ${name}`}
-        onClick={() => runInstead({ sql: previewSql(name), view: 'table' })}
+        onClick={() => runInstead({ sql: previewSql({ name, kind, columns }), view: 'table' })}
       >
         Rows
       </Quiet>
@@ -52,16 +52,19 @@ function TableItem({ table: { name, kind, columns }, isFew }: { table: Table; is
 }
 
 /** The schema as it is at the link's point. */
-export function SchemaPanel() {
-  const [wanted, setWanted] = useState('');
+export function useTables(): Answered<Table[]> {
   const { at } = link.value;
-  const { value: tables, error } = useAnswer({
+  return useAnswer({
     subject: 'schema',
     at,
     refreshMs: REFRESH_MS,
     settleMs: SETTLE_MS,
     ask: (api, signal) => readTables(api, at, signal),
   });
+}
+
+export function SchemaPanel({ value: tables, error }: Answered<Table[]>) {
+  const [wanted, setWanted] = useState('');
   useEffect(
     () => editor.completeFrom(tables?.filter(({ name }) => !isLitestreams(name)) ?? []),
     [JSON.stringify(tables)],

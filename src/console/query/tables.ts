@@ -50,7 +50,8 @@ export async function readColumns(api: Api, table: string, at: string | undefine
   return parseColumns(rows[0]?.[0]);
 }
 
-/** Always quoted, as any name may be a keyword. */
-export function previewSql(table: string): string {
-  return `select * from ${quoteName(table)} limit 100`;
+/** Always quoted, as any name may be a keyword. A row of a table with no key is known by its rowid. */
+export function previewSql({ name, kind, columns }: Table): string {
+  const rowid = kind === 'table' && !columns.some(({ isKey }) => isKey) ? 'rowid, ' : '';
+  return `select ${rowid}* from ${quoteName(name)} limit 100`;
 }

@@ -10,10 +10,29 @@ function fit(chart: uPlot, root: HTMLElement): void {
   if (size.height > 0 && (size.width !== chart.width || size.height !== chart.height)) chart.setSize(size);
 }
 
+interface ChartProps {
+  readonly plot: Plot;
+  readonly bars: boolean;
+  /** The x at which a line is drawn. */
+  readonly marked?: number;
+  /** Hears of a click, with the place in `plot.xs` nearest to it. */
+  onPick?(index: number): void;
+}
+
+function drawMark(chart: uPlot, x = Number.NaN): void {
+  const { ctx, bbox, root } = chart;
+  const left = chart.valToPos(x, 'x', true);
+  if (!(left >= bbox.left && left <= bbox.left + bbox.width)) return;
+  ctx.fillStyle = getComputedStyle(root).outlineColor;
+  ctx.fillRect(left - devicePixelRatio, bbox.top, 2 * devicePixelRatio, bbox.height);
+}
+
 /** A plot with the same series as the last one only changes the data, so the pointer's readout stays. */
-export function Chart({ plot, bars }: { plot: Plot; bars: boolean }) {
+export function Chart(props: ChartProps) {
+  const { plot, bars, marked } = props;
   const place = useRef<HTMLDivElement>(null);
-  const drawn = useRef<{ plot: Plot; chart?: uPlot }>({ plot }).current;
+  const drawn = useRef<ChartProps & { chart?: uPlot }>({ ...props }).current;
+  Object.assign(drawn, props);
   const names = plot.series.map(({ name }) => name);
   const isWhole = plot.axis !== 'time' && plot.xs.every(Number.isInteger);
   useLayoutEffect(() => {
@@ -22,13 +41,15 @@ export function Chart({ plot, bars }: { plot: Plot; bars: boolean }) {
     const { color, borderColor, fontFamily } = getComputedStyle(root);
     const look = { bars, isWhole, text: color, grid: borderColor, font: `11px ${fontFamily}` };
     const size = { width: root.clientWidth, height: root.clientHeight };
-    drawn.plot = plot;
+    const hooks = { draw: [(chart: uPlot) => drawMark(chart, drawn.marked)] };
     const chart = new uPlot(
-      { ...chartOptions(() => drawn.plot, look), ...size },
+      { ...chartOptions(() => drawn.plot, look), ...size, hooks },
       chartData(plot, bars),
       root,
     );
     drawn.chart = chart;
+    chart.over.onclick = ({ clientX }) =>
+      drawn.onPick?.(chart.posToIdx(clientX - chart.over.getBoundingClientRect().left));
     // The legend wraps, so its height changes with the page's width and with the values in it.
     const sizes = new ResizeObserver(() =>
       requestAnimationFrame(() => drawn.chart === chart && fit(chart, root)),
@@ -41,10 +62,7 @@ export function Chart({ plot, bars }: { plot: Plot; bars: boolean }) {
       drawn.chart = undefined;
     };
   }, [JSON.stringify([bars, isWhole, isDark.value, plot.axis, plot.xName, plot.parts, names])]);
-  useLayoutEffect(() => {
-    drawn.plot = plot;
-    drawn.chart?.setData(chartData(plot, bars));
-  }, [plot]);
-  const label = `Chart of ${names.join(', ')} by ${plot.xName}. The table has the same values.`;
+  useLayoutEffect(() => drawn.chart?.setData(chartData(plot, bars)), [plot, marked]);
+  const label = `Chart of ${names.join(', ')} by ${plot.xName}. ${props.onPick ? 'The timeline leads to each time.' : 'The table has the same values.'}`;
   return <div ref={place} class="chart" role="img" aria-label={label} />;
 }

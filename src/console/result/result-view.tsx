@@ -8,7 +8,7 @@ import { readableNumber } from './chart-options.js';
 import { Pager } from './pager.js';
 import { toPlot } from './plot.js';
 import { sortRows } from './sort.js';
-import { PAGE_ROWS, type Sorting, Table, valueContent } from './table.js';
+import { PAGE_ROWS, type Sorting, Table, type TableProps, valueContent } from './table.js';
 import { exactNumber, kindOf, textOf } from './values.js';
 
 function Figure({ name, value }: { name: string; value: Value | undefined }) {
@@ -28,7 +28,7 @@ function truncationNote({ rows, truncated }: Rows): string {
   return `${limit}, so only its first ${formatCount(rows.length, 'row')} can be shown, sorted or downloaded.`;
 }
 
-interface Showing extends Sorting {
+interface Showing extends Sorting, Pick<TableProps, 'nameRow'> {
   /** Names the table for a screen reader. */
   readonly label: string;
   readonly view: Panel['view'];
@@ -59,7 +59,7 @@ export function useResultView(result: Rows | undefined, { view, subject, ...tabl
     Math.min(turned.paged === paged ? turned.page : 0, Math.ceil(rows.length / PAGE_ROWS) - 1),
   );
   const first = page * PAGE_ROWS;
-  const turn = (step: number) => setTurned({ paged, page: page + step });
+  const turn = (to: number) => setTurned({ paged, page: to / PAGE_ROWS });
   const drawing =
     typeof plot === 'object' ? (
       <Chart plot={plot} bars={view === 'bars'} />
@@ -71,7 +71,13 @@ export function useResultView(result: Rows | undefined, { view, subject, ...tabl
     /** In the order shown. */
     rows: isTable ? sorted : rows,
     pager: isTable && (
-      <Pager first={first} count={Math.min(PAGE_ROWS, rows.length - first)} total={rows.length} turn={turn} />
+      <Pager
+        first={first}
+        count={Math.min(PAGE_ROWS, rows.length - first)}
+        total={rows.length}
+        length={PAGE_ROWS}
+        turn={turn}
+      />
     ),
     note: <Note>{[whyNot, truncationNote(result)].filter(Boolean).join(' ')}</Note>,
     content: isTable ? (

@@ -3,6 +3,7 @@ import { useLayoutEffect, useMemo, useRef } from 'preact/hooks';
 import type { Value } from '../../service/operations/replies.js';
 import { showWhole } from '../page/dialogs.js';
 import { Button, type Parent } from '../page/parts.js';
+import { note } from '../state/address.js';
 import type { Sort } from '../state/link.js';
 import { changedCells } from './changed-cells.js';
 import { isNumeric, kindOf, textOf } from './values.js';
@@ -65,16 +66,18 @@ export interface Sorting {
   onSort(sort: Sort | undefined): void;
 }
 
-interface TableProps extends Sorting {
+export interface TableProps extends Sorting {
   readonly label: string;
   readonly columns: readonly string[];
   /** All of them, sorted. A page is shown, from `first`. */
   readonly rows: Value[][];
   readonly first: number;
+  /** Given if each row is a table's, and so has a history. */
+  readonly nameRow?: (row: readonly Value[]) => string;
 }
 
 /** When a newer result takes the place of one in the same order, the cells that differ light up. */
-export function Table({ label, columns, rows, first, sort, onSort }: TableProps) {
+export function Table({ label, columns, rows, first, sort, onSort, nameRow }: TableProps) {
   const shown = rows.slice(first, first + PAGE_ROWS);
   const layout = JSON.stringify([columns, sort, first]);
   const last = useRef({ layout, rows, version: 0 });
@@ -110,7 +113,14 @@ export function Table({ label, columns, rows, first, sort, onSort }: TableProps)
     <Grid label={label} corner="Row" heads={heads} page={layout} isEmpty={rows.length === 0}>
       {shown.map((row, index) => (
         <tr>
-          <th scope="row">{first + index + 1}</th>
+          <th scope="row">
+            {first + index + 1}
+            {nameRow && (
+              <Button class="link" onClick={() => note({ row: nameRow(row) })}>
+                History
+              </Button>
+            )}
+          </th>
           {row.map((value, column) => cell(value, column, changes[index]?.[column]))}
         </tr>
       ))}

@@ -29,7 +29,7 @@ export function go(changes: Partial<Link>): void {
   // Back must return to what was last shown, even if the address had not caught up with it.
   settle();
   batch(() => {
-    note({ compared: undefined, offset: undefined, ...changes });
+    note({ compared: undefined, offset: undefined, row: undefined, ...changes });
     steps.value++;
   });
   const hash = formatLink(link.peek());
@@ -47,9 +47,9 @@ export const currentUrl = () => new URL(formatLink(link.peek()), location.origin
 addEventListener('popstate', () => {
   const opened = parseLink(location.hash);
   // Another page's address does not hold the query, which stays in the editor.
-  const { sql, text, parameters, sort, view, live } = pageOf(opened) === 'query' ? opened : link.value;
+  const { sql, text, parameters, sort, view, over, live } = pageOf(opened) === 'query' ? opened : link.value;
   batch(() => {
-    note({ ...opened, sql, text, parameters, sort, view, live });
+    note({ ...opened, sql, text, parameters, sort, view, over, live });
     steps.value++;
   });
 });

@@ -4,6 +4,8 @@ import type { Position } from '../../service/operations/replies.js';
 const VIEWS = ['table', 'line', 'bars'] as const;
 export type View = (typeof VIEWS)[number];
 
+export const KINDS = ['delete', 'update', 'insert'] as const;
+
 export type PageName = 'query' | 'dashboard' | 'changes' | 'backup' | 'fleet';
 
 /** What was typed for each parameter, by its name in the SQL: `:id`, `?1`. */
@@ -26,9 +28,16 @@ export interface Link {
   readonly sort?: Sort;
   readonly view: View;
   readonly live: boolean;
+  /** Seconds of the past over which the query is charted, in place of its view. */
+  readonly over?: number;
+  /** The rows whose history is open, as `--rows` names them. */
+  readonly row?: string;
   /** The point that `at` is compared with, and the table whose rows are shown. */
   readonly from?: string;
   readonly table?: string;
+  /** Only those of its rows that changed in this way, and meet this condition. */
+  readonly kind?: (typeof KINDS)[number];
+  readonly where?: string;
   /** How many of that table's changed rows come before those shown. */
   readonly offset?: number;
   /** The state that now was when it was compared, so that the link shows the same rows later. */
@@ -71,18 +80,32 @@ export function parseLink(hash: string): Link {
     from: toPoint(fields.get('from')),
     table: fields.get('table') || undefined,
     offset: Math.max(0, whole('offset') ?? 0) || undefined,
+    kind: KINDS.find((kind) => kind === fields.get('kind')),
+    where: fields.get('where') || undefined,
+    over: Math.max(0, whole('over') ?? 0) || undefined,
+    row: fields.get('row') || undefined,
     compared: undefined,
   };
 }
 
 /** Holds only what the link's page shows. */
 export function formatLink(link: Link): string {
-  const { database, at, page, dashboard, sql, text, parameters, sort, view, live, from, table, offset } =
-    link;
+  const { database, at, page, dashboard, sql, text, parameters, sort, view, live, over } = link;
+  const { from, table, kind, where, offset, row } = link;
   const fields = {
-    query: { sql, text, ...parameters, at, sort, view: view === 'table' ? '' : view, live: live ? '1' : '' },
+    query: {
+      sql,
+      text,
+      ...parameters,
+      at,
+      sort,
+      view: view === 'table' ? '' : view,
+      over,
+      live: live ? '1' : '',
+      row,
+    },
     dashboard: { dashboard, at },
-    changes: { page, from, at: at ?? link.compared, table, offset },
+    changes: { page, from, at: at ?? link.compared, table, kind, where, offset, row },
     backup: { page },
     fleet: { page },
   }[pageOf(link)];

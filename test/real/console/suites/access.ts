@@ -36,7 +36,7 @@ test('everything works by keyboard alone', async () => {
   await tabTo(page, '#schema button');
   await page.keyboard.press('Enter');
   await cellsOf(page).toEqual(['1', 'item 1', '1.5']);
-  await tabTo(page, '#views input');
+  await tabTo(page, '.segments input');
   await page.keyboard.press('ArrowRight');
   await page.getByRole('img', { name: 'Chart of item 1 by id' }).waitFor();
 });

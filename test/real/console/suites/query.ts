@@ -54,7 +54,7 @@ test('markup stays text in cells, names, errors, the schema and the chart', asyn
   const name = `"${MARKUP.replaceAll('"', '""')}"`;
   const replica = await shop();
   await replica.commit(
-    `create table ${name} (${name} text, n); insert into ${name} values ('${MARKUP.replace("'", "''")}', 1)`,
+    `create table ${name} (${name} text primary key, n); insert into ${name} values ('${MARKUP.replace("'", "''")}', 1)`,
   );
   const page = await visit((await serving(replica.store)).url);
   const expectText = async (selector: string) => {
