@@ -1,6 +1,5 @@
 // The values of a changed row, on either side of its change.
 import type { Merged, NamedValues, RowChange, Value } from '../../service/operations/replies.js';
-import { quoteName } from '../../sqlite/quoting.js';
 import { formatMoment } from '../page/format.js';
 import { valueContent } from '../result/table.js';
 import { kindOf, textOf, valueSql } from '../result/values.js';
@@ -38,12 +37,6 @@ export function OldAndNew({
       {side('del', old)} → {side('ins', now)}
     </>
   );
-}
-
-/** Names one row, as `--rows` does. */
-export function selectorOf(table: string, key: NamedValues): string {
-  const terms = Object.entries(key).map(([column, value]) => `${quoteName(column)} is ${valueSql(value)}`);
-  return `${quoteName(table)} where ${terms.join(' and ')}`;
 }
 
 /** Compaction has left only their net effect, so no one of them can be named as the cause. */

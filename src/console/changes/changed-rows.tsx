@@ -9,11 +9,11 @@ import type {
 import { Button, ErrorBox, Note, VERBATIM } from '../page/parts.js';
 import { Pager } from '../result/pager.js';
 import { alignmentOf, Grid, valueContent } from '../result/table.js';
-import { kindOf } from '../result/values.js';
+import { kindOf, selectorOf } from '../result/values.js';
 import { link, note } from '../state/address.js';
 import { useAnswer } from '../state/answer.js';
 import { KINDS, type Link } from '../state/link.js';
-import { OldAndNew, selectorOf, shownValue, VERBS, valueIn } from './cells.js';
+import { OldAndNew, shownValue, VERBS, valueIn } from './cells.js';
 import { spanOf } from './undo-script.js';
 
 const PAGE_ROWS = 100;

@@ -6,11 +6,11 @@ import { formatCount, formatMoment, shortTxid } from '../page/format.js';
 import { CopyButton } from '../page/hand-over.js';
 import { Button, ErrorBox, Note, VERBATIM } from '../page/parts.js';
 import { valueContent } from '../result/table.js';
-import { kindOf } from '../result/values.js';
+import { kindOf, selectorOf } from '../result/values.js';
 import { currentUrl, go, link, note } from '../state/address.js';
 import { useAnswer } from '../state/answer.js';
 import { pointOf } from '../state/link.js';
-import { describeMerged, OldAndNew, selectorOf, shownValue, VERBS, valueIn } from './cells.js';
+import { describeMerged, OldAndNew, shownValue, VERBS, valueIn } from './cells.js';
 import { UndoChoices } from './undo-choices.js';
 
 const FIRST_SHOWN = 50;

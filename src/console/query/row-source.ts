@@ -2,7 +2,7 @@
 import type { Value } from '../../service/operations/replies.js';
 import { keywordOf, tokenize, unquoted } from '../../sqlite/lexer.js';
 import { foldName } from '../../sqlite/quoting.js';
-import { selectorOf } from '../changes/cells.js';
+import { selectorOf } from '../result/values.js';
 import type { Table } from './tables.js';
 
 /** Each token stands as its keyword or symbol, and a name as `n`. */

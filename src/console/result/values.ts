@@ -1,6 +1,6 @@
 import { type Cell, cellOf, literal, numberText } from '../../output/cells.js';
-import type { Value } from '../../service/operations/replies.js';
-import { quoteText } from '../../sqlite/quoting.js';
+import type { NamedValues, Value } from '../../service/operations/replies.js';
+import { quoteName, quoteText } from '../../sqlite/quoting.js';
 
 export type Kind = 'null' | 'number' | 'text' | 'blob';
 
@@ -51,4 +51,10 @@ export function numberOf(value: Value): number | null {
 export function isNumeric(rows: readonly Value[][], column: number): boolean {
   const kinds = new Set(rows.map((row) => kindOf(row[column] ?? null)));
   return kinds.has('number') && !kinds.has('text') && !kinds.has('blob');
+}
+
+/** Names one row, as `--rows` does. */
+export function selectorOf(table: string, key: NamedValues): string {
+  const terms = Object.entries(key).map(([column, value]) => `${quoteName(column)} is ${valueSql(value)}`);
+  return `${quoteName(table)} where ${terms.join(' and ')}`;
 }

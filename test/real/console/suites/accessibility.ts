@@ -27,6 +27,16 @@ const STATES: Record<string, (page: Page) => Promise<unknown>> = {
     await page.getByText('table dropped').click();
     await firstCell(page, 'kept');
   },
+  async 'row history'(page) {
+    await page.getByRole('button', { name: 'orders' }).click();
+    await page.locator('.row-update .link').click();
+    await page.getByRole('button', { name: 'Undo…' }).first().click();
+    await page.getByRole('checkbox').first().waitFor();
+  },
+  async 'over time'(page) {
+    await page.goto(`${shared.mishap}#sql=select+count(*)+from+orders&over=3600&at=txid:3`);
+    await page.locator('.u-legend').waitFor();
+  },
   async backup(page) {
     await page.getByRole('link', { name: 'Backup' }).click();
     await page.getByRole('button', { name: 'Verify' }).click();

@@ -151,3 +151,12 @@ test('a server that started on a gap shows the backup and the past, and the pres
   await cellsOf(page).toEqual(['5']);
   await textOf(page.locator('#state')).toBe('Following');
 });
+
+test('the tables that the backup’s bytes come from are listed, the most first', async () => {
+  const replica = await shop();
+  await replica.commit('create table churn as select randomblob(30000) as x');
+  for (let i = 0; i < 5; i++) await replica.commit('update churn set x = randomblob(30000)');
+  const page = await visit((await serving(replica.store)).url, { page: 'backup' });
+  await textOf(page.locator('#table-bytes li').first()).toMatch(/^churn .* now.*KiB · (9\d|100)%$/);
+  await picture(page, 'table-bytes');
+});
