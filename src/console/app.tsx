@@ -7,11 +7,12 @@ import { DashboardPage } from './dashboard/dashboard-page.js';
 import { FleetPage } from './fleet/fleet-page.js';
 import { TokenDialog, WholeText } from './page/dialogs.js';
 import { Navigation } from './page/navigation.js';
+import { Notice } from './page/parts.js';
 import { TopBar } from './page/top-bar.js';
 import { editor } from './query/draft.js';
 import { QueryPage } from './query/query-page.js';
 import { link, steps } from './state/address.js';
-import { api, database, shownPage } from './state/server.js';
+import { api, database, may, role, shownPage } from './state/server.js';
 import { Timeline } from './timeline/timeline.js';
 
 const PAGES = {
@@ -22,10 +23,14 @@ const PAGES = {
   fleet: FleetPage,
 };
 
+const Refused = () => (
+  <Notice title={`The role ${role.value} may not compare points`}>Its token opens the pages above.</Notice>
+);
+
 export function App() {
   const main = useRef<HTMLElement>(null);
   const page = shownPage.value;
-  const Page = api.value && PAGES[page];
+  const Page = api.value && (page === 'changes' && !may.value.diff ? Refused : PAGES[page]);
   const focus = () => (Page === QueryPage ? editor : main.current)?.focus();
   useLayoutEffect(() => {
     document.title = database.value ? `${database.value} · litetap` : 'litetap';
@@ -45,7 +50,7 @@ export function App() {
       <Navigation />
       <main ref={main} tabIndex={-1}>
         {Page && <Page />}
-        {Page && page !== 'backup' && page !== 'fleet' && <Timeline />}
+        {Page && may.value.past && page !== 'backup' && page !== 'fleet' && <Timeline />}
       </main>
       {Page && (page === 'query' || page === 'changes') && <RowHistory />}
       <WholeText />

@@ -12,6 +12,7 @@ import { Button, ErrorBox, Notice } from '../page/parts.js';
 import { go } from '../state/address.js';
 import { useAnswer } from '../state/answer.js';
 import { now } from '../state/clock.js';
+import { may } from '../state/server.js';
 import { nowOf } from './axis.js';
 import { describePeriod, Picture } from './picture.js';
 import { TableBytes } from './table-bytes.js';
@@ -71,7 +72,7 @@ function Files({ info }: { info: BackupInfo }) {
         ))}
       </ul>
       <Picture info={info} />
-      {largest && (
+      {largest && may.value.diff && (
         <div id="largest" class="bar">
           <span class="muted">{`Most written: ${formatBytes(largest.bytes)}, ${describePeriod(largest)}.`}</span>
           <Button
@@ -101,9 +102,9 @@ export function BackupPage() {
           {error ? <ErrorBox error={error} /> : <Notice title="Reading the backup…" />}
         </div>
       )}
-      <VerifyPanel info={info} />
+      {may.value.verify && <VerifyPanel info={info} />}
       {info && <Files info={info} />}
-      {info && <TableBytes />}
+      {info?.newest && may.value.diff && <TableBytes />}
     </section>
   );
 }

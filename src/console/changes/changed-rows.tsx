@@ -6,6 +6,8 @@ import type {
   RowChange,
   TableChanges,
 } from '../../service/operations/replies.js';
+import { quoteName } from '../../sqlite/quoting.js';
+import { warningText } from '../page/format.js';
 import { Button, ErrorBox, Note, VERBATIM } from '../page/parts.js';
 import { Pager } from '../result/pager.js';
 import { alignmentOf, Grid, valueContent } from '../result/table.js';
@@ -106,7 +108,12 @@ function Filters({ table }: { table: string }) {
 export function ChangedRows({ diff, changes }: { diff: Diff; changes: TableChanges }) {
   const { table, inserts, updates, deletes } = changes;
   const { offset = 0, kind, where } = link.value;
-  const wanted = { ...spanOf(diff), table, type: kind, where };
+  const wanted = {
+    ...spanOf(diff),
+    table,
+    type: kind,
+    rows: where ? [`${quoteName(table)} where ${where}`] : undefined,
+  };
   const {
     value: page,
     error,
@@ -134,7 +141,7 @@ export function ChangedRows({ diff, changes }: { diff: Diff; changes: TableChang
           />
         )}
       </div>
-      <Note>{page?.warnings?.join('\n')}</Note>
+      <Note>{page && warningText(page)}</Note>
       <div id="changed-rows" class="stage" aria-busy={activity === 'running'}>
         {error && <ErrorBox error={error} />}
         {page && <Rows page={page} fates={diff.columns.find((each) => each.table === table)} />}

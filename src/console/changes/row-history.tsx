@@ -2,7 +2,7 @@
 import { useState } from 'preact/hooks';
 import type { RowVersion } from '../../service/operations/replies.js';
 import { Dialog } from '../page/dialogs.js';
-import { formatCount, formatMoment, shortTxid } from '../page/format.js';
+import { formatCount, formatMoment, shortTxid, warningText } from '../page/format.js';
 import { CopyButton } from '../page/hand-over.js';
 import { Button, ErrorBox, Note, VERBATIM } from '../page/parts.js';
 import { valueContent } from '../result/table.js';
@@ -91,14 +91,14 @@ function Versions({ rows }: { rows: string }) {
   const [most, setMost] = useState(FIRST_SHOWN);
   if (error) return <ErrorBox error={error} />;
   if (!history) return <p class="muted">Reading the history…</p>;
-  const { versions, truncated, warnings = [] } = history;
+  const { versions, truncated } = history;
   return (
     <>
       <p
         class="muted"
         role="status"
       >{`${truncated ? 'Only ' : ''}${formatCount(versions.length, 'version')}, the newest first.`}</p>
-      <Note>{warnings.map((warning) => `Warning: ${warning}.`).join('\n')}</Note>
+      <Note>{warningText(history)}</Note>
       <ol id="versions">
         {versions
           .slice(-most)

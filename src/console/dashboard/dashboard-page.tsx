@@ -11,7 +11,7 @@ import type { Sorting } from '../result/table.js';
 import { go, link, steps } from '../state/address.js';
 import { useAnswer } from '../state/answer.js';
 import { pointOf, type Sort, toView } from '../state/link.js';
-import { dashboards } from '../state/server.js';
+import { dashboards, may } from '../state/server.js';
 
 /** `earlier` is the time of a result that stands in while the panel runs again. */
 type Filled = PanelAnswer & { readonly earlier?: string };
@@ -31,7 +31,8 @@ async function* read(api: Api, name: string, at: string | undefined, signal: Abo
 }
 
 function PanelCard({ panel, title, ...sorting }: Sorting & { panel: Filled; title: string }) {
-  const { sql, view, over } = panel;
+  const { sql, view, thenSql } = panel;
+  const over = may.value.past ? panel.over : undefined;
   const isCharted = over !== undefined || view === 'line' || view === 'bars';
   const shown = useResultView('rows' in panel ? panel : undefined, {
     label: title,
@@ -46,7 +47,7 @@ function PanelCard({ panel, title, ...sorting }: Sorting & { panel: Filled; titl
         {shown?.pager}
         <Quiet
           aria-label={`SQL of ${title}`}
-          title="Open as a query"
+          title={thenSql ? 'Open the part that runs on this database' : 'Open as a query'}
           onClick={() => runInstead({ sql, view: toView(view), over: over && Math.ceil(over / 1000) })}
         >
           SQL
@@ -114,9 +115,11 @@ export function DashboardPage() {
         </h2>
         <ActivityLabel activity={activity} live="Live" />
         <PositionLabel id="dashboard-position" of={answer} />
-        <Quiet id="pause" onClick={() => go({ at: !at && answer ? pointOf(answer) : undefined })}>
-          {at ? 'Go live' : 'Pause'}
-        </Quiet>
+        {(may.value.past || at) && (
+          <Quiet id="pause" onClick={() => go({ at: !at && answer ? pointOf(answer) : undefined })}>
+            {at ? 'Go live' : 'Pause'}
+          </Quiet>
+        )}
       </div>
       <div id="panels" aria-busy={activity === 'running'}>
         {error && <ErrorBox error={error} />}

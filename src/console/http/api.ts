@@ -14,7 +14,7 @@ import type {
   ReplicaStatus,
   RowHistory,
   Series,
-  TableBytes,
+  TableCost,
   UndoSummary,
   Value,
   VerifyReport,
@@ -36,7 +36,7 @@ export interface RowsWanted extends Span {
   readonly table: string;
   readonly offset: number;
   readonly type?: string;
-  readonly where?: string;
+  readonly rows?: readonly string[];
 }
 
 /** What an undo script is narrowed to. */
@@ -48,6 +48,7 @@ export interface UndoScope {
 }
 
 const ROWS = { rowMode: 'array', truncate: true };
+const MOST_VERSIONS = 1000;
 const STATUS_WAIT_MS = 8000;
 /** A stream's first result may be slow, and nothing comes before it. */
 const FIRST_RESULT_MS = 120_000;
@@ -57,8 +58,11 @@ export async function listDatabases(): Promise<string[] | null> {
   return (await (await request('databases', null)).json()).databases;
 }
 
-export async function listDashboards(signal: AbortSignal): Promise<Dashboard[]> {
-  return (await (await within(SILENCE_MS, signal, (late) => request('dashboards', late))).json()).dashboards;
+/** The dashboards, and what the holder of the token may do. */
+export async function readOffer(signal: AbortSignal): Promise<Permissions & { dashboards: Dashboard[] }> {
+  const read = async (route: string) =>
+    (await within(SILENCE_MS, signal, (late) => request(route, late))).json();
+  return { ...(await read('whoami')), ...(await read('dashboards')) };
 }
 
 /** The routes of one database. */
@@ -77,7 +81,7 @@ export class Api {
   }
 
   async history(signal: AbortSignal): Promise<Position[]> {
-    return (await this.#json<History>('history', signal)).points;
+    return (await this.#json<{ points: Position[] }>('history', signal)).points;
   }
 
   query(statement: Statement, at: string | undefined, signal: AbortSignal): Promise<Answer> {
@@ -115,8 +119,8 @@ export class Api {
     return this.#json('find', signal, { condition, before });
   }
 
-  rowHistory(rows: string, signal: AbortSignal): Promise<RowHistory> {
-    return this.#json('history/rows', signal, { rows });
+  rowHistory(rows: string, signal: AbortSignal): Promise<RowVersions> {
+    return this.#json('history/rows', signal, { rows, limit: MOST_VERSIONS });
   }
 
   series(
@@ -127,13 +131,13 @@ export class Api {
     return this.#json('history/series', signal, { ...statement, ...ticks });
   }
 
-  /** The highest level of a file that ends at a point. Undefined if none does. */
-  async levelOf(txid: string, signal: AbortSignal): Promise<number | undefined> {
-    return (await this.#json<History>(`history?txid=${txid}`, signal)).points[0]?.level;
+  /** The highest level of a file that ends at a point. Null if none does. */
+  async levelOf(txid: string, signal: AbortSignal): Promise<number | null> {
+    return (await this.#json<{ level: number | null }>(`history/level?txid=${txid}`, signal)).level;
   }
 
-  async bytesByTable(signal: AbortSignal): Promise<readonly TableBytes[]> {
-    return (await this.#json<{ tables: TableBytes[] }>('info/tables', signal)).tables;
+  async bytesByTable(signal: AbortSignal): Promise<readonly TableCost[]> {
+    return (await this.#json<{ tables: TableCost[] }>('info/tables', signal)).tables;
   }
 
   async fleet(signal: AbortSignal): Promise<Fleet> {

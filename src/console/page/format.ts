@@ -1,3 +1,5 @@
+import type { Warned } from '../../service/operations/replies.js';
+
 const UNITS = ['KiB', 'MiB', 'GiB', 'TiB'];
 
 export function formatCount(count: number, noun: string): string {
@@ -46,6 +48,10 @@ export function formatMoment(time: string): string {
 export function formatAge(seconds: number): string {
   if (seconds <= -1) return `${formatDuration(-seconds * 1000)} ahead`;
   return `${seconds < 60 ? `${Math.max(0, Math.floor(seconds))} s` : formatDuration(seconds * 1000)} ago`;
+}
+
+export function warningText({ warnings = [] }: Warned): string {
+  return warnings.map((warning) => `Warning: ${warning}.`).join('\n');
 }
 
 /** Without the zeros that pad it. */

@@ -2,7 +2,7 @@
 import type { AnchorHTMLAttributes } from 'preact';
 import { currentUrl, go, link } from '../state/address.js';
 import { formatLink, type Link, pageOf } from '../state/link.js';
-import { dashboards, databases, shownPage } from '../state/server.js';
+import { dashboards, may, shownPage } from '../state/server.js';
 import { Expiry } from '../timeline/expiry.js';
 import { CopyButton } from './hand-over.js';
 import type { Parent } from './parts.js';
@@ -51,9 +51,9 @@ export function Navigation() {
           <Tab key={name} title={title} dashboard={name} />
         ))}
         <Tab title="Query" />
-        <Tab title="What happened?" page="changes" />
-        <Tab title="Backup" page="backup" />
-        {databases.value && <Tab title="Fleet" page="fleet" />}
+        {may.value.diff && <Tab title="What happened?" page="changes" />}
+        {may.value.info && <Tab title="Backup" page="backup" />}
+        {may.value.fleet && <Tab title="Fleet" page="fleet" />}
       </div>
       <LinkExpiry />
       <CopyButton label="Copy link" done="Link copied" text={currentUrl} />

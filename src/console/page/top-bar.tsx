@@ -1,5 +1,5 @@
 import { health, sinceStatus } from '../state/health.js';
-import { databases, status } from '../state/server.js';
+import { databases, role, status } from '../state/server.js';
 import { formatAge, formatBytes, formatDuration } from './format.js';
 import { type Parent, Quiet, Txid } from './parts.js';
 import { Picker } from './picker.js';
@@ -29,6 +29,11 @@ function Status() {
           {label}
         </dd>
       </div>
+      {role.value && (
+        <Fact id="role" name="Role">
+          {role.value}
+        </Fact>
+      )}
       {known && (
         <>
           <Fact id="head-txid" name="TXID">

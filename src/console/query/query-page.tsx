@@ -77,8 +77,13 @@ function Views({ used, isOneRow }: { used: string; isOneRow: boolean }) {
     note({ view: toView(view), over: view === 'over' ? (over ?? SPANS[1]) : undefined });
   return (
     <>
-      <Segments label="Show the result as" choices={choices} chosen={over ? 'over' : used} choose={choose} />
-      {over && (
+      <Segments
+        label="Show the result as"
+        choices={choices}
+        chosen={over && 'over' in choices ? 'over' : used}
+        choose={choose}
+      />
+      {over && 'over' in choices && (
         <select
           aria-label="How far back"
           value={over}
@@ -118,14 +123,14 @@ export function QueryPage() {
       },
   );
   const schema = useTables();
-  const nameRow = answer && may.value.history ? rowNamer(sql, answer.columns, schema.value ?? []) : undefined;
+  const nameRow = answer && may.value.diff ? rowNamer(sql, answer.columns, schema.value ?? []) : undefined;
   const shown = useResultView(answer, { label: 'Rows', nameRow, view,,
     subject,
     sort,
     onSort: (sort) => note({ sort }),
   });
 
-  const isOverTime = over !== undefined && sql !== '' && cancelled !== request;
+  const isOverTime = over !== undefined && may.value.past && sql !== '' && cancelled !== request;
   // A chart that only one moment of a query does not suit, by having no rows, comes back with the next.
   const isChartRefused = shown?.view === 'table' && shown.rows.length > 0;
   const runDraft = (changes?: Partial<Link>) => run({ ...(isChartRefused && { view: 'table' }), ...changes });

@@ -24,11 +24,12 @@ export interface Table {
 const TABLES = `
   select name, kind, case kind when 'table' then (${columnsSql('t.name')}) else '[]' end from (
     select name, case when type = 'view' then 'view' when rootpage = 0 then 'virtual' else 'table' end as kind
-    from sqlite_schema where type in ('table', 'view') and name not glob 'sqlite_*'
+    from sqlite_schema where type in ('table', 'view') and name not glob 'sqlite_*' and litestream_visible(name)
   ) t order by name collate nocase`;
 
 function columnsSql(table: string): string {
-  return `select json_group_array(json_array(name, type, pk)) from pragma_table_xinfo(${table}) where hidden != 1`;
+  return `select json_group_array(json_array(name, type, pk)) from pragma_table_xinfo(${table})
+    where hidden != 1 and litestream_visible(${table}, name)`;
 }
 
 function parseColumns(json: Value | undefined): Column[] {

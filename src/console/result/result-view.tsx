@@ -1,7 +1,7 @@
 // Rows as a table, a chart or one number. The Query page shows one result, and so does each panel of a dashboard.
 import { useMemo, useState } from 'preact/hooks';
 import type { Panel, Rows, Value } from '../../service/operations/replies.js';
-import { formatCount } from '../page/format.js';
+import { formatCount, warningText } from '../page/format.js';
 import { Note } from '../page/parts.js';
 import { Chart } from './chart.js';
 import { readableNumber } from './chart-options.js';
@@ -79,7 +79,7 @@ export function useResultView(result: Rows | undefined, { view, subject, ...tabl
         turn={turn}
       />
     ),
-    note: <Note>{[whyNot, truncationNote(result)].filter(Boolean).join(' ')}</Note>,
+    note: <Note>{[whyNot, truncationNote(result), warningText(result)].filter(Boolean).join(' ')}</Note>,
     content: isTable ? (
       <Table key={subject} {...table} columns={columns} rows={sorted} first={first} />
     ) : (

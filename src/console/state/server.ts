@@ -1,7 +1,7 @@
 // What the server has, and the status and history of the database that is shown. All are kept fresh.
 import { batch, computed, effect, signal } from '@preact/signals';
-import type { Dashboard, Position, ReplicaStatus } from '../../service/operations/replies.js';
-import { Api, listDashboards, listDatabases } from '../http/api.js';
+import type { Permissions, Position, ReplicaStatus } from '../../service/operations/replies.js';
+import { Api, listDatabases, readOffer } from '../http/api.js';
 import { keepAsking } from '../http/asking.js';
 import { ApiError } from '../http/request.js';
 import { link, travel } from './address.js';
@@ -15,7 +15,11 @@ const HISTORY_MS = 10_000;
 
 /** Null if the server has just one database, and undefined until it has answered. */
 export const databases = signal<readonly string[] | null | undefined>(undefined);
-export const dashboards = signal<readonly Dashboard[]>([]);
+const offer = signal<Awaited<ReturnType<typeof readOffer>> | undefined>(undefined);
+export const dashboards = computed(() => offer.value?.dashboards ?? []);
+export const role = computed(() => offer.value?.role);
+/** The server refuses the rest anyway. The page only keeps from offering it. */
+export const may = computed<Partial<Permissions['may']>>(() => offer.value?.may ?? {});
 /** The last status that came, and the browser's time then. */
 export const status = signal<(ReplicaStatus & { readonly heardAt: number }) | undefined>(undefined);
 /** Why there is no newer one. */
@@ -29,7 +33,7 @@ export const database = computed(() => (isDirectory.value ? link.value.database 
 const replacements = signal(0);
 /** The routes of the database that is shown. Every answer belongs to one of these, and goes with it. */
 export const api = computed(() => {
-  void replacements.value;
+  void [replacements.value, role.value];
   return isDirectory.value === undefined ? undefined : new Api(database.value, () => chosenZone.peek());
 });
 /** Undefined in a directory, until a database is chosen. */
@@ -71,10 +75,10 @@ function hearStatus(heard: ReplicaStatus | ApiError): void {
 }
 
 async function readSite(signal: AbortSignal) {
-  const listed = await listDashboards(signal);
+  const offered = await readOffer(signal);
   // A server that was started again may have changed between one database and a directory.
   const isKnown = databases.peek() !== undefined && statusFailure.peek()?.code !== 'NOT_FOUND';
-  return { listed, names: isKnown ? databases.peek() : await listDatabases() };
+  return { offered, names: isKnown ? databases.peek() : await listDatabases() };
 }
 
 export function watchServer(): void {
@@ -82,7 +86,7 @@ export function watchServer(): void {
     poll(SITE_MS, readSite, (site) => {
       if (!databaseApi.value) statusFailure.value = site instanceof ApiError ? site : undefined;
       if (site instanceof ApiError) return;
-      if (JSON.stringify(site.listed) !== JSON.stringify(dashboards.value)) dashboards.value = site.listed;
+      if (JSON.stringify(site.offered) !== JSON.stringify(offer.value)) offer.value = site.offered;
       databases.value = site.names;
     }),
   );
@@ -98,6 +102,6 @@ export function watchServer(): void {
     const hear = (heard: Position[] | ApiError) => {
       history.value = heard;
     };
-    return routes && poll(HISTORY_MS, (signal) => routes.history(signal), hear);
+    return routes && may.value.past ? poll(HISTORY_MS, (signal) => routes.history(signal), hear) : undefined;
   });
 }

@@ -3,7 +3,7 @@
 // a second slider chooses the earlier one.
 import { useRef, useState } from 'preact/hooks';
 import type { Position } from '../../service/operations/replies.js';
-import { formatAge, formatMoment } from '../page/format.js';
+import { formatAge, formatMoment, warningText } from '../page/format.js';
 import { Button } from '../page/parts.js';
 import { link, travel } from '../state/address.js';
 import { now } from '../state/clock.js';
@@ -88,7 +88,7 @@ export function Timeline() {
     travel({ at: undefined });
     track.current?.querySelector<HTMLElement>('#slider')?.focus();
   };
-  const warnings = ends.flatMap(warningsOf).map((warning) => `Warning: ${warning}.`);
+  const warnings = warningText({ warnings: ends.flatMap(warningsOf) });
   return (
     <section id="timeline" class="card" aria-label="Timeline">
       <div class="bar">
@@ -111,9 +111,9 @@ export function Timeline() {
           Back to now
         </Button>
       </div>
-      {warnings.length > 0 && (
+      {warnings && (
         <p id="time-warning" class="note" role="alert">
-          {warnings.join('\n')}
+          {warnings}
         </p>
       )}
       <div

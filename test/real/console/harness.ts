@@ -81,6 +81,14 @@ export function withPanels(...panels: object[]) {
   return { dashboards: [path] };
 }
 
+/** Each role's token is its name. */
+export function withRoles(roles: Record<string, object>) {
+  const policy = join(folder, 'access.yml');
+  const entries = Object.entries(roles).map(([token, rules]) => [token, { token, ...rules }]);
+  writeFileSync(policy, JSON.stringify({ roles: Object.fromEntries(entries) }));
+  return { policy };
+}
+
 export async function mishap(): Promise<ReplicaBuilder> {
   const replica = new ReplicaBuilder();
   for (const sql of MISHAP) await replica.commit(sql);

@@ -7,6 +7,8 @@ import {
   COUNT,
   cellsOf,
   eventually,
+  picture,
+  run,
   serving,
   shared,
   shop,
@@ -14,6 +16,7 @@ import {
   textOf,
   visit,
   withDashboard,
+  withRoles,
 } from '../harness.js';
 
 test('everything works by keyboard alone', async () => {
@@ -142,4 +145,30 @@ test('in a directory, each page shows the database that is picked', async () => 
   await textOf(page.locator('#changed')).toBe('orders 2 inserted');
   await page.getByRole('link', { name: 'Backup' }).click();
   await textOf(page.locator('#stored')).toContain('in 3 files');
+});
+
+test('a role is offered only the pages and tables that it may use', async () => {
+  const replica = await shop();
+  await replica.commit('create table sessions (secret)');
+  const { url } = await serving(
+    replica.store,
+    withRoles({ support: { hide: ['sessions', 'orders.total'], past: false } }),
+  );
+  const page = await visit(url, { page: 'changes' });
+  await page.getByLabel('Token', { exact: true }).fill('support');
+  await page.keyboard.press('Enter');
+  await textOf(page.locator('main')).toContain('The role support may not compare points');
+  await eventually(() => page.locator('#tabs a').allTextContents()).toEqual(['Query', 'Backup']);
+
+  await page.getByRole('link', { name: 'Query' }).click();
+  await textOf(page.locator('#schema')).toBe('ordersidinteger keyitemtextRows');
+  await run(page, 'select * from orders limit 1');
+  await cellsOf(page).toEqual(['1', 'item 1', 'NULL']);
+  await textOf(page.locator('#output .note')).toContain('total');
+  expect(await page.locator('#timeline, #output .link').count()).toBe(0);
+  await picture(page, 'role');
+
+  await page.getByRole('link', { name: 'Backup' }).click();
+  await page.locator('#facts').waitFor();
+  expect(await page.locator('#verify, #table-bytes, #largest').count()).toBe(0);
 });
