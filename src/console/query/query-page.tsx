@@ -124,7 +124,10 @@ export function QueryPage() {
   );
   const schema = useTables();
   const nameRow = answer && may.value.diff ? rowNamer(sql, answer.columns, schema.value ?? []) : undefined;
-  const shown = useResultView(answer, { label: 'Rows', nameRow, view,,
+  const shown = useResultView(answer, {
+    label: 'Rows',
+    nameRow,
+    view,
     subject,
     sort,
     onSort: (sort) => note({ sort }),
