@@ -27,7 +27,7 @@ export function UndoChoices({ ends, table, rows, isMerged }: ChoicesProps) {
   });
   const script = useUndoScript(ends, JSON.stringify(scope));
   const tables = summary?.tables.filter(({ table }) => !isLitestreams(table)) ?? [];
-  const changed = tables.flatMap(({ table, columns = [] }) => columns.map((column) => `${table}.${column}`));
+  const changed = tables.flatMap(({ table, columns }) => columns.map((column) => `${table}.${column}`));
   const columns = [...new Set([...changed, ...skipped])].sort();
   const toggle = (column: string) =>
     setSkipped(skipped.includes(column) ? skipped.filter((other) => other !== column) : [...skipped, column]);
