@@ -108,6 +108,8 @@ test('chosen rows narrow a diff, its pages and its script', async () => {
   const tables = [{ table: 't', inserts: 0, updates: 1, deletes: 1 }];
   expect((await server.post('/diff', scope)).body.tables).toEqual(tables);
   expect((await server.post('/diff/rows', { ...scope, table: 't' })).body.rows).toHaveLength(2);
+  const deleted = await server.post('/diff/rows', { ...scope, table: 't', type: 'delete' });
+  expect(deleted.body).toMatchObject({ rows: [{ key: { id: 12 } }], total: 1, next: null });
   expect((await server.post('/diff/undo', { ...scope, summary: true })).body).toMatchObject({
     from: { txid: hexTxid(2) },
     tables: [{ ...tables[0], columns: ['tag'] }],

@@ -18,6 +18,9 @@ test('it lists the points that can be reached, and each can be queried', async (
   );
   for (const n of txids)
     expect((await server.query(TAGS, { at: `txid:${n}` })).body).toMatchObject(replica.at(n));
+  const levelOf = async (txid) => (await server.get(`/history/level?txid=${txid}`)).body.level;
+  expect(await Promise.all([3, 4, 5, 7].map(levelOf))).toEqual([null, 1, 0, 0]);
+  expect(refusal(await server.get('/history/level?txid=soon'))).toBe('400 INVALID_ARGUMENT');
   expect((await server.get('/history?limit=2')).body.points).toEqual([points[0], points[3]]);
   expect((await server.get('/history?limit=1')).body.points).toEqual([points[3]]);
   for (const limit of ['0', '1001', 'all'])

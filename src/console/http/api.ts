@@ -125,7 +125,7 @@ export class Api {
 
   series(
     statement: Statement,
-    ticks: { since: string; every: number },
+    ticks: { since: string; until: string; every: number },
     signal: AbortSignal,
   ): Promise<Series> {
     return this.#json('history/series', signal, { ...statement, ...ticks });

@@ -148,7 +148,7 @@ export function chartOptions(current: () => Plot, look: Look): Omit<uPlot.Option
   // With no pointer over the chart, the legend gives the last values.
   const pointed = (index: number | null) => index ?? current().xs.length - 1;
   return {
-    padding: [16, 24, 0, 0],
+    padding: [16, 32, 0, 0],
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), 'Etc/UTC'),
     cursor: { y: false, drag: { x: false, y: false }, ...(bars && { points: { show: false } }) },
     scales: {

@@ -23,7 +23,10 @@ function windowOf(overMs: number) {
     Date.parse(point?.time ?? ''),
   );
   const since = Math.max(first, last - overMs);
-  return { since: new Date(since).toISOString(), every: roundStep((last - since) / MOST_TICKS) };
+  const every = roundStep((last - since) / MOST_TICKS);
+  // Times are round, and the one after the last write is the first to show it.
+  const until = Math.max(last, Math.min(Math.ceil(last / every) * every, Date.now()));
+  return { since: new Date(since).toISOString(), until: new Date(until).toISOString(), every };
 }
 
 function plotOf({ columns, rows }: Series) {

@@ -1,11 +1,13 @@
 // What the backup holds, and whether it is sound.
-import { info, points, verify } from '../../service/operations/backup.js';
+import { invalid } from '../../base/errors.js';
+import { info, levelOf, points, tableCosts, verify } from '../../service/operations/backup.js';
 import type { Progress } from '../../service/operations/replies.js';
 import { type Events, streamEvents } from '../http/events.js';
 import type { Route, RouteRequest } from './route.js';
 
 const DEFAULT_POINTS = 200;
 const MOST_POINTS = 1000;
+const TXID = 'up to 16 hex digits';
 const PROGRESS_EVERY_MS = 100;
 
 export const BACKUP_ROUTES: readonly Route[] = [
@@ -16,6 +18,22 @@ export const BACKUP_ROUTES: readonly Route[] = [
     answer: async ({ call, fields }) => ({
       points: await points(call, fields.whole('limit', 1, MOST_POINTS) ?? DEFAULT_POINTS),
     }),
+  },
+  {
+    path: '/history/level',
+    keepsToRole: true,
+    fields: ['txid'],
+    async answer({ call, fields }) {
+      const txid = fields.requiredText('txid', TXID);
+      if (!/^[\da-f]{1,16}$/i.test(txid)) throw invalid(`txid must be ${TXID}`);
+      return { level: await levelOf(call, BigInt(`0x${txid}`)) };
+    },
+  },
+  {
+    path: '/info/tables',
+    keepsToRole: true,
+    fields: ['since', 'timeZone'],
+    answer: async ({ call, fields }) => ({ tables: await tableCosts(call, fields.point('since')) }),
   },
   { path: '/info', keepsToRole: true, method: 'GET', answer: ({ call }) => info(call) },
   { path: '/verify', keepsToRole: true, method: 'POST', fields: ['full'], answer: answerVerify },

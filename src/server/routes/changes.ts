@@ -42,11 +42,12 @@ export const CHANGE_ROUTES: readonly Route[] = [
   {
     path: '/diff/rows',
     keepsToRole: true,
-    fields: [...DIFF_FIELDS, 'table', 'offset', 'limit'],
+    fields: [...DIFF_FIELDS, 'table', 'type', 'offset', 'limit'],
     async answer({ call, fields }) {
       const page = await changedRows(call, {
         ...diffInput(fields),
         table: fields.requiredText('table', TABLE),
+        type: fields.oneOf('type', ['insert', 'update', 'delete']),
         offset: fields.whole('offset', 0, Number.MAX_SAFE_INTEGER) ?? 0,
         limit: fields.whole('limit', 1, MOST_ROWS) ?? DEFAULT_ROWS,
       });

@@ -8,7 +8,7 @@ import type { OpenReplica } from '../../client/open-replica.js';
 import type { Timeline } from '../../replica/timeline.js';
 import { assertPast, seesDatabase } from '../../sql/access/role.js';
 import { info as infoOf } from '../info.js';
-import type { ReplicaInfo } from '../info-api.js';
+import type { ReplicaInfo, TableCost } from '../info-api.js';
 import type { Call } from './call.js';
 import { failureOf } from './failure.js';
 import { FileTimes, LISTING_LASTS_MS } from './file-times.js';
@@ -48,6 +48,20 @@ export async function points(call: Call, limit: number): Promise<Position[]> {
   await call.openUnchecked();
   assertPast(call.role);
   return untilAborted((await contentsOf(call)).times.points(limit, call.signal), call.signal);
+}
+
+/** How long a point lasts: Litestream keeps a file of level 0 for minutes. */
+export async function levelOf(call: Call, txid: bigint): Promise<number | null> {
+  const { times } = await contentsOf(call);
+  assertPast(call.role);
+  return untilAborted(times.levelOf(txid), call.signal);
+}
+
+/** What each table and index adds to the backup, most first. */
+export async function tableCosts(call: Call, since: string | undefined): Promise<TableCost[]> {
+  const [open, { signal }] = [await call.open(), call];
+  const options = { byTable: true, since: await call.point(since), signal };
+  return (await call.job(() => infoOf(open, options))).tables ?? [];
 }
 
 export async function info(call: Call): Promise<BackupInfo> {

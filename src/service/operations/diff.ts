@@ -6,8 +6,9 @@ import { endsOf, rowChange, summaryOf } from '../../history/changes.js';
 import { Backup } from '../../platform/node/backup.js';
 import type { SelectionOptions } from '../../undo/selection/selection.js';
 import type { DiffSqlOptions } from '../diff/api.js';
-import { compare, diffSql, diffSummary } from '../diff/diff.js';
+import { compare, diffSql } from '../diff/diff.js';
 import type { Call } from './call.js';
+import { columnChanges } from './column-changes.js';
 import { changeJson } from './json.js';
 import { atPoint } from './points.js';
 import type { Diff, DiffRows, RowChange, UndoSummary } from './replies.js';
@@ -25,6 +26,7 @@ export interface UndoInput extends DiffInput, Pick<DiffSqlOptions, 'fill'> {}
 
 export interface PageInput extends DiffInput {
   readonly table: string;
+  readonly type?: RowChange['type'];
   /** How many changes to pass over. They come in the same order each time. */
   readonly offset: number;
   readonly limit: number;
@@ -45,13 +47,18 @@ async function optionsOf(call: Call, { from, to, table, ...input }: DiffInput) {
 /** The changes of schema, and how many rows changed in each table. */
 export async function summarize(call: Call, input: DiffInput): Promise<Diff> {
   const [options, open] = [await optionsOf(call, input), await call.open()];
-  return { ...(await call.job(() => diffSummary(open, options))), warnings: call.warnings() };
+  const read = async (backup: Backup) => {
+    const selected = await compare(backup, options);
+    return { ...(await summaryOf(selected)), columns: await columnChanges(backup, selected) };
+  };
+  return { ...(await call.job(() => Backup.run(open, options, read))), warnings: call.warnings() };
 }
 
 /** A page of one table's changed rows. Large rows make it shorter, since `next` says where to go on. */
 export async function changedRows(call: Call, input: PageInput): Promise<DiffRows<SqlValue>> {
   const [options, open] = [await optionsOf(call, input), await call.open()];
-  const { table, offset } = input;
+  const { table, type, offset } = input;
+  const isNarrowed = type !== undefined || input.rows !== undefined;
   const { maxRows, resultBytes } = call.limits;
   const read = async (backup: Backup) => {
     const comparison = await compare(backup, options);
@@ -61,19 +68,24 @@ export async function changedRows(call: Call, input: PageInput): Promise<DiffRow
     const names = [diff?.new, diff?.old].flatMap((side) => side?.table.columns.map(({ name }) => name) ?? []);
     const rows: RowChange<SqlValue>[] = [];
     const page = { ...endsOf(comparison), columns: [...new Set(names)], rows, warnings: call.warnings() };
-    let [position, size] = [0, 0];
+    let [total, size] = [0, 0];
     for await (const row of diff?.rows() ?? []) {
-      if (!diff || position++ < offset) continue;
-      if (rows.length === Math.min(input.limit, maxRows)) return { ...page, next: offset + rows.length };
+      if (!diff || (type && type !== (!row.old ? 'insert' : row.new ? 'update' : 'delete'))) continue;
+      if (total++ < offset) continue;
+      if (rows.length === Math.min(input.limit, maxRows) || size > resultBytes) {
+        if (isNarrowed) continue;
+        break;
+      }
       const change = rowChange(diff, row, true);
       const bytes = changeJson(change).length;
       size += bytes;
       if (size > resultBytes && rows.length === 0) throw tooLarge('that row', resultBytes);
-      if (size > resultBytes) return { ...page, next: offset + rows.length };
+      if (size > resultBytes) continue;
       call.memory.add(bytes);
       rows.push(change);
     }
-    return { ...page, next: null };
+    const next = total > offset + rows.length ? offset + rows.length : null;
+    return { ...page, next, ...(isNarrowed && { total }) };
   };
   return call.job(() => Backup.run(open, options, read));
 }

@@ -36,6 +36,14 @@ export class FileTimes {
     return [...times].map(([file, time]) => positionOf({ txid: file.maxTxid, time }));
   }
 
+  /** The highest level of a file that ends at `txid`. What is newer than the listing has just come, at level 0. */
+  async levelOf(txid: bigint): Promise<number | null> {
+    const { files } = await this.#list();
+    if (files.every(({ maxTxid }) => maxTxid < txid)) return 0;
+    const levels = files.filter(({ maxTxid }) => maxTxid === txid).map(({ level }) => level);
+    return levels.length > 0 ? Math.max(...levels) : null;
+  }
+
   async chart(signal: AbortSignal): Promise<Chart> {
     const { files, steps } = await this.#list();
     return chartOf(files, steps, (wanted) => this.#timesOf(wanted, signal));

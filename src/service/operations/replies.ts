@@ -6,15 +6,24 @@ import type { Progress } from '../../client/backup-options.js';
 import type {
   DiffSummary,
   RowChange as LibraryRowChange,
+  Merged,
   SchemaChange,
   TableSummary,
 } from '../../history/api.js';
 import type { VerifyReport } from '../../verify/api.js';
 import type { Finding as Found, HistoryResult, RowVersion as LibraryRowVersion } from '../history/api.js';
-import type { ReplicaInfo } from '../info-api.js';
+import type { ReplicaInfo, TableCost } from '../info-api.js';
 import type { Chart } from './chart.js';
 
-export type { Position, Progress, SchemaChange, TableSummary as TableChanges, VerifyReport };
+export type {
+  Merged,
+  Position,
+  Progress,
+  SchemaChange,
+  TableCost,
+  TableSummary as TableChanges,
+  VerifyReport,
+};
 
 /** Those that JSON lacks are objects with one `$` key. */
 export type Value = null | number | string | { $int: string } | { $float: string } | { $blob: string };
@@ -105,9 +114,18 @@ export interface DashboardAnswer<V = Value> extends Position, Warned {
   readonly panels: readonly PanelAnswer<V>[];
 }
 
-export interface Diff extends DiffSummary, Warned {}
+export interface ColumnChanges {
+  readonly table: string;
+  readonly renamed: readonly { readonly old: string; readonly name: string }[];
+  /** With how many values each had, other than NULL. */
+  readonly dropped: readonly { readonly name: string; readonly values: number }[];
+}
 
-export interface UndoSummary extends Diff {
+export interface Diff extends DiffSummary, Warned {
+  readonly columns: readonly ColumnChanges[];
+}
+
+export interface UndoSummary extends Omit<Diff, 'columns'> {
   readonly tables: (TableSummary & { readonly columns: readonly string[] })[];
 }
 
@@ -125,6 +143,8 @@ export interface DiffRows<V = Value> extends Pick<Diff, 'from' | 'to' | 'warning
   readonly rows: readonly RowChange<V>[];
   /** The next page's offset. */
   readonly next: number | null;
+  /** How many there are in all pages, if `type` or `rows` has narrowed them. */
+  readonly total?: number;
 }
 
 export interface Finding extends Found, Warned {}

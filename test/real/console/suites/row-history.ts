@@ -74,7 +74,7 @@ test('one customer comes back with her orders, and those who were rightly delete
 
 test('a row’s own changes show through renames and drops, which are told as such', async () => {
   const replica = await history(
-    USERS,
+    `${USERS}; insert into users values (3, 'basic', 'friday'), (4, 'trial', null)`,
     `update users set plan = 1 where id = 1`,
     `update users set plan = 1.0 where id = 1`,
     'alter table users rename column plan to tier',
@@ -92,7 +92,7 @@ test('a row’s own changes show through renames and drops, which are told as su
 
   await page.goto(`${url}#page=changes&from=txid:2&at=txid:5`);
   await eventually(() => page.locator('.fates li').allTextContents()).toEqual([
-    'seen dropped: 2 values lost',
+    'seen dropped: 3 values lost',
     'plan renamed to tier',
   ]);
   await eventually(() => page.locator('#changed-rows thead th').allTextContents()).toEqual([
