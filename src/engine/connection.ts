@@ -197,18 +197,17 @@ export class QueryConnection implements Original {
     const isReusable = isPlain && sql.length <= LONGEST_CACHED_SQL && !this.sql.hasFoundTables;
     const isQuery = isPlain && statement.isReadOnly;
     const parameters = statement.parameterNames();
-    const prepared = {
+    return {
       sql,
       key,
       statement,
+      clearance,
       parameters,
       pragma,
       isReusable,
       isQuery,
       isRepeatable: isQuery && !acts,
     };
-    // A pragma acts each time that it is prepared. A role may use only those that read no rows.
-    return clearance && !pragma ? { ...prepared, clearance } : prepared;
   }
 
   #authorize(action: number, names: ActionNames): 'allow' | 'ignore' {

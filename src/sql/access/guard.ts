@@ -1,4 +1,5 @@
 import { foldName, quoteName } from '../../sqlite/quoting.js';
+import { classify } from '../../sqlite/statements.js';
 import type { Connection } from '../connection.js';
 import type { ScalarFunction } from '../functions/function.js';
 import type { ActionNames } from '../profile.js';
@@ -73,9 +74,10 @@ export class Guard {
       : 'allow';
   }
 
-  /** The clearance is undefined without a role. */
+  /** A pragma gets no clearance: it acts each time that it is prepared, and a role has only those that read no rows. */
   *prepare(sql: string): Steps<{ statement: Statement; clearance?: Clearance }> {
-    if (!this.#grant) return { statement: yield* this.#connection().prepare(sql) };
+    if (!this.#grant || classify(sql).verb === 'pragma')
+      return { statement: yield* this.#connection().prepare(sql) };
     const clearance = { text: sql, scansTables: false, findings: new Findings() };
     return { statement: yield* this.#heard(clearance, this.#connection().prepare(sql)), clearance };
   }
