@@ -117,8 +117,10 @@ export class Statement {
   }
 
   values(bigints = true): SqlValue[] {
-    const length = this.#module._sqlite3_column_count(this.#handle);
-    return Array.from({ length }, (_, column) => this.value(column, bigints));
+    const values: SqlValue[] = [];
+    for (let count = this.#module._sqlite3_column_count(this.#handle); values.length < count; )
+      values.push(this.value(values.length, bigints));
+    return values;
   }
 
   /** For a virtual table to pass on as it is. It is good until the next step. */

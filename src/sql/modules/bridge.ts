@@ -80,13 +80,14 @@ function createCallbacks(sqlite: Sqlite) {
     count: number,
     ownerOf: (kept: Kept) => ModuleOwner,
     body: (kept: Kept, ...args: number[]) => number | undefined,
-    keyAt = 0,
+    keyAt: 0 | 1 = 0,
   ) =>
     module.addFunction(
-      (...args) => {
-        const kept = sqlite.kept<Kept>(args[keyAt] as number);
+      // This runs several times for each row, and an array of the arguments would have to be collected.
+      (a, b, c, d, e, f) => {
+        const kept = sqlite.kept<Kept>(keyAt === 0 ? a : b);
         try {
-          return body(kept, ...args) ?? OK;
+          return body(kept, a, b, c, d, e, f) ?? OK;
         } catch (error) {
           ownerOf(kept).failures.note(error);
           return ERROR;
@@ -114,21 +115,27 @@ function createCallbacks(sqlite: Sqlite) {
     throw new LitetapError('READ_ONLY', READ_ONLY_MESSAGE);
   };
 
+  const suspend = ({ context }: Scan, until: Promise<void>) => {
+    const failed = (error: unknown) => {
+      context.owner.failures.note(error);
+      return ERROR;
+    };
+    return module.handleAsync?.(() => until.then(() => OK, failed));
+  };
   let isSuspended = false;
   /** Asyncify calls a method that has waited a second time, to get its result. */
   const resumable =
     (body: (scan: Scan, ...args: number[]) => void) =>
-    (scan: Scan, ...args: number[]) => {
+    (scan: Scan, _address: number, _number: number, detail: number, count: number, array: number) => {
       if (isSuspended) {
         isSuspended = false;
         return module.handleAsync?.(async () => OK);
       }
-      body(scan, ...args);
+      body(scan, detail, count, array);
       const waiting = advance(scan, scan.rows?.next());
       if (!waiting) return OK;
-      const failed = (error: unknown) => (scan.context.owner.failures.note(error) ? ERROR : OK);
       isSuspended = true;
-      return module.handleAsync?.(() => waiting.then(() => OK, failed));
+      return suspend(scan, waiting);
     };
 
   const connect = onModule(({ definition, owner }, db, _key, count, array, out, message) => {
@@ -162,7 +169,7 @@ function createCallbacks(sqlite: Sqlite) {
     }),
     xFilter: on(
       5,
-      resumable((scan, _address, _number, address, count, array) => {
+      resumable((scan, address, count, array) => {
         scan.rows?.return();
         if (scan.plan?.address !== address) scan.plan = { address, detail: JSON.parse(values.text(address)) };
         scan.rows = scan.table.scan(scan.plan.detail, new Arguments(values, count, array));

@@ -42,7 +42,8 @@ export class RtreeNode {
   /** A row's id in a leaf, and otherwise the number of a child. It is a number if that is exact. */
   id(cell: number): number | bigint {
     const at = 4 + cell * this.#cellBytes;
-    const [high, low] = [this.#fields.getInt32(at), this.#fields.getUint32(at + 4)];
+    const high = this.#fields.getInt32(at);
+    const low = this.#fields.getUint32(at + 4);
     const id = high * 2 ** 32 + low;
     return Number.isSafeInteger(id) ? id : joinHalves(high, low);
   }

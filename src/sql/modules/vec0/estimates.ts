@@ -1,5 +1,5 @@
 // Lower bounds of distances. They take less than half the time, since no step waits for the rounding of the last, and
-// they rule out all but a few vectors.
+// they rule out all but a few vectors. A sum that is declared by destructuring would be boxed at every step.
 import type { Metric } from '../../../sqlite/storage/vec0.js';
 import type { Elements } from './vectors.js';
 
@@ -12,7 +12,8 @@ type Estimate = (query: Elements, all: Elements, from: number) => number;
 
 /** Any last three elements are left out, which can only lower it. */
 const l2: Estimate = (query, all, from) => {
-  let [even, odd] = [0, 0];
+  let even = 0;
+  let odd = 0;
   for (let i = 3, at = from; i < query.length; i += 4, at += 4) {
     const a = (all[at] as number) - (query[i - 3] as number);
     const b = (all[at + 1] as number) - (query[i - 2] as number);
@@ -27,7 +28,8 @@ const l2: Estimate = (query, all, from) => {
 function cosineTo(query: Elements): Estimate {
   const querySquares = Array.from(query).reduce((sum, value) => sum + value * value, 0);
   return (_query, all, from) => {
-    let [product, squares] = [0, 0];
+    let product = 0;
+    let squares = 0;
     let i = 0;
     for (; i + 1 < query.length; i += 2) {
       const a = all[from + i] as number;

@@ -82,7 +82,9 @@ export const DISTANCES: Readonly<Record<Metric, (query: Elements, all: Elements,
     return sum;
   },
   cosine(query, all, from) {
-    let [product, ownSquares, querySquares] = [0, 0, 0];
+    let product = 0;
+    let ownSquares = 0;
+    let querySquares = 0;
     for (let i = 0; i < query.length; i++) {
       const own = all[from + i] as number;
       const other = query[i] as number;
