@@ -54,8 +54,7 @@ export async function* readLines(chunks: Chunks, name: string): AsyncGenerator<s
     number++;
     // Files that were joined together carry a byte-order mark in the middle, and Ctrl-Z ends some from DOS.
     if (!line.includes('\0')) return line === '\x1a' ? '' : line.replace(/^\ufeff+/, '');
-    const message = `${name}, line ${number}: this is not UTF-8 or UTF-16 text; save it as UTF-8`;
-    throw invalid(message);
+    throw invalid(`${name}, line ${number}: this is not UTF-8 or UTF-16 text; save it as UTF-8`);
   };
   for await (const text of decode(chunks)) {
     if (text === '') continue;

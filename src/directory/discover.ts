@@ -74,8 +74,7 @@ export class Discovery {
   async paths(signal?: AbortSignal): Promise<Map<string, string>> {
     const names = this.#hasFolders ? await this.#walk(signal) : await this.#namesUnder('', signal);
     if (names.length === 1 && names[0] === '') {
-      const message = `${this.#store.url} is the replica of one database, not of a directory`;
-      throw invalid(message);
+      throw invalid(`${this.#store.url} is the replica of one database, not of a directory`);
     }
     return primaryPaths(this.#store.url, names.filter((name) => name !== '').sort());
   }

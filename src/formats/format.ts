@@ -236,6 +236,15 @@ export function totalSize(files: readonly { readonly size: number }[]): number {
   return files.reduce((total, { size }) => total + size, 0);
 }
 
+/** Adds up the counts that it is given, and tells `onBytes` how far that is through `total`. */
+export function byteCounter(total: number, onBytes: OnBytes | undefined): (count: number) => void {
+  let done = 0;
+  return (count) => {
+    done += count;
+    onBytes?.(Math.min(done, total), total);
+  };
+}
+
 /** Pages in runs of consecutive numbers, each of which takes one write. */
 export function runsOf(pages: Iterable<readonly [page: number, data: Uint8Array]>) {
   const runs: { first: number; pages: Uint8Array[] }[] = [];

@@ -1,5 +1,5 @@
 import { onAbort } from '../base/async.js';
-import { type OnBytes, type Output, runsOf, totalSize } from '../formats/format.js';
+import { byteCounter, type OnBytes, type Output, runsOf, totalSize } from '../formats/format.js';
 import { corrupt } from '../formats/ltx/errors.js';
 import { forEachFile, scanFile } from '../formats/ltx/scan/scan.js';
 import type { LtxFile } from '../replica/files/ltx-file.js';
@@ -27,9 +27,8 @@ export async function copyChanges(
   const holders = new Set<LtxFile | undefined>();
   for (let page = isWanted.indexOf(1); page > 0; page = isWanted.indexOf(1, page + 1))
     holders.add(layout.fileOf(page));
-  const files = layout.files.filter((file) => holders.has(file));
-  const total = totalSize(files.map((file) => file.object));
-  let done = 0;
+  const files = new Map(layout.files.filter((file) => holders.has(file)).map((file) => [file.object, file]));
+  const count = byteCounter(totalSize([...files.keys()]), onBytes);
 
   const stop = new AbortController();
   const copy = (file: LtxFile) =>
@@ -45,15 +44,12 @@ export async function copyChanges(
         }
         await Promise.all(runsOf(wanted).map((run) => output.write(run.pages, (run.first - 1) * pageSize)));
       },
-      onBytes(count) {
-        done += count;
-        onBytes(done, total);
-      },
+      onBytes: count,
     });
   await output.truncate(pageCount * pageSize);
   const unlisten = onAbort(signal, () => stop.abort(signal.reason));
   try {
-    await forEachFile(files, (file) => file.object.size, copy);
+    await forEachFile([...files.keys()], (object) => copy(files.get(object) as LtxFile));
   } finally {
     unlisten();
     stop.abort();

@@ -116,11 +116,15 @@ class Updater {
   }
 
   async #publish(view: View, base: View | undefined): Promise<void> {
-    const { url, signal, options } = this.#backup;
+    const { url, signal } = this.#backup;
     const state = { url, ...positionOf(view), base: view.provenance.base.time };
     const fill = (output: Output, isKnown: boolean) =>
-      copyChanges(view, isKnown ? base : undefined, output, signal, (done, total) =>
-        options.onProgress?.({ step: 'restoring', unit: 'bytes', done, total }),
+      copyChanges(
+        view,
+        isKnown ? base : undefined,
+        output,
+        signal,
+        this.#backup.progress('restoring', 'bytes'),
       );
     if (await this.#inPlace?.canBecome(view)) return this.#inPlace?.update(state, view, fill, signal);
     if (this.#inPlace && (await existing(this.#file.path)))

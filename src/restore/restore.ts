@@ -55,40 +55,31 @@ export async function write(
   path: string,
   options: RestoreOptions,
 ): Promise<RestoreResult> {
-  const { force = false, integrityCheck, onProgress } = options;
-  const onBytes = (done: number, total: number) =>
-    onProgress?.({ step: 'restoring', unit: 'bytes', done, total });
+  const { force = false, integrityCheck } = options;
+  const onBytes = backup.progress('restoring', 'bytes');
   let draft: OutputFile | undefined;
   try {
     const { file, state } = await atTarget(backup, choose, async (listing, target) => {
       draft ??= await OutputFile.create(path);
       return { file: draft, state: await listing.restore(target, draft, onBytes) };
     });
-    if (integrityCheck)
-      await requireSound(backup, {
-        fd: file.handle.fd,
-        pageSize: state.pageSize,
-        pageCount: state.pageCount,
-      });
+    const { pageSize, pageCount } = state;
+    if (integrityCheck) await requireSound(backup, { fd: file.handle.fd, pageSize, pageCount });
     await file.finish();
     throwIfAborted(backup.signal);
     if (!(await file.publish(force))) return leaveAlone(path, options);
-    return { restored: true, path, size: state.pageSize * state.pageCount, ...pointOf(state) };
+    return { restored: true, path, size: pageSize * pageCount, ...pointOf(state) };
   } finally {
     await draft?.discard();
   }
 }
 
-async function requireSound({ options, signal, replica, opened }: Backup, file: DatabaseFile): Promise<void> {
+async function requireSound(backup: Backup, file: DatabaseFile): Promise<void> {
+  const { options, signal, replica, opened } = backup;
   const { checkDatabase } = await import('../verify/database/index.js');
-  const onProgress = (done: number, total: number) =>
-    options.onProgress?.({ step: 'checking the database', unit: 'pages', done, total });
-  const { faults, unchecked } = await checkDatabase(file, {
-    pool: opened.runtime.pool,
-    setup: options.setup,
-    signal,
-    onProgress,
-  });
+  const onProgress = backup.progress('checking the database', 'pages');
+  const checking = { pool: opened.runtime.pool, setup: options.setup, signal, onProgress };
+  const { faults, unchecked } = await checkDatabase(file, checking);
   if (faults[0]) {
     const message = `the database is damaged: ${faults[0].message}; \`litetap verify\` finds the last good point`;
     throw new LitetapError('DATABASE_CORRUPT', message);

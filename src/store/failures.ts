@@ -75,8 +75,7 @@ export function httpFailure({ url, key, status, name, credentialsHint }: Refusal
     return new LitetapError('STORE_DENIED', `not allowed to ${action} (${reply}); ${credentialsHint}`);
   }
   if (isTransient(status)) return new LitetapError('STORE_UNAVAILABLE', `cannot ${action} (${reply})`);
-  const message = `cannot ${action} (${reply}); check the URL and the endpoint`;
-  return misconfigured(message);
+  return misconfigured(`cannot ${action} (${reply}); check the URL and the endpoint`);
 }
 
 export function proxyRefusal(proxy: string, status: number): LitetapError {

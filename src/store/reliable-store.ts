@@ -1,5 +1,6 @@
 import { ignore, onAbort, sleep } from '../base/async.js';
-import { abortError, LitetapError, messageOf } from '../base/errors.js';
+import { abortError, invalid, LitetapError, messageOf } from '../base/errors.js';
+import { MAX_DELAY, numberOption } from '../base/options.js';
 import { Attempt } from './attempt.js';
 import { foldersInside } from './keys/bucket-keys.js';
 import { Link } from './link.js';
@@ -50,7 +51,6 @@ interface Call {
   overdue?(): boolean;
 }
 
-const MAX_DELAY = 2 ** 31 - 1;
 const MAX_BACKOFF = 5000;
 /** A call may take this long, plus a millisecond for each byte, so that even a trickle comes to an end. */
 const GRACE = 60_000;
@@ -70,10 +70,12 @@ export class ReliableStore {
   constructor(store: Store, { retry = {}, onRequest }: ReliableStoreOptions = {}) {
     this.#store = store;
     this.#onRequest = onRequest;
+    const setting = (name: keyof RetryOptions, fallback: number, least: number) =>
+      Math.min(MAX_DELAY, numberOption(`retry.${name}`, retry[name], fallback, least));
     this.#retry = {
-      attempts: setting('attempts', retry.attempts ?? 5, 1),
-      stallTimeout: setting('stallTimeout', retry.stallTimeout ?? 10_000, 1),
-      backoff: setting('backoff', retry.backoff ?? 100, 0),
+      attempts: setting('attempts', 5, 1),
+      stallTimeout: setting('stallTimeout', 10_000, 1),
+      backoff: setting('backoff', 100, 0),
     };
   }
 
@@ -114,10 +116,7 @@ export class ReliableStore {
   async read(object: StoreObject, { offset, length, signal }: ReadOptions): Promise<Uint8Array> {
     const { key, size } = object;
     if (![offset, length].every((n) => Number.isSafeInteger(n) && n >= 0) || offset + length > size) {
-      throw new LitetapError(
-        'INVALID_ARGUMENT',
-        `${length} bytes at ${offset} are not inside ${key} (${size} bytes)`,
-      );
+      throw invalid(`${length} bytes at ${offset} are not inside ${key} (${size} bytes)`);
     }
     const bytes = new Uint8Array(length);
     const deadline = this.#deadline();
@@ -169,11 +168,8 @@ export class ReliableStore {
       };
       await this.#persist({ operation: 'list', key: prefix, signal, run, reached: () => 0 });
     } else {
-      const objects = await this.list(prefix, { signal });
-      names = foldersInside(
-        prefix,
-        objects.map(({ key }) => key),
-      );
+      const keys = (await this.list(prefix, { signal })).map(({ key }) => key);
+      names = foldersInside(prefix, keys);
     }
     return [...new Set(names)].sort();
   }
@@ -289,12 +285,4 @@ export class ReliableStore {
       // A hook that throws must not fail the request.
     }
   }
-}
-
-function setting(name: string, value: number, least: number): number {
-  if (typeof value === 'number' && value >= least) return Math.min(value, MAX_DELAY);
-  throw new LitetapError(
-    'INVALID_ARGUMENT',
-    `retry.${name} must be a number of at least ${least}, not ${value}`,
-  );
 }

@@ -23,10 +23,10 @@ export async function compareAgainst(
   path: string,
   { listing, state, size, mayAdvance }: Start,
 ): Promise<{ comparison: LiveComparison; faults: Fault[] }> {
-  const { wait, onProgress } = backup.options;
+  const { wait } = backup.options;
   let damage: readonly FileFault[] = [];
   let points = 1;
-  const report = () => onProgress?.({ step: 'comparing', unit: 'points', done: points++, total: undefined });
+  const report = () => backup.progress('comparing', 'points')(points++);
 
   const step = async (retries: number) => {
     let next = retries > 0 ? undefined : listing.pointAfter(state);

@@ -2,7 +2,6 @@
 
 import { ignore } from '../base/async.js';
 import type { Target } from '../base/point.js';
-import type { Progress } from '../client/backup-options.js';
 import { type CheckedFiles, type CheckOptions, type Listing, targetOf } from '../formats/format.js';
 import { plainSnapshot, snapshotStore } from '../formats/ltx/plain-snapshot.js';
 import type { Backup } from '../platform/node/backup.js';
@@ -29,14 +28,10 @@ export interface Extent extends Pick<CheckOptions, 'all' | 'confirm'> {
 
 export type Inspector = (listing: Listing, target: Target, extent: Extent) => Promise<Inspection>;
 
-export function progressOf({ options }: Backup, step: string, unit: Progress['unit']) {
-  return (done: number, total: number) => options.onProgress?.({ step, unit, done, total });
-}
-
 /** The structure of the files alone. */
 export function quickInspector(backup: Backup): Inspector {
   return async (listing, target, { step = 'checking files', ...extent }) => {
-    const onBytes = progressOf(backup, step, 'bytes');
+    const onBytes = backup.progress(step, 'bytes');
     const checked = await listing.check(target, { ...extent, quick: true, onBytes });
     const { state } = checked;
     return { ...checked, view: state && (() => backup.viewAt(listing, targetOf(state))) };
@@ -50,7 +45,7 @@ export function fullInspector(backup: Backup, copy: ScratchFile): Inspector {
     const { startCheck } = await import('./database/index.js');
     let check: ReturnType<typeof startCheck> | undefined;
     let isDownloaded = false;
-    const onPages = progressOf(backup, step ?? 'checking the database', 'pages');
+    const onPages = backup.progress(step ?? 'checking the database', 'pages');
     const checkOptions = {
       setup: options.setup,
       signal,
@@ -62,7 +57,7 @@ export function fullInspector(backup: Backup, copy: ScratchFile): Inspector {
         ...extent,
         quick: false,
         output: copy,
-        onBytes: progressOf(backup, step ?? 'checking files', 'bytes'),
+        onBytes: backup.progress(step ?? 'checking files', 'bytes'),
         onFinal(size, pages) {
           if (isDownloaded) return;
           check ??= startCheck({ fd: copy.handle.fd, ...size }, checkOptions);

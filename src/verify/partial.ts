@@ -10,7 +10,7 @@ import type { View } from '../replica/view.js';
 import { lockPage } from '../sqlite/header.js';
 import type { Coverage } from './api.js';
 import { checkPages, type Findings } from './database/index.js';
-import { type Inspector, progressOf } from './inspector.js';
+import type { Inspector } from './inspector.js';
 import type { Request } from './options.js';
 
 const count = (number: number) => number.toLocaleString('en-US');
@@ -25,7 +25,7 @@ export function partialInspector(backup: Backup, { since, sample }: NonNullable<
       throw new LitetapError('UNSUPPORTED', `${why}, so it cannot be checked with since or sample`);
     }
     backup.warmUp();
-    const onBytes = progressOf(backup, step ?? 'checking files', 'bytes');
+    const onBytes = backup.progress(step ?? 'checking files', 'bytes');
     const checked = await listing.check(target, { ...extent, quick: false, part, onBytes });
     const { size, part: read } = checked;
     if (!size || !read) return checked;
@@ -47,7 +47,7 @@ export function partialInspector(backup: Backup, { since, sample }: NonNullable<
         replica.pages.prefetch(state, numbers, demand);
         return Promise.all(numbers.map((page) => replica.pages.read(state, page, demand)));
       };
-      const onProgress = progressOf(backup, step ?? 'checking pages', 'pages');
+      const onProgress = backup.progress(step ?? 'checking pages', 'pages');
       findings = await checkPages({ ...size, read: readPages }, pages, { signal, onProgress });
       if (findings.faults.length === 0) findings.faults.push(...(await schemaFaults(backup, state)));
       view = state;
@@ -65,16 +65,15 @@ export function partialInspector(backup: Backup, { since, sample }: NonNullable<
       checkedPages: findings ? pages.length : 0,
       bytesRead: replica.store.counts.bytes,
     };
-    const known = view;
     return {
       ...checked,
       faults,
       unchecked: [...checked.unchecked, ...leftOut(coverage, size)],
       findings,
-      isUnreadable: !known,
+      isUnreadable: !view,
       coverage,
-      view: known && (async () => known),
-      fileOf: (page) => known?.layout.fileOf(page)?.object,
+      view: view && (async () => view),
+      fileOf: (page) => view?.layout.fileOf(page)?.object,
     };
   };
 }

@@ -44,12 +44,9 @@ export function planFromSnapshot(listing: readonly ListedFile[], txid: bigint): 
 /** The holes between the newest state that can be reached and the newest file. */
 export function gapsOf(listing: readonly ListedFile[]): TxidGap[] {
   const gaps = [];
-  for (
-    let { reach, beyond } = plan(listing);
-    beyond;
-    { reach, beyond } = plan(listing, beyond.minTxid - 1n)
-  ) {
-    gaps.push({ from: formatTxid(reach + 1n), to: formatTxid(beyond.minTxid - 1n), next: beyond });
+  for (let found = plan(listing); found.beyond; found = plan(listing, found.beyond.minTxid - 1n)) {
+    const { reach, beyond: next } = found;
+    gaps.push({ from: formatTxid(reach + 1n), to: formatTxid(next.minTxid - 1n), next });
   }
   return gaps;
 }

@@ -1,7 +1,7 @@
 // Looks for damage in a Litestream 0.3 replica's files.
 import type { Target } from '../../base/point.js';
-import { type CheckedFiles, type CheckOptions, type Size, totalSize } from '../format.js';
-import { type Access, Contents, withProgress } from './contents.js';
+import { byteCounter, type CheckedFiles, type CheckOptions, type Size, totalSize } from '../format.js';
+import { type Access, Contents } from './contents.js';
 import {
   Fault,
   filesOf,
@@ -33,7 +33,7 @@ export async function checkGenerations(
   const needed = plan ? [plan.snapshot, ...plan.segments] : [];
   const others = all ? generations.flatMap(filesOf).filter((file) => file !== plan?.snapshot) : [];
   const toRead = [...needed, ...others].filter(({ kind }) => !quick || kind === 'segment');
-  const access = withProgress(quiet, totalSize(toRead), onBytes);
+  const access = { ...quiet, onBytes: byteCounter(totalSize(toRead), onBytes) };
   let size: Size | undefined;
   const write = async (from: Access, point: Plan) => {
     const written = output && (await noting(faults, () => restorePlan(from, point, output)));
@@ -62,12 +62,7 @@ export async function checkGenerations(
 
 async function scanPlan(access: Access, { snapshot, segments, next }: Plan, extent: Extent, faults: Fault[]) {
   const shape = await noting(faults, () => scanSnapshot(access, snapshot, extent));
-  const scan = await scanSegments(access, segments, {
-    first: snapshot.index,
-    next,
-    pageSize: shape?.pageSize,
-  });
-  for (const fault of scan.faults) faults.push(fault);
+  await scanSegments(access, segments, faults, { first: snapshot.index, next, pageSize: shape?.pageSize });
 }
 
 /** What comes before a plan's first fault has been read, but a point on another snapshot has not. */
@@ -100,7 +95,7 @@ async function scanGeneration(
   // Segments from before the oldest snapshot lead nowhere, and retention may be deleting them in any order.
   const first = snapshots[0]?.index ?? segments[0]?.index ?? 0;
   const following = segments.filter(({ index }) => index >= first);
-  for (const fault of (await scanSegments(access, following, { first })).faults) faults.push(fault);
+  await scanSegments(access, following, faults, { first });
 }
 
 /** Runs `work`, and adds the damage that stops it to `faults`. */
@@ -122,17 +117,17 @@ export function scanSnapshot(access: Access, snapshot: GenerationFile, extent: E
 }
 
 /**
- * Reads segments that should run on from the start of WAL index `first` to `next`, and gives every fault.
- * After one, the rest of that index is checked by LZ4 checksums and lengths alone. `wal` is where the last
+ * Reads segments that should run on from the start of WAL index `first` to `next`, and adds to `faults`.
+ * After one, the rest of that index is checked by LZ4 checksums and lengths alone. It gives where the last
  * segment leaves off, if that is known.
  */
 export function scanSegments(
   access: Access,
   segments: readonly GenerationFile[],
+  faults: Fault[],
   { first, next, pageSize }: { first: number; next?: GenerationFile; pageSize?: number },
-): Promise<{ faults: Fault[]; wal: WalReader | undefined }> {
+): Promise<WalReader | undefined> {
   return Contents.use(access, segments, async (contents) => {
-    const faults: Fault[] = [];
     const named = new Map(gapsByName(segments, first).map((gap) => [gap.spoils, gap]));
     let wal: WalReader | undefined = new WalReader(first, pageSize);
     let end: { index: number; offset: number } | undefined;
@@ -156,7 +151,8 @@ export function scanSegments(
       end = length === undefined ? undefined : { index: segment.index, offset: segment.offset + length };
     }
     const gapAfter = next && gapBefore(next);
-    return { faults: gapAfter ? [...faults, gapAfter] : faults, wal };
+    if (gapAfter) faults.push(gapAfter);
+    return wal;
   });
 }
 

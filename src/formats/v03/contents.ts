@@ -2,7 +2,6 @@ import { ignore, onAbort } from '../../base/async.js';
 import { throwIfAborted } from '../../base/errors.js';
 import type { ReliableStore } from '../../store/reliable-store.js';
 import type { StoreObject } from '../../store/store.js';
-import type { OnBytes } from '../format.js';
 import { isEncrypted, type Keyring } from './age.js';
 import { blame, type GenerationFile } from './generations.js';
 import { ByteReader, Lz4Decoder, type Pull } from './lz4-stream.js';
@@ -18,16 +17,6 @@ export interface Access {
   readonly signal?: AbortSignal;
   /** Called with the size of each piece of a file as it is used. */
   readonly onBytes?: (count: number) => void;
-}
-
-/** `access`, telling `onBytes` how far it is through `total` bytes. */
-export function withProgress(access: Access, total: number, onBytes: OnBytes | undefined): Access {
-  let done = 0;
-  const count = (more: number) => {
-    done += more;
-    onBytes?.(Math.min(done, total), total);
-  };
-  return { ...access, onBytes: count };
 }
 
 /** What a list of files hold, downloaded, decrypted and decompressed. They are read in the list's order. */

@@ -10,7 +10,6 @@ import {
   gapsByName,
   missingSnapshot,
   newestTime,
-  oldestTime,
   reportOf,
 } from './generations.js';
 import { type Plan, planBefore, planFor, pointTimes } from './plan.js';
@@ -68,9 +67,9 @@ function namedGaps(generation: Generation): Fault[] {
 async function measure(access: Access, { snapshot, segments }: Plan, faults: Fault[]) {
   for (let first = segments.at(-1)?.index ?? snapshot.index; first >= snapshot.index; first--) {
     const run = segments.filter(({ index }) => index === first);
-    const { faults: found, wal } = await scanSegments(access, run, { first });
-    faults.push(...found);
-    if (found.length > 0 || !wal || (run.length === 0 && segments.length > 0)) return undefined;
+    const known = faults.length;
+    const wal = await scanSegments(access, run, faults, { first });
+    if (faults.length > known || !wal || (run.length === 0 && segments.length > 0)) return undefined;
     if (wal.pageCount !== undefined) return { pageSize: wal.pageSize, pageCount: wal.pageCount };
   }
   return scanSnapshot(access, snapshot, 'head');
@@ -83,7 +82,7 @@ function describeGeneration(generation: Generation): GenerationInfo {
     snapshots: generation.snapshots.length,
     segments: generation.segments.length,
     bytes: totalSize(files),
-    from: formatTime(oldestTime(files)),
+    from: formatTime(files.reduce((oldest, { time }) => Math.min(oldest, time), Number.POSITIVE_INFINITY)),
     to: formatTime(newestTime(files)),
   };
 }

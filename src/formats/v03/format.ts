@@ -3,6 +3,7 @@ import type { Log } from '../../base/log.js';
 import { numberOption } from '../../base/options.js';
 import type { Target } from '../../base/point.js';
 import {
+  byteCounter,
   type CheckOptions,
   type FormatContext,
   type Listing,
@@ -11,7 +12,7 @@ import {
 } from '../format.js';
 import { Keyring } from './age.js';
 import { checkGenerations } from './check.js';
-import { type Access, withProgress } from './contents.js';
+import type { Access } from './contents.js';
 import { describeFiles, describeNewest } from './describe.js';
 import { Fault, filesOf, type Generation, listGenerations } from './generations.js';
 import { claimOf, explain, type Plan, planFor, pointTimes } from './plan.js';
@@ -69,7 +70,8 @@ export class V03Format implements ReplicaFormat {
         })),
       restore: (target, output, onBytes) =>
         withPlan(generations, target, async (plan) => {
-          const counting = withProgress(access, totalSize([plan.snapshot, ...plan.segments]), onBytes);
+          const total = totalSize([plan.snapshot, ...plan.segments]);
+          const counting = { ...access, onBytes: byteCounter(total, onBytes) };
           return { ...(await restorePlan(counting, plan, output)), txid: undefined, time: plan.time };
         }),
       check: (target, options) => this.#check(generations, target, options),

@@ -59,10 +59,6 @@ export function newestTime(files: readonly GenerationFile[]): number {
   return files.reduce((newest, { time }) => Math.max(newest, time), Number.NEGATIVE_INFINITY);
 }
 
-export function oldestTime(files: readonly GenerationFile[]): number {
-  return files.reduce((oldest, { time }) => Math.min(oldest, time), Number.POSITIVE_INFINITY);
-}
-
 function formatIndex(index: number): string {
   return index.toString(16).padStart(8, '0');
 }

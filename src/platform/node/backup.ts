@@ -5,7 +5,7 @@ import { MAX_DELAY } from '../../base/options.js';
 import { formatTime, LATEST, type Point, parsePoint, type Target } from '../../base/point.js';
 import { formatTxid } from '../../base/txid.js';
 import type { Database, OpenOptions, QueryOptions, Role } from '../../client/api.js';
-import type { BackupOptions, BackupPoint } from '../../client/backup-options.js';
+import type { BackupOptions, BackupPoint, Progress } from '../../client/backup-options.js';
 import { handleAt } from '../../client/history/sql-at.js';
 import { closedError, type OpenReplica, type ReplicaProvider } from '../../client/open-replica.js';
 import type { MeteredOptions } from '../../client/rows.js';
@@ -131,6 +131,10 @@ export class Backup {
   /** For the statements that the job runs. */
   get statementOptions(): QueryOptions {
     return { ...(this.options as LentOptions).statement, signal: this.signal };
+  }
+
+  progress(step: string, unit: Progress['unit']): (done: number, total?: number) => void {
+    return (done, total) => this.options.onProgress?.({ step, unit, done, total });
   }
 
   parsePoint(point: Point): Promise<Target> {

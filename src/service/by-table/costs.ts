@@ -36,7 +36,7 @@ export async function costsByTable(backup: Backup, since: Target | undefined): P
   const txids = [...spread(points, STATES - 1).map(({ maxTxid }) => maxTxid), head.txid];
   const lastUsers: Owner[] = [];
   for (const [done, txid] of txids.entries()) {
-    backup.options.onProgress?.({ step: 'measuring', unit: 'points', done, total: txids.length });
+    backup.progress('measuring', 'points')(done, txids.length);
     const view = txid === head.txid ? head : await backup.viewIn(listing, { kind: 'txid', txid });
     const owners = view === head ? present : await PageOwners.of(await newest.advance(view));
     const due = changes.filter(({ maxTxid }) => maxTxid <= txid || view === head);

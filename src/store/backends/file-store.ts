@@ -5,7 +5,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { mapConcurrently } from '../../base/async.js';
 import { hasCode, LitetapError, messageOf, throwIfAborted } from '../../base/errors.js';
 import { fieldOf, fileChanged, fileMissing, misconfigured, unreadable } from '../failures.js';
-import { listFolders, listTree, type ReadFolder, staysInside } from '../keys/folder-tree.js';
+import { type ReadFolder, staysInside, treeListing } from '../keys/folder-tree.js';
 import { locatingStore, type Root } from '../keys/locating-store.js';
 import { folderOfFileUrl, plainSpellings } from '../keys/spellings.js';
 import { expandHome } from '../local-files.js';
@@ -71,8 +71,7 @@ function folderAt(root: string, url: string): Root {
   };
 
   const calls: Root = {
-    list: (prefix, options) => listTree(readFolder, prefix, options),
-    folders: (prefix, options) => listFolders(readFolder, prefix, options),
+    ...treeListing(readFolder),
 
     async probe(key, { length, signal }) {
       const stats = staysInside(key) ? await statOf(key) : undefined;

@@ -13,13 +13,7 @@ import { createNodeTransport } from '../http/node-transport.js';
 import { rangeBody, rangeHeader, versionOf } from '../http/ranges.js';
 import { streamReply } from '../http/stream-reply.js';
 import { escapePath, type HttpReply, readText } from '../http/transport.js';
-import {
-  type FolderContents,
-  listFolders,
-  listTree,
-  type ReadFolder,
-  staysInside,
-} from '../keys/folder-tree.js';
+import { type FolderContents, type ReadFolder, staysInside, treeListing } from '../keys/folder-tree.js';
 import type { StoreSettings } from '../settings.js';
 import type { Store, StoreObject } from '../store.js';
 import { displayUrl, keyRoot, parseStoreUrl, requireHost } from '../store-url.js';
@@ -77,8 +71,7 @@ export async function createWebdavStore(location: string, settings: StoreSetting
 
   return {
     url,
-    list: (prefix, options) => listTree(readFolder, prefix, options),
-    folders: (prefix, options) => listFolders(readFolder, prefix, options),
+    ...treeListing(readFolder),
 
     async *read(object, range) {
       const { key } = object;

@@ -80,8 +80,7 @@ function rangeProblem(
   { offset, length }: ReadOptions,
 ): LitetapError | undefined {
   if (/gzip|br|deflate|zstd/i.test(reply.header('content-encoding') ?? '')) {
-    const message = `${url} sent ${key} compressed; turn off compression in the server or its proxy`;
-    return misconfigured(message);
+    return misconfigured(`${url} sent ${key} compressed; turn off compression in the server or its proxy`);
   }
   const declared = Number(reply.header('content-length') ?? length);
   if (reply.status !== 206) {

@@ -1,6 +1,6 @@
 import { ignore } from '../../base/async.js';
 import { LitetapError, throwIfAborted } from '../../base/errors.js';
-import type { ListOptions, StoreObject } from '../store.js';
+import type { ListOptions, Store, StoreObject } from '../store.js';
 
 export interface FolderContents {
   /** With whole keys. */
@@ -29,8 +29,23 @@ export function staysInside(key: string): boolean {
   return key.split('/').every((name) => name !== '' && name !== '.' && name !== '..' && !/[\\\0]/.test(name));
 }
 
-/** `Store.list` for a store that has real folders. */
-export async function* listTree(
+/** `list` and `folders` for a store that has real folders. */
+export function treeListing(readFolder: ReadFolder): Required<Pick<Store, 'list' | 'folders'>> {
+  return {
+    list: (prefix, options) => listTree(readFolder, prefix, options),
+    async folders(prefix, { signal, onProgress } = {}) {
+      if (!isReachable(prefix)) return [];
+      const names: string[] = [];
+      for await (const { folders } of readFolder(prefix, { wanted: () => false, signal, onProgress })) {
+        onProgress?.();
+        for (const name of folders) if (staysInside(name)) names.push(name);
+      }
+      return names.sort();
+    },
+  };
+}
+
+async function* listTree(
   readFolder: ReadFolder,
   prefix: string,
   { startAfter = '', signal, onProgress }: ListOptions = {},
@@ -64,21 +79,6 @@ export async function* listTree(
   } finally {
     for (const reader of reading.values()) reader.return().catch(ignore);
   }
-}
-
-/** `Store.folders` for a store that has real folders. */
-export async function listFolders(
-  readFolder: ReadFolder,
-  prefix: string,
-  { signal, onProgress }: ListOptions = {},
-): Promise<string[]> {
-  if (!isReachable(prefix)) return [];
-  const names: string[] = [];
-  for await (const { folders } of readFolder(prefix, { wanted: () => false, signal, onProgress })) {
-    onProgress?.();
-    for (const name of folders) if (staysInside(name)) names.push(name);
-  }
-  return names.sort();
 }
 
 function requireShallow(folder: string): string {

@@ -71,7 +71,9 @@ class Locator {
 
   async *list(prefix: string, options: ListOptions): Pages {
     const [, database, rest = ''] = REPLICA_KEY.exec(prefix) ?? [];
-    if (database === undefined) return yield* this.#listAnywhere(prefix, options);
+    // Nothing after a key does not mean nothing at all.
+    const roots = options.startAfter === undefined ? this.#spellings.directory : [this.#directory];
+    if (database === undefined) return yield* this.#firstToHold(roots, (root) => root.list(prefix, options));
     const candidates = this.#candidates(database);
     const found = this.#found.get(database);
     const isDue = found && options.startAfter === undefined && Date.now() > found.recheckAt;
@@ -90,20 +92,11 @@ class Locator {
   }
 
   async folders(prefix: string, options: ListOptions): Promise<readonly string[]> {
-    let refusal: unknown;
-    for (const root of this.#spellings.directory) {
-      const names = await this.#roots
-        .at(root)
-        .folders(prefix, options)
-        .catch((error: unknown) => {
-          refusal ??= requireRefusal(error);
-          return [];
-        });
-      if (names.length === 0) continue;
-      this.#directory = root;
-      return names;
-    }
-    if (refusal) throw refusal;
+    const ask = async function* (root: Root) {
+      yield await root.folders(prefix, options);
+    };
+    for await (const names of this.#firstToHold(this.#spellings.directory, ask))
+      if (names.length > 0) return names;
     return [];
   }
 
@@ -128,14 +121,13 @@ class Locator {
     return rest.startsWith(OLD) ? this.#spellings.tidied : undefined;
   }
 
-  async *#listAnywhere(prefix: string, options: ListOptions): Pages {
-    const { directory } = this.#spellings;
+  /** The answer of the first of `roots` that has one, which is then taken for the directory's. */
+  async *#firstToHold<T>(roots: readonly string[], ask: (root: Root) => AsyncIterable<readonly T[]>) {
     let refusal: unknown;
     let isFound = false;
-    // Nothing after a key does not mean nothing at all.
-    for (const root of options.startAfter === undefined ? directory : [this.#directory]) {
+    for (const root of roots) {
       try {
-        for await (const page of this.#roots.at(root).list(prefix, options)) {
+        for await (const page of ask(this.#roots.at(root))) {
           if (page.length > 0) [isFound, this.#directory] = [true, root];
           yield page;
         }
@@ -194,15 +186,12 @@ class Locator {
   ): Promise<{ root?: string; hasOldFiles?: boolean }> {
     const { tidied, near = [] } = this.#spellings;
     const holds = async (root: string, folders: readonly string[]) => {
-      const answers = folders.map(
-        (folder) =>
-          search.answers.get(root + database + folder) ??
-          remember(
-            search,
-            root + database + folder,
-            this.#firstFile(root, database + folder, options).then(Boolean),
-          ),
-      );
+      const answers = folders.map((folder) => {
+        const ask = () => this.#firstFile(root, database + folder, options).then(Boolean);
+        return (
+          search.answers.get(root + database + folder) ?? remember(search, root + database + folder, ask())
+        );
+      });
       for (const answer of answers) if (await answer) return true;
       return false;
     };

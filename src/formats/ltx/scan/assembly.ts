@@ -63,25 +63,30 @@ export class Assembly {
     onFinal?: OnFinal,
   ): Promise<void> {
     const rankOf = (page: number) => this.#ranks.get(this.#sources[page] ?? 0) ?? -1;
-    const rank = this.#ranks.get(this.#numberOf(file)) ?? -1;
+    const number = this.#numberOf(file);
+    const rank = this.#ranks.get(number) ?? -1;
+    const wanted: [number, Uint8Array][] = [];
+    numbers.forEach((page, position) => {
+      const data = pages[position] as Uint8Array;
+      if (page >= this.#sources.length || data.length !== this.#pageSize || rankOf(page) > rank) return;
+      this.#sources[page] = number;
+      wanted.push([page, data]);
+    });
     const before = this.#writing;
-    const written = this.#write(file, numbers, pages, (page) => rankOf(page) <= rank);
+    const writes = runsOf(wanted).map((run) =>
+      this.#output.write(run.pages, (run.first - 1) * this.#pageSize),
+    );
+    this.#writing = Promise.all([before, ...writes]).then(ignore);
     if (onFinal && this.#isFirstPlan) {
       const size = { pageSize: this.#pageSize, pageCount: this.#sources.length - 1 };
       const final = this.#hasAnnounced
-        ? written
+        ? wanted.map(([page]) => page)
         : this.#sources.map((_, page) => page).filter((page) => rankOf(page) >= rank);
       this.#hasAnnounced = true;
-      this.#writing = this.#writing?.then(() => onFinal(size, final));
-      this.#writing?.catch(ignore);
+      this.#writing = this.#writing.then(() => onFinal(size, final));
     }
+    this.#writing.catch(ignore);
     // One batch is written while the next is decoded.
-    await before;
-  }
-
-  async put(file: ListedFile, numbers: Uint32Array, pages: readonly Uint8Array[]): Promise<void> {
-    const before = this.#writing;
-    this.#write(file, numbers, pages, () => true);
     await before;
   }
 
@@ -105,29 +110,6 @@ export class Assembly {
 
   async flush(): Promise<void> {
     await this.#writing;
-  }
-
-  /** Starts the writes, and gives their pages. */
-  #write(
-    file: ListedFile,
-    numbers: Uint32Array,
-    pages: readonly Uint8Array[],
-    isWanted: (page: number) => boolean,
-  ): number[] {
-    const number = this.#numberOf(file);
-    const wanted: [number, Uint8Array][] = [];
-    numbers.forEach((page, position) => {
-      const data = pages[position] as Uint8Array;
-      if (page >= this.#sources.length || data.length !== this.#pageSize || !isWanted(page)) return;
-      this.#sources[page] = number;
-      wanted.push([page, data]);
-    });
-    const writes = runsOf(wanted).map((run) =>
-      this.#output.write(run.pages, (run.first - 1) * this.#pageSize),
-    );
-    this.#writing = Promise.all([this.#writing, ...writes]).then(ignore);
-    this.#writing.catch(ignore);
-    return wanted.map(([page]) => page);
   }
 
   #numberOf(file: ListedFile): number {

@@ -1,6 +1,7 @@
 import { mapConcurrently } from '../../../base/async.js';
 import { hasCode, ignoring } from '../../../base/errors.js';
 import {
+  byteCounter,
   type CheckOptions,
   type FileFault,
   type FormatContext,
@@ -138,22 +139,15 @@ export class FileScans {
   /** Fetches the pages of files that were read before, for another plan. */
   async #patch(assembly: Assembly, files: readonly ScannedFile[]): Promise<void> {
     const { store, signal } = this.#context;
-    let vanished: unknown;
-    await mapConcurrently(assembly.lacking(files), PATCHES_AT_ONCE, ([file, isLacking]) =>
-      readPages(store, file, isLacking, {
-        signal,
-        onPages: (numbers, pages) => assembly.put(file.object, numbers, pages),
-      }).catch((error: unknown) => {
-        // The next plan must not start while these are still writing.
-        if (!hasCode(error, ...VANISHED)) throw error;
-        vanished = error;
-      }),
-    );
+    const vanished: unknown[] = [];
+    await mapConcurrently(assembly.lacking(files), PATCHES_AT_ONCE, ([file, isLacking]) => {
+      const onPages: Scan['onPages'] = (numbers, pages) => assembly.offer(file.object, numbers, pages);
+      return readPages(store, file, isLacking, { signal, onPages }).catch(putOff(vanished));
+    });
     await assembly.flush();
-    if (vanished) throw vanished;
+    if (vanished[0]) throw vanished[0];
   }
 
-  /** A file that has vanished fails it only at the end, so that the others need not be read again. */
   async #scan(
     files: readonly ListedFile[],
     { skims, onBytes }: ScanOptions,
@@ -164,30 +158,21 @@ export class FileScans {
       const known = this.#scanned.get(identity(file));
       return !known || !(known.isRead || skims?.(file));
     });
-    const total = totalSize(fresh);
-    let done = 0;
-    let vanished: unknown;
+    const count = byteCounter(totalSize(fresh), onBytes);
+    const vanished: unknown[] = [];
     const check = async (file: ListedFile) => {
       const scan: Scan = {
         signal,
         structureOnly: skims?.(file),
         onPages: onPages && ((numbers, pages) => onPages(file, numbers, pages)),
-        onBytes(count) {
-          done += count;
-          onBytes?.(done, total);
-        },
+        onBytes: count,
       };
-      try {
-        const scanned = await this.#blaming(file, () => scanFile(store, file, scan));
-        if (scanned) this.#scanned.set(identity(file), scanned);
-        this.#sizes.set(identity(file), file);
-      } catch (error) {
-        if (!hasCode(error, ...VANISHED)) throw error;
-        vanished = error;
-      }
+      const scanned = await this.#blaming(file, () => scanFile(store, file, scan));
+      if (scanned) this.#scanned.set(identity(file), scanned);
+      this.#sizes.set(identity(file), file);
     };
-    await forEachFile(fresh, (file) => file.size, check);
-    if (vanished) throw vanished;
+    await forEachFile(fresh, (file) => check(file).catch(putOff(vanished)));
+    if (vanished[0]) throw vanished[0];
   }
 
   async #blaming<T>(file: ListedFile, read: () => Promise<T>): Promise<T | undefined> {
@@ -199,4 +184,12 @@ export class FileScans {
       return undefined;
     }
   }
+}
+
+/** A file that has vanished fails the work only at the end, when the others are read and have stopped writing. */
+function putOff(vanished: unknown[]): (error: unknown) => void {
+  return (error) => {
+    if (!hasCode(error, ...VANISHED)) throw error;
+    vanished.push(error);
+  };
 }

@@ -47,14 +47,13 @@ type ByteSource = Pick<ReliableStore, 'read'>;
 type Read = (offset: number, length: number) => Promise<Uint8Array>;
 
 /** Runs `work` on each file. Small ones go first: they are the young ones, which retention removes soonest. */
-export async function forEachFile<File>(
+export async function forEachFile<File extends { size: number }>(
   files: readonly File[],
-  sizeOf: (file: File) => number,
   work: (file: File) => Promise<unknown>,
 ): Promise<void> {
-  const isSmall = (file: File) => sizeOf(file) <= RANGE_BYTES;
-  const large = files.filter((file) => !isSmall(file)).sort((a, b) => sizeOf(a) - sizeOf(b));
-  await mapConcurrently(files.filter(isSmall), SMALL_FILES_AT_ONCE, work);
+  const small = files.filter(({ size }) => size <= RANGE_BYTES);
+  const large = files.filter(({ size }) => size > RANGE_BYTES).sort((a, b) => a.size - b.size);
+  await mapConcurrently(small, SMALL_FILES_AT_ONCE, work);
   await mapConcurrently(large, LARGE_FILES_AT_ONCE, work);
 }
 

@@ -4,13 +4,7 @@ import { throwIfAborted } from '../../../base/errors.js';
 import { Pace } from '../../connection/pace.js';
 import { SharedConnection } from '../../connection/shared-connection.js';
 import { fieldOf, fileChanged, fileMissing, unreadable } from '../../failures.js';
-import {
-  type FolderContents,
-  listFolders,
-  listTree,
-  type ReadFolder,
-  staysInside,
-} from '../../keys/folder-tree.js';
+import { type FolderContents, type ReadFolder, staysInside, treeListing } from '../../keys/folder-tree.js';
 import { locatingStore, type Root } from '../../keys/locating-store.js';
 import { goCleanPath, plainSpellings, type Spellings } from '../../keys/spellings.js';
 import type { StoreSettings } from '../../settings.js';
@@ -72,8 +66,7 @@ export async function createSftpStore(location: string, settings: StoreSettings)
   }
 
   const at = (root: string): Root => ({
-    list: (prefix, options) => listTree(folderReader(root), prefix, options),
-    folders: (prefix, options) => listFolders(folderReader(root), prefix, options),
+    ...treeListing(folderReader(root)),
 
     async *read(object, range) {
       if (!staysInside(object.key)) throw fileMissing(url, object.key);
