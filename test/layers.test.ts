@@ -39,6 +39,26 @@ test('imports point down the table', () => {
   expect(imports.filter(({ file, target }) => target && rank(target) < rank(file)).map(describe)).toEqual([]);
 });
 
+test('no files import each other in a circle', () => {
+  const targets = new Map(files.map((file) => [file, []]));
+  for (const { file, target } of imports) if (targets.has(target)) targets.get(file).push(target);
+  const cleared = new Set();
+  const circles = [];
+  const visit = (file, path) => {
+    if (path.includes(file)) return void circles.push([...path.slice(path.indexOf(file)), file].join(' > '));
+    if (cleared.has(file)) return;
+    for (const target of targets.get(file)) visit(target, [...path, file]);
+    cleared.add(file);
+  };
+  for (const file of files) visit(file, []);
+  expect(circles).toEqual([]);
+});
+
+test('only sql/ calls SQLite', () => {
+  const calls = (file) => /\b_sqlite3_\w+/.test(readFileSync(join(SOURCE, file), 'utf8'));
+  expect([...new Set(files.filter(calls).map(folderOf))]).toEqual(['sql']);
+});
+
 test.for([
   ['console', /^(?!(console|sqlite|output|base)\/|service\/operations\/replies\.ts)/],
   ['cli', /^(formats|replica\/(pages|files))\//],
