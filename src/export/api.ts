@@ -43,7 +43,7 @@ export interface ExportResult extends BackupPoint {
   /** The `from` at which `changes()` goes on from this export. Litestream 0.3 has none. */
   readonly resume: string | null;
   readonly tables: ExportedTable[];
-  /** Each way in which the copy is not quite the database. */
+  /** What had to be changed or left out. */
   readonly warnings: string[];
 }
 

@@ -135,7 +135,13 @@ export class Contents {
     const hidden = await connection.all<{ key: number }>(sql, [
       JSON.stringify(all.map(({ names }) => names)),
     ]);
-    for (const { key } of hidden) this.#hidden.add(all[key]?.what ?? '');
+    const found = hidden.flatMap(({ key }) => all[key] ?? []);
+    for (const { what } of found) this.#hidden.add(what);
+    const listed = found.filter(
+      ({ names: [table = '', column] }) => column === undefined || !this.#hidden.has(table),
+    );
+    if (listed.length > 0 && this.hasAllTables)
+      this.warnings.push(`hidden from this role: ${listed.map(({ names }) => names.join('.')).join(', ')}`);
   }
 
   #chooseTables(): void {

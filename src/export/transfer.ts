@@ -6,7 +6,7 @@ import type { MeteredOptions } from '../client/rows.js';
 import type { JobName, Jobs } from './jobs.js';
 
 /** Of packed rows in one job, and so in one of Parquet's row groups. Memory grows with it. */
-const GROUP_BYTES = 8 * 2 ** 20;
+const GROUP_BYTES = 6 * 2 ** 20;
 
 export interface Query {
   readonly source: Queryable;

@@ -222,7 +222,12 @@ test('two databases that differ only in what a role hides give the same bytes', 
     ),
   ).toMatch(/^2,'bob','hidden-2','',0,x'',NULL,-2,'dden-2'\n2\n0$/i);
   expect(warnings).toEqual(
-    matching(/trigger "indexed"/, /foreign key from "users"/, /CHECK on a hidden column/),
+    matching(
+      /^hidden from this role: sessions, users.email, /,
+      /trigger "indexed"/,
+      /foreign key from "users"/,
+      /CHECK on a hidden column/,
+    ),
   );
   expect((await copyOf(one, { role, rows: 'users where id = 1', related: true })).tables).toMatchObject([
     { name: 'users', rows: 1 },
