@@ -97,6 +97,8 @@ export const ROUNDS = {
 };
 
 export const PASSES = {
+  /** The most children of a root that are fetched together, for a tree that will be searched many times over. */
+  mostChildren: 64,
   /** Pages that a pass may find missing for each true one that it reads, and bytes at most. */
   growth: 4,
   mostBytes: 32 * MIB,

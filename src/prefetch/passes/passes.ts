@@ -101,7 +101,7 @@ export class Passes {
     const isFirst = !this.#files;
     this.#files ??= subject.views.map((view) => {
       const records = new Map<number, Uint8Array>();
-      return { roots: new Set(), records, standIns: new StandIns(view, records) };
+      return { roots: new Set(), scattered: new Set(), records, standIns: new StandIns(view, records) };
     });
     const files = this.#files;
     const pass = new Pass(subject, files, this.budget, stop, shadows.sqlite);
@@ -224,7 +224,16 @@ class Pass implements ShadowUser {
     budget.reach = workOf(this.#ops, this.#pages);
     budget.credit += this.#found * PASSES.foundMs - budget.reach;
     budget.lost = this.#cameToStop ? 0 : budget.lost + 1;
-    for (const { standIns } of this.#files) standIns.forgetSubtrees();
+    for (const [file, { standIns, scattered }] of this.#files.entries()) {
+      standIns.forgetSubtrees();
+      for (const root of scattered) {
+        const children = standIns.childrenOf(root);
+        if (!children) continue;
+        scattered.delete(root);
+        if (children.length <= PASSES.mostChildren)
+          for (const child of children) this.#missed[file]?.add(child);
+      }
+    }
     return this.#missed;
   }
 

@@ -12,6 +12,8 @@ type Instruction = [address: bigint, opcode: string, p1: bigint, p2: bigint, p3:
 /** What a statement's program says that it will read of one database file. */
 export interface FilePlan {
   readonly roots: Set<number>;
+  /** The roots of trees that are searched at places which depend on each other, and so one wait after another. */
+  readonly scattered: Set<number>;
   /** The record that stands in for a tree's rows, by its root, where NULLs would not do. */
   readonly records: Map<number, Uint8Array>;
 }
@@ -40,7 +42,7 @@ export function* readPlan(
   }
   const hasVirtualTables = count(/^VOpen$/) > 0;
   for (const [index, file] of files.entries())
-    if (hasVirtualTables) yield* addFullText(shadow, sql, schemas[index] as string, file);
+    if (hasVirtualTables) yield* addShadowTables(shadow, sql, schemas[index] as string, file);
   const isOneTree = !hasVirtualTables && count(/^(OpenRead|ReopenIdx)$/) === 1;
   return {
     readsOnce: isOneTree && count(POSITIONS) === 1 && count(LOOPS) <= 1,
@@ -50,15 +52,17 @@ export function* readPlan(
   };
 }
 
-/** FTS5 reads its own tables with statements that the program does not show. */
-function* addFullText(shadow: Connection, sql: string, schema: string, file: FilePlan): Steps<void> {
+/** FTS5 and R*Tree read their own tables with statements that the program does not show. */
+function* addShadowTables(shadow: Connection, sql: string, schema: string, file: FilePlan): Steps<void> {
   const tables = yield* shadow.all<[string, string, bigint]>(`
     select own.name, substr(part.name, length(own.name) + 2), part.rootpage
     from ${quoteName(schema)}.sqlite_schema own, ${quoteName(schema)}.sqlite_schema part
-    where own.rootpage = 0 and own.sql like 'create virtual table%fts5%'
-    and part.name in (own.name || '_data', own.name || '_idx', own.name || '_docsize', own.name || '_content')`);
+    where own.rootpage = 0 and (own.sql like 'create virtual table%rtree%' and part.name = own.name || '_node'
+    or own.sql like 'create virtual table%fts5%'
+    and part.name in (own.name || '_data', own.name || '_idx', own.name || '_docsize', own.name || '_content'))`);
   for (const [name, part, root] of tables) {
     if (sql.toLowerCase().includes(name.toLowerCase())) file.roots.add(Number(root));
+    if (part === 'node') file.scattered.add(Number(root));
     if (part === 'data') file.records.set(Number(root), FTS_DATA_RECORD);
     if (part !== 'docsize' || !file.roots.has(Number(root))) continue;
     const columns = yield* shadow.all(`pragma ${quoteName(schema)}.table_info(${quoteName(name)})`);

@@ -82,6 +82,12 @@ export class StandIns {
     this.#subtrees = [];
   }
 
+  /** Undefined unless it is an interior page that has been read. */
+  childrenOf(page: number): Uint32Array | undefined {
+    const bytes = this.#interiors.get(page);
+    return bytes && parseInterior(bytes, page).children;
+  }
+
   placeOf(page: number): Place | undefined {
     const position = this.#parentOf(page);
     if (!position) return undefined;
