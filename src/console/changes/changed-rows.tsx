@@ -93,11 +93,10 @@ function Filters({ table }: { table: string }) {
         ))}
       </select>
       <input
-        key={`${table} ${where}`}
         class="sql"
         aria-label="Condition on the rows"
         placeholder="where: a condition, such as id > 100"
-        defaultValue={where}
+        value={where}
         {...VERBATIM}
         onChange={({ currentTarget }) => filter({ where: currentTarget.value.trim() || undefined })}
       />

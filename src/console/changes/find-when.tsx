@@ -6,7 +6,7 @@ import { formatMoment, shortTxid } from '../page/format.js';
 import { Button, failureText, type Parent, Quiet, VERBATIM } from '../page/parts.js';
 import { go, link } from '../state/address.js';
 import { useAnswer } from '../state/answer.js';
-import { type Link, pointOf } from '../state/link.js';
+import { type Link, pointOf, UNFILTERED } from '../state/link.js';
 import { describeMerged } from './cells.js';
 
 const EXAMPLE = 'a SQL condition, such as: not exists (select 1 from orders where id = 42)';
@@ -18,7 +18,8 @@ const endsOf = ({ database, page, from, at }: Link) => JSON.stringify([database,
 let ends = '';
 
 link.subscribe((now) => {
-  if (endsOf(now) !== ends) search.value = undefined;
+  // The page may choose its first From only after a search has begun.
+  if (![now, { ...now, from: undefined }].map(endsOf).includes(ends)) search.value = undefined;
 });
 
 /** It looks back from `before`, for the last time that the condition became true. */
@@ -54,7 +55,7 @@ export function FindWhen({ children }: Parent) {
   );
   useLayoutEffect(() => {
     if (finding?.outcome !== 'found' || !finding.first || !finding.before) return;
-    const found = { from: pointOf(finding.before), at: pointOf(finding.first) };
+    const found = { from: pointOf(finding.before), at: pointOf(finding.first), ...UNFILTERED };
     ends = endsOf({ ...link.value, ...found });
     go(found);
     // The button that asked has gone.

@@ -9,7 +9,7 @@ import { valueContent } from '../result/table.js';
 import { kindOf, selectorOf } from '../result/values.js';
 import { currentUrl, go, link, note } from '../state/address.js';
 import { useAnswer } from '../state/answer.js';
-import { pointOf } from '../state/link.js';
+import { pointOf, UNFILTERED } from '../state/link.js';
 import { describeMerged, OldAndNew, shownValue, VERBS, valueIn } from './cells.js';
 import { UndoChoices } from './undo-choices.js';
 
@@ -60,7 +60,9 @@ function Version({ version }: { version: RowVersion }) {
           <span class="push">
             <Button
               class="link"
-              onClick={() => go({ page: 'changes', from: pointOf(before), at: pointOf(version), table })}
+              onClick={() =>
+                go({ page: 'changes', from: pointOf(before), at: pointOf(version), table, ...UNFILTERED })
+              }
             >
               All that changed then
             </Button>
@@ -125,11 +127,10 @@ export function RowHistory() {
       <form class="bar" onSubmit={(event) => submit(event, event.currentTarget)}>
         <h2 id="row-title">History of</h2>
         <input
-          key={row}
           name="rows"
           class="sql"
           aria-label="A table and a condition"
-          defaultValue={row}
+          value={row}
           required
           {...VERBATIM}
         />

@@ -4,6 +4,7 @@ import { formatCount } from '../page/format.js';
 import { Button } from '../page/parts.js';
 import { valueSql } from '../result/values.js';
 import { note } from '../state/address.js';
+import { UNFILTERED } from '../state/link.js';
 import { VERBS } from './cells.js';
 import { findWhen } from './find-when.js';
 import { spanOf } from './undo-script.js';
@@ -23,7 +24,7 @@ function TableItem({ changes, isOpen }: { changes: TableChanges; isOpen: boolean
       )
     );
   });
-  const open = () => note({ table: changes.table, offset: undefined, kind: undefined, where: undefined });
+  const open = () => note({ table: changes.table, ...UNFILTERED });
   return (
     <li>
       <Button aria-current={isOpen} onClick={open}>

@@ -1,7 +1,8 @@
 // From a version of a row: how much of its transaction to undo, and which columns to leave as they are.
 import { useState } from 'preact/hooks';
 import type { UndoScope } from '../http/api.js';
-import { Button, failureText, Segments } from '../page/parts.js';
+import { warningText } from '../page/format.js';
+import { Button, failureText, Note, Segments } from '../page/parts.js';
 import { isLitestreams } from '../query/tables.js';
 import { useAnswer } from '../state/answer.js';
 import { describeUndo, type Ends, spanOf, useUndoScript } from './undo-script.js';
@@ -67,6 +68,7 @@ export function UndoChoices({ ends, table, rows, isMerged }: ChoicesProps) {
           {error ? failureText(error) : (effect ?? 'Counting…')}
         </span>
       </div>
+      <Note>{summary && warningText(summary)}</Note>
       {script.notes}
     </div>
   );

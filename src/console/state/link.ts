@@ -44,6 +44,8 @@ export interface Link {
   readonly compared?: string;
 }
 
+export const UNFILTERED = { kind: undefined, where: undefined, offset: undefined };
+
 export const pointOf = ({ txid }: Position) => `txid:${txid}`;
 
 export function pageOf({ page, dashboard }: Link): PageName {
