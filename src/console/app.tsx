@@ -1,4 +1,5 @@
 // The whole page, drawn from the link and from what the server has answered.
+import { useSignalEffect } from '@preact/signals';
 import { useLayoutEffect, useRef } from 'preact/hooks';
 import { BackupPage } from './backup/backup-page.js';
 import { ChangesPage } from './changes/changes-page.js';
@@ -6,6 +7,7 @@ import { RowHistory } from './changes/row-history.js';
 import { DashboardPage } from './dashboard/dashboard-page.js';
 import { FleetPage } from './fleet/fleet-page.js';
 import { TokenDialog, WholeText } from './page/dialogs.js';
+import { readableName } from './page/format.js';
 import { Navigation } from './page/navigation.js';
 import { Notice } from './page/parts.js';
 import { TopBar } from './page/top-bar.js';
@@ -32,9 +34,9 @@ export function App() {
   const page = shownPage.value;
   const Page = api.value && (page === 'changes' && !may.value.diff ? Refused : PAGES[page]);
   const focus = () => (Page === QueryPage ? editor : main.current)?.focus();
-  useLayoutEffect(() => {
-    document.title = database.value ? `${database.value} · litetap` : 'litetap';
-    document.body.dataset.page = page;
+  useSignalEffect(() => {
+    document.title = database.value ? `${readableName(database.value)} · litetap` : 'litetap';
+    document.body.dataset.page = shownPage.value;
     document.body.classList.toggle('past', link.value.at !== undefined);
   });
   // A step may take away the control that had the focus.

@@ -12,7 +12,11 @@ export function TableBytes() {
     value: tables = [],
     error,
     activity,
-  } = useAnswer({ subject: 'tables', round: steps.value, ask: (api, signal) => api.bytesByTable(signal) });
+  } = useAnswer({
+    subject: 'tables',
+    round: steps.value,
+    ask: (api, signal) => api.bytesByTable(signal).then((all) => all.filter(({ bytes }) => bytes > 0)),
+  });
   const [most, setMost] = useState(FIRST_SHOWN);
   const total = tables.reduce((sum, { bytes }) => sum + bytes, 0) || 1;
   return (

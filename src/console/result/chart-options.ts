@@ -98,7 +98,8 @@ function xAxis(current: () => Plot, isWhole: boolean): uPlot.Axis {
     incrs: [1],
     splits(chart) {
       const { every } = labelLayout(chart, current());
-      return current().xs.filter((x) => x % every === every >> 1);
+      const [{ xs }, half] = [current(), every >> 1];
+      return xs.filter((x) => x % every === half && x + half < xs.length);
     },
     values: (_, ticks) => ticks.map((tick) => shorten((current().labels[tick] ?? '').replace(/\s+/g, ' '))),
     rotate: (chart) => labelLayout(chart, current()).angle,

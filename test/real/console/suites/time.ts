@@ -49,12 +49,15 @@ test('the result follows a drag along the timeline, and goes live again at its e
     await textOf(page.locator('#moment')).toBe(`2025-01-01 00:00:0${stop} UTC`);
   }
   await page.mouse.up();
+  const isAmber = () => page.locator('body.past').isVisible();
+  await eventually(isAmber).toBe(true);
 
   await sell(replica);
   await textOf(page.locator('#head-txid')).toBe('000000000000000b');
   await cellsOf(page).toEqual(['4']);
   await page.getByRole('button', { name: 'Back to now' }).click();
   await cellsOf(page).toEqual(['10']);
+  await eventually(isAmber).toBe(false);
   await sell(replica);
   await cellsOf(page).toEqual(['11']);
 });
