@@ -20,7 +20,8 @@ import { type Run, runsOf, SCHEMA } from './structure/tree.js';
 const MIB = 2 ** 20;
 /** Starting a worker costs about as much as checking this. */
 const BYTES_PER_WORKER = 8 * MIB;
-const RUN_BYTES = MIB;
+/** A worker is idle between two jobs, so shorter runs make a check slower. */
+const RUN_BYTES = 3 * MIB;
 /** Of one tree. It bounds memory, and lets the trees take turns. */
 const RUNS_UNDER_WAY = 16;
 
