@@ -35,6 +35,8 @@ export const OPENING = {
   /** The page index of a database up to this size is read whole where the link allows, and this much of a larger one. */
   mostIndexedPages: 500_000,
   indexBytes: 512 * KIB,
+  /** From this size on, knowing the link is worth a read of its own. */
+  largeSnapshot: 48 * MIB,
 };
 
 /** Waits for pages that nothing foresaw. */
@@ -84,9 +86,12 @@ export const REGIONS = {
   fitsInMemory: 16 * MIB,
   /** A round of this many pages is charged so many times over for its requests, since more will follow. */
   largeRound: 256,
-  requestsToCome: 3,
-  /** Its stand-ins are taken to hide this many further pages each, in deciding to fetch all. */
-  pagesToCome: 0.5,
+  requestsToCome: 4,
+  /** In deciding to fetch all, each of its pages is taken to hide this many more: the most once a pass was cut short. */
+  pagesToCome: (isCutShort: boolean, { ratio }: Stakes) => (isCutShort ? 3 * ratio : 0.5),
+  /** A large one comes in about this many requests, of up to this size. */
+  pieces: 64,
+  longestPiece: MIB,
 };
 
 export const ROUNDS = {
@@ -99,8 +104,9 @@ export const ROUNDS = {
 export const PASSES = {
   /** The most children of a root that are fetched together, for a tree that will be searched many times over. */
   mostChildren: 64,
-  /** Pages that a pass may find missing for each true one that it reads, and bytes at most. */
+  /** Pages that a pass may find missing for each true one that it reads. Their bytes grow as much whenever they run out. */
   growth: 4,
+  firstBytes: 3 * MIB,
   mostBytes: 32 * MIB,
   /** A statement that may stop early starts with these bytes, and stays within those until it has earned more. */
   limitedFirstBytes: 128 * KIB,

@@ -32,6 +32,7 @@ export class ReadAhead implements Scanner {
   readonly #isWarming: boolean;
   /** Nothing is fetched for a statement until it lacks a page, so one that is cached makes no request. */
   #hasMissed = false;
+  #wasCutShort = false;
   #indexWaits = 0;
   #pagesGiven = 0;
   /** The page that SQLite last had to wait for. It is kept, so that a statement that starts again gets further. */
@@ -138,6 +139,7 @@ export class ReadAhead implements Scanner {
     const { view, account } = this;
     const doubtful = new Set(found?.doubtful?.[file]);
     const sure = found?.pages[file]?.filter((page) => !doubtful.has(page)) ?? [];
+    this.#wasCutShort ||= !!found?.isCutShort;
     if (found?.readsOnce) account.readsOnce = true;
     const began = performance.now();
     this.hasPasses = sure.length > 0;
@@ -152,7 +154,7 @@ export class ReadAhead implements Scanner {
       wanted.length >= REGIONS.largeRound
         ? this.#charger(
             REGIONS.requestsToCome * account.link.bytesPerRequest,
-            wanted.length * REGIONS.pagesToCome,
+            wanted.length * REGIONS.pagesToCome(this.#wasCutShort, account.stakes),
           )
         : undefined;
     const requests = this.#pages

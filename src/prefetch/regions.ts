@@ -50,7 +50,10 @@ export class Regions {
     const missing = files.reduce((sum, file) => sum + this.#frames.missing(file, start, endOf(file)), 0);
     const fits = Math.max(REGIONS.fitsInMemory, this.#frames.spill.room);
     if (missing > Math.min(spent, fits, this.#account.roomWith(unseen))) return false;
-    const piece = longestRequest(this.#account.link, missing);
+    const piece = Math.max(
+      longestRequest(this.#account.link, missing),
+      Math.min(REGIONS.longestPiece, Math.floor(missing / REGIONS.pieces)),
+    );
     for (const file of missing > 0 ? files : []) {
       for (let offset = start; offset < endOf(file); offset += piece) {
         const length = Math.min(piece, endOf(file) - offset);

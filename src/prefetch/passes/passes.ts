@@ -11,7 +11,8 @@ const MOST_HEAP_GROWTH = 64 * 2 ** 20;
 
 /** How far one statement's passes may go. It is plain data, so it can follow the statement to another worker. */
 export interface Budget {
-  /** Siblings in a row that a pass may find missing. */
+  /** Bytes of pages, and siblings in a row, that a pass may find missing. */
+  bytes: number;
   run: number;
   /** Milliseconds of one wait, and those of work that waiting has paid for and passes have not used yet. */
   waitMs: number;
@@ -28,6 +29,8 @@ export interface Wanted {
   readonly pages: number[][];
   /** Those of them that only follow an overflow page in the file, and so may not be the next in its chain. */
   readonly doubtful?: number[][];
+  /** The pass used up its budget of bytes, so there are many more. */
+  readonly isCutShort?: boolean;
   /** The statement goes through a single tree once. */
   readonly readsOnce: boolean;
 }
@@ -76,6 +79,7 @@ export class Passes {
   constructor(
     shadows: Shadows,
     budget: Budget = {
+      bytes: PASSES.firstBytes,
       run: PASSES.firstRun,
       waitMs: PASSES.spareMs,
       credit: PASSES.spareMs,
@@ -129,7 +133,7 @@ export class Passes {
     const pages = pass
       .conclude()
       .map((missed, file) => [...missed, ...((isFirst && files[file]?.roots) || [])]);
-    return { pages, doubtful: pass.doubtful, readsOnce: this.#shape.readsOnce };
+    return { pages, doubtful: pass.doubtful, isCutShort: pass.isCutShort, readsOnce: this.#shape.readsOnce };
   }
 
   get #mayBeScanning(): boolean {
@@ -157,8 +161,8 @@ class Pass implements ShadowUser {
   readonly #missed: Set<number>[];
   /** By file and root. */
   readonly #runs = new Map<string, Run>();
-  /** Pages that it may find missing: at first, and however many true ones it reads. */
-  #mayMiss = { first: 0, most: 0 };
+  /** Pages that it may find missing: at first, however many true ones it reads, and by its budget alone. */
+  #mayMiss = { first: 0, most: 0, budget: Number.POSITIVE_INFINITY };
   #truePages = 0;
   #found = 0;
   #ops = 0;
@@ -178,14 +182,20 @@ class Pass implements ShadowUser {
     this.doubtful = files.map(() => []);
   }
 
+  get isCutShort(): boolean {
+    return this.#found >= this.#mayMiss.budget;
+  }
+
   /** Rows that stand-ins fail to match do not count towards a `LIMIT`, so there a pass would go far past the end. */
   limit({ allowance, ratio }: Stakes, stopsEarly: boolean): void {
     // Small pages are no cheaper to ask for, and a few large ones must still get a statement somewhere.
     const pageBytes = Math.min(16_384, Math.max(4096, (this.views[0] as ViewInfo).pageSize));
     const earned = PASSES.limitedBytes / pageBytes + ratio * this.#stop.pagesRead;
+    const budget = this.#budget.bytes / pageBytes;
     this.#mayMiss = {
-      first: (stopsEarly ? PASSES.limitedFirstBytes : allowance * Math.max(1, ratio) ** 2) / pageBytes,
-      most: Math.min(PASSES.mostBytes / pageBytes, stopsEarly ? earned : Number.POSITIVE_INFINITY),
+      budget,
+      first: (stopsEarly ? PASSES.limitedFirstBytes : allowance * Math.max(1, ratio)) / pageBytes,
+      most: Math.min(budget, stopsEarly ? earned : Number.POSITIVE_INFINITY),
     };
   }
 
@@ -220,6 +230,7 @@ class Pass implements ShadowUser {
   /** Settles the budget for the next pass, and gives the pages that were missing. */
   conclude(): Set<number>[] {
     const budget = this.#budget;
+    if (this.isCutShort) budget.bytes = Math.min(PASSES.mostBytes, PASSES.growth * budget.bytes);
     if (this.#usedUp === 'run') budget.run *= PASSES.runGrowth;
     budget.reach = workOf(this.#ops, this.#pages);
     budget.credit += this.#found * PASSES.foundMs - budget.reach;

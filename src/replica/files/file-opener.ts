@@ -119,7 +119,8 @@ export class FileOpener {
     // The head holds the schema and most root pages. An index is seldom over 1/128 of its file.
     const headLength = indexOnly ? HEADER_SIZE : file.minTxid === 1n ? 48 * KIB : 4 * KIB;
     const likelyIndex = Math.ceil(size / 128) + (indexOnly ? 1 : 3) * KIB;
-    const tailLength = likelyIndex <= this.#spareBytes ? likelyIndex : 16 * KIB;
+    const tailLength =
+      likelyIndex <= 2 * this.#spareBytes ? Math.min(likelyIndex, Math.floor(this.#spareBytes)) : 16 * KIB;
     const isSmall = size <= (start?.length ?? Math.max(wholeUpTo, headLength + tailLength));
     const [head, tail = head] = await Promise.all([
       start ?? this.#read(file, 0, isSmall ? size : headLength),

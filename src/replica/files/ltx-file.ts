@@ -48,6 +48,10 @@ export class LtxFile {
     return this.index instanceof PageIndex ? (this.index.offsets.at(-1) as number) : this.object.size;
   }
 
+  get isFullyIndexed(): boolean {
+    return this.index instanceof PageIndex;
+  }
+
   isIndexed(page: number): boolean {
     return this.index instanceof PageIndex || this.index.covers(page);
   }

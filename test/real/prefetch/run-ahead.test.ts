@@ -57,7 +57,7 @@ test.each(SEEDS)('random schema %d gives the rows that native SQLite does', asyn
     store.takeCost();
     await check(db, first);
     expect(store.takeCost().bytes, queries[first]).toBeLessThanOrEqual(1.1 * file.length);
-    // These two pause for each other and visit each other, and the third finds what their passes left behind.
+    // These two pause for each other, and the third finds what their passes left behind.
     await Promise.all([check(db, first + 1), check(db, first + 2)]);
     await check(db, first);
     await db.close();
