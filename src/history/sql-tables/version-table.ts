@@ -120,9 +120,15 @@ export class VersionTable {
       hidden?.has(foldName(name)) ? null : lineage.defaultOf(name),
     );
     /** For each of our columns, its position in one of the step's two states, or -1. */
-    const [was, is] = [before?.txid ?? 0n, step.txid].map((at) =>
-      columns.map(({ name }) => (hidden?.has(foldName(name)) ? -1 : lineage.positionAt(at, name))),
-    ) as [number[], number[]];
+    const positionsIn = (place: Located | undefined) =>
+      columns.map(({ name }) => {
+        const position = place ? lineage.positionAt(place.snapshot.view.txid, name) : -1;
+        if (!hidden) return position;
+        // A role sees a column only under its present name, since an earlier one may be hidden.
+        const isSameName = foldName(place?.table.columns[position]?.name ?? '') === foldName(name);
+        return isSameName && !hidden.has(foldName(name)) ? position : -1;
+      });
+    const [was, is] = [positionsIn(diff.old), positionsIn(diff.new)];
 
     for await (const { old, new: next, changed } of diff.rows()) {
       const names =
