@@ -191,7 +191,8 @@ async function flood(port, [path, body], { reads }) {
       response.on('error', () => undefined);
       if (![200, 503, 504].includes(response.statusCode)) throw new Error(`${path}: ${response.statusCode}`);
       if (reads) response.resume();
-      return response.statusCode === 200;
+      // libSQL gives a statement's error, such as a timeout, inside a short 200.
+      return response.statusCode === 200 && Number(response.headers['content-length'] ?? Infinity) > 2 ** 20;
     };
     return (await Promise.all(requests.map(answer))).filter(Boolean).length;
   } finally {
