@@ -39,6 +39,8 @@ export class Call {
   readonly #warnings = new Set<string>();
   #timer: ReturnType<typeof setTimeout> | undefined;
   #opening: Promise<Loan> | undefined;
+  /** The one database of a server never closes, so it need not be borrowed. */
+  #open: OpenReplica | undefined;
 
   constructor(
     service: Service,
@@ -50,6 +52,7 @@ export class Call {
     this.database = database;
     this.memory = new Reservation(service.memory);
     this.#timeZone = timeZone;
+    this.#open = service.catalog.single;
     this.#timer = abortAfter(this.#cancelling, this.limits.timeout);
   }
 
@@ -119,8 +122,10 @@ export class Call {
       throw noSuchDatabase(this.database);
     // After its end, nothing would give the database back.
     throwIfAborted(this.signal);
+    if (this.#open) return this.#open;
     this.#opening ??= borrow(this.service, this.database);
-    return (await untilAborted(this.#opening, this.signal)).open;
+    this.#open = (await untilAborted(this.#opening, this.signal)).open;
+    return this.#open;
   }
 
   /** Keeps the database open past the call's end, until the returned function is called. */

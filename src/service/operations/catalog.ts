@@ -22,6 +22,7 @@ const NAMES_LAST_MS = 10_000;
 /** What is served: a directory of databases, or one database, whose name is empty. */
 export interface Catalog {
   readonly isDirectory: boolean;
+  readonly single?: OpenReplica;
   names(): Promise<string[]>;
   provider(name: string): ReplicaProvider;
   /** Says that a database of this name exists, so that `names` does not leave it out. */
@@ -78,6 +79,7 @@ async function ofDatabase(store: Store, runtime: Runtime, options: ServiceOption
   }
   return {
     isDirectory: false,
+    single: open,
     names: async () => [''],
     provider: () => open,
     found() {},

@@ -67,9 +67,10 @@ export function valueJson(value: SqlValue = null): string {
 
 /** An object of `written` fields, which are JSON already, and then of `others`. */
 export function objectJson(written: Record<string, string>, others: object = {}): string {
-  const fields = Object.entries(written).map(([name, json]) => `${JSON.stringify(name)}:${json}`);
-  const rest = JSON.stringify(others);
-  return `{${fields.join()}${fields.length > 0 && rest !== '{}' ? ',' : ''}${rest.slice(1)}`;
+  let fields = '';
+  for (const name of Object.keys(written)) fields += `,${JSON.stringify(name)}:${written[name]}`;
+  const rest = JSON.stringify(others).slice(1);
+  return `{${fields.slice(1)}${fields && rest !== '}' ? ',' : ''}${rest}`;
 }
 
 export function namedJson(row: NamedValues<SqlValue> | null): string {

@@ -30,7 +30,7 @@ export async function query(
   input: QueryInput,
   limits?: Pick<MeteredOptions, 'maxRows' | 'maxBytes'>,
 ): Promise<Answer<SqlValue>> {
-  const [others, at] = [await attachedTargets(call, input), await targetOf(call, input)];
+  const [others, at] = [input.attach ? await attachedTargets(call, input) : [], await targetOf(call, input)];
   const answer = await atPoint(call, at, (timeline) =>
     attaching(call, others, undefined, async (attach) => {
       const before = classify(input.sql).travels && placeOf(timeline);
@@ -81,10 +81,13 @@ export async function run(
   { sql, params, truncate }: QueryInput,
   more: MeteredOptions,
 ): Promise<Answer<SqlValue>> {
-  const options: MeteredOptions = { ...call.statement(more.maxBytes, more.signal), ...more, truncate };
+  // Spreading these objects would take a tenth of a warm request's time.
+  const options: MeteredOptions = Object.assign(call.statement(more.maxBytes, more.signal), more, {
+    truncate,
+  });
   const result: Answer<SqlValue> = await db.query<SqlValue[]>(sql, params, options);
-  const stats = { ...result.stats, durationMs: Math.round(result.stats.durationMs * 1000) / 1000 };
-  return { ...result, stats, warnings: call.warnings(result.warnings) };
+  Object.assign(result.stats, { durationMs: Math.round(result.stats.durationMs * 1000) / 1000 });
+  return Object.assign(result, { warnings: call.warnings(result.warnings) });
 }
 
 /** Equal for two results only if they show the same. */
