@@ -10,6 +10,7 @@ import {
   type Trigger,
 } from '../../sqlite/schema/model.js';
 import type { Schema } from '../../sqlite/schema/schema.js';
+import { VECTOR_INDEX } from '../built-ins.js';
 
 /** Modules whose tables read only their own shadow tables, and the tables that their definition names. */
 const SELF_CONTAINED = /^(fts[345]|rtree|rtree_i32|vec0)$/;
@@ -93,6 +94,12 @@ export function visibilityOf(schema: Schema, allowed: Allowed): Visibility {
       relations.set(foldName(object.name), { ...relation, isHidden: true, reason, isShadow });
   };
 
+  // libSQL keeps a vector index in an ordinary table, with a copy of every vector.
+  for (const { type, name, sql } of schema.all) {
+    const store =
+      type === 'index' && namesIn(sql).includes(VECTOR_INDEX) && schema.find('table', `${name}_shadow`);
+    if (store) hide(store, `it stores the index ${name}`);
+  }
   // One virtual table may be filled from another, so this goes on until no more are found.
   const visibleVirtual = () => objects.filter((object) => isVirtual(object) && !relationOf(object).isHidden);
   for (
