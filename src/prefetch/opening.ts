@@ -25,16 +25,18 @@ export async function prefetchAfterOpening(replica: Replica, view: View): Promis
     }
   };
   let budget = OPENING.firstBytes;
-  let left = budget - store.counts.bytes;
+  const unread = budget - store.counts.bytes;
+  let left = store.link.seemsNear ? budget : unread;
   for (let isFirst = true; left > 0 && !replica.closed.aborted; isFirst = false) {
     for (let file = files.at(-1); file && left > 0; file = files.at(-1)) {
       left -= frames.missing(file, file.framesStart, file.framesEnd);
       if (left >= 0) readUpTo(files.pop() as LtxFile, file.framesEnd);
     }
+    const sample = Math.min(left, unread);
     const isIndexSmall = view.pageCount <= OPENING.mostIndexedPages;
     // The start of a large snapshot is a poor guess, but without a long read a fast link would pass for a slow one.
-    if (isFirst && snapshot?.isFullyIndexed && snapshot.object.size >= OPENING.largeSnapshot && left > 0)
-      readUpTo(snapshot, snapshot.framesStart + left);
+    if (isFirst && snapshot?.isFullyIndexed && snapshot.object.size >= OPENING.largeSnapshot && sample > 0)
+      readUpTo(snapshot, snapshot.framesStart + sample);
     if (isFirst || isIndexSmall)
       reads.push(pages.extendIndex(view, isIndexSmall ? left : Math.min(left, OPENING.indexBytes)));
     await Promise.all(reads.splice(0));

@@ -4,6 +4,8 @@ const FIRST_LATENCY_MS = 60;
 const FIRST_BYTES_PER_MS = 4000;
 /** A link that has carried more than this, and has never been full, is likely to be much faster. */
 const FAST_BYTES_PER_MS = 6000;
+/** The first replies of a store 20 ms away take up to this long, while the process is still starting. */
+const NEAR_MS = 55;
 /** How many requests for pages may run at once. */
 export const MOST_REQUESTS = 128;
 /** The processor time of one request, and of stopping a statement to wait for one. */
@@ -59,6 +61,11 @@ export class Link implements Prices {
     // Small requests keep the processor too busy to show what a fast line can carry, so that may be much more.
     const hope = this.#hasBeenFull ? 1 : Math.max(1, this.throughput / FAST_BYTES_PER_MS);
     return Math.min(MOST_BYTES_PER_REQUEST, ms * this.throughput * hope);
+  }
+
+  /** Whether the store answers as soon as one nearby does, and the line has never been full. */
+  get seemsNear(): boolean {
+    return this.latency < NEAR_MS && !this.#hasBeenFull;
   }
 
   get bytesPerTrip(): number {

@@ -20,6 +20,8 @@ export const SMALL_FILE_BYTES = 512 * KIB;
 const OPENING_TRIPS = 2;
 /** The least that this comes to, for the sake of a link that has not been measured yet. */
 const LEAST_OPENING_BYTES = 512 * KIB;
+/** Near the store, two requests for a small file and more for its pages take longer than reading it whole. */
+const NEAR_OPENING_BYTES = 8192 * KIB;
 
 let lastId = 0;
 
@@ -84,7 +86,10 @@ export class FileOpener {
       wholeUpTo:
         totalSize(files) <= this.#wholePlanBytes
           ? this.#wholePlanBytes
-          : Math.min(SMALL_FILE_BYTES, this.#spareBytes / files.length),
+          : Math.min(
+              SMALL_FILE_BYTES,
+              (this.#source.link.seemsNear ? NEAR_OPENING_BYTES : this.#spareBytes) / files.length,
+            ),
     },
   ): Promise<{ opened: LtxFile[]; damaged: Damage[] }> {
     const damaged: Damage[] = [];
