@@ -45,7 +45,12 @@ interface MadeUpTable {
 
 /**
  * Makes pages that SQLite accepts in place of those that have not been fetched, so that it carries on and shows what
- * else it will read. Each leads to as few wrong pages as can be.
+ * else it will read. Each leads to as few wrong pages as can be:
+ *
+ * - In an index or a WITHOUT ROWID table, a leaf with one key, copied from the parent page.
+ * - In a table, a row of NULLs for every rowid in the parent's range.
+ * - In an FTS5 index, a segment page without the term, or a document of one token a column.
+ * - Anywhere else, an overflow page that leads to the next page in the file.
  */
 export class StandIns {
   readonly #view: ViewInfo;
