@@ -16,6 +16,7 @@ test('medians, quartiles and the mode take integers and reals together', async (
   expect(await of('mode', '9007199254740993, 9007199254740992, 9007199254740993')).toBe(9007199254740993n);
   expect(await of('lower_quartile', '1, 2, 3, 4')).toBe(1.5);
   expect(await of('upper_quartile', '"1", "2", "2"')).toBe(2);
+  expect(await of('median', '"1", "2.5", "10"')).toBe(2.5);
   expect(await of('upper_quartile', '')).toBe(null);
   expect((await failure(of('mode', '"a"'))).message).toBe('input to mode() is not numeric');
 });

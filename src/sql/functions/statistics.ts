@@ -58,7 +58,8 @@ function percentile(name: string, whole?: number, isDiscrete = false): Aggregate
         fraction ??= asked;
         if (Math.abs(asked - fraction) > 0.001)
           throw refusal(`the fraction argument to ${name}() is not the same for all input rows`);
-        const type = args.type(0);
+        // SQLite's median refuses '2.5', but programs that were written for wa-sqlite's rely on its being taken.
+        const type = whole ? args.type(0) : args.numericType(0);
         if (type === NULL) return;
         if (type !== INTEGER && type !== FLOAT) throw refusal(`input to ${name}() is not numeric`);
         if (!Number.isFinite(args.real(0))) throw refusal(`Inf input to ${name}()`);

@@ -84,7 +84,13 @@ test('the percentile functions are those of SQLite, also over windows', async ()
       `select round(${call} over (partition by g order by id), 11) from t`,
     ]),
   );
-  for (const call of ["median('1')", 'median(9e999)', 'percentile(x, 101)', 'percentile(x, id / 2)']) {
+  for (const call of [
+    "median('one')",
+    "percentile('1', 50)",
+    'median(9e999)',
+    'percentile(x, 101)',
+    'percentile(x, id / 2)',
+  ]) {
     const sql = `select ${call} from t`;
     await expect(native.answers([sql])).rejects.toThrow((await failure(db.all(sql))).message);
   }
