@@ -1,5 +1,6 @@
 // Foreign keys are off while a script runs. So it asks SQLite for the violations before and after its writes, and stops
 // if there is one more, unless the state that it goes to had that one too.
+import { hasCode } from '../base/errors.js';
 import type { Connection } from '../client/api.js';
 import { withConnection } from '../client/history/sql-at.js';
 import { quoteName } from '../sqlite/quoting.js';
@@ -30,6 +31,10 @@ export async function* planForeignKeys(steps: Steps, tables: readonly StagedRows
         if (await mayDangle(steps, connection, tables, table, key))
           return connection.all<[string, bigint | null, string]>(sql, [table.name], options);
       return [];
+    }).catch((error: unknown) => {
+      // We may lack a collation or a function of the application's. The script is then only stricter.
+      if (hasCode(error, 'SQL_ERROR')) return [];
+      throw error;
     });
     for (const violation of found) yield* allowed.add(violation);
   }

@@ -30,6 +30,7 @@ import { checkIdentity } from './identity/checks.js';
 import { Marks } from './identity/marks.js';
 import { checkConflicts } from './later/conflicts.js';
 import { describeState, isUndo, readLater } from './later/history.js';
+import { checkParents, type Parents, trackParents } from './later/parents.js';
 import { TrackedTable } from './later/tracked-table.js';
 import { checkRows, checkWhole } from './row-checks.js';
 import { namesOf } from './row-finder.js';
@@ -83,8 +84,9 @@ export class Script {
     const counters = await countersOf(steps, tables);
     for (const { rows, isLowered } of counters) if (rows.tracked) rows.tracked.hasCounterLowered = isLowered;
     const tracked = tables.flatMap((rows) => (rows.tracked?.isWorthFollowing ? rows.tracked : []));
-    yield* readLater(steps, comparison.snapshots, tracked);
-    yield* this.#plan(counters);
+    const parents = await trackParents(steps, tables);
+    yield* readLater(steps, comparison.snapshots, [...tracked, ...parents.map((each) => each.tracked)]);
+    yield* this.#plan(counters, parents);
     yield* steps.lines();
   }
 
@@ -199,7 +201,7 @@ export class Script {
     }
   }
 
-  async *#plan(counters: Counter[]): Lines {
+  async *#plan(counters: Counter[], parents: Parents[]): Lines {
     const [steps, schema, tables, indexes] = [this.#steps, this.#schema, this.#tables, this.#indexes];
     const remade = [...indexes, ...tables].filter((each) => each.isRemade).map((each) => each.pair);
     const written = [...indexes, ...tables.filter((rows) => rows.isWritten)].map((each) => each.pair.old);
@@ -215,6 +217,7 @@ export class Script {
 
     this.#checkSchema([...remade, ...others]);
     yield* this.#checkRows();
+    for (const each of parents) yield* checkParents(steps, each);
     const setSettings: (() => void)[] = [];
     // Shadow tables that are written as rows bring the settings with them.
     for (const each of [...indexes, ...tables.filter((rows) => rows.new && isVirtual(rows.new))])

@@ -36,6 +36,11 @@ export class Marks {
     readonly distinct: ReadonlySet<number>,
   ) {}
 
+  /** Rows are then known by their key alone. */
+  static none(table: Table): Marks {
+    return new Marks(table, [], new Set());
+  }
+
   /**
    * Judges the columns by the table's last rows. Earlier columns are preferred, since they change less. Undefined for a
    * table that does not keep its rows.
@@ -44,7 +49,7 @@ export class Marks {
     const located = diff.old;
     if (!located || !diff.mapping?.sameKey) return undefined;
     const { table } = located;
-    if ((await diff.allRows().next()).done) return new Marks(table, [], new Set());
+    if ((await diff.allRows().next()).done) return Marks.none(table);
     const sample = await lastRows(located, SAMPLE_ROWS);
     const candidates = [...table.columns.keys()]
       .filter((column) => !skipped.has(column) && !table.key.some((part) => part.column === column))

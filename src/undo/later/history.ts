@@ -34,7 +34,7 @@ export async function* readLater(steps: Steps, states: Both<DiffSnapshot>, table
   const warnings: string[] = [];
   const head = await follow(isUndo(states) ? states.old : states.new, tables, warnings);
   yield `-- The backup was read up to ${describeState(head)} for what came later.`;
-  for (const warning of [...warnings, ...tables.flatMap((each) => each.warning ?? [])])
+  for (const warning of new Set([...warnings, ...tables.flatMap((each) => each.warning ?? [])]))
     yield steps.warning(warning);
   const names = tables.filter((each) => each.hasFindings).map((each) => each.name);
   if (names.length > 0) yield await proveStart(steps, { old: states.old, new: head }, names, isUndo(states));

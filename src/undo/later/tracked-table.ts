@@ -22,6 +22,7 @@ import {
 import { shown } from '../steps.js';
 
 const ROWS_NAMED = 5;
+const NO_COLUMNS: readonly number[] = [];
 
 /** Why the script must not write a row, or one column of it. */
 export interface Conflict {
@@ -120,6 +121,11 @@ export class TrackedTable {
       if (!this.#columnLists.has(columns.join())) this.#columnLists.set(columns.join(), columns);
       this.#updated.set(rowId(this.#table, old), this.#columnLists.get(columns.join()) ?? columns);
     }
+  }
+
+  /** For a row that the script does not write, of which only its deletion matters. */
+  trackKey(rowid: bigint): void {
+    this.#updated.set(rowid, NO_COLUMNS);
   }
 
   async follow(step: Comparison): Promise<void> {

@@ -154,14 +154,15 @@ export class Selection {
     diffOf: (pair: Pair<SchemaObject>) => Promise<TableDiff>,
     goal: 'old' | 'new',
   ): Promise<Choices<RowNode>> {
-    const linksIn = (which: 'old' | 'new') => [
-      ...linksOf(comparison.schemas[which]),
-      ...(this.#options.links ?? []).flatMap((text) => linkIn(comparison, which, text) ?? []),
-    ];
     const pairs = new Map<Table | undefined, Pair<SchemaObject>>();
     for (const pair of comparison.objects)
       for (const which of ['old', 'new'] as const)
         pairs.set(comparison.schemas[which].table(pair[which]), pair);
+    const linksIn = (which: 'old' | 'new') =>
+      [
+        ...linksOf(comparison.schemas[which]),
+        ...(this.#options.links ?? []).flatMap((text) => linkIn(comparison, which, text) ?? []),
+      ].filter(({ child, parent }) => pairs.has(child.table) && pairs.has(parent.table));
     const graph = new RowGraph(this.#runner, { old: linksIn('old'), new: linksIn('new') }, (table) =>
       diffOf(pairs.get(table) as Pair<SchemaObject>),
     );

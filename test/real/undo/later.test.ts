@@ -146,6 +146,13 @@ const CASES: Record<string, Case> = {
     later: ['delete from parent where id = 1'],
     outcome: /foreign key/,
   },
+  'a parent whose key was handed out again': {
+    before: FAMILY,
+    mistake: 'delete from child',
+    later: ['delete from parent where id = 2', "insert into parent (name) values ('cy')"],
+    outcome: /may refer to another row/,
+    needsHistory: true,
+  },
   'orphans of then and of now': {
     before: FAMILY,
     mistake: 'delete from child',
@@ -279,4 +286,19 @@ test('says what it could not see: merged steps, and all past a gap', async () =>
     '\n',
   )[1];
   expect(heading).toMatch(/2 merged TXIDs between 2025.* and 2025.*l0-retention/);
+});
+
+test('compares with the head of a history that has restarted since, and says so', async () => {
+  const { replica } = await NativePrimary.of([ORDERS, 'create table other (x)', 'update t set paid = 0']);
+  replica.snapshot(1);
+  const restarted = await NativePrimary.of([
+    "create table t (id integer primary key, who, paid); insert into t values (1, 'ann', 0), (2, 'cy', 0)",
+  ]);
+  const time = replica.timeOf(3) + 60_000;
+  replica.store.put(replica.key(0, 1), restarted.replica.encode(1, 1, time), time);
+  const [from, to] = [2, 3].map((number) => new Date(replica.timeOf(number))) as [Date, Date];
+  const script = await scriptOf(replica.store, { from, to, reverse: true });
+  expect(script).toMatch(/^-- Warning: the replica has restarted since/m);
+  expect(script).toMatch(/^-- Warning: .*"id"=2 may be another row/m);
+  expectOutcome('sqlite3', restarted.copyAt(1), script, /may be another/);
 });
