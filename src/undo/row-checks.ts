@@ -15,8 +15,8 @@ export function updatedValue(
   return `CASE s.litetap_column ${columns.map(([name, live]) => `WHEN ${steps.literal(name)} THEN t.${live}`).join(' ')} END`;
 }
 
-/** With `isCounted`, what its triggers did is undone too, and so its rows must still be there to be undone. */
-export async function* checkRows(steps: Steps, rows: StagedRows, old: Table, isCounted: boolean): Lines {
+/** What triggers did for the rows of `counted` is undone too, and so those must still be there to be undone. */
+export async function* checkRows(steps: Steps, rows: StagedRows, old: Table, counted: Stage[]): Lines {
   const { finder, deletes, updates } = rows;
   const table = `table ${shown(old.name)}`;
   if (!rows.isRemade && !isVirtual(old)) checkDefinition(steps, rows, old);
@@ -46,7 +46,7 @@ export async function* checkRows(steps: Steps, rows: StagedRows, old: Table, isC
     const problem = `in ${table}, a row whose key the script changes has been changed or deleted since`;
     for (const stage of [deletes, updated]) checkUnchanged(steps, finder, stage, problem);
   }
-  for (const stage of [deletes, updates].filter((each) => isCounted && each.count > 0))
+  for (const stage of counted.filter((each) => each.count > 0))
     steps.assumeNone(
       finder.staged(stage, none(finder.lookUp())),
       `in ${table}, a row has been deleted since, and the script would undo what its triggers did a second time`,

@@ -39,7 +39,7 @@ import { described, SchemaWriter } from './schema-writer.js';
 import type { Selected } from './selection/selection.js';
 import { StagedRows } from './staged-rows.js';
 import { isNamed, type Lines, OPENING, Steps } from './steps.js';
-import { isCounted, triggersToFire } from './triggers.js';
+import { countedStages, triggersToFire } from './triggers.js';
 
 type Objects = Pair<SchemaObject>;
 
@@ -193,7 +193,7 @@ export class Script {
       if (old && !rows.pair.new) this.#schema.createIfGone(old, namesOf(old));
       if (owners.has(ownerOf(rows) as SchemaObject)) yield* checkWhole(steps, rows);
       else if (old && (rows.isWritten || rows.isRemade)) {
-        yield* checkRows(steps, rows, old, isCounted(steps, rows, tables));
+        yield* checkRows(steps, rows, old, countedStages(steps, rows, tables));
         if (!tracked || !rows.isWritten) continue;
         yield* checkIdentity(steps, rows, tracked);
         yield* checkConflicts(steps, rows, tracked);

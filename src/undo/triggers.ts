@@ -2,17 +2,20 @@
 // of the diff, which may lack it.
 import { isVirtual, type SchemaObject, type Trigger } from '../sqlite/schema/model.js';
 import type { StagedRows } from './staged-rows.js';
-import { isNamed, type Steps, shown } from './steps.js';
+import { isNamed, type Stage, type Steps, shown } from './steps.js';
 
-/** Whether its triggers keep values in another table, such as a count, and the script sets those back. */
-export function isCounted(steps: Steps, rows: StagedRows, tables: readonly StagedRows[]): boolean {
-  const writes = triggersOf(steps, rows).flatMap((trigger) => trigger.writes);
-  return tables.some(
-    (other) =>
-      other !== rows &&
-      other.updates.count > 0 &&
-      writes.some(({ action, table }) => action === 'update' && isNamed(other.old, table)),
+/**
+ * The stages whose rows fire triggers that keep values in another table, such as a count. The script sets those values
+ * back for all of the rows together, even where that is no change, so it cannot pass over one that has gone.
+ */
+export function countedStages(steps: Steps, rows: StagedRows, tables: readonly StagedRows[]): Stage[] {
+  const others = tables.flatMap((each) =>
+    each !== rows && each.old && !isVirtual(each.old) ? each.old : [],
   );
+  const counting = triggersOf(steps, rows).filter(({ writes }) =>
+    writes.some(({ action, table }) => action === 'update' && others.some((other) => isNamed(other, table))),
+  );
+  return [...new Set(counting.map(({ event }) => (event === 'update' ? rows.updates : rows.deletes)))];
 }
 
 /**

@@ -54,6 +54,12 @@ const CASES: Record<string, Case> = {
     later: ["delete from t where v = 'c'; insert into t (v) values ('d')"],
     outcome: /what its triggers did/,
   },
+  'a counted row that has gone, where the mistake left the count as it was': {
+    before: COUNTED,
+    mistake: "insert into t (v) values ('c'); delete from t where v = 'a'",
+    later: ["delete from t where v = 'c'"],
+    outcome: /what its triggers did/,
+  },
   'a key that was handed out again': {
     before: ORDERS,
     mistake: 'update t set paid = 0',
