@@ -1,12 +1,10 @@
-import { LitetapError } from '../base/errors.js';
+import { invalid, LitetapError } from '../base/errors.js';
 import { splitStatements } from '../sqlite/statements.js';
 import { type Bindings, type SqlValue, toSqlValue } from '../sqlite/values.js';
 import type { Parameters } from './api.js';
 import { Sql } from './sql.js';
 
 const LONGEST_SQL = 16 * 2 ** 20;
-
-const invalid = (message: string) => new LitetapError('INVALID_ARGUMENT', message);
 
 export interface BoundSql {
   readonly sql: string;

@@ -1,5 +1,5 @@
 // The values that cross between JavaScript and SQLite.
-import { LitetapError } from '../base/errors.js';
+import { invalid } from '../base/errors.js';
 
 /** What SQLite gives back. Integers are numbers when that is exact, and bigints otherwise. */
 export type SqlValue = null | number | bigint | string | Uint8Array;
@@ -7,8 +7,6 @@ export type Row = Record<string, SqlValue>;
 /** What can be bound. A boolean is 0 or 1, and a Date its ISO 8601 text. */
 export type Parameter = SqlValue | boolean | Date;
 export type Bindings = readonly SqlValue[] | Readonly<Record<string, SqlValue>>;
-
-const invalid = (message: string) => new LitetapError('INVALID_ARGUMENT', message);
 
 export function toSqlValue(value: unknown, what: string): SqlValue {
   if (typeof value === 'string' || value === null || value instanceof Uint8Array) return value;

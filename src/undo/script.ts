@@ -36,7 +36,7 @@ import { checkRows, checkWhole } from './row-checks.js';
 import { namesOf } from './row-finder.js';
 import { RowWriter } from './row-writer.js';
 import { described, SchemaWriter } from './schema-writer.js';
-import type { Selected } from './selection/selection.js';
+import type { Selected } from './selection/selected.js';
 import { StagedRows } from './staged-rows.js';
 import { isNamed, type Lines, OPENING, Steps } from './steps.js';
 import { countedStages, triggersToFire } from './triggers.js';

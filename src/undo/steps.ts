@@ -9,7 +9,7 @@ import { literal } from '../sqlite/literals.js';
 import { foldName, quoteName, quoteText } from '../sqlite/quoting.js';
 import type { Value } from '../sqlite/record.js';
 import { type Encoding, encodeText } from '../sqlite/text.js';
-import type { Selected } from './selection/selection.js';
+import type { Selected } from './selection/selected.js';
 
 const ROWS_NAMED = 10;
 const STOPPED = 'litetap stopped, and changed nothing';

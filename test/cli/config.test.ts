@@ -24,6 +24,13 @@ const CONFIG = `dbs:
       url: $SHOP/..
 `;
 
+const MCP_GREETING = {
+  jsonrpc: '2.0',
+  id: 1,
+  method: 'initialize',
+  params: { protocolVersion: '2025-06-18', capabilities: {}, clientInfo: { name: 'test', version: '1' } },
+};
+
 /** Each command's own arguments, and what it prints. */
 const COMMANDS: Record<string, (folder: string) => [args: string[], output: string]> = {
   query: () => [[TXID], txid],
@@ -35,7 +42,9 @@ const COMMANDS: Record<string, (folder: string) => [args: string[], output: stri
   verify: () => [['--quick'], txid],
   diff: () => [['--from', 'txid:2', '--to', 'txid:3'], 'Zoë Ångström'],
   restore: (folder) => [['-o', join(folder, 'app.db'), '--format', 'json'], txid],
+  export: (folder) => [['-o', join(folder, 'app.db')], txid],
   serve: () => [['--port', '0'], 'shop'],
+  mcp: () => [[], '"result"'],
 };
 
 test('no command is left out here', async () => {
@@ -51,8 +60,10 @@ test.for(Object.entries(COMMANDS))('%s finds its replica in the file', async ([c
   const running = startCli([command, '--config', join(folder, 'litestream.yml'), ...database, ...args], {
     SHOP: shop.url,
   });
-  running.child.stdin.end(TXID);
+  if (command === 'mcp') running.child.stdin.write(`${JSON.stringify(MCP_GREETING)}\n`);
+  else running.child.stdin.end(TXID);
   await running.sees(output, command === 'serve' ? 'stderr' : 'stdout');
+  if (command === 'mcp') running.child.stdin.end();
   if (command === 'serve' || command === 'watch') running.child.kill('SIGTERM');
   expect((await running.finished).code).toBe(0);
 });

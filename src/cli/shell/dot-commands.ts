@@ -1,4 +1,4 @@
-import { LitetapError } from '../../base/errors.js';
+import { invalid } from '../../base/errors.js';
 import type { Connection, Database } from '../../client/api.js';
 import { escapeLine, escapeLines } from '../../output/escape.js';
 import { FORMATS } from '../output/formats.js';
@@ -28,7 +28,6 @@ export interface DotCommand {
   run(state: ShellState, argument: string, signal: AbortSignal, typed: string): void | Promise<void>;
 }
 
-const invalid = (message: string) => new LitetapError('INVALID_ARGUMENT', message);
 const printLines = (lines: readonly string[]) => write(lines.map((line) => `${escapeLine(line)}\n`).join(''));
 
 /** Temp tables included. `pattern` is as for LIKE. */

@@ -21,6 +21,12 @@ interface RowGroupJob {
   readonly onlyKinds: boolean;
 }
 
+interface RowGroupResult {
+  readonly count: number;
+  readonly columns: ParquetColumn[];
+  readonly encoded?: { readonly group: RowGroup; readonly bytes: Uint8Array<ArrayBuffer> };
+}
+
 /** A column, or one field of a column that is a struct. */
 interface Leaf {
   readonly path: string[];
@@ -32,7 +38,7 @@ interface Leaf {
 
 let compress: ReturnType<typeof snappyCompressor> | undefined;
 
-export function encodeRowGroup({ columns: known, packed, onlyKinds }: RowGroupJob) {
+export function encodeRowGroup({ columns: known, packed, onlyKinds }: RowGroupJob): RowGroupResult {
   const rows = new PackedRows(packed, known.length);
   const surveys = known.map((column, index) => survey(rows, index, column));
   const columns = surveys.map(({ column }) => column);

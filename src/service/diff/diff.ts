@@ -10,7 +10,8 @@ import { Backup, type BackupSource } from '../../platform/node/backup.js';
 import { relisting } from '../../replica/relisting.js';
 import { Script } from '../../undo/script.js';
 import { inPlace } from '../../undo/selection/in-place.js';
-import { type Selected, Selection } from '../../undo/selection/selection.js';
+import type { Selected } from '../../undo/selection/selected.js';
+import { Selection } from '../../undo/selection/selection.js';
 import type { DiffOptions, DiffSqlOptions } from './api.js';
 
 /** Changed pages are read more than once. */

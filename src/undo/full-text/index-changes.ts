@@ -7,7 +7,7 @@ import { foldName } from '../../sqlite/quoting.js';
 import type { SchemaObject } from '../../sqlite/schema/model.js';
 import { type Storage, textColumns } from '../../sqlite/schema/virtual-tables.js';
 import { compareValues } from '../../sqlite/stored-values.js';
-import type { Selected } from '../selection/selection.js';
+import type { Selected } from '../selection/selected.js';
 import type { StagedRows } from '../staged-rows.js';
 import type { Steps } from '../steps.js';
 import { changedDocuments, type DocumentText, IndexReader } from './documents.js';

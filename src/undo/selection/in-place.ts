@@ -10,7 +10,8 @@ import type { SchemaObject, Table } from '../../sqlite/schema/model.js';
 import { isKeyedByRowid, Marks, projection } from '../identity/marks.js';
 import { MoveDetector } from '../identity/moves.js';
 import { shown } from '../steps.js';
-import { type Selected, type SelectedDiff, withRows } from './selection.js';
+import type { Selected, SelectedDiff } from './selected.js';
+import { withRows } from './selection.js';
 
 /** `selected` has chosen rows of `comparison`. */
 export async function inPlace(comparison: Comparison, selected: Selected, log: Log): Promise<Selected> {

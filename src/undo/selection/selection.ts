@@ -1,7 +1,7 @@
 // Narrows a comparison to chosen rows, and leaves chosen columns out of its updates.
-import { hasCode, LitetapError } from '../../base/errors.js';
+import { hasCode, invalid } from '../../base/errors.js';
 import { RowFilter, type SqlRunner } from '../../client/history/row-filter.js';
-import type { Comparison, Differences, RowDifference, TableDiff } from '../../history/compare/comparison.js';
+import type { Comparison, RowDifference, TableDiff } from '../../history/compare/comparison.js';
 import { assertTablesExist, type Pair, selectPairs } from '../../history/compare/pairing.js';
 import type { TableRow } from '../../history/compare/rows.js';
 import { parseRows, type RowSelector } from '../../history/table/selector.js';
@@ -11,6 +11,7 @@ import type { SchemaObject, Table } from '../../sqlite/schema/model.js';
 import { rowId } from '../identity/marks.js';
 import { isUndo } from '../later/history.js';
 import { type Choices, RowGraph, type RowNode } from './related.js';
+import type { Selected, SelectedDiff } from './selected.js';
 
 export interface SelectionOptions {
   /** Only these tables and views, with their indexes and triggers. */
@@ -24,17 +25,6 @@ export interface SelectionOptions {
   /** Columns whose updates are left out, as in `posts.updated_at`. */
   readonly skipColumns?: readonly string[];
 }
-
-/** A table's rows that differ. `skipped` has the old positions of the columns that are left as they are. */
-export interface SelectedDiff extends TableDiff {
-  readonly skipped?: ReadonlySet<number>;
-}
-
-export interface Selected extends Differences {
-  table(pair: Pair<SchemaObject>): Promise<SelectedDiff>;
-}
-
-const invalid = (message: string) => new LitetapError('INVALID_ARGUMENT', message);
 
 export class Selection {
   readonly #runner: SqlRunner;
