@@ -1,6 +1,7 @@
 // What cold statements cost on a schema that no pattern fits, and what a pass must never do.
 import { beforeAll, describe, expect, test, vi } from 'vitest';
 import type { Database, OpenOptions } from '../../src/index.js';
+import { pinNearLink } from '../support/line.js';
 import { MemoryStore } from '../support/memory-store.js';
 import { ownSqlite } from '../support/own-sqlite.js';
 import { failure, openReader, scalar } from '../support/reader.js';
@@ -148,6 +149,7 @@ test.each([
   ['with passes', 'tickets'],
   ['from a temp table', 'own'],
 ])('a join of everything %s takes at most 60 round trips, and reads nothing twice', async (_, outer) => {
+  pinNearLink();
   const { db, takeCost } = await openCold({ cacheSize: 256 * 1024 });
   await using connection = await db.connection();
   await connection.all(

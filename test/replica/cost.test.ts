@@ -2,6 +2,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { encodeLtx, ltxKey } from '../../demo/ltx-writer.mjs';
 import { sleep } from '../../src/base/async.js';
+import { pinNearLink } from '../support/line.js';
 import { MemoryStore } from '../support/memory-store.js';
 import { insertRows, openReader, retag, scalar, stateOf, TaggedReplica } from '../support/reader.js';
 import { hexTxid, ReplicaBuilder } from '../support/replica-builder.js';
@@ -35,6 +36,7 @@ describe('on a database of 20 MB', () => {
   });
 
   test('a scan takes far fewer requests than pages, reads little twice, and keeps to the cache size', async () => {
+    pinNearLink();
     const db = await openReader(replica.store);
     replica.store.takeCost();
     expect(await scalar(db, 'select sum(length(pad)) from t')).toBe(900 * 20_000);

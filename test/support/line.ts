@@ -1,7 +1,19 @@
+import { onTestFinished, vi } from 'vitest';
 import { sleep } from '../../src/base/async.js';
+import { Link } from '../../src/store/link.js';
 import type { Store } from '../../src/store/store.js';
 
 const CHUNK = 16 * 1024;
+
+/** Until the test ends, every link measures as one near the store, however fast this machine is. */
+export function pinNearLink(): void {
+  const { end } = Link.prototype;
+  const spy = vi.spyOn(Link.prototype, 'end').mockImplementation(function (this: Link, transfer) {
+    end.call(this, transfer);
+    Object.assign(this, { latency: 20, throughput: 100_000 });
+  });
+  onTestFinished(() => spy.mockRestore());
+}
 
 /**
  * `store` behind a line that all requests share. Replies take turns on it, or with `inOrder` each waits for those
