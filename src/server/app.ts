@@ -2,7 +2,6 @@
 
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import { Hono } from 'hono';
-import { onAbort } from '../base/async.js';
 import { messageOf, throwIfAborted } from '../base/errors.js';
 import { Call } from '../service/operations/call.js';
 import { quote } from '../service/operations/failure.js';
@@ -88,10 +87,8 @@ async function answer(c: Exchange, server: ServerParts, route: Route): Promise<R
   if (role && isLimited(role) && !route.keepsToRole) throw forbidden(role, `use ${route.path}`);
   const fields = await Fields.read(c, settings.maxBody, route.fields);
   const timeZone = fields.text('timeZone', 'a name such as "Europe/Oslo"');
-  const call = new Call(service, { role, database: c.req.param('name'), timeZone });
-  const stopWatching = onAbort(revoked, () => call.cancel(revoked.reason));
+  const call = new Call(service, { role, revoked, database: c.req.param('name'), timeZone });
   whenClosed(c, () => {
-    stopWatching();
     if (!c.env.outgoing.writableEnded) call.cancel(GONE);
     call.end();
   });

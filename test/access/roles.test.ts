@@ -228,3 +228,27 @@ test.for([
   expect(rewritten.split(' not indexed')).toHaveLength(count + 1);
   expect(rewritten).not.toMatch(/indexed (as |b )/);
 });
+
+test('history does not follow a hidden column to the name that it has now', async () => {
+  const replica = new ReplicaBuilder();
+  await replica.commit(
+    "create table t (id integer primary key, secret); insert into t values (1, 'hunter2')",
+  );
+  await replica.commit("update t set secret = 'public'");
+  await replica.commit('alter table t rename secret to note; alter table t add secret');
+  const db = await opened(replica, { name: 'support', hide: ['t.secret'] });
+  expect(await rowsOf(db, 'select note from t')).toEqual([['public']]);
+  const versions = await rowsOf(db, 'select * from litestream_history_t');
+  expect(versions.length).toBeGreaterThan(0);
+  expect(JSON.stringify(versions)).not.toContain('hunter2');
+});
+
+test('the table that stores a libSQL vector index is hidden', async () => {
+  const replica = new ReplicaBuilder();
+  await replica.commit(`create table t (name, e); create index i on t (e) where 0; create table i_shadow (data);
+    pragma writable_schema = on;
+    update sqlite_schema set sql = 'CREATE INDEX i on t (libsql_vector_idx(e))' where name = 'i'`);
+  const db = await opened(replica, { name: 'support', hide: ['t.e'] });
+  expect(await rowsOf(db, 'select count(*) from t')).toEqual([[0]]);
+  await expect(db.all('select * from i_shadow')).rejects.toMatchObject(refusal('it stores the index i'));
+});

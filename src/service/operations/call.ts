@@ -1,4 +1,4 @@
-import { ignore, untilAborted } from '../../base/async.js';
+import { ignore, onAbort, untilAborted } from '../../base/async.js';
 import { hasCode, LitetapError, throwIfAborted } from '../../base/errors.js';
 import type { Logger } from '../../base/log.js';
 import { formatTarget, LATEST, type Point, parsePoint, type Target, warningOf } from '../../base/point.js';
@@ -17,6 +17,8 @@ import type { Service } from './service.js';
 export interface CallOptions {
   /** Without one, everything may be read. */
   readonly role?: Role;
+  /** Aborts when the role is taken away. That cancels a call which has no time limit; others end soon enough. */
+  readonly revoked?: AbortSignal;
   /** Its name in a directory. */
   readonly database?: string;
   /** Of points that name none. */
@@ -38,13 +40,15 @@ export class Call {
   readonly #cancelling = new AbortController();
   readonly #warnings = new Set<string>();
   #timer: ReturnType<typeof setTimeout> | undefined;
+  readonly #revoked: AbortSignal | undefined;
+  #stopWatching: (() => void) | undefined;
   #opening: Promise<Loan> | undefined;
   /** The one database of a server never closes, so it need not be borrowed. */
   #open: OpenReplica | undefined;
 
   constructor(
     service: Service,
-    { role, database = '', timeZone = service.limits.timeZone }: CallOptions = {},
+    { role, revoked, database = '', timeZone = service.limits.timeZone }: CallOptions = {},
   ) {
     this.service = service;
     this.limits = service.limits;
@@ -53,7 +57,9 @@ export class Call {
     this.memory = new Reservation(service.memory);
     this.#timeZone = timeZone;
     this.#open = service.catalog.single;
+    this.#revoked = revoked;
     this.#timer = abortAfter(this.#cancelling, this.limits.timeout);
+    if (!this.#timer) this.liftTimeLimit();
   }
 
   get signal(): AbortSignal {
@@ -78,6 +84,9 @@ export class Call {
   /** For a call that goes on for as long as its client wants. */
   liftTimeLimit(): void {
     clearTimeout(this.#timer);
+    // Listening for every call would keep their garbage from being collected young, which slows warm queries.
+    const revoked = this.#revoked;
+    if (revoked) this.#stopWatching ??= onAbort(revoked, () => this.cancel(revoked.reason));
   }
 
   cancel(reason: unknown): void {
@@ -85,7 +94,9 @@ export class Call {
   }
 
   end(): void {
-    this.liftTimeLimit();
+    clearTimeout(this.#timer);
+    this.#stopWatching?.();
+    this.#stopWatching = ignore;
     this.memory.close();
     this.#opening?.then(({ giveBack }) => giveBack()).catch(() => undefined);
   }
