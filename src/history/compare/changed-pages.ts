@@ -9,21 +9,21 @@ import type { View } from '../../replica/view.js';
 const FEW_PAGES = 32;
 
 /** A set of page numbers, in a byte a page. Pages beyond its end are all in it. */
-export class PageSet {
+export class PageMask {
   readonly #flags: Uint8Array;
 
   constructor(pageCount: number) {
     this.#flags = new Uint8Array(pageCount + 1);
   }
 
-  static of(pages: readonly number[], pageCount: number): PageSet {
-    const set = new PageSet(pageCount);
+  static of(pages: readonly number[], pageCount: number): PageMask {
+    const set = new PageMask(pageCount);
     for (const page of pages) set.set(page, true);
     return set;
   }
 
-  copy(): PageSet {
-    const copy = new PageSet(this.#flags.length - 1);
+  copy(): PageMask {
+    const copy = new PageMask(this.#flags.length - 1);
     copy.#flags.set(this.#flags);
     return copy;
   }
@@ -51,10 +51,10 @@ export async function changedPages(
   listing: readonly ListedFile[],
   a: View,
   b: View,
-): Promise<PageSet> {
+): Promise<PageMask> {
   const [earlier, later] = a.txid <= b.txid ? [a, b] : [b, a];
-  if (a.pageSize !== b.pageSize) return new PageSet(0);
-  const changed = new PageSet(Math.min(a.pageCount, b.pageCount));
+  if (a.pageSize !== b.pageSize) return new PageMask(0);
+  const changed = new PageMask(Math.min(a.pageCount, b.pageCount));
   for (const page of later.changedSince(earlier)) changed.set(page, true);
   const candidates = changed.list();
   if (candidates.length <= FEW_PAGES) return changed;
@@ -62,7 +62,7 @@ export async function changedPages(
   // A compaction or a snapshot gives new versions to pages that nobody wrote.
   const files = await filesBetween(opener, listing, earlier, later);
   if (!files) return changed;
-  const written = new PageSet(
+  const written = new PageMask(
     files.reduce((least, file) => Math.min(least, file.header.commit), later.pageCount),
   );
   for (const file of files) for (const page of file.pages) written.set(page, true);

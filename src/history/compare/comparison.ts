@@ -8,7 +8,7 @@ import type { Schema } from '../../sqlite/schema/schema.js';
 import { isIdentical, sameBytes } from '../../sqlite/stored-values.js';
 import type { Merged } from '../api.js';
 import { mergedBetween } from '../merged.js';
-import { changedPages, PageSet } from './changed-pages.js';
+import { changedPages, PageMask } from './changed-pages.js';
 import { type Mapping, mappingOf, sourcesByName } from './mapping.js';
 import { matchRows } from './matching.js';
 import { findHiddenChanges } from './overflow.js';
@@ -56,13 +56,13 @@ export class Comparison {
   /** Those that were asked for. */
   objects: readonly Pair<SchemaObject>[] = [];
   /** The pages that may have been written, and those of them that are not yet known to be equal all the same. */
-  readonly #written: PageSet;
-  readonly #changed: PageSet;
+  readonly #written: PageMask;
+  readonly #changed: PageMask;
   /** Unchanged pages whose rows have changed. Undefined when any may have. */
   #hidden: Promise<Set<number> | undefined> | undefined;
 
   private constructor(
-    changed: PageSet,
+    changed: PageMask,
     readonly snapshots: Both<DiffSnapshot>,
     readonly schemas: Both<Schema>,
     /** Whether it is of the whole database, and not of chosen tables. */
@@ -238,11 +238,11 @@ export class Comparison {
     return { old: kept, new: is === was ? kept : filtered(is, isKept) };
   }
 
-  #sharing(was: Slots, is: Slots, changed: PageSet): (page: number) => boolean {
+  #sharing(was: Slots, is: Slots, changed: PageMask): (page: number) => boolean {
     if (was === is) return (page) => !changed.has(page);
     const [inOld, inNew] = [was, is].map(({ pages }) =>
-      PageSet.of(pages, this.snapshots.new.view.pageCount),
-    ) as [PageSet, PageSet];
+      PageMask.of(pages, this.snapshots.new.view.pageCount),
+    ) as [PageMask, PageMask];
     return (page) => !changed.has(page) && inOld.has(page) && inNew.has(page);
   }
 

@@ -6,7 +6,7 @@ import type { Cell } from '../../sqlite/btree.js';
 import { malformed } from '../../sqlite/bytes.js';
 import { isReserved } from '../../sqlite/header.js';
 import { sameBytes } from '../../sqlite/stored-values.js';
-import type { PageSet } from './changed-pages.js';
+import type { PageMask } from './changed-pages.js';
 import type { Both } from './pairing.js';
 import type { DiffSnapshot } from './snapshot.js';
 
@@ -20,7 +20,7 @@ const RADII = [4, 64, 1024];
  */
 export async function findHiddenChanges(
   snapshots: Both<DiffSnapshot>,
-  changed: PageSet,
+  changed: PageMask,
   roots: readonly number[],
   sparesTrees: boolean,
 ): Promise<Set<number> | undefined> {
