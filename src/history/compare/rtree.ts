@@ -43,6 +43,7 @@ export class RTree {
     const sorted = [...found].sort((a, b) => compareValues(a, b));
     for (let start = 0; start < sorted.length; start += IDS_AT_ONCE) {
       const ids = sorted.slice(start, start + IDS_AT_ONCE);
+      // biome-ignore lint/complexity/useOptionalChain: TypeScript allows no private name in one
       const [olds, news] = await Promise.all([trees.old, trees.new].map((tree) => tree && tree.#rows(ids)));
       for (const id of ids)
         if (olds?.has(id) || news?.has(id)) yield { old: olds?.get(id), new: news?.get(id) };
