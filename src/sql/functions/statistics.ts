@@ -1,5 +1,6 @@
 // SQLite's percentile functions, which this build leaves out, and wa-sqlite's quartiles and mode. Its own take every
 // value for the type of the first.
+import { firstWhere } from '../../base/bisect.js';
 import { LitetapError } from '../../base/errors.js';
 import { type Arguments, FLOAT, INTEGER, NULL, type Result } from '../values.js';
 import type { Accumulator, AggregateFunction } from './function.js';
@@ -30,13 +31,7 @@ class Sample<T extends Numeric> {
   }
 
   #positionOf(value: T): number {
-    let [low, high] = [0, this.#values.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if ((this.#values[middle] as T) < value) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return firstWhere(this.#values.length, (index) => (this.#values[index] as T) >= value);
   }
 }
 
